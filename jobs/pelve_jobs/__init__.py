@@ -1,0 +1,1 @@
+"""The `pelve` command. Its commands and config are public; its modules are not."""
