@@ -1,0 +1,26 @@
+"""The one reader of users' files: CSV, Excel and Parquet, as people save them.
+
+A file goes from bytes to a grid of cells (`text`, `excel`), to a table with named columns
+(`header`, `notes`, `table`), to a choice of columns (`layout`), to typed values (`dates`,
+`numbers`). What the file does not settle raises a `UsageError` naming the option that does.
+"""
+
+from pelve_jobs._reading.account import Account, Skipped
+from pelve_jobs._reading.columns import ColumnsFile, read_columns
+from pelve_jobs._reading.lists import read_membership, read_universe
+from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
+from pelve_jobs._reading.series import SeriesFile, read_series
+
+__all__ = [
+    "Account",
+    "ColumnsFile",
+    "DateOrder",
+    "Kind",
+    "ReadOptions",
+    "SeriesFile",
+    "Skipped",
+    "read_columns",
+    "read_membership",
+    "read_series",
+    "read_universe",
+]

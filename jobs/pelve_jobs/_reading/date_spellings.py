@@ -1,0 +1,129 @@
+"""The ways to write one date."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field
+
+from pelve_jobs._reading import names
+from pelve_jobs._reading.options import DateOrder
+
+SERIAL = "Excel serial numbers"
+
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+_UNIX_EPOCH = dt.date(1970, 1, 1)
+# English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz maerz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    word[:length]: number
+    for number, words in enumerate(_MONTH_NAMES, start=1)
+    for word in map(names.fold, words.split())
+    for length in (3, 4, len(word))
+    if word[:length] != "jui"  # juin or juillet
+}
+_WEEKDAY = re.compile(
+    r"(?i)^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so"
+    r"|(mon|diens|donners|frei|sams|sonn)tag|mittwoch)\.?,?\s+"
+)
+_FILLERS = re.compile(r"(?i)(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日년월일]")
+
+
+@dataclass(frozen=True)
+class Spelt:
+    """Either the `date` that a cell can only mean, or its valid `readings` in each order."""
+
+    form: str
+    date: dt.date | None = None
+    readings: dict[DateOrder, dt.date] = field(default_factory=dict)
+
+
+def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
+    """Read a date that has no time of day, or give None if it is not one."""
+    if len(text) > 64:
+        return None
+    if text.isascii() and text.isdigit():
+        return _from_digits(text, order)
+    text = _FILLERS.sub(" ", _WEEKDAY.sub("", text))
+    if not re.fullmatch(r"[^\W_]([^\W_]|[-/., ])*", text):
+        return None
+    parts = re.findall(r"[0-9]+|[^\W\d_]+", text)
+    words = [part for part in parts if not part.isdecimal()]
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(words) == 1 and (month := _MONTHS.get(names.fold(words[0]))):
+        return _with_month_name(str(month), numbers, order)
+    if words:
+        return None
+    if len(numbers) == 2 and re.search("[-/]", text):
+        year, month_digits = sorted(numbers, key=len, reverse=True)
+        return _fixed("months, dated the 1st", year, month_digits, "1") if len(year) == 4 else None
+    if len(numbers) != 3:
+        return None
+    first, second, third = numbers
+    if len(first) == 4:
+        return _fixed("year first", first, second, third)
+    candidates: dict[DateOrder, dt.date | None] = {
+        "dmy": _date(third, second, first),
+        "mdy": _date(third, first, second),
+        "ymd": _date(first, second, third),
+    }
+    readings = {order: date for order, date in candidates.items() if date}
+    return Spelt("", readings=readings) if readings else None
+
+
+def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
+    if len(text) == 5 and int(text) < 80_000:
+        return Spelt(SERIAL, _EXCEL_EPOCH + dt.timedelta(days=int(text)))
+    if len(text) == 8:
+        if spelt := _fixed("YYYYMMDD", text[:4], text[4:6], text[6:]):
+            return spelt
+        if order == "dmy":
+            return _fixed("DDMMYYYY", text[4:], text[2:4], text[:2])
+        if order == "mdy":
+            return _fixed("MMDDYYYY", text[4:], text[:2], text[2:4])
+    # Unix time names no zone, so it gives a date only if it falls on midnight.
+    for ticks_a_second in (1, 10**3, 10**6, 10**9):
+        days, rest = divmod(int(text), 86_400 * ticks_a_second)
+        if len(text) > 8 and rest == 0 and 1000 < days < 80_000:
+            return Spelt("Unix time", _UNIX_EPOCH + dt.timedelta(days=days))
+    return None
+
+
+def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> Spelt | None:
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return _fixed("months, dated the 1st", numbers[0], month, "1")
+    if len(numbers) != 2:
+        return None
+    day, year = numbers
+    if len(day) == 4 or (order == "ymd" and len(year) <= 2):
+        day, year = year, day
+    return _fixed("with month names", year, month, day)
+
+
+def _fixed(form: str, year: str, month: str, day: str) -> Spelt | None:
+    date = _date(year, month, day)
+    return Spelt(form, date) if date else None
+
+
+def _date(year: str, month: str, day: str) -> dt.date | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    number = int(year)
+    if len(year) == 2:
+        # These files hold history, so 62 is 1962.
+        number += 2000 if 2000 + number <= dt.date.today().year + 10 else 1900
+    try:
+        return dt.date(number, int(month), int(day)) if 1600 <= number <= 2200 else None
+    except ValueError:
+        return None

@@ -1,0 +1,22 @@
+"""Turn the failures of a damaged Parquet file into a message."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from pelve_jobs._errors import UsageError
+
+
+@contextmanager
+def reporting_damage(source: Path | bytes) -> Iterator[None]:
+    """Cover the whole read, since a lazy scan can fail at any step that collects."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        name = "the download" if isinstance(source, bytes) else source
+        cause = str(error).strip().partition("\n")[0]
+        raise UsageError(
+            f"{name} cannot be read ({cause}); it may be damaged or cut short, so save it again"
+        ) from error

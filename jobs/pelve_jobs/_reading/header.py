@@ -1,0 +1,188 @@
+"""Find the header among the first rows of a grid."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pelve_jobs._reading import cells, names
+
+Row = Sequence[str | None]
+
+# Enough of a wide table to see its shape.
+_PROBED_COLUMNS = 60
+
+
+@dataclass(frozen=True)
+class Header:
+    """The header fills the rows from `start` up to `stop`, which are equal if there is none.
+
+    `tickers` is a second level of names, over or under fields such as Close.
+    """
+
+    start: int
+    stop: int
+    names: Row
+    tickers: Row | None = None
+
+
+def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | None:
+    """Find the header above the first row of dates or numbers, or None without such a row."""
+    probed = [row[:_PROBED_COLUMNS] for row in rows]
+    first = _first_data_row(probed)
+    if first is None:
+        return None
+    if stacked := _stacked_header(rows, first):
+        return stacked
+    data_width = max(_filled(row) for row in probed[first : first + 20])
+    candidates = [
+        index
+        for index, row in enumerate(probed[:first])
+        if not any(map(cells.looks_like_date, row)) and _spans(row, probed[first], data_width)
+    ]
+    if not candidates:
+        return Header(first, first, [None] * len(rows[first]))
+    # Known names outrank nearness, or a bad first row of data would be taken for the header.
+    best = max(candidates, key=lambda index: (_count_known(probed[index], known), index))
+    return Header(best, best + 1, rows[best])
+
+
+def find_list_header(rows: Sequence[Row], known: frozenset[str]) -> Header:
+    """Find the header of a table of text, where only its words set it apart."""
+    counts = [_count_known(row, known) for row in rows[:30]]
+    if not any(counts):
+        return Header(0, 0, [None] * len(rows[0]))
+    best = counts.index(max(counts))
+    return Header(best, best + 1, rows[best])
+
+
+def split_joined_names(header: Row) -> tuple[Row, Row | None]:
+    """Split names like `AAPL.Close`, `Close_AAPL` and `('Close', 'AAPL')` into field and ticker."""
+    pairs = [_field_and_ticker(name or "") for name in header]
+    found = [pair for pair in pairs if pair]
+    has_price = any(names.key(field) in names.PRICES for field, _ in found)
+    has_plain_price = any(name and names.key(name) in names.PRICES for name in header)
+    if len(found) < 2 or not has_price or has_plain_price:
+        return header, None
+    return (
+        [pair[0] if pair else name for name, pair in zip(header, pairs, strict=True)],
+        [pair[1] if pair else None for pair in pairs],
+    )
+
+
+def _field_and_ticker(name: str) -> tuple[str, str] | None:
+    if len(name) > 100 or names.key(name) in names.KNOWN:
+        return None
+    if pair := re.fullmatch(r"\('(.+)', '(.+)'\)", name):
+        splits = [(pair[1], pair[2])]
+    else:
+        splits = [
+            (name[: mark.start()], name[mark.end() :]) for mark in re.finditer(r"[._ :]+", name)
+        ]
+    options = [
+        (field, ticker)
+        for left, right in splits
+        for field, ticker in ((left, right), (right, left))
+        if names.fold(field) in names.PRICES | names.QUOTE and ticker
+    ]
+    # The longest field keeps "Adj Close" whole; of ('LOW', 'Close'), LOW is the ticker.
+    return max(
+        options, key=lambda pair: (not names.could_be_ticker(pair[0]), len(pair[0])), default=None
+    )
+
+
+def _first_data_row(rows: Sequence[Row]) -> int | None:
+    valued = [row for row in rows if any(map(cells.looks_like_value, row))]
+    if not valued:
+        return None
+    date_columns, value_columns = [], []
+    for index, column in enumerate(zip(*valued[len(valued) // 3 :], strict=True)):
+        present = [cell for cell in column if not cells.is_missing(cell)]
+        if 2 * sum(map(cells.looks_like_date, present)) >= len(column):
+            date_columns.append(index)
+        if present and 2 * sum(map(cells.looks_like_value, present)) >= len(present):
+            value_columns.append(index)
+    for index, row in enumerate(rows):
+        if date_columns:
+            # A line such as "Exported,2024-01-02" has its date beside a label, not a value.
+            is_data = cells.looks_like_date(row[date_columns[0]]) and not _is_labelled(
+                row, rows[index + 1 : index + 9]
+            )
+        else:
+            present = [row[column] for column in value_columns if not cells.is_missing(row[column])]
+            is_data = bool(present) and all(map(cells.looks_like_value, present))
+            is_data = is_data and not _is_labelled(row, rows[index + 1 : index + 9])
+        if is_data:
+            return index
+    return None
+
+
+def _is_labelled(row: Row, following: Sequence[Row]) -> bool:
+    """Tell a fact in the title, like `Rows,500`, by the header that is still to come."""
+    if (
+        _filled(row) > 2
+        or (_filled(row) == 2
+        and all(cells.looks_like_value(cell) for cell in row if cell))
+    ):
+        return False
+    for later in following:
+        if sum(map(cells.looks_like_value, later)) > 1:
+            return False
+        if (
+            _count_known(later, names.KNOWN - names.QUOTE)
+            and _filled(later) > 1
+            and not any(map(cells.looks_like_value, later))
+        ):
+            return _filled(row) == 1 or _filled(later) > 2 or str(row[0]).endswith(":")
+    return False
+
+
+def _stacked_header(rows: Sequence[Row], first: int) -> Header | None:
+    """Recognise the rows that yfinance writes: fields, tickers, and the name of the index."""
+    index_row = next(
+        (
+            index
+            for index in range(2, first)
+            if _filled(rows[index]) == 1 and names.key(rows[index][0] or "") in names.DATE
+        ),
+        None,
+    )
+    start = (first if index_row is None else index_row) - 2
+    if start < 0:
+        return None
+    upper, lower = rows[start], rows[start + 1]
+    # Merged cells hold their text in the first cell only.
+    spread = list(upper)
+    for column in range(2, len(spread)):
+        spread[column] = spread[column] or (spread[column - 1] if lower[column] else None)
+    for fields, tickers in ((spread, lower), (lower, spread)):
+        labelled = names.key(tickers[0] or "") in names.TICKER
+        if not (labelled or index_row) or not _count_known(fields[1:], names.PRICES):
+            continue
+        if all(
+            bool(field) == bool(ticker)
+            for field, ticker in zip(fields[1:], tickers[1:], strict=True)
+        ):
+            if _count_known(tickers[1:], names.PRICES) > _count_known(fields[1:], names.PRICES):
+                continue
+            stop = first if index_row is None else index_row + 1
+            date = "Date" if index_row is None else rows[index_row][0]
+            return Header(start, stop, [date, *fields[1:]], [None, *tickers[1:]])
+    return None
+
+
+def _spans(row: Row, data: Row, data_width: int) -> bool:
+    """Tell a header from a title, which fills only the first cell."""
+    if _filled(row) > 1 or data_width == 1:
+        return True
+    first_cell = next(index for index, cell in enumerate(data) if cell)
+    if row[first_cell] is None:
+        return any(row[first_cell:])
+    return names.key(row[first_cell] or "") in names.KNOWN - names.PRICES
+
+
+def _filled(row: Row) -> int:
+    return sum(cell is not None for cell in row)
+
+
+def _count_known(row: Row, known: frozenset[str]) -> int:
+    return sum(cell is not None and names.key(cell) in known for cell in row)

@@ -1,0 +1,183 @@
+"""Delimited text to a grid: a `line` column, then one column of trimmed text for each field."""
+
+import csv
+import io
+import re
+from collections import Counter
+
+import polars as pl
+
+from pelve_jobs._errors import UsageError
+from pelve_jobs._reading import cells, limits, names
+from pelve_jobs._reading.options import ReadOptions
+
+# In order of preference: a comma may also be a decimal mark.
+_SEPARATORS = "\t;|,"
+# Stands in for the separator of a file with one column.
+_NO_SEPARATOR = "\x1f"
+_SAMPLE_LINES = 200
+
+
+def split_text(text: str, source: str, options: ReadOptions) -> tuple[pl.DataFrame, str | None]:
+    """Give the grid, and the separator unless there is only one column."""
+    start = text[:2000].lstrip()
+    if re.match(r"(?i)<(!|\?xml|(html|head|body|table|div|meta|script|h1|p)\b)", start):
+        raise UsageError(
+            f"{source} is a web page, not a table; use the address of the raw CSV file, or save "
+            "the table as CSV"
+        )
+    if re.match(r'\{\s*"|\[\s*[{\[]', start):
+        raise UsageError(f"{source} holds JSON; save it as CSV, Excel (.xlsx) or Parquet")
+    separator = options.separator_character
+    if hint := re.match(r'(?i)"?sep=([ -~\t])"?[,;\t]*\n', text):
+        separator = separator or hint[1]
+        text = text[hint.end() - 1 :]
+    separator = separator or _detect_separator(text, options)
+    if separator == " ":
+        return _split_aligned(text, source), separator
+    return _split(text, separator or _NO_SEPARATOR, source), separator
+
+
+def _detect_separator(text: str, options: ReadOptions) -> str | None:
+    lines = [line.strip(" ") for line in text[:2_000_000].split("\n", 5 * _SAMPLE_LINES)]
+    lines = [line[:5000] for line in lines if line and line[0] != "#"][:_SAMPLE_LINES]
+    if _is_one_column_of_numbers(lines, options):
+        return None
+    known = names.KNOWN | set(map(names.key, options.named_columns))
+    scores = {}
+    for separator in _SEPARATORS:
+        rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+        ]
+        split = [[cell.strip() for cell in row[:20]] for row in rows if len(row) > 1]
+        headers = max((sum(names.key(cell) in known for cell in row) for row in split), default=0)
+        if headers > 1 or 3 * len(split) > len(lines):
+            values = sum(cells.looks_like_value(cell) for row in split for cell in row)
+            scores[separator] = (headers, values, len(split))
+    if scores:
+        return max(scores, key=scores.__getitem__)
+    widths = Counter(len(line.split()) for line in lines)
+    if (
+        len(widths) == 1
+        and 1 not in widths
+        and all(map(cells.looks_like_value, lines[-1].split()[-1:]))
+    ):
+        return " "
+    return None
+
+
+def _is_one_column_of_numbers(lines: list[str], options: ReadOptions) -> bool:
+    """Tell `loss / 1,5 / 2,25` from two columns, by a header that has no comma."""
+    numeric = [cells.looks_like_number(line.strip('"')) and '","' not in line for line in lines]
+    if 2 * sum(numeric) < len(lines) or not any(numeric):
+        return False
+    first = numeric.index(True)
+    if first == 0:
+        return options.decimal is not None and not any(line.count(",") > 1 for line in lines)
+    header = lines[first - 1]
+    return not any(mark in header for mark in _SEPARATORS) and (
+        len(header.split()) != len(lines[first].split()) or " " not in header
+    )
+
+
+def _split_aligned(text: str, source: str) -> pl.DataFrame:
+    lines = pl.Series(text.split("\n")).str.strip_chars().str.replace_all(r"[ \t]+", " ")
+    grid = _split("\n".join(lines), " ", source)
+    filled = pl.sum_horizontal(pl.exclude("line").is_not_null())
+    short = grid.filter(filled.is_between(1, grid.width - 2))
+    if short.height:
+        raise UsageError(
+            f"{source}, line {short['line'][0]}: fewer cells than on other lines, and spaces do "
+            "not show which is missing; write NA in empty cells, or save the file as CSV"
+        )
+    return grid
+
+
+def _split(text: str, separator: str, source: str) -> pl.DataFrame:
+    limits.require_at_most(
+        limits.TEXT_CELLS, text.count("\n") + text.count(separator), "cells", source
+    )
+    data = text.encode(errors="replace")
+    line = pl.col("text")
+    lines = pl.scan_csv(
+        data,
+        has_header=False,
+        separator="\0",
+        quote_char=None,
+        schema={"text": pl.String},
+        raise_if_empty=False,
+    )
+    mark = f"\\x{ord(separator):02x}"
+    field = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+    has_quotes = '"' in text
+    height, separators, regular = (
+        lines.select(
+            pl.len(),
+            line.str.count_matches(separator, literal=True).max().alias("separators"),
+            line.str.contains(f"^{field}(?:{mark}{field})*$").all() if has_quotes else pl.lit(True),
+        )
+        .collect()
+        .row(0)
+    )
+    width = (separators or 0) + 1
+    _require_size(height, width, source)
+    if regular:
+        grid = pl.read_csv(
+            data,
+            has_header=False,
+            separator=separator,
+            schema={f"c{index}": pl.String for index in range(width)},
+            missing_columns="insert",
+            raise_if_empty=False,
+        ).with_row_index("line", offset=1)
+    else:
+        grid = _split_irregular(text, separator, source)
+    return grid.with_columns(cells.trimmed(pl.exclude("line")))
+
+
+def _split_irregular(text: str, separator: str, source: str) -> pl.DataFrame:
+    """Split text with line breaks in cells or loose quotes, which polars refuses or miscounts."""
+    # An open quote swallows the extra last line, which is how it is noticed.
+    reader = csv.reader(io.StringIO(text + "\nend"), delimiter=separator, skipinitialspace=True)
+    starts, rows, line = [], [], 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, separator):
+                raise _open_quote(source, line)
+            starts.append(line)
+            rows.append(row)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise _open_quote(source, line) from None
+    if rows.pop() != ["end"]:
+        raise _open_quote(source, starts[-1])
+    width = max(map(len, rows))
+    _require_size(len(rows), width, source)
+    columns = {
+        f"c{index}": pl.Series(
+            [row[index] if index < len(row) else None for row in rows], dtype=pl.String
+        )
+        for index in range(width)
+    }
+    return pl.DataFrame({"line": pl.Series(starts[:-1], dtype=pl.UInt32), **columns})
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Tell two stray quotes, with rows of data between them, from a remark on several lines."""
+    inner_lines = (line for cell in row for line in cell.split("\n")[1:])
+    return any(
+        len(fields := line.split(separator)) >= len(row)
+        and any(map(cells.looks_like_value, fields))
+        for line in inner_lines
+    )
+
+
+def _require_size(height: int, width: int, source: str) -> None:
+    limits.require_at_most(limits.COLUMNS, width, "columns", source)
+    limits.require_at_most(limits.TEXT_CELLS, height * width, "cells", source)
+
+
+def _open_quote(source: str, line: int) -> UsageError:
+    return UsageError(
+        f"{source}, line {line}: a quote is opened and not closed; close or remove it"
+    )
