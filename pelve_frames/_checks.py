@@ -1,0 +1,121 @@
+"""Checks of arguments and columns. A wrong type raises TypeError, a wrong value ValueError."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._types import COUNT_ROUNDING, Floats
+
+# Squares and sums of such values still fit a float.
+LARGEST_VALUE = 1e140
+# The kernels count rows in 32 bits.
+LARGEST_WINDOW = 100_000_000
+
+
+def check_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"`{name}` must be finite, got {value!r}")
+    return float(value)
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"`{name}` must be a whole number, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"`{name}` must be at least {least}, got {value!r}")
+    return int(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"`{name}` must be True or False, got {value!r}")
+    return bool(value)
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """`choices` is a Literal type."""
+    if not isinstance(value, str) or value not in get_args(choices):
+        listed = ", ".join(map(repr, get_args(choices)))
+        raise ValueError(f"`{name}` must be one of {listed}, got {value!r}")
+
+
+def check_eps(value: object, name: str = "eps") -> float:
+    eps = check_number(name, value)
+    if 1e-12 <= eps <= 0.5:
+        return eps
+    hint = ""
+    if 0.5 < eps < 1:
+        hint = f"; for a confidence level use 1 - {name} = {1 - eps:.12g}"
+    elif 1 <= eps < 100:
+        hint = f"; for {eps:g}% use {min(eps, 100 - eps) / 100:.12g}"
+    raise ValueError(f"`{name}` is a tail probability, from 1e-12 to 0.5, got {value!r}{hint}")
+
+
+def least_samples(eps: float) -> int:
+    """The fewest values whose tail holds a whole loss."""
+    return math.ceil(1 / (eps + COUNT_ROUNDING))
+
+
+def check_window(window_size: object, min_samples: object, eps: float) -> tuple[int, int]:
+    """The window in rows, and the valid values that it must hold."""
+    if isinstance(window_size, str):
+        raise TypeError(
+            f"`window_size` must be a number of rows, got {window_size!r}; "
+            "for a span of time use the `rolling_*_by` form"
+        )
+    rows = check_count("window_size", window_size)
+    if rows > LARGEST_WINDOW:
+        raise ValueError(f"`window_size` must be at most {LARGEST_WINDOW:,}, got {rows:,}")
+    if rows < least_samples(eps):
+        raise ValueError(
+            f"a `window_size` of {rows} holds no loss in a tail of eps={eps:g}; "
+            f"use at least {least_samples(eps)} rows, or a larger `eps`"
+        )
+    needed = rows if min_samples is None else check_count("min_samples", min_samples)
+    if needed > rows:
+        raise ValueError(f"`min_samples` must be at most `window_size` ({rows}), got {needed}")
+    return rows, needed
+
+
+def check_columns(name: str, frame: object, columns: Collection[str]) -> pl.Schema:
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        raise TypeError(f"`{name}` must be a polars frame, got {type(frame).__name__}")
+    schema = frame.collect_schema()
+    if absent := [column for column in columns if column not in schema]:
+        raise ValueError(
+            f"`{name}` lacks the columns {absent}; it has {schema.names()}, so rename or add them"
+        )
+    return schema
+
+
+def check_magnitude(values: Floats, name: str) -> None:
+    if not values.size:
+        return
+    largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
+    if largest == math.inf:
+        raise ValueError(
+            f"{name!r} holds an infinite value, most likely the return from or to a zero price; "
+            "set such prices to null before taking returns"
+        )
+    if largest > LARGEST_VALUE:
+        raise ValueError(
+            f"{name!r} holds a value of size {largest:g}, above the limit of {LARGEST_VALUE:g}; "
+            "set placeholders to null, or rescale the column"
+        )
+
+
+def to_floats(series: pl.Series) -> Floats:
+    """A column of numbers as an array in which NaN is missing."""
+    if not (series.dtype.is_numeric() or series.dtype == pl.Null):
+        raise TypeError(
+            f"{series.name!r} must hold numbers, but its type is {series.dtype}; "
+            "select the numeric columns, or cast it"
+        )
+    values: Floats = series.cast(pl.Float64).to_numpy()
+    return values

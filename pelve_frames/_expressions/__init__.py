@@ -1,0 +1,1 @@
+"""The typed functions that build expressions, and the `.risk` namespace over them."""

@@ -1,0 +1,43 @@
+"""The `.risk` namespace. Each method is its typed function, with the expression as `column`."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Concatenate, ParamSpec
+
+import polars as pl
+
+from pelve_frames._expressions import returns, rolling, rolling_by, whole
+from pelve_frames._types import Column
+
+P = ParamSpec("P")
+
+
+def _method(
+    function: Callable[Concatenate[Column, P], pl.Expr],
+) -> Callable[Concatenate["RiskNamespace", P], pl.Expr]:
+    @wraps(function)
+    def method(self: "RiskNamespace", /, *args: P.args, **kwargs: P.kwargs) -> pl.Expr:
+        return function(self._expression, *args, **kwargs)
+
+    return method
+
+
+@pl.api.register_expr_namespace("risk")
+class RiskNamespace:
+    """Tail risk measures of an expression."""
+
+    def __init__(self, expression: pl.Expr) -> None:
+        self._expression = expression
+
+    returns = _method(returns.returns)
+    value_at_risk = _method(whole.value_at_risk)
+    expected_shortfall = _method(whole.expected_shortfall)
+    pelve = _method(whole.pelve)
+    rolling_value_at_risk = _method(rolling.rolling_value_at_risk)
+    rolling_expected_shortfall = _method(rolling.rolling_expected_shortfall)
+    rolling_pelve = _method(rolling.rolling_pelve)
+    rolling_tail = _method(rolling.rolling_tail)
+    rolling_value_at_risk_by = _method(rolling_by.rolling_value_at_risk_by)
+    rolling_expected_shortfall_by = _method(rolling_by.rolling_expected_shortfall_by)
+    rolling_pelve_by = _method(rolling_by.rolling_pelve_by)
+    rolling_tail_by = _method(rolling_by.rolling_tail_by)

@@ -1,0 +1,47 @@
+"""Returns from prices."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_choice, to_floats
+from pelve_frames._expressions.build import to_expression
+from pelve_frames._types import Column, Floats, ReturnKind
+
+
+def price_returns(prices: Floats, kind: ReturnKind) -> Floats:
+    """Returns along the last axis; NaN where either price is missing."""
+    result = np.full(prices.shape, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):  # zero prices are reported downstream
+        ratio = prices[..., 1:] / prices[..., :-1]
+        result[..., 1:] = np.log(ratio) if kind == "log" else ratio - 1.0
+    return result
+
+
+def _returns(kind: ReturnKind, series: pl.Series) -> pl.Series:
+    prices = to_floats(series)
+    impossible = (prices < 0) | (prices == np.inf)
+    if impossible.any():
+        raise ValueError(
+            f"{series.name!r} holds the price {prices[impossible][0]:g}, which has no return; "
+            "set negative and infinite prices to null, or skip `returns` if these are returns"
+        )
+    return pl.Series(price_returns(prices, kind), nan_to_null=True)
+
+
+def returns(column: Column, kind: ReturnKind = "log") -> pl.Expr:
+    """Compute log or simple returns from prices, as Float64.
+
+    A missing price (null or NaN) gives a null return on its row and the next, so that no return
+    spans two periods unnoticed. A negative or infinite price is an error. A zero price gives an
+    infinite return, which the risk measures refuse.
+
+    Examples
+    --------
+    >>> prices = pl.DataFrame({"close": [100, 125, None, 80, 40]})
+    >>> prices.select(pf.returns("close", "simple"))["close"].to_list()
+    [None, 0.25, None, None, -0.5]
+    """
+    check_choice("kind", kind, ReturnKind)
+    return to_expression(column).map_batches(partial(_returns, kind), pl.Float64)

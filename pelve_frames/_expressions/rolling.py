@@ -1,0 +1,108 @@
+"""VaR, ES and PELVE over a trailing window of rows."""
+
+import polars as pl
+
+from pelve_frames._estimators import Tail
+from pelve_frames._expressions.build import by_rows
+from pelve_frames._types import Column, Method
+
+
+def rolling_value_at_risk(
+    column: Column,
+    window_size: int,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    losses: bool = False,
+) -> pl.Expr:
+    """Compute Value-at-Risk over a trailing window of rows, as Float64.
+
+    See `value_at_risk` for the definition and `rolling_tail` for the arguments.
+
+    Examples
+    --------
+    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
+    >>> days.select(pf.rolling_value_at_risk("return", 4, eps=0.25))["return"].to_list()
+    [None, None, None, 3.0, 2.0]
+    """
+    return by_rows(column, Tail(eps, method, losses, ("value_at_risk",)), window_size, min_samples)
+
+
+def rolling_expected_shortfall(
+    column: Column,
+    window_size: int,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    losses: bool = False,
+) -> pl.Expr:
+    """Compute Expected Shortfall over a trailing window of rows, as Float64.
+
+    See `expected_shortfall` for the definition and `rolling_tail` for the arguments.
+
+    Examples
+    --------
+    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
+    >>> days.select(pf.rolling_expected_shortfall("return", 4, eps=0.25))["return"].to_list()
+    [None, None, None, 4.0, 3.0]
+    """
+    return by_rows(
+        column, Tail(eps, method, losses, ("expected_shortfall",)), window_size, min_samples
+    )
+
+
+def rolling_pelve(
+    column: Column,
+    window_size: int,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    losses: bool = False,
+) -> pl.Expr:
+    """Compute PELVE over a trailing window of rows, as Float64.
+
+    See `pelve` for the definition and `rolling_tail` for the arguments.
+
+    Examples
+    --------
+    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
+    >>> days.select(pf.rolling_pelve("return", 4, eps=0.25))["return"].to_list()
+    [None, None, None, 2.5, 3.0]
+    """
+    return by_rows(column, Tail(eps, method, losses, ("pelve",)), window_size, min_samples)
+
+
+def rolling_tail(
+    column: Column,
+    window_size: int,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    losses: bool = False,
+) -> pl.Expr:
+    """Compute rolling VaR, ES and PELVE in one pass, as a struct of three Float64 fields.
+
+    Add the struct as a column and then `unnest` the frame: taking fields inside the same
+    expression makes polars compute it once for each.
+
+    Parameters
+    ----------
+    column, eps, method, losses
+        As in `value_at_risk`.
+    window_size
+        The number of rows in the window, which ends at the current row and includes it.
+    min_samples
+        The valid values that a window needs, by default all of it. With fewer, or with fewer
+        than `1 / eps`, the result is null.
+
+    Examples
+    --------
+    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
+    >>> days.select(pf.rolling_tail("return", 4, eps=0.25)).unnest("return").row(-1, named=True)
+    {'value_at_risk': 2.0, 'expected_shortfall': 3.0, 'pelve': 3.0}
+    """
+    return by_rows(column, Tail(eps, method, losses), window_size, min_samples)

@@ -1,0 +1,263 @@
+"""VaR, ES and PELVE of a sliding window, in one pass.
+
+Rows are taken in blocks of a few windows. A block's large losses are ranked once; then one cursor
+follows VaR and another the root of G(t), the integral of Q - VaR from 0 to t, where t counts
+losses from the largest. A row that changes nothing above the root repeats the last result.
+"""
+
+import math
+
+import numpy as np
+
+from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, pointer, step
+from pelve_frames._kernels.memory import WORDS_PER_ROW, lay_out
+from pelve_frames._kernels.ranking import pick_threshold, rank_block
+from pelve_frames._kernels.window import (
+    Cursor,
+    Window,
+    clear,
+    enter,
+    excess_over,
+    leave,
+    level_below,
+    noted,
+    seek,
+    step_down,
+    step_up,
+)
+from pelve_frames._types import COUNT_ROUNDING, Floats, Integers
+
+_WINDOWS_PER_BLOCK = 4
+_LEAST_BLOCK = 1024
+_SPARE_ROOM = 64
+# Two floats hold 106 bits. Once a sum has been 2**40 times today's scale, it is added up afresh.
+_OUTLIER_RATIO = 2.0**40
+# VaR within this share of the tail's excess from the mean loss counts as equal to it.
+_MEAN_ROUNDING = 1e-12
+
+Spans = tuple[Pointer, Pointer, int]  # starts and ends, or a positive number of rows
+Outputs = tuple[Pointer, Pointer, Pointer, bool, bool, bool]  # three arrays, and which are wanted
+
+
+@inline
+def _span(spans: Spans, row: int) -> tuple[int, int]:
+    starts, ends, rows = spans
+    if rows:
+        return max(0, row + 1 - rows), row + 1
+    return starts[row], ends[row]
+
+
+@inline
+def tail_count(size: int, eps: float) -> float:
+    """size × eps, made whole when only rounding keeps it from that, as in 100 × 0.29."""
+    count = size * eps
+    whole = float(int(count + 0.5))
+    return whole if abs(count - whole) <= size * COUNT_ROUNDING else count
+
+
+@inline
+def _area(
+    window: Window, cursor: Cursor, base: float, drop: float, top: float, half: float
+) -> float:
+    """G where the cursor's level begins. VaR is `base - drop`; `half` is 0.5 when smoothed."""
+    loss: float = window[0][cursor[0]]
+    return excess_over(cursor, base) + cursor[1] * drop + half * (loss - top)
+
+
+@inline
+def _sloping_root(area: float, height: float, next_height: float) -> float:
+    """Where G, now `area`, reaches 0 as Q - VaR falls from `height` to `next_height` < 0."""
+    scale = -1.0 / next_height
+    area, height = max(area * scale, 0.0), height * scale
+    fall = height + 1.0
+    radical = math.sqrt(height * height + 2.0 * fall * area)
+    return 2.0 * area / (radical - height) if height < 0.0 else (radical + height) / fall
+
+
+@step
+def _slide_block(
+    window: Window,
+    size: int,
+    level_of_row: Pointer,
+    spans: Spans,
+    first: int,
+    last: int,
+    min_samples: int,
+    eps: float,
+    smoothed: bool,
+    outputs: Outputs,
+) -> tuple[int, int]:
+    """Estimate rows from `first`; return the row reached and the deepest level that was needed.
+
+    Stops short of `last` when a window needs a loss below the threshold.
+    """
+    losses, counts, _, _ = window
+    var_out, es_out, pelve_out, wants_var, wants_es, wants_pelve = outputs
+    half = 0.5 * smoothed
+    offset = left = right = _span(spans, first)[0]
+    at_var = at_root = (0, 0, 0.0, 0.0)
+    top_level = reach = deepest = valid = position = 0
+    counted = -1
+    tail = fraction = peak = 0.0
+    var = es = pelve = math.nan
+
+    for row in range(first, last):
+        start, end = _span(spans, row)
+        touched = False
+        while right < end:
+            level = level_of_row[right - offset]
+            right += 1
+            enter(window, level)
+            valid += level <= size
+            if level <= reach:
+                touched = True
+                top_level = min(top_level, level)
+                at_var, at_root = noted(window, at_var, level, 1), noted(window, at_root, level, 1)
+                peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
+        while left < start:
+            level = level_of_row[left - offset]
+            left += 1
+            leave(window, level)
+            valid -= level <= size
+            if level <= reach:
+                touched = True
+                at_var = noted(window, at_var, level, -1)
+                at_root = noted(window, at_root, level, -1)
+
+        if valid != counted:
+            counted, touched = valid, True
+            tail = tail_count(valid - smoothed, eps)
+            position = int(tail)
+            fraction = (tail - position) * smoothed
+            if valid < min_samples:
+                var = es = pelve = math.nan
+
+        if touched and valid >= min_samples:
+            if counts[top_level] == 0:
+                top_level = level_below(window, top_level)
+            top = losses[top_level]
+            at_var = seek(window, at_var, position)
+            if peak > _OUTLIER_RATIO * (abs(top) + abs(losses[at_var[0]])):
+                at_var = at_root = seek(window, (top_level, 0, 0.0, 0.0), position)
+                peak = 0.0
+            reach = at_var[0]
+            if reach == size:
+                return row, size
+            base, drop = losses[reach], 0.0
+            if fraction > 0.0 and at_var[1] + counts[reach] == position + 1:
+                reach = level_below(window, reach)
+                if reach == size:
+                    return row, size
+                drop = fraction * (base - losses[reach])
+            var = base - drop
+
+            if wants_es or wants_pelve:
+                excess = _area(window, at_var, base, drop, top, half)
+                excess += (position - at_var[1] + 0.5 * fraction) * drop
+                es = var + excess / tail
+                pelve = 1.0
+                if wants_pelve and (at_var[1] > 0 or drop > 0.0):
+                    if at_root[0] < at_var[0]:
+                        at_root = at_var
+                    if counts[at_root[0]] == 0:
+                        at_root = step_down(window, at_root)
+                    if at_root[0] == size:
+                        at_root = step_up(window, at_root)
+                    area = _area(window, at_root, base, drop, top, half)
+                    while area <= 0.0 and at_root[0] > at_var[0]:
+                        at_root = step_up(window, at_root)
+                        area = _area(window, at_root, base, drop, top, half)
+                    while True:
+                        reach, above, _, _ = at_root
+                        flat = counts[reach] - smoothed
+                        height = (losses[reach] - base) + drop
+                        left_over = area + flat * height
+                        if left_over <= 0.0 and height < 0.0:
+                            pelve = (above - area / height) / tail
+                            break
+                        if above + counts[reach] == valid:
+                            pelve = 1.0 / eps if left_over <= _MEAN_ROUNDING * excess else math.inf
+                            reach = size
+                            break
+                        reach = level_below(window, reach)
+                        if reach == size:
+                            return row, size
+                        if smoothed:
+                            next_height = (losses[reach] - base) + drop
+                            if left_over + 0.5 * (height + next_height) <= 0.0:
+                                part = _sloping_root(left_over, height, next_height)
+                                pelve = (above + flat + part) / tail
+                                break
+                        at_root = step_down(window, at_root)
+                        area = _area(window, at_root, base, drop, top, half)
+                    pelve = max(1.0, min(pelve, 1.0 / eps)) if pelve < math.inf else pelve
+            peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
+            deepest = max(deepest, reach)
+            reach = max(reach, at_root[0])
+
+        if wants_var:
+            var_out[row] = var
+        if wants_es:
+            es_out[row] = es
+        if wants_pelve:
+            pelve_out[row] = pelve
+    return last, deepest
+
+
+@step
+def _share_at_or_above(level_of_row: Pointer, rows: int, level: int) -> float:
+    reached = 0
+    for i in range(rows):
+        reached += level_of_row[i] <= level
+    return reached / max(rows, 1)
+
+
+@kernel
+def slide_tail(
+    values: Floats,
+    sign: float,
+    starts: Integers,
+    ends: Integers,
+    window_size: int,
+    min_samples: int,
+    eps: float,
+    smoothed: bool,
+    var_out: Floats,
+    es_out: Floats,
+    pelve_out: Floats,
+) -> None:
+    """Fill the outputs that are not empty, for the losses `sign * values`; NaN is missing.
+
+    A window is `window_size` rows or, if that is 0, `starts[row]:ends[row]`, neither of which may
+    decrease. `min_samples * eps` must reach 1.
+    """
+    rows = values.size if window_size else starts.size
+    spans = pointer(starts), pointer(ends), window_size
+    wanted = var_out.size > 0, es_out.size > 0, pelve_out.size > 0
+    outputs = (pointer(var_out), pointer(es_out), pointer(pelve_out), *wanted)
+    share = 0.1 + eps * (5.0 if pelve_out.size else 2.0)
+    room = first = 0
+    memory = np.empty(0, np.int64)
+    while first < rows:
+        start, end = _span(spans, first)
+        length = max(end - start, window_size)
+        last = min(rows, first + max(_LEAST_BLOCK, _WINDOWS_PER_BLOCK * length))
+        end = _span(spans, last - 1)[1]
+        if end - start + _SPARE_ROOM > room:
+            room = min(2 * (end - start), values.size) + _SPARE_ROOM
+            memory = np.empty(WORDS_PER_ROW * room, np.int64)
+        window, level_of_row, scratch = lay_out(pointer(memory), room)
+
+        threshold = pick_threshold(pointer(values), sign, start, end, share, scratch)
+        size = rank_block(
+            pointer(values), sign, start, end, threshold, level_of_row, window[0], scratch
+        )
+        clear(window, size)
+        first, deepest = _slide_block(
+            window, size, level_of_row, spans, first, last, min_samples, eps, smoothed, outputs
+        )
+        if first < last:
+            share = 2.0 * share + 0.1
+        else:
+            share = 0.1 + 1.3 * _share_at_or_above(level_of_row, end - start, deepest)
+    keep_alive(memory)

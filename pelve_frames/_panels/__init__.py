@@ -1,0 +1,1 @@
+"""Many tickers at once: assets, sectors and portfolios."""

@@ -1,0 +1,81 @@
+"""Rolling measures for every ticker of a panel."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_window
+from pelve_frames._estimators import Estimator, Tail
+from pelve_frames._expressions.returns import price_returns
+from pelve_frames._panels.panel import Panel
+from pelve_frames._spans import Spans
+from pelve_frames._types import Booleans, Floats, Frame, Method
+
+
+def estimate_tickers(
+    panel: Panel, tickers: Sequence[str], estimator: Estimator, window_size: int, min_samples: int
+) -> dict[str, Floats]:
+    """A matrix of tickers by dates for each field. A day without a price has no estimate."""
+    results = np.full((len(estimator.fields), len(tickers), panel.dates.size), np.nan)
+
+    def estimate(row: int) -> None:
+        columns, prices = panel.series(tickers[row])
+        spans = Spans.trailing(prices.size, window_size)
+        outputs = estimator(price_returns(prices, "log"), spans, min_samples)
+        for result, output in zip(results, outputs, strict=True):
+            output[np.isnan(prices)] = np.nan
+            result[row, columns] = output
+
+    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        list(threads.map(estimate, range(len(tickers))))
+    return dict(zip(estimator.fields, results, strict=True))
+
+
+def to_rows(
+    panel: Panel, tickers: Sequence[str], results: dict[str, Floats], wanted: Booleans | None = None
+) -> pl.DataFrame:
+    """The estimates, or the `wanted` ones, as a long frame, by ticker and date."""
+    known = ~np.isnan(results["pelve"])
+    if wanted is not None:
+        known &= wanted
+    rows, columns = np.nonzero(known)
+    return pl.DataFrame(
+        [
+            pl.Series("date", panel.dates, pl.Date).gather(columns),
+            pl.Series("ticker", tickers, pl.String).gather(rows),
+            *(pl.Series(name, result[known], nan_to_null=True) for name, result in results.items()),
+        ]
+    )
+
+
+def asset_risk(
+    prices: Frame,
+    window_size: int = 500,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+) -> pl.DataFrame:
+    """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
+
+    `prices` has the columns `date`, `ticker` and `price`, in any order of rows. Unlike an
+    expression, this sees the other tickers: a market day that one of them lacks is a missing
+    price, not a two-day return. The other arguments are those of `rolling_tail`.
+
+    The result has `date`, `ticker` and the three measures, for the days with a price and an
+    estimate.
+
+    Examples
+    --------
+    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 5), eager=True)
+    >>> prices = pl.DataFrame({"date": days, "ticker": "A", "price": [256, 16, 8, 1, 1]})
+    >>> pf.asset_risk(prices, 4, eps=0.25).select("ticker", pl.col("pelve").round(9)).rows()
+    [('A', 2.5)]
+    """
+    estimator = Tail(eps, method)
+    window_size, min_samples = check_window(window_size, min_samples, estimator.eps)
+    panel = Panel.from_frame(prices)
+    results = estimate_tickers(panel, panel.tickers, estimator, window_size, min_samples)
+    return to_rows(panel, panel.tickers, results)

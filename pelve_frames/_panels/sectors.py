@@ -1,0 +1,137 @@
+"""Sector means of the members' measures."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_columns
+from pelve_frames._panels.membership import member_matrix
+from pelve_frames._panels.panel import as_dates, to_matrix
+from pelve_frames._types import MEASURES, Booleans, Dates, Floats, Frame
+
+WHOLE_UNIVERSE = "All"
+_SETTINGS = ("window_size", "eps", "method")
+
+
+def checked_sectors(sectors: Frame | Mapping[str, str]) -> pl.DataFrame:
+    """One row for each ticker, with its sector or null."""
+    if isinstance(sectors, Mapping):
+        sectors = pl.DataFrame({"ticker": list(sectors), "sector": list(sectors.values())})
+    check_columns("sectors", sectors, ("ticker", "sector"))
+    table = sectors.lazy().select(pl.col("ticker", "sector").cast(pl.String)).unique().collect()
+    if repeated := table.filter(pl.col("ticker").is_duplicated())["ticker"].sort().to_list():
+        raise ValueError(f"`sectors` puts {repeated[0]} in two sectors; keep one")
+    if WHOLE_UNIVERSE in table["sector"]:
+        raise ValueError(f"the sector name {WHOLE_UNIVERSE!r} means the whole universe; rename it")
+    return table.drop_nulls("ticker").sort("ticker")
+
+
+class SectorTotals:
+    """Sums by sector and date, to which tickers are added a batch at a time."""
+
+    def __init__(self, sectors: Iterable[str | None], dates: Dates) -> None:
+        self._dates = dates
+        names = sorted({WHOLE_UNIVERSE, *filter(None, sectors)})
+        self._sums = {name: np.zeros((2 + len(MEASURES), dates.size)) for name in names}
+
+    def add(
+        self, sectors: Sequence[str | None], results: Mapping[str, Floats], members: Booleans | None
+    ) -> None:
+        """Add matrices of tickers by dates, row by row so that batching cannot move a digit."""
+        for row, sector in enumerate(sectors):
+            var, es, pelve = (results[name][row] for name in MEASURES)
+            counted = ~np.isnan(var + es + pelve)
+            if members is not None:
+                counted &= members[row]
+            infinite = np.isinf(pelve)
+            terms = np.array([counted, infinite, var, es, np.where(infinite, 0.0, pelve)])
+            terms = np.where(counted, terms, 0.0)
+            self._sums[WHOLE_UNIVERSE] += terms
+            if sector:
+                self._sums[sector] += terms
+
+    def means(self) -> pl.DataFrame:
+        names = ["members", "infinite_pelve", *MEASURES]
+        dates = pl.Series("date", self._dates, pl.Date)
+        sums = pl.concat(
+            pl.DataFrame(dict(zip(names, sums, strict=True))).with_columns(
+                dates, sector=pl.lit(name)
+            )
+            for name, sums in self._sums.items()
+        )
+        finite = pl.col("members") - pl.col("infinite_pelve")
+        return sums.filter(pl.col("members") > 0).select(
+            "date",
+            "sector",
+            pl.col("members", "infinite_pelve").cast(pl.Int32),
+            pl.col("value_at_risk", "expected_shortfall") / pl.col("members"),
+            pl.when(finite > 0).then(pl.col("pelve") / finite),
+        )
+
+
+def _sector_means(
+    rows: pl.DataFrame, universe: pl.DataFrame, membership: Frame | None
+) -> pl.DataFrame:
+    tickers, dates = universe["ticker"].to_list(), rows["date"].unique().sort()
+    results = {name: to_matrix(tickers, dates, [rows], name) for name in MEASURES}
+    members = None if membership is None else member_matrix(membership, tickers, dates.to_numpy())
+    totals = SectorTotals(universe["sector"], dates.to_numpy())
+    totals.add(universe["sector"].to_list(), results, members)
+    return totals.means()
+
+
+def sector_risk(
+    assets: Frame, sectors: Frame | Mapping[str, str], *, membership: Frame | None = None
+) -> pl.DataFrame:
+    """Average the members' VaR, ES and PELVE by date and sector.
+
+    A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them. An
+    infinite PELVE counts in `members` and `infinite_pelve` and is left out of the mean, which is
+    null if no finite one remains.
+
+    Parameters
+    ----------
+    assets
+        `date`, `ticker` and the three measures, as from `asset_risk`. Rows without an estimate
+        do not count. Any of `window_size`, `eps` and `method` become keys of the result.
+    sectors
+        The universe: `ticker` and `sector`, or a mapping. The sector "All" holds all of it,
+        tickers with a null sector too. Other tickers are left out.
+    membership
+        `ticker`, `start_date` and `end_date` (the first day out; null if still in).
+
+    Examples
+    --------
+    >>> assets = pl.DataFrame({"ticker": ["A", "B", "C"], "pelve": [2.5, 3.5, float("inf")]})
+    >>> day = date(2024, 1, 2)
+    >>> assets = assets.with_columns(date=day, value_at_risk=1, expected_shortfall=2)
+    >>> table = pf.sector_risk(assets, {"A": "Energy", "B": "Banks", "C": "Banks"})
+    >>> table.select("sector", "members", "infinite_pelve", "pelve").rows()
+    [('All', 3, 1, 3.0), ('Banks', 2, 1, 3.5), ('Energy', 1, 0, 2.5)]
+    """
+    schema = check_columns("assets", assets, ("date", "ticker", *MEASURES))
+    settings = [name for name in _SETTINGS if name in schema]
+    rows = assets.lazy().select(
+        as_dates("assets", "date", schema),
+        pl.col("ticker").cast(pl.String),
+        *settings,
+        pl.col(MEASURES).cast(pl.Float64).fill_nan(None),
+    )
+    repeated = rows.filter(pl.len().over("date", "ticker", *settings) > 1).head(1).collect()
+    if repeated.height:
+        raise ValueError(
+            f"`assets` has more than one row for {repeated['ticker'][0]} on {repeated['date'][0]}; "
+            "keep one, or tell them apart by `window_size`, `eps` or `method`"
+        )
+    universe = checked_sectors(sectors)
+    listed = rows.join(universe.lazy(), on="ticker", how="semi").drop_nulls("date").collect()
+    parts = listed.partition_by(settings) if settings and listed.height else [listed]
+    means = pl.concat(
+        _sector_means(part, universe, membership).with_columns(
+            pl.lit(part[name].first(), schema[name]).alias(name) for name in settings
+        )
+        for part in parts
+    )
+    keys = ["date", "sector", *settings]
+    return means.select(*keys, pl.exclude(keys)).sort(keys)

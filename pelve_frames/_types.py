@@ -1,0 +1,24 @@
+"""Names for the package's options and arrays."""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Method = Literal["empirical", "smoothed"]
+ReturnKind = Literal["log", "simple"]
+Closed = Literal["right", "left", "both", "none"]
+Rebalance = Literal["daily", "monthly", "quarterly", "never"]
+Column = str | pl.Expr
+Frame = pl.DataFrame | pl.LazyFrame
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+Dates = NDArray[np.datetime64]
+
+MEASURES = ("value_at_risk", "expected_shortfall", "pelve")
+
+# How far a tail probability may lie from the number that was meant, as 1 - 0.95 does from 0.05.
+COUNT_ROUNDING = 2.0**-51

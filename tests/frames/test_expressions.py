@@ -1,0 +1,238 @@
+"""The expressions behave like polars' own."""
+
+import subprocess
+import sys
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import literal
+import pelve_frames as pf
+
+ENGINES = ["in-memory", "streaming"]
+X = pl.col("x")
+
+
+@pytest.fixture(scope="module")
+def panel():
+    """Shuffled rows of a long, a short and an all-null ticker, and each row's literal PELVE."""
+    rng = np.random.default_rng(0)
+    parts = []
+    for ticker, x in {
+        "long": rng.normal(size=60).tolist(),
+        "also": rng.normal(size=45).tolist(),
+        "short": [0.1, 0.2],
+        "blank": [None] * 30,
+    }.items():
+        losses = [None if value is None else -value for value in x]
+        pelve = [
+            literal.tail(literal.window(losses, i, 20), 0.1, min_samples=20)[2]
+            for i in range(len(x))
+        ]
+        columns = {"ticker": ticker, "day": range(len(x)), "x": x, "expected": pelve}
+        parts.append(pl.DataFrame(columns).cast({"x": pl.Float64, "expected": pl.Float64}))
+    return pl.concat(parts).sample(fraction=1, shuffle=True, seed=0)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    "then",
+    [
+        lambda frame: frame,
+        lambda frame: frame.filter(pl.col("day") > 30),
+        lambda frame: frame.filter(pl.col("ticker") == "long"),
+        lambda frame: frame.slice(40, 50),
+        lambda frame: frame.tail(30),
+    ],
+)
+@pytest.mark.parametrize(
+    "measure",
+    [
+        X.risk.rolling_pelve(20, eps=0.1).over("ticker", order_by="day"),
+        X.risk.rolling_tail(20, eps=0.1).over("ticker", order_by="day").struct.field("pelve"),
+        X.risk.rolling_pelve_by("day", "20i", eps=0.1, min_samples=20).over("ticker"),
+    ],
+)
+def test_over_followed_by_filters_and_slices(panel, measure, then, engine):
+    result = then(panel.lazy().with_columns(found=measure)).collect(engine=engine)
+    assert result["found"].count() > 0
+    assert result["found"].to_list() == literal.close_to(result["expected"])
+
+
+def test_streaming_does_not_cut_a_long_column_into_pieces():
+    values = np.random.default_rng(1).normal(size=400_000)
+    chunks = pl.concat([pl.LazyFrame({"x": part}) for part in np.split(values, 8)])
+    result = chunks.select(X.risk.rolling_value_at_risk(100, losses=True)).collect(
+        engine="streaming"
+    )
+    expected = pl.Series(values).rolling_quantile(0.95, "lower", window_size=100)
+    assert result["x"].equals(expected)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_group_by(panel, engine):
+    groups = panel.lazy().sort("day").group_by("ticker")
+    result = groups.agg(
+        "x",
+        "expected",
+        whole=X.risk.pelve(0.1, losses=True),
+        emptied=X.filter(X > 99).risk.pelve(),
+        rolling=X.risk.rolling_pelve(20, eps=0.1),
+    ).collect(engine=engine)
+    for row in result.iter_rows(named=True):
+        assert row["whole"] == pytest.approx(literal.tail(row["x"], 0.1)[2])
+        assert row["emptied"] is None
+        assert row["rolling"] == pytest.approx(row["expected"])
+
+
+def test_a_whole_measure_is_repeated_over_its_group(panel):
+    result = panel.with_columns(var=X.risk.value_at_risk(0.1, losses=True).over("ticker"))
+    for group in result.partition_by("ticker"):
+        assert set(group["var"]) == {literal.tail(group["x"].to_list(), 0.1)[0]}
+
+
+FORMS = {
+    "returns": lambda column: column.risk.returns(),
+    "whole": lambda column: column.risk.expected_shortfall(0.25),
+    "rows": lambda column: column.risk.rolling_tail(8, eps=0.25),
+    "time": lambda column: column.risk.rolling_tail_by("day", "8i", eps=0.25),
+}
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_several_columns_at_once(form):
+    rng = np.random.default_rng(2)
+    frame = pl.DataFrame({"day": range(30), "a": rng.random(30), "b": rng.random(30)})
+    together = frame.select(form(pl.exclude("day")))
+    assert_frame_equal(together, frame.select(form(pl.col("a")), form(pl.col("b"))))
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize("dtype", [pl.Int8, pl.UInt64, pl.Int128, pl.Float32, pl.Decimal(10, 2)])
+def test_any_numeric_type_gives_the_float_result(form, dtype):
+    frame = pl.DataFrame({"day": range(30), "x": np.random.default_rng(3).integers(1, 99, 30)})
+    assert_frame_equal(frame.select(form(X.cast(dtype))), frame.select(form(X.cast(pl.Float64))))
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_empty_frame_keeps_its_schema(form, engine):
+    empty = pl.LazyFrame(schema={"day": pl.Int64, "x": pl.Float64})
+    query = empty.with_columns(form(X).over("day"))
+    assert query.collect(engine=engine).schema == query.collect_schema()
+    assert empty.select(X.risk.pelve()).collect(engine=engine).rows() == [(None,)]
+
+
+def test_nan_is_missing_like_null():
+    values = np.random.default_rng(4).normal(size=80)
+    values[[5, 50]] = np.nan
+    frame = pl.DataFrame({"x": values})
+    result = frame.select(X.risk.rolling_pelve(20))
+    assert_frame_equal(result, frame.select(X.fill_nan(None).risk.rolling_pelve(20)))
+    assert result["x"].is_null().equals(frame["x"].fill_nan(None).rolling_sum(20).is_null())
+
+
+@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("name", ["value_at_risk", "expected_shortfall", "pelve"])
+def test_each_measure_equals_its_field_of_the_tail(name, method):
+    frame = pl.DataFrame({"day": range(3000), "x": np.random.default_rng(5).standard_t(3, 3000)})
+    field = frame.select(X.risk.rolling_tail(250, method=method).struct.field(name)).to_series()
+    by_rows = getattr(pf, f"rolling_{name}")("x", 250, method=method)
+    by_time = getattr(pf, f"rolling_{name}_by")("x", "day", "250i", method=method, min_samples=250)
+    assert frame.select(by_rows).to_series().equals(field)
+    assert frame.select(by_time).to_series().equals(field)
+
+
+@pytest.mark.parametrize("closed", ["right", "left", "both", "none"])
+@pytest.mark.parametrize(
+    ("dtype", "span"),
+    [
+        (pl.Date, "1mo"),
+        (pl.Date, "1y"),
+        (pl.Date, "1q2w"),
+        (pl.Date, "100h"),
+        (pl.Date, timedelta(days=30)),
+        (pl.Datetime("ms"), "1mo"),
+        (pl.Datetime("ns"), timedelta(days=9, hours=5)),
+        (pl.Datetime("us", "America/New_York"), "10d"),
+        (pl.Datetime("us", "America/New_York"), "240h"),
+    ],
+)
+def test_windows_by_time_are_those_of_polars(dtype, span, closed):
+    """Unsorted times with ties, nulls and a long gap; at eps 0.5 VaR is a lower median."""
+    rng = np.random.default_rng(6)
+    hours = rng.integers(0, 15_000, 3000)
+    hours[hours > 9000] += 12_000
+    times = [datetime(2019, 1, 1) + timedelta(hours=int(hour)) for hour in hours]
+    frame = pl.DataFrame(
+        {"t": pl.Series([None, *times[1:]]).cast(dtype), "x": rng.normal(size=3000)}
+    )
+    options = {"closed": closed, "min_samples": 2}
+    result = frame.select(
+        found=X.risk.rolling_value_at_risk_by("t", span, eps=0.5, losses=True, **options),
+        expected=X.rolling_quantile_by("t", span, quantile=0.5, interpolation="lower", **options),
+    )
+    assert result["found"].to_list() == result["expected"].to_list()
+
+
+def test_returns_match_polars():
+    frame = pl.DataFrame({"x": [10.0, 11.0, None, 9.0, 9.5, 0.0]})
+    assert_frame_equal(frame.select(X.risk.returns()), frame.select(X.log().diff()))
+    assert_frame_equal(frame.select(X.risk.returns("simple")), frame.select(X.pct_change()))
+
+
+@pytest.mark.parametrize(
+    ("build", "error", "message"),
+    [
+        (lambda: X.risk.pelve(0.99), ValueError, "1 - eps = 0.01"),
+        (lambda: X.risk.pelve(5), ValueError, "for 5% use 0.05"),
+        (lambda: X.risk.pelve(0), ValueError, "tail probability"),
+        (lambda: X.risk.pelve(float("nan")), ValueError, "finite"),
+        (lambda: X.risk.pelve("0.05"), TypeError, "number"),
+        (lambda: X.risk.pelve(method="normal"), ValueError, "'empirical', 'smoothed'"),
+        (lambda: X.risk.pelve(losses="no"), TypeError, "True or False"),
+        (lambda: X.risk.returns("percent"), ValueError, "'log', 'simple'"),
+        (lambda: X.risk.rolling_pelve(50, eps=0.01), ValueError, "at least 100 rows"),
+        (lambda: X.risk.rolling_pelve(50.0), TypeError, "whole number"),
+        (lambda: X.risk.rolling_pelve("2y"), TypeError, "_by"),
+        (lambda: X.risk.rolling_pelve(10**12), ValueError, "at most 100,000,000"),
+        (lambda: X.risk.rolling_pelve(50, min_samples=51), ValueError, "at most `window_size`"),
+        (lambda: X.risk.rolling_pelve(50, min_samples=0), ValueError, "at least 1"),
+        (lambda: X.risk.rolling_pelve_by("t", 500), TypeError, "without `_by`"),
+        (lambda: X.risk.rolling_pelve_by("t", "2 years"), ValueError, "span such as"),
+        (lambda: X.risk.rolling_pelve_by("t", "-2y"), ValueError, "positive"),
+        (lambda: X.risk.rolling_pelve_by("t", timedelta(0)), ValueError, "positive"),
+        (lambda: X.risk.rolling_pelve_by("t", "2y", closed="up"), ValueError, "`closed`"),
+        (lambda: pf.pelve(pl.Series([1.0])), TypeError, "inside `select`"),
+    ],
+)
+def test_bad_arguments_fail_when_the_expression_is_built(build, error, message):
+    with pytest.raises(error, match=message):
+        build()
+
+
+@pytest.mark.parametrize(
+    ("values", "expression", "error", "message"),
+    [
+        ([5.0, 0.0, 5.0], X.risk.returns().risk.rolling_pelve(20), ValueError, "zero price"),
+        ([None, float("inf")], X.risk.pelve(), ValueError, "zero price"),
+        ([1.0, -1e300], X.risk.pelve(), ValueError, "above the limit"),
+        ([5.0, -1.0], X.risk.returns(), ValueError, "price -1"),
+        (["0.1"], X.risk.pelve(), TypeError, "must hold numbers"),
+        ([True], X.risk.pelve(), TypeError, "must hold numbers"),
+        ([1.0], X.risk.rolling_pelve_by("t", "5i"), TypeError, "does not fit"),
+        ([1], X.risk.rolling_pelve_by("x", "5d"), TypeError, "does not fit"),
+    ],
+)
+def test_bad_columns_name_the_cause(values, expression, error, message):
+    with pytest.raises(error, match=message):
+        pl.DataFrame({"x": values, "t": date(2024, 1, 2)}).select(expression)
+
+
+def test_importing_loads_neither_numba_nor_scipy_nor_the_upper_layers():
+    code = "import sys, pelve_frames; print(*sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert not {"numba", "scipy", "pelve_storage", "pelve_jobs"} & set(output.split())
