@@ -24,7 +24,7 @@ CLOCK = (
 )
 
 _NUMBER = re.compile(
-    rf"[-+−–(\s]*(?:{CURRENCY})?[-+−–(\s]*(?:[.,]?\d[\d.,{GROUP_MARKS}]*(?:[eE][-+]?\d+)?|[iI]nf)"
+    rf"[-+−–(\s]*(?:{CURRENCY})?[-+−–(\s]*(?:[.,]?\d[\d.,\uff0e{GROUP_MARKS}]*(?:[eE][-+]?\d+)?|[iI]nf)"
     rf"[\s%)-]*(?:{CURRENCY})?\)?"
 )
 _MONTH = r"[^\W\d_]{3,10}\.?"

@@ -56,12 +56,11 @@ def read_columns(
         ticker = layout.find_ticker_column(table)
         found = _find_columns(table, spellings, optional)
         values = list(dict.fromkeys(found.values()))
-        table = without_notes(table, date or values[0], values)
+        table = without_notes(table, date, values)
         rows = read_rows(table, date, ticker, values)
         ids = [column.id for column in values]
         if date:
-            fix = f"keep one row a date, or name the tickers' column with {options.spell('ticker_column')}"
-            require_distinct_dates(table, rows, ids, fix)
+            require_distinct_dates(table, rows, ids)
         frame = rows.frame
         if not options.keep_missing:
             frame = frame.filter(pl.any_horizontal(pl.col(ids).is_not_null()))

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from pelve_jobs._reading import names
 from pelve_jobs._reading.options import DateOrder
@@ -49,6 +50,7 @@ class Spelt:
     readings: dict[DateOrder, dt.date] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=1 << 16)  # The files of a folder share their dates.
 def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
     """Read a date that has no time of day, or give None if it is not one."""
     if len(text) > 64:

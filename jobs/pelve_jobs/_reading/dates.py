@@ -145,9 +145,9 @@ class _Reader:
             return
         low, high = min(written).year - 1, max(written).year + 1
         serials = [day for day, found in spelt.items() if found.form == SERIAL]
-        if strays := [day for day in serials if not low <= parsed[day].year <= high]:
-            if len(serials) <= len(written):
-                raise self._error(strays[0], "is a number among dates", "correct the cell")
+        strays = [day for day in serials if not low <= parsed[day].year <= high]
+        if strays and len(serials) <= len(written):
+            raise self._error(strays[0], "is a number among dates", "correct the cell")
 
     def _require_no_swap(self, plain: dict[str, dt.date], ordered: dict[str, dt.date]) -> None:
         """Notice a spreadsheet that took 01/02 in the wrong order and left 13/02 as text."""

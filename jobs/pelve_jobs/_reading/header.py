@@ -49,7 +49,9 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
 def find_list_header(rows: Sequence[Row], known: frozenset[str]) -> Header:
     """Find the header of a table of text, where only its words set it apart."""
     counts = [_count_known(row, known) for row in rows[:30]]
-    if not any(counts):
+    # In a bare list of tickers, a word such as RIC under the first line is one of them.
+    is_bare = all(_filled(row) == 1 and "".join(filter(None, row)).isupper() for row in rows[:30])
+    if not any(counts) or (is_bare and not counts[0]):
         return Header(0, 0, [None] * len(rows[0]))
     best = counts.index(max(counts))
     return Header(best, best + 1, rows[best])
@@ -103,36 +105,25 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
             value_columns.append(index)
     for index, row in enumerate(rows):
         if date_columns:
-            # A line such as "Exported,2024-01-02" has its date beside a label, not a value.
-            is_data = cells.looks_like_date(row[date_columns[0]]) and not _is_labelled(
-                row, rows[index + 1 : index + 9]
-            )
+            is_data = cells.looks_like_date(row[date_columns[0]])
         else:
             present = [row[column] for column in value_columns if not cells.is_missing(row[column])]
             is_data = bool(present) and all(map(cells.looks_like_value, present))
-            is_data = is_data and not _is_labelled(row, rows[index + 1 : index + 9])
-        if is_data:
+        if is_data and not _is_in_title(row, rows[index + 1 : index + 9]):
             return index
     return None
 
 
-def _is_labelled(row: Row, following: Sequence[Row]) -> bool:
-    """Tell a fact in the title, like `Rows,500`, by the header that is still to come."""
-    if (
-        _filled(row) > 2
-        or (_filled(row) == 2
-        and all(cells.looks_like_value(cell) for cell in row if cell))
-    ):
+def _is_in_title(row: Row, following: Sequence[Row]) -> bool:
+    """Tell a fact in the title, like `Exported,2024-01-02`, by the header that is still to come."""
+    if _filled(row) > 2 or sum(map(cells.looks_like_value, row)) > 1:
         return False
     for later in following:
-        if sum(map(cells.looks_like_value, later)) > 1:
-            return False
-        if (
-            _count_known(later, names.KNOWN - names.QUOTE)
-            and _filled(later) > 1
-            and not any(map(cells.looks_like_value, later))
-        ):
-            return _filled(row) == 1 or _filled(later) > 2 or str(row[0]).endswith(":")
+        values = sum(map(cells.looks_like_value, later))
+        if values > 1:
+            break
+        if not values and _filled(later) > 1 and _count_known(later, names.KNOWN):
+            return _filled(later) > _filled(row) or str(row[0]).endswith(":")
     return False
 
 
@@ -154,20 +145,15 @@ def _stacked_header(rows: Sequence[Row], first: int) -> Header | None:
     spread = list(upper)
     for column in range(2, len(spread)):
         spread[column] = spread[column] or (spread[column - 1] if lower[column] else None)
-    for fields, tickers in ((spread, lower), (lower, spread)):
-        labelled = names.key(tickers[0] or "") in names.TICKER
-        if not (labelled or index_row) or not _count_known(fields[1:], names.PRICES):
-            continue
-        if all(
-            bool(field) == bool(ticker)
-            for field, ticker in zip(fields[1:], tickers[1:], strict=True)
-        ):
-            if _count_known(tickers[1:], names.PRICES) > _count_known(fields[1:], names.PRICES):
-                continue
-            stop = first if index_row is None else index_row + 1
-            date = "Date" if index_row is None else rows[index_row][0]
-            return Header(start, stop, [date, *fields[1:]], [None, *tickers[1:]])
-    return None
+    fields, tickers = sorted([spread, lower], key=lambda row: -_count_known(row[1:], names.PRICES))
+    # Without one of these signs, the second row may hold units instead.
+    is_signed = index_row is not None or names.key(tickers[0] or "") in names.TICKER
+    is_paired = [*map(bool, fields[1:])] == [*map(bool, tickers[1:])]
+    if not (is_signed and is_paired and _count_known(fields[1:], names.PRICES)):
+        return None
+    stop = first if index_row is None else index_row + 1
+    date = "Date" if index_row is None else rows[index_row][0]
+    return Header(start, stop, [date, *fields[1:]], [None, *tickers[1:]])
 
 
 def _spans(row: Row, data: Row, data_width: int) -> bool:

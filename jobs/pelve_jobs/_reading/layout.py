@@ -34,27 +34,25 @@ def find_date_column(table: Table) -> Column | None:
     ]
     headed = table.headed(names.DATE)
     # "Data" is a date in Italian and Polish, and a heading for anything in English.
-    headed = [column for column in headed if column.key != "data" or column.content != "numbers"]
-    for candidates in (
-        [column for column in with_dates if column in headed],
-        [column for column in with_dates if column.key in names.PERHAPS_DATE],
-        [column for column in with_dates if not headed or column.header is None],
-        headed,
-        [
-            column
-            for column in table.columns[:1]
-            if column.content == "dates" and len(table.columns) > 1 and column.key in names.PRICE
-        ],
-        [
-            column
-            for column in table.columns
-            if column.content == "text"
-            and column.key in names.PERHAPS_DATE - {"time", "zeit", "index"}
-        ],
-    ):
-        if candidates:
-            return table.only(candidates, "the dates", "date_column")
-    return None
+    headed = [column for column in headed if column.key != "data" or column.content == "dates"]
+    # Under a header such as Period, words are dates that could not be read, and are reported.
+    unread = [
+        column
+        for column in table.headed(names.PERHAPS_DATE - names.NOT_ONLY_DATES)
+        if column.content == "text"
+    ]
+    # With its other two header rows deleted, a yfinance file has its dates under Price.
+    first, *rest = table.columns
+    misheaded = [first] if rest and first.content == "dates" and first.key == "price" else []
+    candidates = (
+        [column for column in with_dates if column in headed]
+        or headed
+        or [column for column in with_dates if column.key in names.PERHAPS_DATE]
+        or with_dates
+        or misheaded
+        or unread
+    )
+    return table.only(candidates, "the dates", "date_column") if candidates else None
 
 
 def find_ticker_column(table: Table, *, loosely: bool = False) -> Column | None:
@@ -128,46 +126,46 @@ def _best_ranked(columns: list[Column], ranks: tuple[frozenset[str], ...]) -> li
 def _by_header(table: Table, free: list[Column], *, is_wide: bool) -> list[Column]:
     numeric = [column for column in free if _may_hold_series(table, column, is_wide=is_wide)]
     unknown = [column for column in numeric if column.key not in names.FIELDS]
-    filled = [column for column in free if column.content != "nothing" or column.dtype != pl.String]
-    ranks = _RANKS[table.options.kind]
-    best = _best_ranked(filled, ranks) or _best_ranked(free, ranks)
     quote = [column for column in numeric if column.key in names.QUOTE]
     is_quote = len(quote) >= 3 and len(unknown) < _MANY_SERIES
-    if best:
-        among_series = is_wide and unknown and not is_quote
-        if among_series and all(names.could_be_ticker(column.name) for column in best):
-            if len(unknown) < _MANY_SERIES:
-                return [table.only(numeric, "the values", "columns")]
-        elif among_series and best[0].key in names.VALUE:
-            # Beside Growth and Momentum, Value is one series of several.
-            return [table.only(numeric, "the values", "columns")]
-        else:
-            adjusted = [
-                column for column in unknown if "adj" in column.key and best[0].key in names.CLOSE
-            ]
-            return [table.only(best + adjusted, "the values", "columns")]
+    has_series = is_wide and bool(unknown) and not is_quote
+    ranks = _RANKS[table.options.kind]
+    filled = [column for column in free if column.content != "nothing"]
+    best = _best_ranked(filled, ranks) or _best_ranked(free, ranks)
+    # NAV is also a company, and beside Growth and Momentum, Value is one series of several.
+    is_doubtful = has_series and all(
+        names.could_be_ticker(column.name) or column.key in names.VALUE for column in best
+    )
+    if best and not is_doubtful:
+        adjusted = [column for column in unknown if "adj" in column.key and "clos" in column.key]
+        return [
+            table.only(
+                best if best[0].key in names.ADJUSTED else best + adjusted, "the values", "columns"
+            )
+        ]
+    if has_series and (not best or len(unknown) >= _MANY_SERIES):
+        series = [
+            column
+            for column in numeric
+            if column in best
+            or column.key not in names.FIELDS
+            or names.could_be_ticker(column.name)
+        ]
+        if all(column.header for column in series):
+            return series
+    option = table.options.spell("columns")
     if not numeric:
         raise table.error(
             f"none of the columns {column_names(table.columns)} holds numbers to read; name one "
-            f"with {table.options.spell('columns')}, or set {table.options.spell('separator')}"
+            f"with {option}, or set {table.options.spell('separator')}"
         )
-    series = [
-        column
-        for column in numeric
-        if column.key not in names.FIELDS or names.could_be_ticker(column.name)
-    ]
-    if is_wide and not is_quote and unknown and all(column.header for column in series):
-        return series
-    if (
-        len(numeric) == 1
-        and numeric[0].key in names.QUOTE
-        and not names.could_be_ticker(numeric[0].name)
-    ):
+    column = table.only(numeric, "the values", "columns")
+    if column in quote and not names.could_be_ticker(column.name):
         raise table.error(
-            f"the only column of numbers is {quoted(numeric[0].name)}, which is not a closing "
-            f"price; to read it anyway, name it with {table.options.spell('columns')}"
+            f"the only column of numbers is {quoted(column.name)}, which is not a closing price; "
+            f"to read it anyway, name it with {option}"
         )
-    return [table.only(numeric, "the values", "columns")]
+    return [column]
 
 
 def _may_hold_series(table: Table, column: Column, *, is_wide: bool) -> bool:
@@ -178,27 +176,22 @@ def _may_hold_series(table: Table, column: Column, *, is_wide: bool) -> bool:
     if column.content == "text":
         # A series may start with words for "not yet listed". Those are reported, not passed over.
         return is_wide and column.dtype == pl.String and _holds_fractions(table, column, rows=None)
-    if column.key in names.COUNTER and not (
-        is_wide and names.could_be_ticker(column.name) and _holds_fractions(table, column)
-    ):
-        return len(table.columns) == 1
-    return len(table.columns) == 1 or column.header is not None or not _counts_rows(table, column)
+    if len(table.columns) == 1:
+        return True
+    if column.key in names.COUNTER:
+        return is_wide and names.could_be_ticker(column.name) and _holds_fractions(table, column)
+    return column.header is not None or not _is_row_index(table, column)
 
 
-def _counts_rows(table: Table, column: Column) -> bool:
-    first = (
-        table.frame.select(column.cell.cast(pl.Float64, strict=False))
-        .head(50)
-        .collect()
-        .to_series()
-    )
-    steps = first.drop_nulls().diff().drop_nulls()
-    return (
-        (column == table.columns[0]
-        and first[0] in (0, 1)
-        and bool((steps == 1).all()))
-        or (column.dtype.is_integer() and table.account.format == "Parquet")
-    )
+def _is_row_index(table: Table, column: Column) -> bool:
+    """Recognise the unnamed row numbers that pandas and R write."""
+    if table.account.format == "Parquet":
+        return column.dtype.is_integer()
+    if column != table.columns[0]:
+        return False
+    numbers = table.frame.select(column.cell.cast(pl.Int64, strict=False)).head(50).collect()
+    first = numbers.to_series()
+    return first[0] in (0, 1) and bool((first.diff() == 1).all())
 
 
 def _holds_fractions(table: Table, column: Column, rows: int | None = 1000) -> bool:

@@ -139,6 +139,7 @@ def _with_tickers(table: Table, ticker: Column, **others: pl.Expr) -> pl.DataFra
             f"there is no ticker in column {quoted(ticker.name)}; fill it in, or remove the row",
             unnamed["line"][0],
         )
+    table.require_printable(rows)
     rows = rows.drop_nulls("ticker")
     if rows.is_empty():
         raise table.error("no tickers are listed")

@@ -26,6 +26,7 @@ DATE = _words("""date dates datum fecha data dato päivämäärä tarih дата
     handelstag caldt datadate""")
 # These may head row numbers or clock times, so their cells must look like dates.
 PERHAPS_DATE = _words("time day period month index tag jour zeit dt")
+NOT_ONLY_DATES = _words("time zeit index tag day")
 TICKER = _words("""ticker tickers symbol symbols ticker_symbol stock_symbol symbole símbolo simbolo
     symbool kürzel tic тикер 代码""")
 IDENTIFIER = _words("ric isin cusip sedol wkn permno instrument security asset stock")
@@ -38,7 +39,7 @@ ADJUSTED = _words("""adj_close adjusted_close adjusted close_adj close_adjusted 
     fechamento_ajustado 調整後終値""")
 CLOSE = _words("""close closing close_price closing_price close/last last last_price px_last settle
     schluss schlusskurs letzter zuletzt clôture cours_de_clôture dernier fermeture cierre último
-    chiusura fechamento slot slotkoers slutkurs zamknięcie kapanış закрытие 收盘 收盘价 終値
+    chiusura fechamento slot slotkoers slutkurs zamknięcie закрытие 收盘 收盘价 終値
     종가""")
 PRICE = _words("price prices px prc nav kurs preis cours prix precio prezzo preço koers цена")
 RETURN = _words("""return returns ret simple_return daily_return daily_returns monthly_return

@@ -5,6 +5,9 @@ A row is set aside only if it cannot be a damaged row of data. Those stay, and a
 
 import re
 from collections.abc import Sequence
+from functools import partial
+from itertools import takewhile
+from typing import Any
 
 import polars as pl
 
@@ -12,70 +15,67 @@ from pelve_jobs._reading import cells, names
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.table import Column, Table
 
+Row = dict[str, Any]
+
 _LONGEST_FOOTER = 100
 _ROW_COUNT = re.compile(r"(?i)\(?\d+ (rows?|records?|lines?|zeilen)\b.*")
 
 
-def without_notes(table: Table, anchor: Column, values: Sequence[Column] = ()) -> Table:
-    """Drop notes from a table whose rows of data each have a date, or else a number, in `anchor`."""
+def without_notes(table: Table, date: Column | None, values: Sequence[Column]) -> Table:
+    """Drop the notes from a table of values."""
     if table.account.format == "Parquet":
         return table
-    table = without_comments(table)
-    ids = [column.id for column in table.columns]
-    is_dated = anchor not in values
-    checked = [ids.index(column.id) for column in values]
-    position = ids.index(anchor.id)
-
-    def is_note(row: Sequence[str | None]) -> bool:
-        filled = [cell for cell in row if cell]
-        cell = row[position]
-        if not filled or (is_dated and cells.looks_like_value(cell)):
-            return not filled
-        if _is_summary(filled[0]) or _ROW_COUNT.fullmatch(filled[0]):
-            return True
-        if filled[0].endswith(":") and len(filled) <= 2:
-            return True
-        if any(cells.looks_like_value(row[index]) for index in [position, *checked]):
-            return False
-        if cell is not None and re.match(r"[-+(]?\d", cell):
-            return False
-        if is_dated:
-            return not any(cells.looks_like_number(other) for other in filled[:1])
-        return _is_prose(filled[0]) and not any(map(cells.looks_like_value, filled))
-
-    footer = []
-    for line, *row in reversed(
-        table.frame.select("line", *ids).tail(_LONGEST_FOOTER).collect().rows()
-    ):
-        if not is_note(row) or (not is_dated and _labels_other_rows(table, row)):
-            break
-        footer.append(line)
-    table = table.without(footer[::-1], "footer lines")
-    if is_dated:
-        first = table.frame.select("line", *ids).head(3).collect().rows()
-        units = []
-        for line, *row in first:
-            if not is_note(row):
-                break
-            units.append(line)
-        table = table.without(units, "notes under the header")
+    table = _without_comments(table)
+    last = table.frame.tail(_LONGEST_FOOTER).collect().reverse().to_dicts()
+    if date is None:
+        table = _without_subtotals(
+            table.without(_undated_footer(table, last, values[0]), "footer lines")
+        )
     else:
-        table = _without_subtotals(table)
-    require_no_overflow(table)
+        is_note = partial(_is_dated_note, date=date, values=values)
+        table = table.without(
+            [row["line"] for row in takewhile(is_note, last)][::-1], "footer lines"
+        )
+        first = table.frame.head(3).collect().to_dicts()
+        table = table.without(
+            [row["line"] for row in takewhile(is_note, first)], "notes under the header"
+        )
+    _require_no_overflow(table)
     return table
 
 
-def without_comments(table: Table) -> Table:
-    first = table.columns[0].cell
-    is_comment = first.str.contains(r"^(#+(\s|$)|//|[-=_]{4,})") | (
-        first.str.starts_with("#")
-        & ~cells.missing(first)
-        & pl.all_horizontal(True, *(column.cell.is_null() for column in table.columns[1:4]))
-    )
-    # A run of # is how Excel shows a value too wide for its column.
-    is_comment &= ~first.str.contains(r"^#{3,}$") | pl.all_horizontal(
-        len(table.columns) > 1, *(column.cell.is_null() for column in table.columns[1:4])
-    )
+def _is_dated_note(row: Row, date: Column, values: Sequence[Column]) -> bool:
+    if cells.looks_like_value(row[date.id]):
+        return False
+    filled = _filled(row)
+    if _is_summary(filled[0]) or _is_remark(filled):
+        return True
+    has_value = any(cells.looks_like_value(row[column.id]) for column in values)
+    return not has_value and not re.match(r"\d", row[date.id] or "")
+
+
+def _undated_footer(table: Table, last: list[Row], value: Column) -> list[int]:
+    lines = []
+    for row in last:
+        filled, cell = _filled(row), row[value.id]
+        is_prose = (
+            not re.match(r"[-+(]?\d", cell or "")
+            and _is_prose(filled[0])
+            and not any(map(cells.looks_like_value, filled))
+        )
+        if is_prose or _is_remark(filled) or _is_summary_row(table, row):
+            lines.append(row["line"])
+        elif not cells.is_missing(cell):
+            break
+    return lines[::-1]
+
+
+def _without_comments(table: Table) -> Table:
+    first, *others = (column.cell for column in table.columns[:4])
+    is_alone = pl.all_horizontal(pl.lit(value=True), *(cell.is_null() for cell in others))
+    is_comment = first.str.contains(r"^(#{1,2}(\s|$)|//|```|[-=_]{4,})")
+    # "#12" may number a claim, "#N/A" is missing, and "####" is a value too wide for Excel.
+    is_comment |= is_alone & first.str.contains(r"^#+\s*[^#\d]") & ~cells.missing(first)
     lines = table.frame.filter(is_comment).select("line").collect()["line"]
     return table.without(lines.to_list(), "comments")
 
@@ -84,7 +84,7 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
     """Drop comments and the footer from a list of tickers."""
     if table.account.format == "Parquet":
         return table
-    table = without_comments(table)
+    table = _without_comments(table)
     rows = table.frame.select(
         "line", ticker.id, *(c.id for c in table.columns if c != ticker)
     ).collect()
@@ -104,11 +104,11 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
             break
         footer.append(line)
     table = table.without(footer[::-1], "footer lines")
-    require_no_overflow(table)
+    _require_no_overflow(table)
     return table
 
 
-def require_no_overflow(table: Table) -> None:
+def _require_no_overflow(table: Table) -> None:
     """Refuse cells beyond the header, since an unquoted 1,234.5 shifts all that follows it."""
     named = [index for index, column in enumerate(table.columns) if column.header]
     if not named or table.account.format != "text":
@@ -118,8 +118,9 @@ def require_no_overflow(table: Table) -> None:
         if found.height:
             line, cell = found.row(0)
             raise table.error(
-                f"{quoted(cell)} lies beyond the last column of the header; put quotes around cells "
-                f"that contain the separator, name the column, or set {table.options.spell('separator')}",
+                f"{quoted(cell)} lies beyond the last column of the header; put quotes around "
+                "cells that contain the separator, give the column a header, or set "
+                + table.options.spell("separator"),
                 line,
             )
 
@@ -131,13 +132,22 @@ def _without_subtotals(table: Table) -> Table:
     return table.without(found.select("line").collect()["line"].to_list(), "subtotals")
 
 
-def _labels_other_rows(table: Table, row: Sequence[str | None]) -> bool:
-    """Tell a series that is called Total or MAX from a summary row, which occurs once."""
-    for column, cell in zip(table.columns, row, strict=True):
-        if cell:
-            repeats = table.frame.select((column.cell == cell).sum()).collect().item()
-            return _is_summary(cell) and repeats > 1
-    return False
+def _is_summary_row(table: Table, row: Row) -> bool:
+    """Tell a summary, whose label occurs once, from a series or a category called Total."""
+    return any(
+        table.frame.select((column.cell == row[column.id]).sum()).collect().item() == 1
+        for column in table.columns
+        if row[column.id] and _is_summary(row[column.id])
+    )
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for key, cell in row.items() if key != "line" and cell]
+
+
+def _is_remark(filled: list[str]) -> bool:
+    """Recognise `Exported:,2024-01-02` and `(500 rows)`."""
+    return (filled[0].endswith(":") and len(filled) <= 2) or bool(_ROW_COUNT.fullmatch(filled[0]))
 
 
 def _is_summary(cell: str) -> bool:

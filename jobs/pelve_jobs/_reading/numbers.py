@@ -13,6 +13,8 @@ from pelve_jobs._reading.table import Column, Table
 
 # Valid with either decimal mark, and a thousand times apart.
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+# Dashes for minus, and the full-width forms of East Asian keyboards.
+_LOOKALIKES = {"−": "-", "–": "-"} | {chr(ord(mark) + 0xFEE0): mark for mark in "0123456789.,+-"}
 _OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 
 
@@ -153,7 +155,7 @@ def _bare(cell: pl.Expr) -> pl.Expr:
     currency = cells.CURRENCY
     return (
         cells.without_text_guard(cell.str.strip_chars())
-        .str.replace("[−–]", "-")
+        .str.replace_many(_LOOKALIKES)
         .str.replace(rf"^([-+(]?)\s*{currency}\s*", "${1}")
         .str.replace(rf"\s*(?:%|{currency})(\)?)$", "${1}")
         .str.replace(r"^\(\s*([\d.,].*?)\s*\)$|^([\d.,].*)-$|^-\s+(.*)$", "-${1}${2}${3}")

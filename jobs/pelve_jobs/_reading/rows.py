@@ -53,6 +53,8 @@ def read_rows(
         tidied = tally.select(tidy).to_series()
         if not tidied.equals(tally["ticker"]):
             frame = frame.with_columns(tidy)
+        if tidied.str.contains(r"\p{Cc}").any():
+            table.require_printable(frame)
         if tidied.has_nulls():
             incomplete["ticker"] = ticker
         tickers = tidied.drop_nulls().unique().sort().to_list()
@@ -91,7 +93,7 @@ def read_rows(
     return Rows(frame, tickers, numbers.percent, account)
 
 
-def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str], fix: str) -> None:
+def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None:
     """Refuse two rows with values for one date and ticker."""
     keys = [key for key in ("date", "ticker") if key in rows.frame.collect_schema()]
     frame = rows.frame.filter(pl.any_horizontal(pl.col(ids).is_not_null()))
@@ -109,6 +111,8 @@ def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str], fix: st
         for repeat in found.iter_rows(named=True):
             whose = f" for {quoted(repeat['ticker'])}" if "ticker" in repeat else ""
             raise table.error(
-                f"{repeat['date']}{whose} is also on {table.unit} {repeat['first']}; {fix}",
+                f"{repeat['date']}{whose} is also on {table.unit} {repeat['first']}; keep one "
+                "row a date, or name the tickers' column with "
+                + table.options.spell("ticker_column"),
                 repeat["last"],
             )

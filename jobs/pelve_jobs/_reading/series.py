@@ -55,7 +55,7 @@ def _read_file(path: Path, options: ReadOptions, *, in_folder: bool = False) -> 
     if date and not ticker:
         ticker = _ticker_for_repeated_dates(table, date)
     values = layout.find_value_columns(table, date, ticker)
-    table = without_notes(table, date or values[0], values)
+    table = without_notes(table, date, values)
     rows = read_rows(table, date, ticker, values)
     tickers = rows.tickers if ticker else _series_names(values, path, in_folder=in_folder)
     if rows.percent and len(rows.percent) < len(values):
@@ -68,8 +68,7 @@ def _read_file(path: Path, options: ReadOptions, *, in_folder: bool = False) -> 
         if not rows.percent:
             frame = frame.with_columns(pl.col("value") / 100)
     if date and kind in ("returns", "log-returns"):
-        fix = f"keep one return a date, or name the tickers' column with {options.spell('ticker_column')}"
-        require_distinct_dates(table, rows, [column.id for column in values], fix)
+        require_distinct_dates(table, rows, [column.id for column in values])
     if not options.keep_missing:
         frame = frame.drop_nulls("value")
     account = replace(rows.account, kind=kind, kind_reason=reason)
@@ -94,12 +93,15 @@ def _ticker_for_repeated_dates(table: Table, date: Column) -> Column | None:
     sample = table.frame.select(date.id, *(column.id for column in others)).head(200_000).collect()
     sample = sample.drop_nulls(date.id)
     dates = sample[date.id].n_unique()
+    if dates == sample.height:
+        return None
     # Such a column has a few labels, and tells apart many rows that share a date.
     telling = [
         column
         for column in others
         if not column.dtype.is_nested()
-        and sample.select(date.id, column.id).n_unique() >= 1.2 * dates
+        and sample.select(date.id, column.id).n_unique()
+        > dates * (1 if column.key in names.PERHAPS_TICKER else 1.2)
         and (column.content == "text" or 2 * sample[column.id].n_unique() <= sample.height)
     ]
     if not telling:

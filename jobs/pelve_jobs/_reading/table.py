@@ -101,6 +101,20 @@ class Table:
             fix = f"choose one with {self.options.spell(option)}"
         raise self.error(f"{what} could be any of the columns {column_names(matches)}; {fix}")
 
+    def require_printable(self, tickers: pl.DataFrame | pl.LazyFrame) -> None:
+        """Refuse a ticker with a line break or the like, which would pass for another series."""
+        found = (
+            tickers.lazy()
+            .filter(pl.col("ticker").str.contains(r"\p{Cc}"))
+            .select("line", "ticker")
+            .head(1)
+            .collect()
+        )
+        for line, ticker in found.iter_rows():
+            raise self.error(
+                f"the ticker {quoted(ticker)} has a control character; retype it", line
+            )
+
     def ticker_cell(self, column: Column) -> pl.Expr:
         if column.dtype.is_float():
             # pandas stores whole-number codes as floats once one of them is missing.

@@ -1,0 +1,108 @@
+"""Encodings, separators, titles and footers. Expected values are those typed in each file."""
+
+import gzip
+
+import pytest
+
+from pelve_jobs._errors import UsageError
+from pelve_jobs._reading import ReadOptions, limits, read_series
+
+PLAIN = "date,close\n2024-01-02,10.5\n2024-01-03,11.25\n"
+ROWS = [("2024-01-02", "data", 10.5), ("2024-01-03", "data", 11.25)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(PLAIN.replace(",", mark) for mark in (";", "\t", "|", "   ", " , ")),
+        PLAIN.replace("\n", "\r"),
+        PLAIN.replace("\n", ",,\r\n\r\n"),
+        "sep=:\n" + PLAIN.replace(",", ":"),
+        "Prices, daily\nTicker,XYZ\nExported,2024-02-01\n\n" + PLAIN,
+        "2024-02-01\n" + PLAIN,
+        PLAIN + "\nTotal,21.75\nSource: the exchange, delayed\n(2 rows)\n",
+        "date,close\n,USD\n2024-01-02,10.5\n# halted\ndate,close\n2024-01-03,11.25",
+        "Date;Clôture\n2024-01-02;10,5 €\n2024-01-03;11,25 €\n".encode("cp1252"),
+        'date,note,close\n2024-01-02,"two\nlines",10.5\n2024-01-03,5" disk, "11.25"\n',
+        ",Date,Close\n0,2024-01-02,10.5\n1,2024-01-03,11.25\n",
+        '"Close"\n"2024-01-02",10.5\n"2024-01-03",11.25\n',
+        "2024-01-02,10.5\n2024-01-03,11.25\n",
+    ],
+)
+def test_ways_to_save_one_table(read, content):
+    assert read(content) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "is empty"),
+        ("date,close\n", "no rows of data"),
+        ("<!DOCTYPE html><html></html>", "web page"),
+        ('[{"date": "2024-01-02"}]', "JSON"),
+        (gzip.compress(PLAIN.encode(), mtime=0), "compressed"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
+        (b"PAR1 cut short", "damaged"),
+        (PLAIN + "2024-01-04,1,234.5\n", "line 4: '234.5' lies beyond"),
+        (PLAIN + '2024-01-04,"12\n2024-01-05,13\n', "line 4: a quote"),
+        ('date,close,note\n2024-01-02,1,"a\n2024-01-03,2,b"\n', "line 2: a quote"),
+        (PLAIN + "2024-01-04;12\n", "line 4"),
+        (PLAIN + "soon,12\n", "line 4: 'soon'"),
+        (PLAIN + ",12\n", "line 4: there is a value but no date"),
+        (PLAIN.replace("2024-01-02", "oops"), "line 2: 'oops'"),
+        ('date,note,close\n\n2024-01-02,"a\nb",1\n2024-01-03,,x1\n', "line 5: 'x1'"),
+        ("date,A,B\n2024-01-02,1,2\ndate,B,A\n2024-01-03,2,1\n", "line 3"),
+    ],
+)
+def test_refusals_name_the_cause(refusal, content, words):
+    assert words in refusal(content)
+
+
+def test_a_code_page_that_is_not_western_must_be_named(read, refusal):
+    content = "Дата;Закрытие\n2024-01-02;10,5\n2024-01-03;11,25\n".encode("cp1251")
+    assert "--encoding" in refusal(content)
+    assert read(content, encoding="cp1251") == ROWS
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "loss\n1,5\n20,25\n",
+        "Fire claims\n\nloss\n1.5\nNA\n20.25\n\nSource: the insurer\n",
+        "type,loss\nfire,1.5\nSubtotal,1.5\nflood,20.25\nTotal,21.75\nConfidential\n",
+        "type,loss\nTotal loss,1.5\nTotal loss,20.25\n",
+        "id,loss\n#1,1.5\n#2,20.25\n",
+    ],
+)
+def test_undated_losses_keep_their_order_and_lose_their_totals(read, content):
+    assert read(content) == [("loss", 1.5), ("loss", 20.25)]
+
+
+def test_the_account_says_what_was_done(write):
+    path = write("Kurse\nDatum;Hoch;Schluss\n13.01.2024;2,5;1,5\n\n14.01.2024;-;-\nEnde\n")
+    assert read_series(path).account.lines() == [
+        f"File: {path} (text, utf-8, separated by semicolons, decimal comma)",
+        "Dates: 'Datum', day first, as in 13.01.2024",
+        "Values: 'Schluss', read as prices (the column is headed 'Schluss')",
+        "Columns not used: 'Hoch'",
+        "Rows used: 1",
+        "Skipped: title lines: 1 (line 1); blank lines: 1 (line 4); footer lines: 1 (line 6); "
+        "rows without a value: 1 (line 5)",
+    ]
+
+
+@pytest.mark.parametrize("limit", ["TEXT_BYTES", "TEXT_CELLS", "COLUMNS"])
+def test_limits(refusal, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 1)
+    assert "over the limit of 1;" in refusal(PLAIN)
+
+
+def test_a_missing_file(refusal, tmp_path):
+    assert "does not exist" in refusal(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("field", ["kind", "date_order", "decimal", "separator", "encoding"])
+def test_bad_options_are_named_as_the_user_sets_them(field):
+    with pytest.raises(UsageError, match=f"source.{field} must"):
+        ReadOptions(**{field: "wrong"}, spell=lambda name: f"source.{name}")
