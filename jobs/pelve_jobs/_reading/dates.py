@@ -16,6 +16,7 @@ from pelve_jobs._reading.date_spellings import SERIAL, Spelt, spell_out
 from pelve_jobs._reading.options import DateOrder
 from pelve_jobs._reading.table import Column, Table
 
+_ISO = "%Y-%m-%d"
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -41,6 +42,14 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
         table.frame.select(text.alias("cell")).drop_nulls().unique(maintain_order=True).collect()
         for text in texts.values()
     )
+    if _all_iso(distinct["cell"]):
+        return Dates(
+            [
+                texts[column].str.to_date(_ISO) if column in texts else _stored(column)
+                for column in columns
+            ],
+            "year first",
+        )
     cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
     day = cell.str.replace(cells.CLOCK, "").str.replace(r"^(\d{5}|\d{8})[.,]\d+(?:e0)?$", "${1}")
     distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
@@ -59,6 +68,14 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
         for column in columns
     ]
     return Dates(expressions, description)
+
+
+def _all_iso(texts: pl.Series) -> bool:
+    """Spot the commonest case, which polars can parse alone."""
+    return (
+        texts.str.contains("^(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}$").all()
+        and not texts.str.to_date(_ISO, strict=False).has_nulls()
+    )
 
 
 def _stored(column: Column) -> pl.Expr:

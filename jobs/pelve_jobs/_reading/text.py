@@ -46,6 +46,8 @@ def _detect_separator(text: str, options: ReadOptions) -> str | None:
     known = names.KNOWN | set(map(names.key, options.named_columns))
     scores = {}
     for separator in _SEPARATORS:
+        if not any(separator in line for line in lines):
+            continue
         rows = [
             next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
         ]
