@@ -1,0 +1,5 @@
+"""`python -m pelve_jobs` is the `pelve` command."""
+
+from pelve_jobs._cli import main
+
+main()

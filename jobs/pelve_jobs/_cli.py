@@ -1,0 +1,103 @@
+"""The `pelve` command's options and exit statuses. The work is in `pelve_jobs._commands`."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from pelve_jobs._config.model import Config
+
+app = typer.Typer(
+    help="PELVE, VaR and ES for assets, sectors and portfolios. Start with `pelve demo`.",
+    epilog="Exit status: 0 done, 1 failed, 2 wrong usage or config, 3 some tickers are missing.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+DEFAULT_CONFIG = Path("pelve.toml")
+ConfigOption = Annotated[Path, Option("--config", "-c", help="The config file.")]
+JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+LogOption = Annotated[Literal["plain", "json"], Option(help="The format of the log on stderr.")]
+
+
+def _load(config: Path, log_format: str = "plain") -> "Config":
+    from pelve_jobs._config.loading import load_config
+    from pelve_jobs._progress import start_logging
+
+    start_logging(as_json=log_format == "json")
+    return load_config(config)
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, Argument(help="Where to put its files.")] = Path("pelve-demo"),
+    as_json: JsonOption = False,
+) -> None:
+    """Run the whole job offline on a small real sample."""
+    from pelve_jobs._commands.demo import demo
+    from pelve_jobs._progress import start_logging
+
+    start_logging()
+    demo(folder, as_json=as_json)
+
+
+@app.command()
+def init(config: ConfigOption = DEFAULT_CONFIG) -> None:
+    """Write a commented starter config for `pelve run`."""
+    from pelve_jobs._commands.init import init
+
+    init(config)
+
+
+@app.command()
+def run(
+    config: ConfigOption = DEFAULT_CONFIG,
+    log_format: LogOption = "plain",
+    as_json: JsonOption = False,
+) -> None:
+    """Read prices, and store asset, sector and portfolio results."""
+    from pelve_jobs._commands.run import run
+
+    raise typer.Exit(run(_load(config, log_format), as_json=as_json))
+
+
+@app.command()
+def show(
+    config: ConfigOption = DEFAULT_CONFIG,
+    table: Annotated[
+        Literal["summary", "sectors", "portfolios", "assets", "flags"],
+        Option(help="The summary is sectors and portfolios."),
+    ] = "summary",
+    date: Annotated[
+        datetime | None,
+        Option(formats=["%Y-%m-%d"], help="This day, or the last before it. Default: the latest."),
+    ] = None,
+    run: Annotated[int | None, Option(help="Show what this earlier run reported.")] = None,
+    history: Annotated[bool, Option("--history", help="Every day up to the date.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Export to a .csv, .parquet or .json file.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print or export stored results."""
+    from pelve_jobs._commands.show import show
+    from pelve_storage import Store
+
+    store, day = Store(_load(config).store_path), date.date() if date else None
+    show(store, table, run, day, output, history=history, as_json=as_json)
+
+
+def main() -> None:
+    try:
+        app(prog_name="pelve")
+    except Exception as error:
+        from pelve_jobs._failure import report_failure
+
+        sys.exit(report_failure(error))

@@ -1,0 +1,1 @@
+"""What each command does. `pelve_jobs._cli` imports these on use, so that `--help` is quick."""

@@ -1,0 +1,44 @@
+"""`pelve demo`."""
+
+import shlex
+from importlib.resources import files
+from pathlib import Path
+
+from pelve_jobs._commands.show import print_results, select
+from pelve_jobs._config.loading import load_config
+from pelve_jobs._errors import UsageError
+from pelve_jobs._output import print_json, say
+from pelve_jobs._run import run_once
+from pelve_storage import Store
+from pelve_storage._lock import writer_lock
+
+_FILES = ("pelve.toml", "prices.parquet", "sectors.csv", "NOTICE.txt")
+
+
+def _copy_sample(folder: Path) -> None:
+    sample = {name: files("pelve_jobs").joinpath("sample", name).read_bytes() for name in _FILES}
+    for name, content in sample.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != content:
+            raise UsageError(f"the demo would overwrite {folder / name}; give it a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in sample.items():
+        (folder / name).write_bytes(content)
+
+
+def demo(folder: Path, *, as_json: bool) -> None:
+    _copy_sample(folder)
+    config = load_config(folder / "pelve.toml")
+    with writer_lock(config.store_path):
+        run, _ = run_once(config)
+    rows = select(Store(config.store_path), "summary", run, None, history=False)
+    if as_json:
+        print_json(rows)
+        return
+    say(f"The config, prices and store are in {folder.resolve()}")
+    say("They hold 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
+    say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
+    print_results(rows)
+    say(
+        "\nAbove 2.5, Basel's switch from VaR to ES raises capital; above e = 2.72 a tail is heavy."
+    )
+    say("One estimate from 500 days is uncertain by 0.2 to 0.4, so read little into small gaps.")

@@ -1,0 +1,31 @@
+"""`pelve run`."""
+
+from dataclasses import asdict
+
+import polars as pl
+
+from pelve_jobs._config.model import Config
+from pelve_jobs._output import print_json, say
+from pelve_jobs._run import run_once
+from pelve_storage import Store
+from pelve_storage._lock import writer_lock
+
+SOME_TICKERS_MISSING = 3
+
+
+def run(config: Config, *, as_json: bool = False) -> int:
+    with writer_lock(config.store_path):
+        number, record = run_once(config)
+    if as_json:
+        shown = {k: v for k, v in asdict(record).items() if k not in ("config", "state")}
+        print_json({"run": number, **shown})
+    else:
+        say(f"Run {number} is stored, with prices to {record.as_of}.")
+        if record.message:
+            say(record.message[0].upper() + record.message[1:])
+        if Store(config.store_path).scan("sector_risk").select(pl.len()).collect().item():
+            say("`pelve show` prints the results.")
+        else:
+            needed = config.estimate.needed_samples
+            say(f"No ticker has {needed} returns in a window yet; lower estimate.window_size.")
+    return SOME_TICKERS_MISSING if record.failed_tickers else 0

@@ -1,0 +1,214 @@
+"""The keys of `pelve.toml`."""
+
+import datetime
+import math
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
+
+from pelve_frames._checks import check_eps, check_window
+from pelve_frames._panels.weights import checked_weights
+from pelve_frames._types import Method, Rebalance
+from pelve_jobs._reading import DateOrder
+
+
+def _date(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        return datetime.date.fromisoformat(value)
+    except ValueError:
+        raise ValueError(f"write the date as 1999-01-04, got {value!r}") from None
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if not values or len(set(values)) < len(values):
+        raise ValueError(f"list at least one value, and each only once, got {values}")
+    return values
+
+
+def _weights(value: Any) -> Any:
+    if value == "equal":
+        return value
+    if not isinstance(value, dict):
+        raise ValueError(
+            f'use "equal" or a table such as {{ AAPL = 0.6, XOM = 0.4 }}, got {value!r}'
+        )
+    for ticker, weight in value.items():
+        if isinstance(weight, dict):
+            name = f"{ticker}.{next(iter(weight), 'B')}"
+            raise ValueError(f'put a ticker with a dot in quotes, as in "{name}" = 0.1')
+        if (
+            isinstance(weight, bool)
+            or not isinstance(weight, int | float)
+            or not math.isfinite(weight)
+        ):
+            raise ValueError(f"the weight of {ticker} must be a number such as 0.1, got {weight!r}")
+    return value
+
+
+Day = Annotated[datetime.date, BeforeValidator(_date)]
+Text = Annotated[str, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class StoreSection(Section):
+    path: Text = "store"
+    keep_days: int = Field(default=30, ge=0, le=36_500)
+
+
+class Source(Section):
+    kind: Literal["file"]
+    path: Text | None = None
+    start: Day | None = None
+    date_column: Text | None = None
+    ticker_column: Text | None = None
+    columns: Annotated[list[Text], BeforeValidator(_listed)] = []
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: Text | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        if self.kind == "file" and self.path is None:
+            raise ValueError('kind = "file" needs `path`, the file or folder of prices')
+        return self
+
+
+class Exclusion(Section):
+    """A whole ticker, or one day of it."""
+
+    ticker: Text
+    date: Day | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"ticker": value} if isinstance(value, str) else value
+
+
+class UniverseSection(Section):
+    path: Text | None = None
+    exclude: Annotated[list[Exclusion], BeforeValidator(_listed)] = []
+    membership: Text | None = None
+    date_order: DateOrder | None = None
+    encoding: Text | None = None
+    separator: Text | None = None
+    sheet: Text | None = None
+    ticker_column: Text | None = None
+
+    @property
+    def excluded_tickers(self) -> set[str]:
+        return {item.ticker for item in self.exclude if item.date is None}
+
+    @property
+    def excluded_days(self) -> list[tuple[str, datetime.date]]:
+        return sorted({(item.ticker, item.date) for item in self.exclude if item.date})
+
+
+class Setting(NamedTuple):
+    """The part of a result's key that says how it was estimated."""
+
+    window_size: int
+    eps: float
+    method: Method
+
+
+class Estimate(Section):
+    window_size: int = 500
+    min_samples: int | None = None
+    eps: Annotated[
+        list[Annotated[float, AfterValidator(check_eps)]],
+        BeforeValidator(_listed),
+        AfterValidator(_distinct),
+    ] = [0.05, 0.01]
+    methods: Annotated[list[Method], BeforeValidator(_listed), AfterValidator(_distinct)] = [
+        "empirical"
+    ]
+
+    @model_validator(mode="after")
+    def _can_suffice(self) -> Self:
+        check_window(self.window_size, self.min_samples, min(self.eps))
+        return self
+
+    @property
+    def needed_samples(self) -> int:
+        return self.min_samples or math.ceil(self.window_size * 95 / 100)
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [Setting(self.window_size, *pair) for pair in product(self.eps, self.methods)]
+
+
+class PortfolioSection(Section):
+    name: Text
+    weights: Annotated[Literal["equal"] | dict[str, float], BeforeValidator(_weights)] = "equal"
+    rebalance: Rebalance = "monthly"
+    replace: bool = True
+    cash: float = 0.0
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        if isinstance(self.weights, dict):
+            checked_weights(self.weights, self.cash)
+        elif self.cash >= 1:
+            raise ValueError(f"with equal weights `cash` must be below 1, got {self.cash}")
+        return self
+
+    @property
+    def named_tickers(self) -> set[str]:
+        return set() if self.weights == "equal" else {t for t, w in self.weights.items() if w}
+
+
+class Config(Section):
+    store: StoreSection = StoreSection()
+    source: Source
+    universe: UniverseSection = UniverseSection()
+    estimate: Estimate = Estimate()
+    portfolio: list[PortfolioSection] = []
+
+    _folder: Path = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _portfolios_fit(self) -> Self:
+        names = [portfolio.name for portfolio in self.portfolio]
+        for portfolio in self.portfolio:
+            if names.count(portfolio.name) > 1:
+                raise ValueError(f"portfolio.name: {portfolio.name!r} is used twice; rename one")
+            if both := sorted(portfolio.named_tickers & self.universe.excluded_tickers):
+                raise ValueError(
+                    f"portfolio.weights: {portfolio.name!r} holds {', '.join(both)}, which "
+                    "universe.exclude leaves out; remove it from one of them"
+                )
+        return self
+
+    @property
+    def holdings(self) -> set[str]:
+        return set().union(*(portfolio.named_tickers for portfolio in self.portfolio))
+
+    def locate(self, path: str) -> Path:
+        """Paths are relative to the config file."""
+        return self._folder / Path(path).expanduser()
+
+    @property
+    def store_path(self) -> Path:
+        return self.locate(self.store.path)

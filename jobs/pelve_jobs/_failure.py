@@ -1,0 +1,37 @@
+"""Tell the user why a command failed."""
+
+import errno
+import logging
+import sys
+import traceback
+
+from pelve_jobs._errors import JobError, UsageError
+from pelve_jobs._progress import logs_are_json
+from pelve_jobs._text import printable
+from pelve_storage import StoreError
+
+_log = logging.getLogger(__name__)
+
+
+def explain(error: Exception) -> str | None:
+    """The message for a failure that was foreseen; anything else deserves its traceback."""
+    if isinstance(error, JobError | StoreError):
+        return str(error)
+    # polars and deltalake pass on the system's error as text only.
+    if getattr(error, "errno", None) == errno.ENOSPC or "No space left" in str(error):
+        return "the disk is full; free some space and run again. The last finished run is intact"
+    if isinstance(error, OSError):
+        return f"{error}; check the path, its permissions and the free space"
+    return None
+
+
+def report_failure(error: Exception) -> int:
+    """Returns the exit status."""
+    message = explain(error)
+    if logs_are_json():
+        _log.error("%s", message or error, exc_info=None if message else error)
+    elif message:
+        print(f"error: {printable(message)}", file=sys.stderr)
+    else:
+        traceback.print_exception(error)
+    return 2 if isinstance(error, UsageError) else 1

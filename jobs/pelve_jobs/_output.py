@@ -1,0 +1,105 @@
+"""Results as a table on the terminal, as JSON, or in a file."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pelve_jobs._errors import UsageError
+from pelve_jobs._text import printable
+
+_HEADINGS = {
+    "value_at_risk": "VaR",
+    "expected_shortfall": "ES",
+    "pelve": "PELVE",
+    "infinite_pelve": "infinite",
+    "window_size": "window",
+}
+_RETURN_FORMATS = {"value_at_risk": ".2%", "expected_shortfall": ".2%"}
+_FORMATS = {"pelve": ".2f", "lower": ".2f", "upper": ".2f"}
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def print_table(rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS) -> None:
+    formats = _FORMATS | dict(formats)
+
+    def cell(name: str, value: Any) -> Text:
+        if isinstance(value, float):
+            return Text(format(value, formats.get(name, ".6g")))
+        return Text("" if value is None else printable(str(value)))
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name, dtype in rows.schema.items():
+        heading = Text(_HEADINGS.get(name, name.replace("_", " ")))
+        table.add_column(
+            heading, justify="right" if dtype.is_numeric() else "left", overflow="fold"
+        )
+    for row in rows.iter_rows(named=True):
+        table.add_row(*(cell(name, value) for name, value in row.items()))
+    # A pipe has no width to wrap to.
+    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+
+
+def plain_json(value: Any) -> Any:
+    """JSON has no infinity, and null means unknown, so it becomes the text "Infinity"."""
+    if isinstance(value, pl.DataFrame):
+        value = value.to_dicts()
+    if isinstance(value, Mapping):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else json.dumps(value)
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain_json(value), indent=2))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only once it is whole."""
+    unfinished = path.with_name(f".{path.name}.tmp")
+    try:
+        yield unfinished
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def check_output(path: Path, *suffixes: str) -> None:
+    suffixes = suffixes or (".csv", ".parquet", ".json")
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(
+            f"cannot tell a format from {path.name!r}; end it in {' or '.join(suffixes)}"
+        )
+    if not path.parent.is_dir():
+        raise UsageError(f"there is no folder {path.parent}; create it, or choose another path")
+
+
+def export(rows: pl.DataFrame, path: Path) -> None:
+    check_output(path)
+    with replacing(path) as unfinished:
+        if path.suffix.lower() == ".parquet":
+            rows.write_parquet(unfinished)
+        elif path.suffix.lower() == ".json":
+            unfinished.write_text(json.dumps(plain_json(rows)), "utf-8")
+        else:
+            # A spreadsheet would run text that starts like a formula.
+            as_text = pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")
+            rows.with_columns(as_text).write_csv(unfinished)
+    print(f"Wrote {rows.height:,} rows to {path}", file=sys.stderr)

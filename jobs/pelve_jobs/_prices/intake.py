@@ -1,0 +1,108 @@
+"""Stage a source's prices, and keep account of what they change."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import polars as pl
+
+from pelve_jobs._prices.merging import merge
+from pelve_jobs._prices.screening import SCREENING_FLAGS, screen
+from pelve_storage._writer import RunWriter
+
+_DATE = pl.col("date")
+
+
+@dataclass(frozen=True)
+class Coverage:
+    first: date
+    last: date
+
+
+class Intake:
+    """Takes each ticker at most once a run.
+
+    `changed` maps a ticker to the first date on which its results or flags may differ, and
+    `restated` to the first date of its stored history that the source has altered.
+    """
+
+    def __init__(self, writer: RunWriter) -> None:
+        self._prices = writer["prices"]
+        known = writer["tickers"].scan().drop_nulls("last_date").collect()
+        self.coverage = {
+            ticker: Coverage(first, last)
+            for ticker, first, last in known.select("ticker", "first_date", "last_date").rows()
+        }
+        self.checksums: dict[str, str] = dict(
+            known.filter(pl.col("role") != "unused").select("ticker", "checksum").rows()
+        )
+        self.flags = writer["data_flags"].scan().collect()
+        self.changed: dict[str, date] = {}
+        self.restated: dict[str, date] = {}
+        self._replaced_from: dict[str, date] = {}
+
+    def stored(self, tickers: list[str], since: date) -> pl.DataFrame:
+        return self._prices.scan_earlier(since).filter(pl.col("ticker").is_in(tickers)).collect()
+
+    def take(self, rows: pl.DataFrame, *, mirror: bool) -> None:
+        """Take rows of date, ticker and price as the source gave them; see `merge`."""
+        spans = rows.group_by("ticker").agg(start=_DATE.min(), end=_DATE.max())
+        fresh, flags = screen(rows)
+        self._replace_flags(spans, flags)
+
+        known = pl.DataFrame(
+            [
+                (t, self.coverage[t].first, self.coverage[t].last)
+                for t in spans["ticker"]
+                if t in self.coverage
+            ],
+            {"ticker": pl.String, "first": pl.Date, "last": pl.Date},
+            orient="row",
+        ).join(spans, on="ticker")
+        is_known = pl.col("ticker").is_in(known["ticker"].to_list())
+        self._add(fresh.filter(~is_known))
+        # A ticker without one usable price is a broken source, not an order to erase.
+        known = known.join(fresh.filter(is_known), on="ticker", how="semi")
+        if known.height:
+            stored = self.stored(known["ticker"].to_list(), min(known["start"]))
+            known = known.with_columns(
+                older=pl.col("first") < pl.col("start"), newer=pl.col("last") > pl.col("end")
+            )
+            self._update(merge(stored, fresh.filter(is_known), known, mirror=mirror))
+
+    def _replace_flags(self, spans: pl.DataFrame, flags: pl.DataFrame) -> None:
+        seen_again = pl.col("flag").is_in(SCREENING_FLAGS) & _DATE.is_between("start", "end")
+        kept = self.flags.join(spans, on="ticker", how="left").filter(~seen_again.fill_null(False))
+        self.flags = pl.concat([kept.drop("start", "end"), flags])
+
+    def _add(self, rows: pl.DataFrame) -> None:
+        self._prices.append(rows)
+        for ticker, first, last in rows.group_by("ticker").agg(a=_DATE.min(), b=_DATE.max()).rows():
+            self.coverage[ticker], self.changed[ticker] = Coverage(first, last), first
+
+    def _update(self, merged: pl.DataFrame) -> None:
+        differs = pl.col("price").ne_missing(pl.col("old"))
+        merged = merged.with_columns(since=_DATE.filter(differs).min().over("ticker"))
+        rows = merged.drop_nulls(["since", "price"])
+        self._prices.append(rows.filter(pl.col("since") <= _DATE))
+        summary = rows.group_by("ticker").agg(
+            pl.first("since"),
+            unchanged=_DATE.filter(pl.col("since") > _DATE).max(),
+            first=_DATE.min(),
+            last=_DATE.max(),
+        )
+        starts = dict(merged.group_by("ticker").agg(_DATE.min()).rows())
+        for ticker, since, unchanged, first, last in summary.rows():
+            before = self.coverage[ticker]
+            if since <= before.last:
+                self._replaced_from[ticker] = self.restated[ticker] = since
+            else:
+                unchanged = before.last
+            # From the last unchanged price on, since the days after it may have become a gap.
+            self.changed[ticker] = (
+                unchanged + timedelta(1) if unchanged else min(since, before.first)
+            )
+            first = before.first if before.first < starts[ticker] else first
+            self.coverage[ticker] = Coverage(first, last)
+
+    def finish(self) -> None:
+        self._prices.delete_from(self._replaced_from)

@@ -1,0 +1,70 @@
+"""Logs and progress, on stderr."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import Progress
+
+T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
+_SECONDS_BETWEEN_LINES = 10
+
+
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="seconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            entry["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+class _StderrHandler(logging.Handler):
+    """Looks up stderr for each line, since a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            print(self.format(record), file=sys.stderr, flush=True)
+        except OSError:  # a log on a full disk must not stop the run
+            self.handleError(record)
+
+
+_handler = _StderrHandler()
+
+
+def start_logging(*, as_json: bool = False) -> None:
+    plain = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S")
+    _handler.setFormatter(_JsonFormatter() if as_json else plain)
+    for package in ("pelve_jobs", "pelve_frames"):
+        logging.getLogger(package).setLevel(logging.INFO)
+        logging.getLogger(package).addHandler(_handler)
+
+
+def logs_are_json() -> bool:
+    return isinstance(_handler.formatter, _JsonFormatter)
+
+
+def tracked(items: Sequence[T], doing: str) -> Iterator[T]:
+    """Yield the items, with a bar on a terminal and now and then a log line elsewhere."""
+    if not items:
+        return
+    _log.info("%s", doing)
+    with_bar = sys.stderr.isatty() and not logs_are_json()
+    with Progress(console=Console(stderr=True), transient=True, disable=not with_bar) as bar:
+        task, reported = bar.add_task(doing, total=len(items)), time.monotonic()
+        for done, item in enumerate(items, 1):
+            yield item
+            bar.advance(task)
+            if not with_bar and time.monotonic() - reported > _SECONDS_BETWEEN_LINES:
+                _log.info("%s: %d%%", doing, 100 * done // len(items))
+                reported = time.monotonic()

@@ -1,0 +1,53 @@
+"""Load as much price history as the results from a date on depend on."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._panels.panel import Panel, market_days, to_matrix
+from pelve_jobs._config.model import Config
+from pelve_storage._writer import RunWriter
+
+# Beyond the window: a quarter back to a rebalancing, and the history that flags look at.
+_SPARE_DAYS = 90
+
+
+def _first_needed(config: Config, calendar: pl.DataFrame, since: date) -> date:
+    if any(p.rebalance == "never" or not p.replace for p in config.portfolio):
+        return date.min
+    earlier = calendar.filter("market_day", pl.col("date") < since)["date"]
+    needed = config.estimate.window_size + _SPARE_DAYS
+    return earlier[-needed] if len(earlier) > needed else date.min
+
+
+def load_panel(
+    config: Config, writer: RunWriter, tickers: list[str], since: date
+) -> tuple[Panel, date]:
+    """The panel, and the first stored date that has become or ceased to be a market day.
+
+    The second is `date.max` if there is none. The stored calendar is brought up to date.
+    """
+    stored = writer["calendar"].scan().sort("date").collect()
+    first = max(_first_needed(config, stored, since), config.source.start or date.min)
+    wanted = pl.col("ticker").is_in(tickers)
+    prices = writer["prices"]
+    dates = (
+        prices.scan(first).filter(wanted).select(pl.col("date").unique().sort()).collect()["date"]
+    )
+    matrix = to_matrix(
+        tickers, dates, (rows.filter(wanted) for rows in prices.batches(first)), "price"
+    )
+    priced = sum((row == row for row in matrix), np.zeros(len(dates), np.int64))
+    market = market_days(dates.to_numpy(), priced)
+
+    calendar = pl.DataFrame({"date": dates, "tickers": priced, "market_day": market})
+    calendar = calendar.filter(pl.col("date") >= since)
+    writer["calendar"].replace(calendar, since)
+    old, new = (
+        set(days.filter("market_day", pl.col("date") >= since)["date"])
+        for days in (stored, calendar)
+    )
+    as_of = stored["date"][-1] if stored.height else date.min
+    moved = min((day for day in old ^ new if day <= as_of), default=date.max)
+    return Panel(tickers, dates.to_numpy(), matrix, market), moved

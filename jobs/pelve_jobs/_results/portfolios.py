@@ -1,0 +1,59 @@
+"""Portfolio returns and results."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.portfolios import Portfolio, simple_returns
+from pelve_jobs._config.model import Estimate, PortfolioSection
+from pelve_jobs._errors import JobError
+from pelve_jobs._progress import tracked
+from pelve_jobs._results.assets import with_setting
+from pelve_storage._format import SCHEMAS
+
+
+def portfolio_returns(
+    panel: Panel,
+    portfolios: Sequence[PortfolioSection],
+    universe: Collection[str],
+    membership: pl.DataFrame | None,
+) -> pl.DataFrame:
+    """Log returns. Equal weights follow the universe and its membership; given ones do not."""
+    frames = [pl.DataFrame(schema=SCHEMAS["portfolio_returns"])]
+    for section in tracked(portfolios, "Estimating portfolios"):
+        weights, members = section.weights, None
+        if weights == "equal":
+            weights, members = (
+                dict.fromkeys(universe, (1 - section.cash) / len(universe)),
+                membership,
+            )
+        portfolio = Portfolio(weights, section.rebalance, section.replace, section.cash)
+        try:
+            dates, returns = simple_returns(panel, portfolio, members)
+        except ValueError as error:
+            raise JobError(f"portfolio {section.name!r}: {error}") from error
+        columns = [
+            pl.Series("date", dates, pl.Date),
+            pl.Series("portfolio", [section.name] * dates.size, pl.String),
+            pl.Series("return", np.log1p(returns), nan_to_null=True),
+        ]
+        frames.append(pl.DataFrame(columns))
+    return pl.concat(frames)
+
+
+def estimate_portfolios(returns: pl.DataFrame, estimate: Estimate) -> pl.DataFrame:
+    frames = []
+    for setting in estimate.settings:
+        tail = pf.rolling_tail(
+            "return",
+            setting.window_size,
+            eps=setting.eps,
+            method=setting.method,
+            min_samples=estimate.needed_samples,
+        )
+        rows = returns.with_columns(tail=tail.over("portfolio", order_by="date")).unnest("tail")
+        frames.append(with_setting(rows.drop_nulls(["return", "pelve"]), setting))
+    return pl.concat(frames)
