@@ -1,5 +1,6 @@
 """The `pelve` command's options and exit statuses. The work is in `pelve_jobs._commands`."""
 
+import io
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -49,23 +50,47 @@ def demo(
 
 
 @app.command()
-def init(config: ConfigOption = DEFAULT_CONFIG) -> None:
+def init(
+    config: ConfigOption = DEFAULT_CONFIG,
+    sp500: Annotated[
+        bool, Option("--sp500", help="Monitor the S&P 500, with prices from Yahoo.")
+    ] = False,
+) -> None:
     """Write a commented starter config for `pelve run`."""
     from pelve_jobs._commands.init import init
 
-    init(config)
+    init(config, sp500=sp500)
 
 
 @app.command()
 def run(
     config: ConfigOption = DEFAULT_CONFIG,
+    refetch: Annotated[
+        bool, Option("--refetch", help="Ask Yahoo for whole histories, to find old corrections.")
+    ] = False,
     log_format: LogOption = "plain",
     as_json: JsonOption = False,
 ) -> None:
     """Read prices, and store asset, sector and portfolio results."""
     from pelve_jobs._commands.run import run
 
-    raise typer.Exit(run(_load(config, log_format), as_json=as_json))
+    raise typer.Exit(run(_load(config, log_format), refetch=refetch, as_json=as_json))
+
+
+@app.command()
+def schedule(config: ConfigOption = DEFAULT_CONFIG, log_format: LogOption = "plain") -> None:
+    """Catch up, then run after each close until stopped. `pelve status` checks on it."""
+    from pelve_jobs._commands.schedule import schedule
+
+    schedule(config, _load(config, log_format))
+
+
+@app.command()
+def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
+    """Show freshness, runs and data flags. Exits 1 if results are stale."""
+    from pelve_jobs._commands.status import status
+
+    raise typer.Exit(status(_load(config), as_json=as_json))
 
 
 @app.command()
@@ -95,6 +120,8 @@ def show(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pelve")
     except Exception as error:

@@ -25,12 +25,16 @@ def explain(error: Exception) -> str | None:
     return None
 
 
+def log_failure(error: Exception) -> None:
+    message = explain(error)
+    _log.error("%s", message or error, exc_info=None if message else error)
+
+
 def report_failure(error: Exception) -> int:
     """Returns the exit status."""
-    message = explain(error)
     if logs_are_json():
-        _log.error("%s", message or error, exc_info=None if message else error)
-    elif message:
+        log_failure(error)
+    elif message := explain(error):
         print(f"error: {printable(message)}", file=sys.stderr)
     else:
         traceback.print_exception(error)

@@ -50,7 +50,10 @@ def print_table(rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS
     for row in rows.iter_rows(named=True):
         table.add_row(*(cell(name, value) for name, value in row.items()))
     # A pipe has no width to wrap to.
-    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
 def plain_json(value: Any) -> Any:

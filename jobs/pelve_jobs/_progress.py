@@ -45,8 +45,13 @@ _handler = _StderrHandler()
 def start_logging(*, as_json: bool = False) -> None:
     plain = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S")
     _handler.setFormatter(_JsonFormatter() if as_json else plain)
-    for package in ("pelve_jobs", "pelve_frames"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    levels = {
+        "pelve_jobs": logging.INFO,
+        "pelve_frames": logging.INFO,
+        "apscheduler": logging.WARNING,
+    }
+    for package, level in levels.items():
+        logging.getLogger(package).setLevel(level)
         logging.getLogger(package).addHandler(_handler)
 
 

@@ -2,93 +2,141 @@
 
 import json
 import logging
-from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
 
 import polars as pl
 
 from pelve_jobs._config.model import Config
-from pelve_jobs._errors import JobError, UsageError
+from pelve_jobs._errors import UsageError
+from pelve_jobs._failure import explain
+from pelve_jobs._prices.downloads import Downloads
 from pelve_jobs._prices.file_source import take_from_file
 from pelve_jobs._prices.intake import Intake
 from pelve_jobs._results.update import update_results
-from pelve_jobs._text import some_of
-from pelve_jobs._universe import load_universe
-from pelve_storage._format import SCHEMAS
+from pelve_jobs._stopping import Stop
+from pelve_jobs._text import some_of, without_secrets
+from pelve_jobs._universe import Universe, load_universe
 from pelve_storage._writer import RunRecord, RunWriter
 
 _log = logging.getLogger(__name__)
 
-Clock = Callable[[], datetime]
+# Every ticker's overlap, only that of those without the last day, or every whole history.
+Asking = Literal["overlap", "behind", "everything"]
+
+_FROM_PRICES = (
+    "prices",
+    "tickers",
+    "calendar",
+    "data_flags",
+    "asset_risk",
+    "sector_risk",
+    "portfolio_returns",
+    "portfolio_risk",
+)
 
 
-def utc_now() -> datetime:
-    return datetime.now(UTC)
-
-
-def _work(config: Config, writer: RunWriter, started: datetime, clock: Clock) -> RunRecord:
+def _starting_state(config: Config, writer: RunWriter) -> dict[str, Any]:
+    """What the last run noted, less all that came from another source."""
     state = json.loads(writer.previous["state"]) if writer.previous else {}
     source = f"{config.source.kind}:{config.source.path or ''}"
-    if state and state["source"] != source:
+    if state.get("source", source) != source:
         _log.warning("The source has changed, so prices and results start afresh")
-        for table in SCHEMAS.keys() - {"runs", "membership"}:
+        for table in _FROM_PRICES:
             writer[table].clear()
-        state = {}
+        state = {"lists": state["lists"]}
+    url = without_secrets(config.universe.url or "") or state.get("lists")
+    if url != state.get("lists"):
+        writer["constituents"].clear()
+    return state | {"source": source, "lists": url}
 
-    universe = load_universe(config)
-    intake = Intake(writer)
-    wanted = None if universe.sectors is None else {*universe.sectors, *config.holdings}
-    failed = take_from_file(config, wanted, intake)
+
+def _take_prices(
+    config: Config, universe: Universe, intake: Intake, asking: Asking, stop: Stop
+) -> dict[str, str]:
+    """Returns the missing tickers, with the reason for each."""
+    wanted = {*(universe.sectors or ()), *config.holdings}
+    former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
+    if config.source.kind == "file":
+        missing = take_from_file(config, None if universe.sectors is None else wanted, intake)
+    else:
+        from pelve_jobs._prices.yahoo_source import YahooSource  # loads pandas
+
+        source = YahooSource(
+            config, intake, stop, only_behind=asking == "behind", refetch=asking == "everything"
+        )
+        missing = source.take(wanted, former)
     intake.finish()
+    return {ticker: reason for ticker, reason in missing.items() if ticker not in former}
+
+
+def _summary(missing: dict[str, str], intake: Intake, universe: Universe) -> str:
+    notes = [
+        f"missing ({reason}): {some_of(t for t in missing if missing[t] == reason)}"
+        for reason in sorted(set(missing.values()))
+    ]
+    if intake.restated:
+        restated = (f"{ticker} from {day}" for ticker, day in sorted(intake.restated.items()))
+        notes.append(f"restated: {some_of(restated)}")
+    if universe.note:
+        notes.append(universe.note)
+    return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes)
+
+
+def _work(
+    config: Config, writer: RunWriter, started: datetime, asking: Asking, stop: Stop
+) -> RunRecord:
+    state = _starting_state(config, writer)
+    universe = load_universe(config, writer, trusted=asking == "everything")
+    intake = Intake(writer)
+    missing = _take_prices(config, universe, intake, asking, stop)
     sectors = universe.sectors
     if sectors is None:
-        sectors = dict.fromkeys(sorted(set(intake.coverage) - config.universe.excluded_tickers))
+        known = intake.coverage if config.source.kind == "file" else config.holdings
+        sectors = dict.fromkeys(sorted(set(known) - config.universe.excluded_tickers))
     if not set(sectors) & set(intake.coverage):
         raise UsageError(
             "no ticker of the universe has a price; check source.start, and that the universe "
             "spells tickers as the source does"
         )
     state |= update_results(config, writer, sectors, universe.membership, intake, state)
-
-    notes = []
-    for reason in sorted(set(failed.values())):
-        notes.append(f"missing ({reason}): {some_of(t for t in failed if failed[t] == reason)}")
-    if intake.restated:
-        restated = (f"{ticker} from {day}" for ticker, day in sorted(intake.restated.items()))
-        notes.append(f"restated: {some_of(restated)}")
-    as_of = writer["calendar"].scan().filter("market_day").select(pl.max("date")).collect().item()
+    days = writer["calendar"].scan().select(pl.col("date").filter("market_day").max())
     return RunRecord(
         started,
-        clock(),
-        "partial" if failed else "ok",
-        "; ".join(notes),
-        config.model_dump_json(),
-        as_of,
-        sorted(failed),
+        datetime.now(UTC),
+        "partial" if missing else "ok",
+        _summary(missing, intake, universe),
+        without_secrets(config.model_dump_json()),
+        days.collect().item(),
+        sorted(missing),
         sorted(intake.restated),
-        json.dumps(state | {"source": source}),
+        json.dumps(state),
     )
 
 
-def _record_failure(config: Config, started: datetime, clock: Clock, error: Exception) -> None:
-    message = str(error) if isinstance(error, JobError) else f"{type(error).__name__}: {error}"
-    record = RunRecord(started, clock(), "failed", message, config.model_dump_json())
+def _record_failure(config: Config, started: datetime, error: Exception) -> None:
+    message = explain(error) or f"{type(error).__name__}: {error}"
+    settings = without_secrets(config.model_dump_json())
+    record = RunRecord(started, datetime.now(UTC), "failed", message, settings)
     try:
         RunWriter(config.store_path).commit(record, timedelta(config.store.keep_days))
     except Exception as second:  # the first error is the one to raise
         _log.warning("The failure could not be written to the ledger: %s", second)
 
 
-def run_once(config: Config, *, clock: Clock = utc_now) -> tuple[int, RunRecord]:
+def run_once(
+    config: Config, asking: Asking = "overlap", stop: Stop | None = None
+) -> tuple[int, RunRecord]:
     """Run under the writer's lock; return the run's number and record."""
-    started = clock()
+    started = datetime.now(UTC)
     try:
         writer = RunWriter(config.store_path)
         writer.delete_expired()
-        record = _work(config, writer, started, clock)
+        record = _work(config, writer, started, asking, stop or Stop())
         _log.info("Storing run %d", writer.run)
         writer.commit(record, timedelta(config.store.keep_days))
     except Exception as error:
-        _record_failure(config, started, clock, error)
+        _record_failure(config, started, error)
         raise
+    Downloads(config.store_path).clear()
     return writer.run, record

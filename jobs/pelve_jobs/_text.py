@@ -1,5 +1,6 @@
 """Small pieces of wording."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -7,6 +8,11 @@ def some_of(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def without_secrets(text: str) -> str:
+    """The text without the passwords and queries, which may hold tokens, of the URLs in it."""
+    return re.sub(r"(?i)(https?://)(?:[^/\s\"]*@)?([^?\s\"]*)(?:\?[^\s\"]*)?", r"\1\2", text)
 
 
 def printable(text: str) -> str:

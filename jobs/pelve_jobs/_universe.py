@@ -2,13 +2,18 @@
 
 import logging
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 
 import polars as pl
 
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_jobs._config.model import Config
+from pelve_jobs._constituents import latest_sectors, spells_of, update_lists
 from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_membership, read_universe
+from pelve_jobs._text import some_of
+from pelve_storage._format import SCHEMAS
+from pelve_storage._writer import RunWriter
 
 _log = logging.getLogger(__name__)
 
@@ -19,11 +24,14 @@ class Universe:
 
     sectors: dict[str, str | None] | None
     membership: pl.DataFrame | None
+    note: str | None
 
-
-def _options(config: Config) -> ReadOptions:
-    keys = {"date_order", "encoding", "separator", "sheet", "ticker_column"}
-    return ReadOptions(**config.universe.model_dump(include=keys), spell="universe.{}".format)
+    def former_members(self) -> dict[str, date]:
+        """Those that have left, with the day."""
+        if self.membership is None:
+            return {}
+        ends = self.membership.group_by("ticker").agg(pl.col("end_date").fill_null(date.max).max())
+        return dict(ends.filter(pl.col("end_date") <= datetime.now(UTC).date()).rows())
 
 
 def _sectors(config: Config, listed: pl.DataFrame) -> dict[str, str | None]:
@@ -34,19 +42,32 @@ def _sectors(config: Config, listed: pl.DataFrame) -> dict[str, str | None]:
     sectors = dict(listed.select("ticker", "sector").sort("ticker").rows())
     excluded = config.universe.excluded_tickers
     if unknown := excluded - set(sectors):
-        _log.warning("universe.exclude names %s, not in the universe", ", ".join(sorted(unknown)))
+        _log.warning("universe.exclude names %s, not in the universe", some_of(sorted(unknown)))
     return {ticker: sector for ticker, sector in sectors.items() if ticker not in excluded}
 
 
-def load_universe(config: Config) -> Universe:
-    section, sectors, membership = config.universe, None, None
-    if section.membership:
-        membership = read_membership(config.locate(section.membership), _options(config))
-    if section.path:
-        sectors = _sectors(config, read_universe(config.locate(section.path), _options(config)))
-    if sectors and membership is not None and (never := set(sectors) - set(membership["ticker"])):
-        _log.warning(
-            "universe.membership never lists %s, so no sector or equal portfolio holds them",
-            ", ".join(sorted(never)),
+def load_universe(config: Config, writer: RunWriter, *, trusted: bool) -> Universe:
+    """`trusted` accepts a published list however much it has shrunk."""
+    section, sectors, membership, note = config.universe, None, None, None
+    keys = {"date_order", "encoding", "separator", "sheet", "ticker_column"}
+    options = ReadOptions(**section.model_dump(include=keys), spell="universe.{}".format)
+    if section.url:
+        from pelve_jobs._exchange import Exchange  # loads pandas
+
+        day = Exchange(config.schedule).last_finished_day(datetime.now(UTC))
+        lists, note = update_lists(
+            section.url, options, writer["constituents"], day, trusted=trusted
         )
-    return Universe(sectors, membership)
+        sectors, membership = _sectors(config, latest_sectors(lists)), spells_of(lists)
+    elif section.path:
+        sectors = _sectors(config, read_universe(config.locate(section.path), options))
+    if section.membership:
+        membership = read_membership(config.locate(section.membership), options)
+        if never := set(sectors or ()) - set(membership["ticker"]):
+            _log.warning(
+                "universe.membership never lists %s, so no sector or equal portfolio holds them",
+                some_of(sorted(never)),
+            )
+    no_spells = pl.DataFrame(schema=SCHEMAS["membership"])
+    writer["membership"].replace(no_spells if membership is None else membership)
+    return Universe(sectors, membership, note)

@@ -42,6 +42,7 @@ _TABLES: dict[str, Columns] = {
         "last_date": pl.Date,
         "checksum": pl.String,
     },
+    "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
     "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},
     "runs": {
         "run": pl.Int64,

@@ -14,6 +14,13 @@ _SMALL_FILE = 8_000_000
 _MOST_SMALL_FILES = 24
 
 
+def date_of_ticker(dates: Mapping[str, date], default: date = date.max) -> pl.Expr:
+    """Each row's date in `dates`, by its ticker."""
+    if not dates:
+        return pl.lit(default)
+    return pl.col("ticker").replace_strict(dates, default=default, return_dtype=pl.Date)
+
+
 class StagedTable:
     def __init__(self, delta: DeltaFiles, files: list[DataFile], run: int) -> None:
         self._delta = delta
@@ -75,11 +82,9 @@ class StagedTable:
         """Delete the rows of earlier runs from a date on, or from each named ticker's date on."""
         if isinstance(since, date):
             earliest, doomed = since, pl.col("date") >= since
-        elif since:
-            first = pl.col("ticker").replace_strict(since, default=date.max, return_dtype=pl.Date)
-            earliest, doomed = min(since.values()), pl.col("date") >= first
         else:
-            return
+            earliest = min(since.values(), default=date.max)
+            doomed = pl.col("date") >= date_of_ticker(since)
         for file in [file for file in self._kept if file.reaches(earliest)]:
             rows = self._delta.scan([file])
             count = rows.select(doomed.sum()).collect().item()

@@ -13,16 +13,16 @@ from pelve_storage._lock import writer_lock
 SOME_TICKERS_MISSING = 3
 
 
-def run(config: Config, *, as_json: bool = False) -> int:
+def run(config: Config, *, refetch: bool, as_json: bool) -> int:
     with writer_lock(config.store_path):
-        number, record = run_once(config)
+        number, record = run_once(config, "everything" if refetch else "overlap")
     if as_json:
         shown = {k: v for k, v in asdict(record).items() if k not in ("config", "state")}
         print_json({"run": number, **shown})
     else:
         say(f"Run {number} is stored, with prices to {record.as_of}.")
         if record.message:
-            say(record.message[0].upper() + record.message[1:])
+            say(record.message)
         if Store(config.store_path).scan("sector_risk").select(pl.len()).collect().item():
             say("`pelve show` prints the results.")
         else:

@@ -75,7 +75,7 @@ class StoreSection(Section):
 
 
 class Source(Section):
-    kind: Literal["file"]
+    kind: Literal["file", "yahoo"]
     path: Text | None = None
     start: Day | None = None
     date_column: Text | None = None
@@ -86,11 +86,17 @@ class Source(Section):
     separator: Text | None = None
     encoding: Text | None = None
     sheet: Text | None = None
+    pause_seconds: float = Field(default=0.5, ge=0, le=600)
+    timeout_seconds: float = Field(default=20, gt=0, le=600)
+    backoff_seconds: float = Field(default=2, ge=0, le=600)
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
         if self.kind == "file" and self.path is None:
             raise ValueError('kind = "file" needs `path`, the file or folder of prices')
+        for key in sorted(self.model_fields_set - {"kind", "start"}):
+            if key.endswith("_seconds") != (self.kind == "yahoo"):
+                raise ValueError(f'`{key}` does not apply to kind = "{self.kind}"; remove it')
         return self
 
 
@@ -115,6 +121,11 @@ class UniverseSection(Section):
     separator: Text | None = None
     sheet: Text | None = None
     ticker_column: Text | None = None
+
+    @property
+    def url(self) -> str | None:
+        is_url = self.path and self.path.lower().startswith(("http://", "https://"))
+        return self.path if is_url else None
 
     @property
     def excluded_tickers(self) -> set[str]:
@@ -179,12 +190,21 @@ class PortfolioSection(Section):
         return set() if self.weights == "equal" else {t for t, w in self.weights.items() if w}
 
 
+class Schedule(Section):
+    exchange: Text = "XNYS"
+    delay_minutes: float = Field(default=60, ge=0, le=1200)
+    retry_minutes: float = Field(default=30, gt=0, le=1200)
+    retries: int = Field(default=6, ge=0, le=1000)
+    grace_minutes: float = Field(default=300, ge=0, le=100_000)
+
+
 class Config(Section):
     store: StoreSection = StoreSection()
     source: Source
     universe: UniverseSection = UniverseSection()
     estimate: Estimate = Estimate()
     portfolio: list[PortfolioSection] = []
+    schedule: Schedule = Schedule()
 
     _folder: Path = PrivateAttr()
 
@@ -199,6 +219,15 @@ class Config(Section):
                     f"portfolio.weights: {portfolio.name!r} holds {', '.join(both)}, which "
                     "universe.exclude leaves out; remove it from one of them"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _names_tickers(self) -> Self:
+        if self.source.kind == "yahoo" and not (self.universe.path or self.holdings):
+            raise ValueError(
+                'universe.path: kind = "yahoo" needs a list of tickers; name a file or URL with '
+                "one, or start from `pelve init --sp500`"
+            )
         return self
 
     @property

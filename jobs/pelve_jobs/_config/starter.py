@@ -11,8 +11,20 @@ _FILE = {
     ),
     "universe": '# path = "sectors.csv"       # ticker and sector; default: all in the prices',
 }
+_SP500 = {
+    "source": (
+        'kind = "yahoo"\n'
+        "start = 1999-01-04\n"
+        "pause_seconds = 0.5          # between tickers; raise it if Yahoo limits the rate"
+    ),
+    "universe": (
+        "# Each day's list is kept. Before the first, its members stand in for all of history.\n"
+        'path = "https://raw.githubusercontent.com/datasets/s-and-p-500-companies/main/'
+        'data/constituents.csv"'
+    ),
+}
 
 
-def starter_config() -> str:
+def starter_config(*, sp500: bool) -> str:
     template = files("pelve_jobs._config").joinpath("starter.toml").read_text("utf-8")
-    return Template(template).substitute(_FILE)
+    return Template(template).substitute(_SP500 if sp500 else _FILE)

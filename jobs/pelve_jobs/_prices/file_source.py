@@ -9,8 +9,10 @@ import polars as pl
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._prices.intake import Intake
+from pelve_jobs._prices.screening import POSSIBLE
 from pelve_jobs._progress import tracked
 from pelve_jobs._reading import ReadOptions, read_series
+from pelve_storage._staging import date_of_ticker
 
 _log = logging.getLogger(__name__)
 _ROWS_PER_BATCH = 3_000_000
@@ -39,11 +41,7 @@ def _read(config: Config) -> pl.LazyFrame:
 def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
     """Each ticker's checksums: of all its rows, and of those that the store should already hold."""
     lasts = {ticker: coverage.last for ticker, coverage in intake.coverage.items()}
-    stored_until = pl.lit(date.min)
-    if lasts:
-        stored_until = pl.col("ticker").replace_strict(
-            lasts, default=date.min, return_dtype=pl.Date
-        )
+    stored_until = date_of_ticker(lasts, date.min)
     # A new polars may hash differently, which costs one full comparison and nothing else.
     row_hash = (pl.struct("date", "price").hash() // 2**20).cast(pl.Int64)
     return (
@@ -52,7 +50,7 @@ def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
         .agg(
             rows=pl.len(),
             new_rows=(~pl.col("known")).sum(),
-            usable=((pl.col("price") > 0) & pl.col("price").is_finite()).any(),
+            usable=POSSIBLE.any(),
             negative=(pl.col("price") < 0).sum(),
             checksum=pl.sum("hash").cast(pl.String),
             known_checksum=(pl.col("hash") * pl.col("known")).sum().cast(pl.String),
@@ -97,8 +95,9 @@ def take_from_file(
         survey = survey.filter(~pl.col("ticker").is_in(unlisted))
 
     for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
-        since = pl.col("ticker").replace_strict(batch, default=date.max, return_dtype=pl.Date)
-        chosen = rows.filter(pl.col("ticker").is_in(list(batch)), pl.col("date") >= since)
+        chosen = rows.filter(
+            pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
+        )
         intake.take(chosen.collect(), mirror=True)
     intake.checksums.update(survey.select("ticker", "checksum").rows())
     missing = set(wanted) - set(survey.filter("usable")["ticker"])

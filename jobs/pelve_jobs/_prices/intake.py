@@ -7,6 +7,7 @@ import polars as pl
 
 from pelve_jobs._prices.merging import merge
 from pelve_jobs._prices.screening import SCREENING_FLAGS, screen
+from pelve_storage._staging import date_of_ticker
 from pelve_storage._writer import RunWriter
 
 _DATE = pl.col("date")
@@ -27,10 +28,11 @@ class Intake:
 
     def __init__(self, writer: RunWriter) -> None:
         self._prices = writer["prices"]
-        known = writer["tickers"].scan().drop_nulls("last_date").collect()
+        known = writer["tickers"].scan().collect()
         self.coverage = {
             ticker: Coverage(first, last)
             for ticker, first, last in known.select("ticker", "first_date", "last_date").rows()
+            if last
         }
         self.checksums: dict[str, str] = dict(
             known.filter(pl.col("role") != "unused").select("ticker", "checksum").rows()
@@ -40,8 +42,12 @@ class Intake:
         self.restated: dict[str, date] = {}
         self._replaced_from: dict[str, date] = {}
 
-    def stored(self, tickers: list[str], since: date) -> pl.DataFrame:
-        return self._prices.scan_earlier(since).filter(pl.col("ticker").is_in(tickers)).collect()
+    def stored(self, since: dict[str, date]) -> pl.DataFrame:
+        """The stored prices of these tickers, each from its date."""
+        rows = self._prices.scan_earlier(min(since.values(), default=date.max))
+        return rows.filter(
+            pl.col("ticker").is_in(list(since)), date_of_ticker(since) <= _DATE
+        ).collect()
 
     def take(self, rows: pl.DataFrame, *, mirror: bool) -> None:
         """Take rows of date, ticker and price as the source gave them; see `merge`."""
@@ -63,7 +69,7 @@ class Intake:
         # A ticker without one usable price is a broken source, not an order to erase.
         known = known.join(fresh.filter(is_known), on="ticker", how="semi")
         if known.height:
-            stored = self.stored(known["ticker"].to_list(), min(known["start"]))
+            stored = self.stored(dict(known.select("ticker", "start").rows()))
             known = known.with_columns(
                 older=pl.col("first") < pl.col("start"), newer=pl.col("last") > pl.col("end")
             )

@@ -4,14 +4,14 @@ import polars as pl
 
 SCREENING_FLAGS = ("impossible_price", "conflicting_duplicate")
 _PRICE = pl.col("price")
+POSSIBLE = (_PRICE > 0) & _PRICE.is_finite()
 
 
 def screen(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The usable prices, one for each ticker and date and in that order, and flags for the rest."""
     rows = rows.filter(_PRICE.is_not_nan()).sort("ticker", "date")
-    possible = (_PRICE > 0) & _PRICE.is_finite()
-    flags = [rows.filter(~possible).with_columns(flag=pl.lit("impossible_price"))]
-    rows = rows.filter(possible)
+    flags = [rows.filter(~POSSIBLE).with_columns(flag=pl.lit("impossible_price"))]
+    rows = rows.filter(POSSIBLE)
 
     repeats = (pl.col("date") == pl.col("date").shift()) & (
         pl.col("ticker") == pl.col("ticker").shift()

@@ -13,8 +13,10 @@ from pelve_jobs._errors import UsageError
 from pelve_jobs._prices.intake import Intake
 from pelve_jobs._results.assets import estimate_assets
 from pelve_jobs._results.exclusions import blank_days, level_across
+from pelve_jobs._results.flags import update_flags
 from pelve_jobs._results.history import load_panel
 from pelve_jobs._results.portfolios import estimate_portfolios, portfolio_returns
+from pelve_jobs._text import some_of
 from pelve_storage._format import SCHEMAS
 from pelve_storage._writer import RunWriter
 
@@ -41,6 +43,17 @@ def _record_tickers(
         rows.append((ticker, sectors.get(ticker), role, *span, intake.checksums.get(ticker)))
     writer["tickers"].replace(pl.DataFrame(rows, SCHEMAS["tickers"], orient="row"))
     return {ticker: date.min for ticker, role in before.items() if roles.get(ticker) != role}
+
+
+def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
+    new = flags.join(
+        writer["data_flags"].scan().collect(), on=["date", "ticker", "flag"], how="anti"
+    )
+    if new.height:
+        counts = new.group_by("ticker").len().sort("len", "ticker", descending=[True, False])
+        most = some_of((f"{ticker} ({count:,})" for ticker, count in counts.rows()), 5)
+        _log.warning("New data flags: %s; see `pelve show --table flags`", most)
+    writer["data_flags"].replace(flags)
 
 
 def update_results(
@@ -84,6 +97,7 @@ def update_results(
         if calendar_moved < date.max:
             changed |= {t: min(changed.get(t, date.max), calendar_moved) for t in roles}
         blanked = blank_days(panel, config.universe.excluded_days)
+        flags = update_flags(flags, panel, changed, blanked)
 
         assets = writer["asset_risk"]
         assets.delete_from(changed)
@@ -96,5 +110,5 @@ def update_results(
             "portfolio_risk": estimate_portfolios(returns, config.estimate),
         }.items():
             writer[table].replace(rows.filter(pl.col("date") >= since), since)
-    writer["data_flags"].replace(flags)
+    _store_flags(writer, flags)
     return fingerprints

@@ -1,0 +1,74 @@
+"""`pelve status`."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import polars as pl
+
+from pelve_jobs._config.model import Config
+from pelve_jobs._exchange import Exchange
+from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker, last_result_day
+from pelve_jobs._heartbeat import Heartbeat
+from pelve_jobs._output import print_json, print_table, say
+from pelve_jobs._text import some_of
+from pelve_storage import Store
+
+_ROWS_SHOWN = 5
+_RECENT = timedelta(7)
+
+
+def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
+    say(str(freshness))
+    when = facts["next_run"].strftime("%a %Y-%m-%d %H:%M %Z")
+    if facts["scheduler_running"]:
+        say(f"The scheduler is running. Next run: {when}.")
+    else:
+        say(f"No scheduler is running; `pelve schedule` starts one. Next run due: {when}.")
+    if facts["runs"].is_empty():
+        say("There has been no run; `pelve run` makes the first.")
+        return
+    say("\nLast runs")
+    finished = pl.col("finished_at").dt.strftime("%Y-%m-%d %H:%M UTC")
+    print_table(facts["runs"].select("run", finished, "outcome", "as_of", "message"))
+    if len(absent := facts["missing_tickers"]):
+        named = (f"{t} (last {day})" if day else f"{t} (never)" for t, day in absent.rows())
+        say(f"\nWithout a price on the latest day: {some_of(named)}")
+    if len(flags := facts["flags"]):
+        say(f"\nData flags: {flags['flags'].sum():,}; `pelve show --table flags` lists them")
+        print_table(flags.head(_ROWS_SHOWN))
+    if len(recent := facts["recent_flags"]):
+        named = (f"{ticker} {flag} on {day}" for day, ticker, flag, _ in recent.rows())
+        say(f"In the last week: {some_of(named, 6)}")
+
+
+def status(config: Config, *, as_json: bool) -> int:
+    store = Store(config.store_path)
+    runs = store.runs()
+    facts: dict[str, Any] = {
+        "scheduler_running": Heartbeat(store.path).is_alive(),
+        "next_run": Exchange(config.schedule).next_run(datetime.now(UTC)),
+        "runs": runs.tail(_ROWS_SHOWN).drop("config", "state", "versions"),
+        "missing_tickers": [],
+        "flags": [],
+        "recent_flags": [],
+    }
+    results_to = None
+    for run, as_of in (
+        runs.filter(pl.col("outcome") != "failed").tail(1).select("run", "as_of").rows()
+    ):
+        results_to = last_result_day(store.scan("sector_risk", run=run), as_of)
+        flags = store.scan("data_flags", run=run)
+        recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
+            "date", "ticker", descending=[True, False]
+        )
+        facts["missing_tickers"] = absent_tickers(store, run, as_of)
+        facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()
+    freshness = Freshness.of(config, results_to)
+    if as_json:
+        print_json(
+            {"stale": freshness.stale, "results_to": results_to, "expected": freshness.expected}
+            | facts
+        )
+    else:
+        _print(freshness, facts)
+    return int(freshness.stale)

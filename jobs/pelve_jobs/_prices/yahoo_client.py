@@ -1,0 +1,127 @@
+"""Ask Yahoo for one ticker's finished days: paced, with a timeout, and backing off."""
+
+import logging
+import re
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import tenacity
+import yfinance
+from yfinance.data import YfData
+from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
+
+from pelve_jobs._config.model import Source
+from pelve_jobs._exchange import Exchange
+from pelve_jobs._stopping import Stop
+from pelve_jobs._text import without_secrets
+
+_log = logging.getLogger(__name__)
+
+_SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9=&._-]{0,24}")
+# Other letters after a dot are exchanges, such as .L, .T and .F.
+_SHARE_CLASS = re.compile(r"^([A-Z]+)[./]([ABC])(?=$|\.)")
+_RATE_LIMIT_TRIES = 4
+_OTHER_TRIES = 2
+
+
+class FetchError(Exception):
+    """The message is the reason that the run gives for the ticker."""
+
+
+class NoDataError(FetchError):
+    """A delisting, a wrong symbol and some outages all look like this."""
+
+
+class RateLimitedError(FetchError):
+    pass
+
+
+class UnreachableError(FetchError):
+    pass
+
+
+def yahoo_symbol(ticker: str) -> str:
+    symbol = _SHARE_CLASS.sub(r"\1-\2", ticker.upper())
+    if not _SYMBOL.fullmatch(symbol):
+        raise FetchError("not a Yahoo symbol")
+    return symbol
+
+
+def _out_of_tries(state: tenacity.RetryCallState) -> bool:
+    limited = state.outcome is not None and isinstance(state.outcome.exception(), RateLimitedError)
+    return state.attempt_number >= (_RATE_LIMIT_TRIES if limited else _OTHER_TRIES)
+
+
+class YahooClient:
+    def __init__(self, source: Source, exchange: Exchange, cache: Path, stop: Stop) -> None:
+        self._source, self._exchange, self._stop = source, exchange, stop
+        self.last_day = exchange.last_finished_day(datetime.now(UTC))
+        # Tickers of other zones, whose holidays are not those of the exchange.
+        self.foreign: set[str] = set()
+        yfinance.config.debug.hide_exceptions = False
+        logging.getLogger("yfinance").setLevel(logging.CRITICAL)
+        cache.mkdir(exist_ok=True)
+        yfinance.set_tz_cache_location(str(cache))
+
+    def fetch(self, ticker: str, start: date) -> pl.DataFrame:
+        """Rows of date, ticker and adjusted close, or a `FetchError`."""
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type((RateLimitedError, UnreachableError)),
+            stop=_out_of_tries,
+            wait=tenacity.wait_exponential(self._source.backoff_seconds, exp_base=4),
+            sleep=self._stop.sleep,
+            before_sleep=lambda state: _log.info(
+                "%s: trying again in %g s", ticker, state.upcoming_sleep
+            ),
+            reraise=True,
+        )
+        return retrying(self._ask, ticker, start)
+
+    def _ask(self, ticker: str, start: date) -> pl.DataFrame:
+        symbol = yahoo_symbol(ticker)
+        self._stop.sleep(self._source.pause_seconds)
+        # yfinance remembers replies for good, errors too.
+        YfData.cache_get.cache_clear()
+        try:
+            security = yfinance.Ticker(symbol)
+            bars = security.history(
+                start=start.isoformat(),
+                auto_adjust=False,
+                actions=False,
+                keepna=True,
+                timeout=self._source.timeout_seconds,
+            )
+        except YFRateLimitError as error:
+            raise RateLimitedError("rate limited") from error
+        except YFTickerMissingError as error:
+            raise NoDataError("Yahoo has no data") from error
+        except Exception as error:  # a broken reply surfaces as any type at all
+            _log.info("%s: %s", ticker, without_secrets(repr(error))[:200])
+            raise UnreachableError(f"no valid reply, {type(error).__name__}") from error
+        if bars.empty:
+            raise NoDataError("Yahoo has no data")
+
+        if str(bars.index.tz) != str(self._exchange.zone):
+            self.foreign.add(ticker)
+        days = bars.index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        prices = bars["Adj Close"].to_numpy(np.float64, na_value=np.nan)
+        rows = pl.DataFrame({"date": days, "ticker": ticker, "price": prices}).filter(
+            pl.col("price").is_not_nan(), pl.col("date").is_between(start, self.last_day)
+        )
+        now = datetime.now(bars.index.tz)
+        if ticker in self.foreign and not _has_closed(security.history_metadata, now):
+            rows = rows.filter(pl.col("date") < now.date())
+        if rows.is_empty():
+            raise NoDataError("Yahoo has no data")
+        return rows
+
+
+def _has_closed(metadata: Any, now: datetime) -> bool:
+    try:
+        end: datetime = metadata["currentTradingPeriod"]["regular"]["end"]
+        return end.date() == now.date() and end <= now
+    except (KeyError, TypeError, AttributeError):
+        return False

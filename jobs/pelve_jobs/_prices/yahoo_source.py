@@ -1,0 +1,147 @@
+"""Prices from Yahoo: a whole history at first, then a short overlap with what is stored."""
+
+import logging
+from collections.abc import Collection, Mapping
+from datetime import date, timedelta
+
+import polars as pl
+
+from pelve_jobs._config.model import Config
+from pelve_jobs._errors import JobError
+from pelve_jobs._exchange import Exchange
+from pelve_jobs._prices.downloads import Downloads
+from pelve_jobs._prices.intake import Intake
+from pelve_jobs._prices.merging import NOISE
+from pelve_jobs._prices.screening import POSSIBLE
+from pelve_jobs._prices.yahoo_client import (
+    FetchError,
+    NoDataError,
+    RateLimitedError,
+    UnreachableError,
+    YahooClient,
+)
+from pelve_jobs._progress import tracked
+from pelve_jobs._stopping import Stop
+from pelve_jobs._text import some_of
+
+_log = logging.getLogger(__name__)
+
+_DEFAULT_START = date(1999, 1, 4)
+_OVERLAP = timedelta(14)
+# So long without a price, while others have theirs, and a ticker no longer counts as missing.
+_PRESUMED_DELISTED = timedelta(30)
+_ROWS_PER_BATCH = 2_000_000
+# After this many such failures in a row, the remaining tickers wait for the next run.
+_PATIENCE: dict[type, int] = {RateLimitedError: 3, UnreachableError: 10}
+
+
+def _ratios(stored: pl.DataFrame, rows: pl.DataFrame) -> list[float]:
+    shared = stored.join(rows.filter(POSSIBLE), on="date")
+    return (shared["price"] / shared["price_right"]).to_list()
+
+
+class YahooSource:
+    def __init__(
+        self, config: Config, intake: Intake, stop: Stop, *, only_behind: bool, refetch: bool
+    ) -> None:
+        cache = config.store_path / "yfinance"
+        self._client = YahooClient(config.source, Exchange(config.schedule), cache, stop)
+        self._downloads = Downloads(config.store_path)
+        self._intake, self._holdings = intake, config.holdings
+        self._only_behind, self._refetch = only_behind, refetch
+        self._start = config.source.start or _DEFAULT_START
+        # Stands in a ticker's checksum once its whole history has been asked for.
+        self._complete = f"from {self._start}"
+
+    def _last(self, ticker: str) -> date:
+        coverage = self._intake.coverage.get(ticker)
+        return coverage.last if coverage else date.min
+
+    def _needs_history(self, ticker: str) -> bool:
+        return self._refetch or self._intake.checksums.get(ticker) != self._complete
+
+    def _is_due(self, ticker: str, left_on: date | None, newest: date) -> bool:
+        if self._needs_history(ticker):
+            return True
+        if left_on:
+            return self._last(ticker) < left_on and newest - left_on < _PRESUMED_DELISTED
+        return not self._only_behind or self._last(ticker) < self._client.last_day
+
+    def _fetch(self, ticker: str, recent: pl.DataFrame | None) -> pl.DataFrame:
+        if recent is not None and not self._needs_history(ticker):
+            rows = self._client.fetch(ticker, max(self._start, self._last(ticker) - _OVERLAP))
+            ratios = _ratios(recent, rows)
+            if ratios and max(ratios) / min(ratios) - 1 <= NOISE:
+                return rows
+            # More than a rescaling: see how far back the change goes.
+        key = ticker, self._start, self._client.last_day
+        kept = self._downloads.get(*key)
+        rows = self._client.fetch(ticker, self._start) if kept is None else kept
+        joinable = recent is None or self._last(ticker) < self._start or _ratios(recent, rows)
+        if not joinable:  # a split in between would go unseen
+            raise FetchError("the reply shares no day with the last stored ones")
+        if kept is None:
+            self._downloads.put(*key, rows)
+        self._intake.checksums[ticker] = self._complete
+        return rows
+
+    def _ask_all(self, tickers: list[str]) -> dict[str, FetchError]:
+        since = {t: self._last(t) - _OVERLAP for t in tickers if t in self._intake.coverage}
+        recent = self._intake.stored(since).partition_by("ticker", as_dict=True)
+        errors: dict[str, FetchError] = {}
+        batch: list[pl.DataFrame] = []
+        rows = failures_in_a_row = 0
+        given_up: FetchError | None = None
+        for ticker in tracked(tickers, f"Asking Yahoo for {len(tickers):,} tickers"):
+            if given_up:
+                errors[ticker] = given_up
+                continue
+            try:
+                batch.append(self._fetch(ticker, recent.get((ticker,))))
+                rows, failures_in_a_row = rows + batch[-1].height, 0
+            except FetchError as error:
+                errors[ticker] = error
+                patience = _PATIENCE.get(type(error))
+                failures_in_a_row = failures_in_a_row + 1 if patience else 0
+                given_up = error if patience and failures_in_a_row >= patience else None
+            if rows >= _ROWS_PER_BATCH:
+                self._intake.take(pl.concat(batch), mirror=False)
+                batch, rows = [], 0
+        if batch:
+            self._intake.take(pl.concat(batch), mirror=False)
+        return errors
+
+    def take(self, wanted: Collection[str], former: Mapping[str, date]) -> dict[str, str]:
+        """Returns the missing tickers, with reasons. `former` members map to the day they left."""
+        newest = max(map(self._last, wanted), default=date.min)
+        due = [ticker for ticker in wanted if self._is_due(ticker, former.get(ticker), newest)]
+        # Furthest behind first, so that a rate limit does not starve the same tickers every day.
+        errors = self._ask_all(sorted(due, key=lambda ticker: (self._last(ticker), ticker)))
+        if errors and set(errors) >= set(wanted) - set(former):
+            reasons = some_of(sorted({str(error) for error in errors.values()}))
+            raise JobError(
+                f"no ticker could be fetched ({reasons}); check the connection and the symbols, "
+                "or run again later"
+            )
+
+        newest = max(map(self._last, wanted), default=date.min)
+        missing, delisted = {}, []
+        for ticker in sorted(wanted):
+            error, last = errors.get(ticker), self._last(ticker)
+            answered = error is None or isinstance(error, NoDataError)
+            if ticker in former:
+                if answered:
+                    self._intake.checksums[ticker] = self._complete
+            elif (
+                answered
+                and date.min < last < newest - _PRESUMED_DELISTED
+                and ticker not in self._holdings
+            ):
+                delisted.append(ticker)
+            elif error:
+                missing[ticker] = str(error)
+            elif last < newest and (ticker not in self._client.foreign or newest - last > _OVERLAP):
+                missing[ticker] = f"no price for {newest}"
+        if delisted:
+            _log.info("Presumed delisted, and still asked for each day: %s", some_of(delisted))
+        return missing

@@ -1,0 +1,108 @@
+"""Run the job after each close, for as long as the process lives."""
+
+import logging
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
+
+from pelve_jobs._config.loading import load_config
+from pelve_jobs._config.model import Config
+from pelve_jobs._errors import UsageError
+from pelve_jobs._exchange import Exchange
+from pelve_jobs._failure import log_failure
+from pelve_jobs._heartbeat import BEAT_SECONDS, Heartbeat
+from pelve_jobs._run import Asking, run_once
+from pelve_jobs._stopping import Stop, Stopped
+
+_log = logging.getLogger(__name__)
+
+
+class AfterClose(BaseTrigger):  # type: ignore[misc]
+    """Cron triggers know neither holidays nor half days."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return self._exchange.next_run(previous_fire_time or now)
+
+
+class Monitor:
+    """The scheduled job. It keeps nothing that matters: each run works out what the store lacks."""
+
+    def __init__(self, path: Path, config: Config, stop: Stop) -> None:
+        self._path, self._config, self._stop = path, config, stop
+        self.exchange = Exchange(config.schedule)
+        self._started = False
+        self._given_up_on: set[str] = set()
+
+    def _reload_config(self) -> None:
+        try:
+            config = load_config(self._path)
+            if (config.store_path, config.schedule) != (
+                self._config.store_path,
+                self._config.schedule,
+            ):
+                raise UsageError("store.path and [schedule] change only with a restart")
+            self._config = config
+        except (UsageError, OSError) as error:
+            _log.error("Keeping the config as it was: %s", error)
+
+    def _attempt(self, asking: Asking) -> set[str] | None:
+        """The tickers still missing, or None if the day as a whole is."""
+        self._reload_config()
+        try:
+            run, record = run_once(self._config, asking, self._stop)
+        except Exception as error:
+            log_failure(error)
+            return None
+        level = logging.WARNING if record.message else logging.INFO
+        _log.log(
+            level, "Run %d is stored, with prices to %s. %s", run, record.as_of, record.message
+        )
+        day = self.exchange.last_finished_day(datetime.now(UTC))
+        return set(record.failed_tickers) if record.as_of and record.as_of >= day else None
+
+    def _run_with_retries(self, asking: Asking) -> None:
+        schedule = self._config.schedule
+        pause = timedelta(minutes=schedule.retry_minutes)
+        next_run = self.exchange.next_run(datetime.now(UTC))
+        missing = self._attempt(asking)
+        for _ in range(schedule.retries):
+            if (missing is not None and missing <= self._given_up_on) or datetime.now(
+                UTC
+            ) + pause >= next_run:
+                break
+            _log.warning("Trying again in %g minutes", schedule.retry_minutes)
+            # A retry waits here: a job that added one could deadlock with a shutdown.
+            self._stop.sleep(pause.total_seconds())
+            missing = self._attempt("behind")
+        self._given_up_on = missing or set()
+
+    def __call__(self) -> None:
+        asking: Asking = "overlap" if self._started else "behind"
+        self._started = True
+        with suppress(Stopped):
+            # A close that passes while this job is busy does not fire it again.
+            while True:
+                next_run = self.exchange.next_run(datetime.now(UTC))
+                self._run_with_retries(asking)
+                if datetime.now(UTC) < next_run:
+                    break
+            _log.info("The next run is at %s", next_run.strftime("%Y-%m-%d %H:%M %Z"))
+
+
+def build_scheduler(monitor: Monitor, heartbeat: Heartbeat) -> BackgroundScheduler:
+    # APScheduler's default drops a run that is one second late.
+    defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
+    scheduler = BackgroundScheduler(timezone=monitor.exchange.zone, job_defaults=defaults)
+    now = datetime.now(UTC)
+    scheduler.add_job(
+        monitor, AfterClose(monitor.exchange), id="run", name="run", next_run_time=now
+    )
+    # This also wakes the scheduler, whose own timer stands still while the machine sleeps.
+    scheduler.add_job(heartbeat.beat, "interval", seconds=BEAT_SECONDS, next_run_time=now)
+    return scheduler
