@@ -1,0 +1,1 @@
+"""Walk-forward forecasts, the tests that score them, and the capital that they imply."""

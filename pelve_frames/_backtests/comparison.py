@@ -1,0 +1,155 @@
+"""Rank forecasters by a joint score for VaR and ES."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._backtests.findings import SIGNIFICANCE
+from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._backtests.given import check_sign, read_forecasts
+from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._checks import least_samples
+from pelve_frames._expressions.volatility import ewma_volatility
+from pelve_frames._types import Column, Floats, Frame
+
+_PAIR = ("value_at_risk", "expected_shortfall")
+_BASELINE, _FIXED = "empirical", "fixed 2.5"
+_BUILT_IN = (_BASELINE, "smoothed", "filtered", _FIXED)
+_BASEL_MULTIPLIER = 2.5
+_SCHEMA = pl.Schema(
+    {
+        "forecaster": pl.String(),
+        "days": pl.Int64(),
+        **dict.fromkeys(("score", "difference", "statistic", "p_value"), pl.Float64()),
+        "verdict": pl.String(),
+    }
+)
+
+
+def _scores(losses: Floats, var: Floats, es: Floats, eps: float) -> Floats:
+    """The FZ0 score, whose differences do not depend on the unit; NaN without a positive ES."""
+    es = np.where(es > 0, es, np.nan)
+    scores: Floats = (np.maximum(losses - var, 0.0) / eps + var) / es + np.log(es) - 1
+    return scores
+
+
+def _built_in_scores(
+    empirical: Forecaster, losses: Floats, scales: Floats | None, rows: slice
+) -> dict[str, Floats]:
+    losses, scales = losses[rows], None if scales is None else scales[rows]
+    forecasts = {
+        _BASELINE: empirical.ahead(losses, None, _PAIR),
+        "smoothed": replace(empirical, method="smoothed").ahead(losses, None, _PAIR),
+        "filtered": empirical.ahead(losses, scales, _PAIR),
+    }
+    basel = replace(empirical, eps=empirical.eps / _BASEL_MULTIPLIER)
+    if basel.window_size >= least_samples(basel.eps):
+        stand_in = basel.ahead(losses, None, _PAIR[:1])["value_at_risk"]
+        forecasts[_FIXED] = forecasts[_BASELINE] | {"expected_shortfall": stand_in}
+    return {
+        name: _scores(losses, pair["value_at_risk"], pair["expected_shortfall"], empirical.eps)
+        for name, pair in forecasts.items()
+    }
+
+
+def _given_scores(history: History, losses: Floats, name: str, frame: Frame, eps: float) -> Floats:
+    if name in _BUILT_IN:
+        raise ValueError(f"`others` has the name {name!r}, which is built in; choose another")
+    label = f"others[{name!r}]"
+    given = History.from_frame(frame, _PAIR, label)
+    keys = history.rows.select(history.keys)
+    if given.rows.select(given.keys).schema != keys.schema:
+        raise ValueError(f"`{label}` must have the same keys as `frame`: {dict(keys.schema)}")
+    rows = keys.join(
+        given.rows.select(*given.keys, *_PAIR), on=given.keys, how="left", maintain_order="left"
+    )
+    forecasts = read_forecasts(replace(history, rows=rows), eps, label)
+    check_sign(forecasts["value_at_risk"], losses)
+    return _scores(losses, forecasts["value_at_risk"], forecasts["expected_shortfall"], eps)
+
+
+def _against_baseline(totals: Floats, counts: Floats) -> tuple[float | None, float | None, str]:
+    from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test  # loads scipy
+
+    if totals.size < LEAST_DAYS:
+        return None, None, f"Not tested: it needs {LEAST_DAYS} days that all forecasters cover."
+    statistic, p_value = long_run_test(totals, counts)
+    if p_value >= SIGNIFICANCE:
+        return statistic, p_value, f"Cannot be told from {_BASELINE}."
+    return statistic, p_value, f"{'Better' if statistic < 0 else 'Worse'} than {_BASELINE}."
+
+
+def compare_forecasters(
+    frame: Frame,
+    window_size: int = 500,
+    eps: float = 0.05,
+    *,
+    others: Mapping[str, Frame] | None = None,
+    volatility: Column | None = None,
+    min_samples: int | None = None,
+    losses: bool = False,
+    start: Start = None,
+) -> pl.DataFrame:
+    """Score forecasts of VaR and ES at the tail `eps`, and test each against the empirical one.
+
+    The forecasters are "empirical", "smoothed", "filtered" and "fixed 2.5", which takes the VaR
+    at `eps / 2.5` for its ES, as Basel's equivalence would. All are scored on the same rows: those
+    for which each has a positive ES.
+
+    The result has a row for each, best first: `forecaster`, `days`, the mean FZ0 `score` (lower is
+    better), its `difference` from the empirical score, Diebold and Mariano's `statistic` and
+    `p_value`, and a `verdict`. A panel's scores are summed by day before the test.
+
+    Parameters
+    ----------
+    others
+        More forecasters by name, each with the keys of `frame`, `value_at_risk` and
+        `expected_shortfall`, such as the `forecasts` of a backtest.
+    volatility
+        The filter of "filtered", by default `ewma_volatility`.
+    frame, window_size, eps, min_samples, losses, start
+        As in `backtest`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> storms = np.repeat([0.01, 0.04] * 10, 150) * np.random.default_rng(0).normal(size=3000)
+    >>> table = pf.compare_forecasters(pl.DataFrame({"date": range(3000), "return": storms}))
+    >>> table.select("forecaster", "verdict").row(0)
+    ('filtered', 'Better than empirical.')
+    """
+    empirical = Forecaster.checked(window_size, min_samples, eps, "empirical")
+    if not isinstance(others, Mapping | None):
+        raise TypeError(f"`others` must map names to frames, got {type(others).__name__}")
+    history, values = read_losses(frame, losses)
+    if volatility is None:
+        volatility = ewma_volatility("loss" if losses and "loss" in history.rows else "return")
+    scales = history.scales(volatility)
+    scores = history.columns(partial(_built_in_scores, empirical, values, scales))
+    for name, given in (others or {}).items():
+        scores[name] = _given_scores(history, values, name, given, empirical.eps)
+
+    common = history.days >= history.first_day(start)
+    for own in scores.values():
+        common &= ~np.isnan(own)
+    dates = history.rows["date"].filter(pl.Series(common))
+    day_of_row = dates.unique().sort().search_sorted(dates).to_numpy().astype(np.int64)
+    counts, baseline = np.bincount(day_of_row).astype(float), scores[_BASELINE][common]
+
+    rows: list[tuple[object, ...]] = []
+    for name, own in scores.items():
+        differences = own[common] - baseline
+        means = (own[common].mean(), differences.mean()) if counts.size else (None, None)
+        test = _against_baseline(np.bincount(day_of_row, differences).astype(float), counts)
+        if name == _BASELINE and counts.size:
+            test = None, None, "The baseline."
+        rows.append((name, counts.size, *means, *test))
+    if _FIXED not in scores:
+        needed = least_samples(empirical.eps / _BASEL_MULTIPLIER)
+        verdict = f"Not tested: VaR at eps / 2.5 needs a window of {needed:,} days."
+        rows.append((_FIXED, 0, None, None, None, None, verdict))
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
+    return table.sort("score", nulls_last=True, maintain_order=True)

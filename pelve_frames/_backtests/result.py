@@ -1,0 +1,42 @@
+"""The result of a backtest."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` and `score_forecasts` give. Printing it shows the verdicts.
+
+    Attributes
+    ----------
+    forecasts
+        A row for each scored day: `date`, `ticker` in a panel, `loss`, the forecasts
+        `value_at_risk`, `expected_shortfall`, `pelve` and `pelve_value_at_risk`, `breach`, and
+        the e-processes `es_gree`, `es_grel`, `es_grem`, `pelve_gree`, `pelve_grel`, `pelve_grem`.
+    tests
+        A row for each series and test: `ticker` in a panel, `test`, `days`, `observed`,
+        `expected`, `statistic`, `p_value`, `outcome` and `verdict`.
+    summary
+        A row for each test, pooled over a panel, with the number of `series` that were tested on
+        their own and how many of them were `rejected`.
+    eps
+        The tail probability of the forecasts.
+
+    Examples
+    --------
+    >>> days = pl.DataFrame({"date": range(100), "return": -1, "value_at_risk": 2})
+    >>> print(pf.score_forecasts(days, 0.1))
+    kupiec: VaR is too high: 0 breaches, 10.0 expected.
+    independence: Not tested: no day is a breach.
+    ...
+    """
+
+    forecasts: pl.DataFrame
+    tests: pl.DataFrame
+    summary: pl.DataFrame
+    eps: float
+
+    def __repr__(self) -> str:
+        return "\n".join(map(": ".join, self.summary.select("test", "verdict").rows()))

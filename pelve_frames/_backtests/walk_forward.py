@@ -1,0 +1,58 @@
+"""Backtest forecasts made from a rolling window."""
+
+from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._backtests.history import Start, read_losses
+from pelve_frames._backtests.result import Backtest
+from pelve_frames._types import Column, Floats, Frame, Method
+
+
+def backtest(
+    frame: Frame,
+    window_size: int = 500,
+    eps: float = 0.05,
+    *,
+    method: Method = "empirical",
+    volatility: Column | None = None,
+    fixed_pelve: float | None = None,
+    min_samples: int | None = None,
+    losses: bool = False,
+    start: Start = None,
+) -> Backtest:
+    """Forecast each day's VaR, ES and PELVE from earlier days, and test the forecasts.
+
+    Parameters
+    ----------
+    frame
+        `date` (dates, or day numbers) and `return`, in any order of rows. A column `ticker`, or
+        else `portfolio`, makes it a panel.
+    window_size, eps, method, min_samples
+        As in `rolling_tail`. The e-processes set their stakes from `window_size` days too.
+    volatility
+        Filter by this forecast, as `rolling_filtered_tail` does. It is computed for each series
+        in order of date, so it needs no `over`. Example: `pf.ewma_volatility("return")`.
+    fixed_pelve
+        Test this multiplier, such as Basel's 2.5, in place of the estimated PELVE.
+    losses
+        Read losses from the column `loss`, or from `return` if there is none.
+    start
+        The first day that is scored, on which the e-processes begin. Earlier rows only feed
+        forecasts and stakes. Without a filter, only the last two windows of them matter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> returns = np.random.default_rng(0).standard_t(4, 1500) / 100
+    >>> result = pf.backtest(pl.DataFrame({"date": range(1500), "return": returns}))
+    >>> result.tests.filter(test="kupiec").select("days", "expected", "outcome").row(0)
+    (1000, 50.0, 'pass')
+    """
+    from pelve_frames._backtests.scoring import score  # loads scipy
+
+    forecaster = Forecaster.checked(window_size, min_samples, eps, method, fixed_pelve)
+    history, values = read_losses(frame, losses)
+    scales = history.scales(volatility)
+
+    def forecasts_of(rows: slice) -> dict[str, Floats]:
+        return forecaster.ahead(values[rows], None if scales is None else scales[rows])
+
+    return score(history, values, forecasts_of, forecaster.eps, forecaster.window_size, start)
