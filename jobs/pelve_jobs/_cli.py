@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from pelve_jobs._read_flags import with_read_flags
+
 if TYPE_CHECKING:
     from pelve_jobs._config.model import Config
+    from pelve_jobs._reading import ReadOptions
 
 app = typer.Typer(
     help="PELVE, VaR and ES for assets, sectors and portfolios. Start with `pelve demo`.",
@@ -25,6 +28,9 @@ app = typer.Typer(
 DEFAULT_CONFIG = Path("pelve.toml")
 ConfigOption = Annotated[Path, Option("--config", "-c", help="The config file.")]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+OutputOption = Annotated[
+    Path | None, Option("--output", "-o", help="Export to a .csv, .parquet or .json file.")
+]
 LogOption = Annotated[Literal["plain", "json"], Option(help="The format of the log on stderr.")]
 
 
@@ -97,7 +103,7 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -
 def show(
     config: ConfigOption = DEFAULT_CONFIG,
     table: Annotated[
-        Literal["summary", "sectors", "portfolios", "assets", "flags"],
+        Literal["summary", "sectors", "portfolios", "assets", "flags", "alerts"],
         Option(help="The summary is sectors and portfolios."),
     ] = "summary",
     date: Annotated[
@@ -106,9 +112,7 @@ def show(
     ] = None,
     run: Annotated[int | None, Option(help="Show what this earlier run reported.")] = None,
     history: Annotated[bool, Option("--history", help="Every day up to the date.")] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="Export to a .csv, .parquet or .json file.")
-    ] = None,
+    output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Print or export stored results."""
@@ -117,6 +121,73 @@ def show(
 
     store, day = Store(_load(config).store_path), date.date() if date else None
     show(store, table, run, day, output, history=history, as_json=as_json)
+
+
+@app.command()
+@with_read_flags
+def backtest(
+    reading: "ReadOptions",
+    file: Annotated[
+        Path | None, Argument(help="Prices, returns, losses or forecasts. Default: the store.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option("--config", "-c", help="The store's config. Default: pelve.toml.")
+    ] = None,
+    forecasts: Annotated[
+        bool, Option("--forecasts", help="Score the file's own VaR, ES and PELVE. Needs --eps.")
+    ] = False,
+    eps: Annotated[
+        float | None, Option(help="The tail probability. Default: the config's first, or 0.05.")
+    ] = None,
+    window_size: Annotated[
+        int | None, Option(help="Days behind a forecast. Default: the config's, or 500.")
+    ] = None,
+    min_samples: Annotated[
+        int | None, Option(help="Values that a window needs. Default: the config's, or 95% of it.")
+    ] = None,
+    method: Annotated[
+        Literal["empirical", "smoothed"] | None,
+        Option(help="Default: the config's first, or empirical."),
+    ] = None,
+    volatility: Annotated[
+        Literal["ewma", "garch"] | None, Option(help="Filter returns by this forecast.")
+    ] = None,
+    fixed_pelve: Annotated[
+        float | None, Option(help="Test this multiplier, such as 2.5, in place of the estimate.")
+    ] = None,
+    start: Annotated[
+        datetime | None, Option(formats=["%Y-%m-%d"], help="The first day to score.")
+    ] = None,
+    ticker: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this ticker or portfolio. May be repeated."),
+    ] = None,
+    table: Annotated[
+        Literal["summary", "tests", "forecasts", "comparison", "capital"] | None,
+        Option(help="One table in place of the overview. --output takes the summary by default."),
+    ] = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Test VaR, ES and PELVE forecasts against what happened, on the store or a file."""
+    from pelve_jobs._backtesting.request import Request
+    from pelve_jobs._commands.backtest import backtest
+    from pelve_jobs._progress import start_logging
+
+    start_logging()
+    request = Request(
+        eps=eps,
+        window_size=window_size,
+        min_samples=min_samples,
+        method=method,
+        volatility=volatility,
+        fixed_pelve=fixed_pelve,
+        start=start.date() if start else None,
+        tickers=tuple(ticker or ()),
+        forecasts=forecasts,
+    )
+    config = config or (None if file else DEFAULT_CONFIG)
+    backtest(file, config, reading, request, table, output, as_json=as_json)
 
 
 def main() -> None:

@@ -34,9 +34,9 @@ def claim_gaps(scored: Scored) -> Floats:
 
 def claim_verdict(gap: float, p_value: float) -> str:
     if judged(p_value) == "pass":
-        return "PELVE fits: realised ES at its level is within chance of the VaR forecast."
+        return "No sign that PELVE is off: realised ES at its level is within chance of VaR."
     error, side = ("low", "above") if gap > 0 else ("high", "below")
-    return f"PELVE or VaR is too {error}: realised ES at PELVE's level is {side} the VaR forecast."
+    return f"PELVE or VaR is too {error}: realised ES at PELVE's level is {side} VaR."
 
 
 def _no_claim(scored: Scored) -> Finding:

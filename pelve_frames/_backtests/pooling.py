@@ -64,7 +64,7 @@ class Pool:
             return short
         breaches, expected = int(totals.sum()), float(counts.sum()) * self._eps
         statistic, p_value = long_run_test(totals - counts * self._eps, counts)
-        verdict = coverage_verdict(breaches, expected, p_value)
+        verdict = _on_average(coverage_verdict(breaches, expected, p_value))
         return Finding(
             judged(p_value), verdict, totals.size, breaches, expected, statistic, p_value
         )
@@ -76,7 +76,7 @@ class Pool:
         mean = float(totals.sum() / counts.sum())
         statistic, p_value = long_run_test(totals - counts, counts)
         p_value = p_value / 2 if statistic > 0 else 1 - p_value / 2
-        verdict = shortfall_verdict(mean, p_value)
+        verdict = _on_average(shortfall_verdict(mean, p_value))
         return Finding(judged(p_value), verdict, totals.size, mean, 1.0, 1 - mean, p_value)
 
     def _claim(self) -> Finding:
@@ -86,7 +86,7 @@ class Pool:
         total_var = self._by_day(lambda s: np.where(np.isnan(s.pelve_var), np.nan, s.var))[0].sum()
         gap, var = float(totals.sum() / counts.sum()), float(total_var / counts.sum())
         statistic, p_value = long_run_test(totals, counts)
-        verdict = claim_verdict(gap, p_value)
+        verdict = _on_average(claim_verdict(gap, p_value))
         return Finding(judged(p_value), verdict, totals.size, var + gap, var, statistic, p_value)
 
     def _evidence(self, grem: Callable[[Scored], Floats], subject: str) -> Finding:
@@ -110,6 +110,11 @@ class Pool:
         )
         outcome = "warning" if lead == "Some" else judged(p_value)
         return Finding(outcome, verdict, int(active.sum()), now, 1.0, peak, p_value)
+
+
+def _on_average(verdict: str) -> str:
+    """A pooled test cannot see errors that cancel across series or years."""
+    return f"On average, {verdict.replace('No sign', 'no sign')}"
 
 
 def _places(calendar: Integers, days: Integers) -> slice | Integers:

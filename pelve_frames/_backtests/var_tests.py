@@ -46,7 +46,7 @@ def _independence_ratio(breach: Booleans) -> tuple[float, int, float]:
 
 
 def coverage_verdict(breaches: int, expected: float, p_value: float) -> str:
-    lead = "VaR is breached about as often as it should be"
+    lead = "No sign that VaR is off"
     if judged(p_value) == "reject":
         lead = "VaR is too low" if breaches > expected else "VaR is too high"
     return f"{lead}: {counted(breaches, 'breach', 'breaches')}, {expected:,.1f} expected."
@@ -86,7 +86,7 @@ def christoffersen(scored: Scored) -> Finding:
     number = _coverage_ratio(breaches, days, scored.eps)
     timing = _independence_ratio(scored.breach)[0]
     p_value, expected = float(special.chdtrc(2, number + timing)), days * scored.eps
-    verdict = "Taken together, the number and timing of breaches fit the forecast."
+    verdict = "No sign that breaches are off in number and timing together."
     if judged(p_value) == "reject":
         verdict = f"Breaches do not fit, mainly in {'number' if number > timing else 'timing'}."
     verdict += caution(expected)

@@ -1,0 +1,57 @@
+"""What the backtest finds on the S&P 500, and how long it takes.
+
+Usage: python benchmarks/backtest_sp500.py FOLDER, the folder that PELVE_TEST_DATA names.
+"""
+
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+
+import pelve_frames as pf
+
+folder = Path(sys.argv[1])
+prices = pl.read_parquet(folder / "sp500_prices.parquet").rename({"adj_close": "price"})
+prices = prices.filter(~pl.col("ticker").is_in(["TT", "AMCR"])).sort("ticker", "date")
+stocks = prices.select("date", "ticker", pf.returns("price").over("ticker").alias("return"))
+index = pl.read_parquet(folder / "sp500_index.parquet").sort("date")
+index = index.select("date", pf.returns("close").alias("return"))
+ewma = pf.ewma_volatility("return")
+
+pl.Config(tbl_rows=30, tbl_cols=20, tbl_width_chars=220, fmt_str_lengths=120, float_precision=4)
+SETTINGS = {
+    "empirical": {},
+    "fixed 2.5": {"fixed_pelve": 2.5},
+    "filtered": {"volatility": ewma},
+    "filtered, fixed 2.5": {"volatility": ewma, "fixed_pelve": 2.5},
+}
+for name, frame in {"index": index, "stocks": stocks}.items():
+    for setting, options in SETTINGS.items():
+        print(name, setting, pf.backtest(frame, **options).summary)
+    print(name, pf.compare_forecasters(frame))
+
+sectors = pl.read_csv(folder / "sp500_sectors.csv")
+CAPITAL = pl.col("capital_ratio", "neutral_level").mean()
+by_sector = pf.capital_impact(stocks, sectors=sectors).group_by("sector").agg(CAPITAL)
+print(by_sector.sort("capital_ratio"))
+print("index", pf.capital_impact(index).select(CAPITAL))
+print("equal weights", pf.capital_impact(pf.portfolio_returns(prices)).select(CAPITAL))
+
+tail = pf.rolling_tail("return", 500).over("ticker", order_by="date")
+RUNS = {
+    "rolling_tail": lambda: stocks.select(tail),
+    "backtest": lambda: pf.backtest(stocks),
+    "backtest, filtered": lambda: pf.backtest(stocks, volatility=ewma),
+}
+seconds = {name: [] for name in RUNS}
+for _ in range(5):
+    for name, run in RUNS.items():
+        start = time.perf_counter()
+        run()
+        seconds[name].append(time.perf_counter() - start)
+print(f"{stocks.height:,} rows, {stocks['ticker'].n_unique()} stocks")
+for name, times in seconds.items():
+    ratio = statistics.median(times) / statistics.median(seconds["rolling_tail"])
+    print(f"{name}: {statistics.median(times):.2f} s, {ratio:.1f} times rolling_tail")

@@ -1,0 +1,65 @@
+"""What the user asked to have backtested, and how."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Literal
+
+from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._types import Method
+from pelve_jobs._config.model import Estimate
+from pelve_jobs._errors import UsageError
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options, None where the default applies."""
+
+    eps: float | None = None
+    window_size: int | None = None
+    min_samples: int | None = None
+    method: Method | None = None
+    volatility: Literal["ewma", "garch"] | None = None
+    fixed_pelve: float | None = None
+    start: date | None = None
+    tickers: tuple[str, ...] = ()
+    forecasts: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.forecasts:
+            return
+        if self.eps is None:
+            raise UsageError("--forecasts needs --eps, their tail probability: 0.01 for 99% VaR")
+        for name in ("min_samples", "method", "volatility", "fixed_pelve"):
+            if getattr(self, name) is not None:
+                raise UsageError(f"{_flag(name)} does not apply to --forecasts; remove it")
+
+    def forecaster(self, defaults: Estimate) -> Forecaster:
+        if self.window_size not in (None, defaults.window_size):
+            changes = {"window_size": self.window_size, "min_samples": None}
+            defaults = defaults.model_copy(update=changes)
+        with as_usage_errors():
+            return Forecaster.checked(
+                defaults.window_size,
+                defaults.needed_samples if self.min_samples is None else self.min_samples,
+                defaults.eps[0] if self.eps is None else self.eps,
+                self.method or defaults.methods[0],
+                self.fixed_pelve,
+            )
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@contextmanager
+def as_usage_errors(subject: str = "the data") -> Iterator[None]:
+    """Word the library's refusals for the command line."""
+    try:
+        yield
+    except (ValueError, ImportError) as error:
+        options = "|".join(field.name for field in fields(Request))
+        message = re.sub(f"`({options})`", lambda name: _flag(name[1]), str(error))
+        raise UsageError(message.replace("`frame`", subject)) from error

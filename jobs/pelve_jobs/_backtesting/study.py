@@ -1,0 +1,133 @@
+"""The library's backtests of one subject, as tables keyed by `level` and `name`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames._backtests.capital import VAR_EPS
+from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._checks import least_samples
+from pelve_frames._panels.sectors import WHOLE_UNIVERSE
+from pelve_jobs._backtesting.request import Request
+from pelve_jobs._backtesting.subjects import Subject
+
+_FILTERS: dict[str, Callable[[str], pl.Expr]] = {
+    "ewma": pf.ewma_volatility,
+    "garch": pf.garch_volatility,
+}
+
+
+def _keyed(rows: pl.DataFrame, level: str, name: pl.Expr) -> pl.DataFrame:
+    return rows.select(
+        pl.lit(level).alias("level"), name.alias("name"), pl.exclude("ticker", "sector")
+    )
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each table is computed when it is first asked for."""
+
+    subject: Subject
+    request: Request
+    forecaster: Forecaster
+
+    @cached_property
+    def result(self) -> pf.Backtest:
+        forecaster, start = self.forecaster, self.request.start
+        if self.request.forecasts:
+            return pf.score_forecasts(
+                self.subject.frame,
+                forecaster.eps,
+                window_size=forecaster.window_size,
+                losses=self.subject.losses,
+                start=start,
+            )
+        return pf.backtest(
+            **self._arguments,
+            eps=forecaster.eps,
+            method=forecaster.method,
+            fixed_pelve=forecaster.fixed_pelve,
+            start=start,
+        )
+
+    @cached_property
+    def _arguments(self) -> dict[str, Any]:
+        """Those that all functions share. The filter runs once, since GARCH is slow."""
+        frame, losses, volatility = self.subject.frame, self.subject.losses, self.request.volatility
+        if volatility:
+            forecast = _FILTERS[volatility]("loss" if losses else "return")
+            frame = frame.with_columns(volatility=forecast.over("ticker", order_by="date"))
+        return {
+            "frame": frame,
+            "window_size": self.forecaster.window_size,
+            "min_samples": self.forecaster.min_samples,
+            "losses": losses,
+            "volatility": "volatility" if volatility else None,
+        }
+
+    def _as_a_whole(self, rows: pl.DataFrame) -> pl.DataFrame:
+        first, *rest = self.subject.names
+        if rest:
+            return _keyed(rows, "pooled", pl.lit(WHOLE_UNIVERSE))
+        return _keyed(rows, self.subject.level, pl.lit(first))
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        return self._as_a_whole(self.result.summary)
+
+    @cached_property
+    def tests(self) -> pl.DataFrame:
+        return _keyed(self.result.tests, self.subject.level, pl.col("ticker"))
+
+    @cached_property
+    def forecasts(self) -> pl.DataFrame:
+        return _keyed(self.result.forecasts, self.subject.level, pl.col("ticker"))
+
+    @cached_property
+    def comparison(self) -> pl.DataFrame:
+        frame = self.subject.frame
+        has_own = self.request.forecasts and "expected_shortfall" in frame.columns
+        table = pf.compare_forecasters(
+            **self._arguments,
+            eps=self.forecaster.eps,
+            others={"yours": frame} if has_own else None,
+            start=self.request.start,
+        )
+        return self._as_a_whole(table)
+
+    @property
+    def has_capital(self) -> bool:
+        return self.forecaster.window_size >= least_samples(VAR_EPS)
+
+    @cached_property
+    def capital(self) -> pl.DataFrame:
+        """By day, for each sector if there are sectors, and otherwise for each series."""
+        subject = self.subject
+        table = pf.capital_impact(
+            **self._arguments,
+            method=self.forecaster.method,
+            sectors=subject.sectors,
+            membership=subject.membership,
+        )
+        if self.request.start:
+            table = table.filter(pl.col("date") >= self.request.start)
+        if subject.sectors is None:
+            return _keyed(table, subject.level, pl.col("ticker"))
+        return _keyed(table, "sector", pl.col("sector"))
+
+
+def capital_overview(capital: pl.DataFrame) -> pl.DataFrame:
+    """A row for each name: the means over its days, and its last day."""
+    ratio, level = pl.col("capital_ratio"), pl.col("neutral_level")
+    table = capital.group_by("level", "name").agg(
+        days=pl.len(),
+        mean_ratio=ratio.mean(),
+        last_ratio=ratio.sort_by("date").last(),
+        mean_neutral_level=level.mean(),
+        last_neutral_level=level.sort_by("date").last(),
+    )
+    return table.sort(pl.col("level") == "portfolio", "name")
