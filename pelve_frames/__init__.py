@@ -6,7 +6,14 @@ Input is returns (a gain is positive) unless `losses=True`. VaR and ES come out 
 is the tail probability. Too little data gives null.
 """
 
+from pelve_frames._backtests.capital import capital_impact
+from pelve_frames._backtests.comparison import compare_forecasters
+from pelve_frames._backtests.given import score_forecasts
+from pelve_frames._backtests.result import Backtest
+from pelve_frames._backtests.walk_forward import backtest
 from pelve_frames._expressions import namespace as _namespace  # noqa: F401
+from pelve_frames._expressions.filtered import rolling_filtered_tail
+from pelve_frames._expressions.intervals import pelve_interval, rolling_pelve_interval
 from pelve_frames._expressions.returns import returns
 from pelve_frames._expressions.rolling import (
     rolling_expected_shortfall,
@@ -20,27 +27,40 @@ from pelve_frames._expressions.rolling_by import (
     rolling_tail_by,
     rolling_value_at_risk_by,
 )
+from pelve_frames._expressions.volatility import ewma_volatility, garch_volatility
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
 from pelve_frames._panels.assets import asset_risk
 from pelve_frames._panels.diversification import diversification_ratio
 from pelve_frames._panels.portfolios import portfolio_returns
+from pelve_frames._panels.sector_intervals import sector_pelve_interval
 from pelve_frames._panels.sectors import sector_risk
 
 __all__ = [
+    "Backtest",
     "asset_risk",
+    "backtest",
+    "capital_impact",
+    "compare_forecasters",
     "diversification_ratio",
+    "ewma_volatility",
     "expected_shortfall",
+    "garch_volatility",
     "pelve",
+    "pelve_interval",
     "portfolio_returns",
     "returns",
     "rolling_expected_shortfall",
     "rolling_expected_shortfall_by",
+    "rolling_filtered_tail",
     "rolling_pelve",
     "rolling_pelve_by",
+    "rolling_pelve_interval",
     "rolling_tail",
     "rolling_tail_by",
     "rolling_value_at_risk",
     "rolling_value_at_risk_by",
+    "score_forecasts",
+    "sector_pelve_interval",
     "sector_risk",
     "value_at_risk",
 ]

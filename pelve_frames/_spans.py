@@ -38,6 +38,13 @@ class Spans:
     def whole(cls, length: int) -> "Spans":
         return cls.between(np.array([0], np.int64), np.array([length], np.int64))
 
+    def edges(self) -> tuple[Integers, Integers]:
+        """The starts and ends, spelt out."""
+        if not self.window_size:
+            return self.starts, self.ends
+        ends = np.arange(1, self.rows + 1, dtype=np.int64)
+        return np.maximum(ends - self.window_size, 0), ends
+
 
 def check_duration(window_size: object) -> str:
     """A positive span of time, spelt as polars spells it."""

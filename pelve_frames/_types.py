@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Method = Literal["empirical", "smoothed"]
 ReturnKind = Literal["log", "simple"]
+Dependence = Literal["iid", "serial"]
 Closed = Literal["right", "left", "both", "none"]
 Rebalance = Literal["daily", "monthly", "quarterly", "never"]
 Column = str | pl.Expr

@@ -26,16 +26,14 @@ class Freshness:
 
     def __str__(self) -> str:
         if self.results_to is None:
-            return "STALE: there are no results yet."
+            return "Stale: there are no results yet."
         if self.stale:
-            return f"STALE: results end on {self.results_to}, but {self.expected} is due."
+            return f"Stale: results end on {self.results_to}, but {self.expected} is due."
         return f"Fresh: results reach {self.results_to}."
 
 
-def last_result_day(sector_risk: pl.LazyFrame, as_of: date | None) -> date | None:
-    """Up to the last market day, so that a few early tickers do not make a store look fresh."""
-    days = sector_risk.filter(pl.col("date") <= (as_of or date.min))
-    day: date | None = days.select(pl.max("date")).collect().item()
+def last_result_day(sector_risk: pl.LazyFrame) -> date | None:
+    day: date | None = sector_risk.select(pl.max("date")).collect().item()
     return day
 
 

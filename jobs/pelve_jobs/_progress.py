@@ -4,7 +4,8 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TypeVar
 
@@ -59,17 +60,27 @@ def logs_are_json() -> bool:
     return isinstance(_handler.formatter, _JsonFormatter)
 
 
-def tracked(items: Sequence[T], doing: str) -> Iterator[T]:
-    """Yield the items, with a bar on a terminal and now and then a log line elsewhere."""
-    if not items:
-        return
+@contextmanager
+def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to count steps with: a bar on a terminal, now and then a line elsewhere."""
     _log.info("%s", doing)
     with_bar = sys.stderr.isatty() and not logs_are_json()
     with Progress(console=Console(stderr=True), transient=True, disable=not with_bar) as bar:
-        task, reported = bar.add_task(doing, total=len(items)), time.monotonic()
-        for done, item in enumerate(items, 1):
-            yield item
-            bar.advance(task)
+        task, reported = bar.add_task(doing, total=total), time.monotonic()
+
+        def advance(steps: int) -> None:
+            nonlocal reported
+            bar.advance(task, steps)
             if not with_bar and time.monotonic() - reported > _SECONDS_BETWEEN_LINES:
-                _log.info("%s: %d%%", doing, 100 * done // len(items))
+                _log.info("%s: %d%%", doing, bar.tasks[0].percentage)
                 reported = time.monotonic()
+
+        yield advance
+
+
+def tracked(items: Sequence[T], doing: str) -> Iterator[T]:
+    if items:
+        with progress(doing, len(items)) as advance:
+            for item in items:
+                yield item
+                advance(1)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from pelve_jobs._alerts.checking import check_alerts
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._failure import explain
@@ -122,6 +123,7 @@ def _record_failure(config: Config, started: datetime, error: Exception) -> None
         RunWriter(config.store_path).commit(record, timedelta(config.store.keep_days))
     except Exception as second:  # the first error is the one to raise
         _log.warning("The failure could not be written to the ledger: %s", second)
+    check_alerts(config, message)
 
 
 def run_once(
@@ -139,4 +141,5 @@ def run_once(
         _record_failure(config, started, error)
         raise
     Downloads(config.store_path).clear()
+    check_alerts(config, first_backfill=writer.previous is None)
     return writer.run, record

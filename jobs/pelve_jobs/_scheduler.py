@@ -1,6 +1,7 @@
 """Run the job after each close, for as long as the process lives."""
 
 import logging
+import threading
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
+from pelve_jobs._alerts.checking import check_alerts
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
@@ -18,6 +20,8 @@ from pelve_jobs._run import Asking, run_once
 from pelve_jobs._stopping import Stop, Stopped
 
 _log = logging.getLogger(__name__)
+
+_ALERT_MINUTES = 15
 
 
 class AfterClose(BaseTrigger):  # type: ignore[misc]
@@ -37,6 +41,7 @@ class Monitor:
         self._path, self._config, self._stop = path, config, stop
         self.exchange = Exchange(config.schedule)
         self._started = False
+        self._writing = threading.Lock()
         self._given_up_on: set[str] = set()
 
     def _reload_config(self) -> None:
@@ -55,7 +60,8 @@ class Monitor:
         """The tickers still missing, or None if the day as a whole is."""
         self._reload_config()
         try:
-            run, record = run_once(self._config, asking, self._stop)
+            with self._writing:
+                run, record = run_once(self._config, asking, self._stop)
         except Exception as error:
             log_failure(error)
             return None
@@ -82,6 +88,14 @@ class Monitor:
             missing = self._attempt("behind")
         self._given_up_on = missing or set()
 
+    def check_between_runs(self) -> None:
+        """Notice results going stale, and retry deliveries."""
+        if self._writing.acquire(blocking=False):
+            try:
+                check_alerts(self._config)
+            finally:
+                self._writing.release()
+
     def __call__(self) -> None:
         asking: Asking = "overlap" if self._started else "behind"
         self._started = True
@@ -103,6 +117,7 @@ def build_scheduler(monitor: Monitor, heartbeat: Heartbeat) -> BackgroundSchedul
     scheduler.add_job(
         monitor, AfterClose(monitor.exchange), id="run", name="run", next_run_time=now
     )
+    scheduler.add_job(monitor.check_between_runs, "interval", minutes=_ALERT_MINUTES, id="alerts")
     # This also wakes the scheduler, whose own timer stands still while the machine sleeps.
     scheduler.add_job(heartbeat.beat, "interval", seconds=BEAT_SECONDS, next_run_time=now)
     return scheduler

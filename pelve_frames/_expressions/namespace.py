@@ -6,7 +6,15 @@ from typing import Concatenate, ParamSpec
 
 import polars as pl
 
-from pelve_frames._expressions import returns, rolling, rolling_by, whole
+from pelve_frames._expressions import (
+    filtered,
+    intervals,
+    returns,
+    rolling,
+    rolling_by,
+    volatility,
+    whole,
+)
 from pelve_frames._types import Column
 
 P = ParamSpec("P")
@@ -41,3 +49,8 @@ class RiskNamespace:
     rolling_expected_shortfall_by = _method(rolling_by.rolling_expected_shortfall_by)
     rolling_pelve_by = _method(rolling_by.rolling_pelve_by)
     rolling_tail_by = _method(rolling_by.rolling_tail_by)
+    ewma_volatility = _method(volatility.ewma_volatility)
+    garch_volatility = _method(volatility.garch_volatility)
+    rolling_filtered_tail = _method(filtered.rolling_filtered_tail)
+    pelve_interval = _method(intervals.pelve_interval)
+    rolling_pelve_interval = _method(intervals.rolling_pelve_interval)

@@ -23,6 +23,11 @@ def kernel(function: F) -> F:
         return cast(F, njit(**_OPTIONS)(function))
 
 
+def allocating(function: F) -> F:
+    """Compile a part of a kernel that makes arrays."""
+    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def step(function: F) -> F:
     """Compile a part of a kernel that allocates nothing and so needs no reference counts."""
     return cast(F, njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
@@ -49,6 +54,13 @@ def _pointer_into(_typing: Any, words: Any, offset: Any, dtype: Any) -> Any:
         return builder.bitcast(builder.gep(args[0], [args[1]]), context.get_value_type(result))
 
     return result(words, types.int64, dtype), emit
+
+
+def _plain(_typing: Any, number: Any) -> Any:
+    def emit(_context: Any, _builder: Any, _signature: Any, args: Any) -> Any:
+        return args[0]
+
+    return types.int64(types.int64), emit
 
 
 def _keep_alive(_typing: Any, array: Any) -> Any:
@@ -98,6 +110,8 @@ pointer: Callable[[Any], Pointer] = intrinsic(_pointer)
 pointer_into: Callable[[Pointer, int, type], Pointer] = intrinsic(_pointer_into)
 # Numba frees an array after its last mention, whatever still points into it.
 keep_alive: Callable[[Any], None] = intrinsic(_keep_alive)
+# A constant as an ordinary integer, or numba compiles a second copy of each step that gets it.
+plain: Callable[[int], int] = intrinsic(_plain)
 fused_multiply_add: Callable[[float, float, float], float] = intrinsic(_fused_multiply_add)
 trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
 leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)

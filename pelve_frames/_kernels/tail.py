@@ -9,13 +9,12 @@ import math
 
 import numpy as np
 
-from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, pointer, step
-from pelve_frames._kernels.memory import WORDS_PER_ROW, lay_out
-from pelve_frames._kernels.ranking import pick_threshold, rank_block
+from pelve_frames._kernels.blocks import Block, Spans, next_share, open_block, span, tail_count
+from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, plain, pointer, step
 from pelve_frames._kernels.window import (
+    OUTLIER_RATIO,
     Cursor,
     Window,
-    clear,
     enter,
     excess_over,
     leave,
@@ -25,34 +24,12 @@ from pelve_frames._kernels.window import (
     step_down,
     step_up,
 )
-from pelve_frames._types import COUNT_ROUNDING, Floats, Integers
+from pelve_frames._types import Floats, Integers
 
-_WINDOWS_PER_BLOCK = 4
-_LEAST_BLOCK = 1024
-_SPARE_ROOM = 64
-# Two floats hold 106 bits. Once a sum has been 2**40 times today's scale, it is added up afresh.
-_OUTLIER_RATIO = 2.0**40
 # VaR within this share of the tail's excess from the mean loss counts as equal to it.
 _MEAN_ROUNDING = 1e-12
 
-Spans = tuple[Pointer, Pointer, int]  # starts and ends, or a positive number of rows
 Outputs = tuple[Pointer, Pointer, Pointer, bool, bool, bool]  # three arrays, and which are wanted
-
-
-@inline
-def _span(spans: Spans, row: int) -> tuple[int, int]:
-    starts, ends, rows = spans
-    if rows:
-        return max(0, row + 1 - rows), row + 1
-    return starts[row], ends[row]
-
-
-@inline
-def tail_count(size: int, eps: float) -> float:
-    """size × eps, made whole when only rounding keeps it from that, as in 100 × 0.29."""
-    count = size * eps
-    whole = float(int(count + 0.5))
-    return whole if abs(count - whole) <= size * COUNT_ROUNDING else count
 
 
 @inline
@@ -76,25 +53,22 @@ def _sloping_root(area: float, height: float, next_height: float) -> float:
 
 @step
 def _slide_block(
-    window: Window,
-    size: int,
-    level_of_row: Pointer,
+    block: Block,
     spans: Spans,
-    first: int,
-    last: int,
     min_samples: int,
     eps: float,
     smoothed: bool,
     outputs: Outputs,
 ) -> tuple[int, int]:
-    """Estimate rows from `first`; return the row reached and the deepest level that was needed.
+    """Estimate the block's rows; return the row reached and the deepest level that was needed.
 
-    Stops short of `last` when a window needs a loss below the threshold.
+    Stops short when a window needs a loss below the threshold.
     """
+    window, size, level_of_row, _, first, last = block
     losses, counts, _, _ = window
     var_out, es_out, pelve_out, wants_var, wants_es, wants_pelve = outputs
     half = 0.5 * smoothed
-    offset = left = right = _span(spans, first)[0]
+    offset = left = right = span(spans, first)[0]
     at_var = at_root = (0, 0, 0.0, 0.0)
     top_level = reach = deepest = valid = position = 0
     counted = -1
@@ -102,7 +76,7 @@ def _slide_block(
     var = es = pelve = math.nan
 
     for row in range(first, last):
-        start, end = _span(spans, row)
+        start, end = span(spans, row)
         touched = False
         while right < end:
             level = level_of_row[right - offset]
@@ -137,7 +111,7 @@ def _slide_block(
                 top_level = level_below(window, top_level)
             top = losses[top_level]
             at_var = seek(window, at_var, position)
-            if peak > _OUTLIER_RATIO * (abs(top) + abs(losses[at_var[0]])):
+            if peak > OUTLIER_RATIO * (abs(top) + abs(losses[at_var[0]])):
                 at_var = at_root = seek(window, (top_level, 0, 0.0, 0.0), position)
                 peak = 0.0
             reach = at_var[0]
@@ -204,14 +178,6 @@ def _slide_block(
     return last, deepest
 
 
-@step
-def _share_at_or_above(level_of_row: Pointer, rows: int, level: int) -> float:
-    reached = 0
-    for i in range(rows):
-        reached += level_of_row[i] <= level
-    return reached / max(rows, 1)
-
-
 @kernel
 def slide_tail(
     values: Floats,
@@ -232,32 +198,13 @@ def slide_tail(
     decrease. `min_samples * eps` must reach 1.
     """
     rows = values.size if window_size else starts.size
-    spans = pointer(starts), pointer(ends), window_size
+    spans = pointer(starts), pointer(ends), window_size, rows
     wanted = var_out.size > 0, es_out.size > 0, pelve_out.size > 0
     outputs = (pointer(var_out), pointer(es_out), pointer(pelve_out), *wanted)
     share = 0.1 + eps * (5.0 if pelve_out.size else 2.0)
-    room = first = 0
-    memory = np.empty(0, np.int64)
+    first, memory = plain(0), np.empty(0, np.int64)
     while first < rows:
-        start, end = _span(spans, first)
-        length = max(end - start, window_size)
-        last = min(rows, first + max(_LEAST_BLOCK, _WINDOWS_PER_BLOCK * length))
-        end = _span(spans, last - 1)[1]
-        if end - start + _SPARE_ROOM > room:
-            room = min(2 * (end - start), values.size) + _SPARE_ROOM
-            memory = np.empty(WORDS_PER_ROW * room, np.int64)
-        window, level_of_row, scratch = lay_out(pointer(memory), room)
-
-        threshold = pick_threshold(pointer(values), sign, start, end, share, scratch)
-        size = rank_block(
-            pointer(values), sign, start, end, threshold, level_of_row, window[0], scratch
-        )
-        clear(window, size)
-        first, deepest = _slide_block(
-            window, size, level_of_row, spans, first, last, min_samples, eps, smoothed, outputs
-        )
-        if first < last:
-            share = 2.0 * share + 0.1
-        else:
-            share = 0.1 + 1.3 * _share_at_or_above(level_of_row, end - start, deepest)
+        block, memory = open_block(values, sign, spans, first, share, memory)
+        first, deepest = _slide_block(block, spans, min_samples, eps, smoothed, outputs)
+        share = next_share(block, share, first, deepest)
     keep_alive(memory)

@@ -19,6 +19,8 @@ from pelve_frames._kernels.jit import (
 Window = tuple[Pointer, Pointer, Pointer, Pointer]  # losses, counts, bits, summary
 Cursor = tuple[int, int, float, float]  # level, losses above it, their sum (high, low)
 
+# Two floats hold 106 bits. Once a sum has been this many times today's scale, it is redone.
+OUTLIER_RATIO = 2.0**40
 # The count that the level below the threshold starts with, so that every cursor stops there.
 _ENDLESS = 1 << 30
 

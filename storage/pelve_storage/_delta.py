@@ -88,6 +88,9 @@ class DeltaFiles:
             for row in actions.iter_rows(named=True)
         ]
 
+    def scan_newest(self) -> pl.LazyFrame:
+        return self.scan(self.files(self.open()) if self.exists() else [])
+
     def scan(self, files: Collection[DataFile]) -> pl.LazyFrame:
         if not files:
             return pl.LazyFrame(schema=self.schema)
@@ -139,7 +142,7 @@ class DeltaFiles:
 
     def forget_before(self, run: int, version: int) -> None:
         """Delete what only versions before that of `run` need."""
-        needed = {file.name for file in self.files(self.open(version))}
+        needed = {file.name for kept in (version, None) for file in self.files(self.open(kept))}
         for writer, path in self.written():
             if writer <= run and path.name not in needed:
                 path.unlink()

@@ -17,7 +17,9 @@ Columns = dict[str, pl.DataType | type[pl.DataType]]
 
 TIME = pl.Datetime("us", "UTC")
 _SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "method": pl.String}
-_MEASURES: Columns = dict.fromkeys(("value_at_risk", "expected_shortfall", "pelve"), pl.Float64)
+_MEASURES: Columns = dict.fromkeys(
+    ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
+)
 
 _TABLES: dict[str, Columns] = {
     "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
@@ -44,6 +46,20 @@ _TABLES: dict[str, Columns] = {
     },
     "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
     "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},
+    "alerts": {
+        "alert": pl.Int64,
+        "run": pl.Int64,
+        "at": TIME,
+        "date": pl.Date,
+        "rule": pl.String,
+        "subject": pl.String,
+        "threshold": pl.Float64,
+        "state": pl.String,
+        "value": pl.Float64,
+        "message": pl.String,
+        "delivery": pl.String,
+        "delivered_to": pl.List(pl.String),
+    },
     "runs": {
         "run": pl.Int64,
         "started_at": TIME,
@@ -60,6 +76,8 @@ _TABLES: dict[str, Columns] = {
     },
 }
 SCHEMAS = {name: pl.Schema(columns) for name, columns in _TABLES.items()}
+# These record failed runs too, so their newest version is the true one.
+JOURNALS = ("runs", "alerts")
 
 
 def is_store(path: Path) -> bool:

@@ -26,9 +26,7 @@ class Store:
 
     def runs(self) -> pl.DataFrame:
         """Read the ledger, oldest run first. It is empty before the first run."""
-        ledger = DeltaFiles(self.path / "runs", SCHEMAS["runs"])
-        files = ledger.files(ledger.open()) if ledger.exists() else []
-        return ledger.scan(files).sort("run").collect()
+        return DeltaFiles(self.path / "runs", SCHEMAS["runs"]).scan_newest().sort("run").collect()
 
     def last_run(self) -> int:
         """Give the number of the last finished run."""
@@ -43,8 +41,10 @@ class Store:
         if table not in SCHEMAS or table == "runs":
             tables = ", ".join(name for name in SCHEMAS if name != "runs")
             raise StoreError(f"there is no table {table!r}; use `runs()` or one of {tables}")
-        versions = json.loads(self._finished(run)["versions"].item())
         files = DeltaFiles(self.path / table, SCHEMAS[table])
+        if table == "alerts":
+            return files.scan_newest().filter(run is None or pl.col("run") <= run)
+        versions = json.loads(self._finished(run)["versions"].item())
         return files.scan(files.files(files.open(versions[table])) if table in versions else [])
 
     def _finished(self, run: int | None) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from pelve_storage._delta import DataFile, DeltaFiles
-from pelve_storage._format import SCHEMAS
+from pelve_storage._format import JOURNALS, SCHEMAS
 from pelve_storage._staging import StagedTable
 from pelve_storage._store import Store
 
@@ -48,7 +48,7 @@ class RunWriter:
     def _recover(self, name: str) -> StagedTable:
         delta, head = self._deltas[name], self._heads[name]
         files: list[DataFile] = []
-        if name == "runs" or self._versions.get(name) == head.version():
+        if name in JOURNALS or self._versions.get(name) == head.version():
             files = delta.files(head)
         else:
             if name in self._versions:
@@ -70,7 +70,7 @@ class RunWriter:
 
     def commit(self, record: RunRecord, keep: timedelta) -> None:
         """Publish the run. Those that finished within `keep` of it stay readable."""
-        for name in ["runs"] if record.outcome == "failed" else SCHEMAS:
+        for name in JOURNALS if record.outcome == "failed" else SCHEMAS:
             self._tables[name].compact()
         staged = {name: table.files() for name, table in self._tables.items() if name != "runs"}
         versions = {
@@ -97,3 +97,12 @@ class RunWriter:
         oldest = self._finished.filter(run=self.previous["oldest_run"]).row(0, named=True)
         for name, version in json.loads(oldest["versions"]).items():
             self._deltas[name].forget_before(oldest["run"], version)
+
+
+def rewrite_alerts(path: Path, run: int, alerts: pl.DataFrame) -> None:
+    """Commit the table by itself, after `run`. Needs `writer_lock`."""
+    delta = DeltaFiles(path / "alerts", SCHEMAS["alerts"])
+    head = delta.open_or_create()
+    table = StagedTable(delta, delta.files(head), run)
+    table.replace(alerts)
+    delta.commit(head, table.files())

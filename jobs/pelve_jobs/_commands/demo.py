@@ -41,4 +41,4 @@ def demo(folder: Path, *, as_json: bool) -> None:
     say(
         "\nAbove 2.5, Basel's switch from VaR to ES raises capital; above e = 2.72 a tail is heavy."
     )
-    say("One estimate from 500 days is uncertain by 0.2 to 0.4, so read little into small gaps.")
+    say("Lower and upper bound a 95% interval: read little into a gap that it covers.")

@@ -14,12 +14,14 @@ _TABLES = {
     "portfolios": "portfolio_risk",
     "assets": "asset_risk",
     "flags": "data_flags",
+    "alerts": "alerts",
 }
 _SETTING = ["window_size", "eps", "method"]
-_ORDER = ["date", *_SETTING, "level", "name", "sector", "portfolio", "ticker", "flag"]
+_LISTS = ("flags", "alerts")
+_ORDER = ["date", "alert", *_SETTING, "level", "name", "sector", "portfolio", "ticker", "flag"]
 
 
-def _scan(store: Store, table: str, run: int) -> pl.LazyFrame:
+def _scan(store: Store, table: str, run: int | None) -> pl.LazyFrame:
     if table != "summary":
         return store.scan(_TABLES[table], run=run)
     parts = [
@@ -54,12 +56,14 @@ def print_results(rows: pl.DataFrame) -> None:
     """One table for each day and setting."""
     for (day, window, eps, method), part in rows.group_by("date", *_SETTING, maintain_order=True):
         say(f"\n{day}: {method}, eps {eps:g}, {window} days of log returns")
-        print_table(part.drop("date", *_SETTING))
+        print_table(part.drop("date", "std_error", *_SETTING))
 
 
-def select(store: Store, table: str, run: int, day: date | None, *, history: bool) -> pl.DataFrame:
+def select(
+    store: Store, table: str, run: int | None, day: date | None, *, history: bool
+) -> pl.DataFrame:
     rows = _scan(store, table, run)
-    if table == "flags" or history:
+    if table in _LISTS or history:
         rows = rows.filter(pl.col("date") <= (day or date.max))
     else:
         rows = _on_day(rows, day)
@@ -81,14 +85,15 @@ def show(
         check_output(output)
     elif history and not as_json:
         raise UsageError("--history is too long to print; add --output FILE or --json")
-    run = store.last_run() if run is None else run
+    if run is None and table != "alerts":  # failed runs raise alerts too
+        run = store.last_run()
     rows = select(store, table, run, day, history=history)
     if output:
         export(rows, output)
     elif as_json:
         print_json(rows)
-    elif table == "flags":
-        print_table(rows)
+    elif table in _LISTS:
+        print_table(rows.drop("at", "delivered_to", strict=False))
     else:
         say(f"Run {run}" + (f" has no results on {day}." if day and day != rows["date"][0] else ""))
         print_results(rows)

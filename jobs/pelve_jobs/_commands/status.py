@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._config.model import Config
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker, last_result_day
@@ -27,6 +28,15 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
     if facts["runs"].is_empty():
         say("There has been no run; `pelve run` makes the first.")
         return
+    say(
+        f"\nOpen alerts: {facts['open_alerts'].height}; `pelve show --table alerts` has more"
+    )
+    for day, subject, message in (
+        facts["open_alerts"].select("date", "subject", "message").tail(20).rows()
+    ):
+        say(f"  raised {day}, {subject}: {message}")
+    if waiting := facts["undelivered_alerts"]:
+        say(f"Waiting for delivery: {waiting}; the log says why")
     say("\nLast runs")
     finished = pl.col("finished_at").dt.strftime("%Y-%m-%d %H:%M UTC")
     print_table(facts["runs"].select("run", finished, "outcome", "as_of", "message"))
@@ -43,11 +53,13 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
 
 def status(config: Config, *, as_json: bool) -> int:
     store = Store(config.store_path)
-    runs = store.runs()
+    runs, alerts = store.runs(), store.scan("alerts").collect()
     facts: dict[str, Any] = {
         "scheduler_running": Heartbeat(store.path).is_alive(),
         "next_run": Exchange(config.schedule).next_run(datetime.now(UTC)),
         "runs": runs.tail(_ROWS_SHOWN).drop("config", "state", "versions"),
+        "open_alerts": open_alerts(alerts),
+        "undelivered_alerts": alerts.filter(delivery="pending").height,
         "missing_tickers": [],
         "flags": [],
         "recent_flags": [],
@@ -56,7 +68,7 @@ def status(config: Config, *, as_json: bool) -> int:
     for run, as_of in (
         runs.filter(pl.col("outcome") != "failed").tail(1).select("run", "as_of").rows()
     ):
-        results_to = last_result_day(store.scan("sector_risk", run=run), as_of)
+        results_to = last_result_day(store.scan("sector_risk", run=run))
         flags = store.scan("data_flags", run=run)
         recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
             "date", "ticker", descending=[True, False]

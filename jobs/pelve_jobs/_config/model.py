@@ -17,8 +17,9 @@ from pydantic import (
 )
 
 from pelve_frames._checks import check_eps, check_window
+from pelve_frames._intervals import check_confidence
 from pelve_frames._panels.weights import checked_weights
-from pelve_frames._types import Method, Rebalance
+from pelve_frames._types import Dependence, Method, Rebalance
 from pelve_jobs._reading import DateOrder
 
 
@@ -39,6 +40,16 @@ def _distinct(values: list[Any]) -> list[Any]:
     if not values or len(set(values)) < len(values):
         raise ValueError(f"list at least one value, and each only once, got {values}")
     return values
+
+
+def _unrepeated(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+def _variable_name(name: str) -> str:
+    if not name.isidentifier():  # it may be a secret, so the message does not quote it
+        raise ValueError("name an environment variable here, and put the URLs in that")
+    return name
 
 
 def _weights(value: Any) -> Any:
@@ -155,6 +166,8 @@ class Estimate(Section):
     methods: Annotated[list[Method], BeforeValidator(_listed), AfterValidator(_distinct)] = [
         "empirical"
     ]
+    confidence: Annotated[float, AfterValidator(check_confidence)] = 0.95
+    dependence: Dependence = "iid"
 
     @model_validator(mode="after")
     def _can_suffice(self) -> Self:
@@ -198,6 +211,28 @@ class Schedule(Section):
     grace_minutes: float = Field(default=300, ge=0, le=100_000)
 
 
+Thresholds = Annotated[
+    list[Annotated[float, Field(gt=1)]], BeforeValidator(_listed), AfterValidator(_unrepeated)
+]
+
+
+class Alerts(Section):
+    urls_variable: Annotated[str, AfterValidator(_variable_name)] = "PELVE_ALERT_URLS"
+    pelve_above: Thresholds = [2.718]
+    pelve_margin: float = Field(default=0.1, ge=0)
+    watch: Annotated[
+        list[Literal["sectors", "portfolios", "assets"]],
+        BeforeValidator(_listed),
+        AfterValidator(_unrepeated),
+    ] = ["sectors", "portfolios"]
+    e_process: Thresholds = [2.0, 5.0, 10.0]
+    e_process_start: Day | None = None
+    eps: float | None = None
+    method: Method | None = None
+    stale: bool = True
+    failed_run: bool = True
+
+
 class Config(Section):
     store: StoreSection = StoreSection()
     source: Source
@@ -205,6 +240,7 @@ class Config(Section):
     estimate: Estimate = Estimate()
     portfolio: list[PortfolioSection] = []
     schedule: Schedule = Schedule()
+    alerts: Alerts = Alerts()
 
     _folder: Path = PrivateAttr()
 
@@ -229,6 +265,17 @@ class Config(Section):
                 "one, or start from `pelve init --sp500`"
             )
         return self
+
+    @model_validator(mode="after")
+    def _watches_a_result(self) -> Self:
+        if self.watched_setting not in self.estimate.settings:
+            raise ValueError("alerts.eps and alerts.method must be among those of [estimate]")
+        return self
+
+    @property
+    def watched_setting(self) -> Setting:
+        window_size, eps, method = self.estimate.settings[0]
+        return Setting(window_size, self.alerts.eps or eps, self.alerts.method or method)
 
     @property
     def holdings(self) -> set[str]:

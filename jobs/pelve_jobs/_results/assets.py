@@ -2,24 +2,28 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._estimators import Tail
-from pelve_frames._panels.assets import estimate_tickers, to_rows
-from pelve_frames._panels.membership import member_matrix
+from pelve_frames._intervals import Interval
+from pelve_frames._panels.assets import to_rows
 from pelve_frames._panels.panel import Panel
-from pelve_frames._panels.sectors import SectorTotals
+from pelve_frames._panels.sector_intervals import SectorStudy
+from pelve_frames._types import Floats
 from pelve_jobs._config.model import Estimate, Setting
-from pelve_jobs._progress import tracked
+from pelve_jobs._progress import progress
 from pelve_storage._staging import StagedTable
-
-_CELLS_PER_BATCH = 500_000
 
 
 def with_setting(rows: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     return rows.with_columns(pl.lit(value).alias(name) for name, value in setting._asdict().items())
+
+
+def interval_for(setting: Setting, estimate: Estimate) -> Interval:
+    return Interval(Tail(setting.eps, setting.method), estimate.confidence, estimate.dependence)
 
 
 def estimate_assets(
@@ -28,22 +32,25 @@ def estimate_assets(
     membership: pl.DataFrame | None,
     estimate: Estimate,
     changed: Mapping[str, date],
+    since: date,
     table: StagedTable,
 ) -> pl.DataFrame:
-    """Append each asset's rows from its `changed` date on. Returns the sector rows of all dates."""
-    tickers = list(sectors)
-    size = max(1, _CELLS_PER_BATCH // panel.dates.size)
-    batches = [tickers[start : start + size] for start in range(0, len(tickers), size)]
-    totals = {setting: SectorTotals(sectors.values(), panel.dates) for setting in estimate.settings}
-    for batch in tracked(batches, f"Estimating {len(tickers):,} assets"):
-        members = None if membership is None else member_matrix(membership, batch, panel.dates)
-        since = np.array([changed.get(ticker, date.max) for ticker in batch], "datetime64[D]")
-        for setting, total in totals.items():
-            estimator = Tail(setting.eps, setting.method)
-            results = estimate_tickers(
-                panel, batch, estimator, setting.window_size, estimate.needed_samples
-            )
-            rows = to_rows(panel, batch, results, panel.dates >= since[:, None])
+    """Append each asset's rows from its `changed` date on. Returns the sectors' from `since`."""
+    frames = []
+    with progress(
+        f"Estimating {len(sectors):,} assets", len(sectors) * len(estimate.settings)
+    ) as advance:
+
+        def append(setting: Setting, batch: list[str], results: dict[str, Floats]) -> None:
+            firsts = np.array([changed.get(ticker, date.max) for ticker in batch], "datetime64[D]")
+            rows = to_rows(panel, batch, results, panel.dates >= firsts[:, None])
             table.append(with_setting(rows, setting))
-            total.add([sectors[ticker] for ticker in batch], results, members)
-    return pl.concat(with_setting(total.means(), setting) for setting, total in totals.items())
+            advance(len(batch))
+
+        for setting in estimate.settings:
+            interval = interval_for(setting, estimate)
+            study = SectorStudy(
+                panel, sectors, membership, interval, setting.window_size, estimate.needed_samples
+            )
+            frames.append(with_setting(study.run(since, partial(append, setting)), setting))
+    return pl.concat(frames)

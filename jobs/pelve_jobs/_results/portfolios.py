@@ -1,17 +1,20 @@
 """Portfolio returns and results."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-import pelve_frames as pf
+from pelve_frames._expressions.build import by_rows
+from pelve_frames._intervals import INTERVAL
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.portfolios import Portfolio, simple_returns
+from pelve_frames._types import MEASURES
 from pelve_jobs._config.model import Estimate, PortfolioSection
 from pelve_jobs._errors import JobError
 from pelve_jobs._progress import tracked
-from pelve_jobs._results.assets import with_setting
+from pelve_jobs._results.assets import interval_for, with_setting
 from pelve_storage._format import SCHEMAS
 
 
@@ -47,13 +50,8 @@ def portfolio_returns(
 def estimate_portfolios(returns: pl.DataFrame, estimate: Estimate) -> pl.DataFrame:
     frames = []
     for setting in estimate.settings:
-        tail = pf.rolling_tail(
-            "return",
-            setting.window_size,
-            eps=setting.eps,
-            method=setting.method,
-            min_samples=estimate.needed_samples,
-        )
+        estimator = replace(interval_for(setting, estimate), fields=(*MEASURES, *INTERVAL[1:]))
+        tail = by_rows("return", estimator, setting.window_size, estimate.needed_samples)
         rows = returns.with_columns(tail=tail.over("portfolio", order_by="date")).unnest("tail")
         frames.append(with_setting(rows.drop_nulls(["return", "pelve"]), setting))
     return pl.concat(frames)

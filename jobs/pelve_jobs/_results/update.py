@@ -101,7 +101,7 @@ def update_results(
 
         assets = writer["asset_risk"]
         assets.delete_from(changed)
-        means = estimate_assets(panel, sectors, membership, config.estimate, changed, assets)
+        means = estimate_assets(panel, sectors, membership, config.estimate, changed, since, assets)
         level_across(panel, blanked)
         returns = portfolio_returns(panel, portfolios, sectors, membership)
         for table, rows in {

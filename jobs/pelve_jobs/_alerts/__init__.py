@@ -1,0 +1,1 @@
+"""Alerts: watch conditions, store each change of state, and deliver it."""

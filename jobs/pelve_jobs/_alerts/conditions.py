@@ -1,0 +1,103 @@
+"""What each rule sees in the store now."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_jobs._config.model import Config
+from pelve_jobs._health import Freshness, last_result_day
+from pelve_storage import Store
+
+_SUBJECTS = {
+    "sectors": ("sector_risk", "sector"),
+    "portfolios": ("portfolio_risk", "portfolio"),
+    "assets": ("asset_risk", "ticker"),
+}
+_CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One thing watched. Between `raises` and `clears`, or with neither known, its state stays."""
+
+    rule: str
+    subject: str
+    threshold: float | None
+    raises: bool
+    clears: bool
+    message: str
+    value: float | None = None
+
+
+def _pelve_bounds(config: Config, store: Store, run: int, day: date) -> Iterator[Condition]:
+    rules, setting = config.alerts, config.watched_setting
+    for level in rules.watch:
+        table, name = _SUBJECTS[level]
+        rows = store.scan(table, run=run).filter(date=day, **setting._asdict()).sort(name)
+        for subject, pelve, lower in rows.select(name, "pelve", "lower").collect().rows():
+            # An infinite PELVE has no bounds, and is above every threshold.
+            bound = pelve if pelve == float("inf") else lower
+            for threshold in rules.pelve_above if bound is not None else []:
+                yield Condition(
+                    "pelve",
+                    f"{name} {subject}",
+                    threshold,
+                    bound > threshold,
+                    bound < threshold - rules.pelve_margin,
+                    f"PELVE at eps {setting.eps:g} is {pelve:.2f} on {day}, with a lower bound of "
+                    f"{bound:.2f} against the threshold {threshold:g}",
+                    bound,
+                )
+
+
+def _e_processes(config: Config, store: Store, run: int, start: date) -> Iterator[Condition]:
+    returns = store.scan("portfolio_returns", run=run).collect()
+    if not config.alerts.e_process or returns.filter(pl.col("date") >= start).is_empty():
+        return
+    setting = config.watched_setting
+    forecasts = pf.backtest(
+        returns,
+        setting.window_size,
+        setting.eps,
+        method=setting.method,
+        min_samples=config.estimate.needed_samples,
+        start=start,
+    ).forecasts
+    for row in forecasts.sort("date").group_by("portfolio").last().sort("portfolio").to_dicts():
+        for claim, forecast in _CLAIMS.items():
+            value = row[f"{claim}_grem"]
+            for threshold in config.alerts.e_process if value is not None else []:
+                yield Condition(
+                    f"{claim}_e_process",
+                    f"portfolio {row['portfolio']}",
+                    threshold,
+                    value >= threshold,
+                    value < threshold**0.5,
+                    f"the e-value against its {forecast} since {start} is {value:.3g} on "
+                    f"{row['date']}; sound forecasts reach {threshold:g} with a chance of at most "
+                    f"{1 / threshold:.0%}",
+                    value,
+                )
+
+
+def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
+    if config.alerts.failed_run:
+        last = runs.row(-1, named=True)
+        failed = last["outcome"] == "failed"
+        message = f"run {last['run']} " + (f"failed: {last['message']}" if failed else "finished")
+        yield Condition("failed_run", "job", None, failed, not failed, message)
+    finished = runs.filter(pl.col("outcome") != "failed")
+    if finished.is_empty():
+        return
+    run = finished["run"][-1]
+    day = last_result_day(store.scan("sector_risk", run=run))
+    if config.alerts.stale:
+        freshness = Freshness.of(config, day)
+        yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))
+    if day:
+        yield from _pelve_bounds(config, store, run, day)
+        start = config.alerts.e_process_start or finished["as_of"][0]
+        yield from _e_processes(config, store, run, start)

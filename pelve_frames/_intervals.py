@@ -1,0 +1,86 @@
+"""Confidence intervals for PELVE on arrays, from its asymptotic normality."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from pelve_frames._checks import check_choice, check_number
+from pelve_frames._estimators import Tail
+from pelve_frames._spans import Spans, read_only
+from pelve_frames._types import Dependence, Floats
+
+INTERVAL = ("pelve", "std_error", "lower", "upper")
+INFLUENCE = ("q", "v", "slope", "jump", "mean")
+
+
+def check_confidence(value: object) -> float:
+    confidence = check_number("confidence", value)
+    if not 0.5 <= confidence < 1:
+        raise ValueError(f"`confidence` must be from 0.5 to below 1, such as 0.95, got {value!r}")
+    return confidence
+
+
+def bounds(
+    pelve: Floats, std_error: Floats, eps: float, confidence: float
+) -> tuple[Floats, Floats]:
+    """Normal bounds for log(PELVE - 1), which is less skewed than PELVE, cut at 1 / eps."""
+    above_one = pelve - 1.0
+    with np.errstate(over="ignore"):  # an endless factor gives the widest bounds, rightly
+        factor = std_error / above_one
+        factor *= NormalDist().inv_cdf(0.5 + confidence / 2)
+        np.exp(factor, out=factor)
+        lower = above_one / factor
+        upper = np.multiply(above_one, factor, out=factor)
+    lower += 1.0
+    upper += 1.0
+    return lower, np.minimum(upper, 1 / eps, out=upper)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """PELVE with its interval. `fields` may also name VaR, ES and the terms of `INFLUENCE`."""
+
+    tail: Tail
+    confidence: float
+    dependence: Dependence
+    fields: tuple[str, ...] = INTERVAL
+
+    def __post_init__(self) -> None:
+        check_confidence(self.confidence)
+        check_choice("dependence", self.dependence, Dependence)
+
+    @property
+    def eps(self) -> float:
+        return self.tail.eps
+
+    def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
+        from pelve_frames._kernels.influence import serial_variances
+        from pelve_frames._kernels.variance import slide_variance
+
+        values, sign = read_only(values), 1.0 if self.tail.losses else -1.0
+        results = dict(zip(self.tail.fields, self.tail(values, spans, min_samples), strict=True))
+        serial = self.dependence == "serial"
+        variances = np.empty(spans.rows)
+        influence = np.empty((spans.rows * (serial or "slope" in self.fields), len(INFLUENCE)))
+        slide_variance(
+            values,
+            sign,
+            spans.starts,
+            spans.ends,
+            spans.window_size,
+            self.eps,
+            self.tail.method == "smoothed",
+            results["value_at_risk"],
+            results["pelve"],
+            variances,
+            influence,
+        )
+        if serial:
+            serial_variances(values, sign, *spans.edges(), influence, variances)
+        std_error = results["std_error"] = np.sqrt(variances, out=variances)
+        results["lower"], results["upper"] = bounds(
+            results["pelve"], std_error, self.eps, self.confidence
+        )
+        results.update(zip(INFLUENCE, influence.T, strict=True))
+        return [results[name] for name in self.fields]
