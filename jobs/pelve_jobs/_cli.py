@@ -72,7 +72,11 @@ def init(
 def run(
     config: ConfigOption = DEFAULT_CONFIG,
     refetch: Annotated[
-        bool, Option("--refetch", help="Ask Yahoo for whole histories, to find old corrections.")
+        bool,
+        Option(
+            "--refetch",
+            help="Read whole histories anew, not only recent days.",
+        ),
     ] = False,
     log_format: LogOption = "plain",
     as_json: JsonOption = False,

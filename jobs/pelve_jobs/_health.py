@@ -9,6 +9,9 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._exchange import Exchange
 from pelve_storage import Store
 
+# Tickers without a price for longer are taken as delisted, not as failing.
+_RECENTLY = timedelta(90)
+
 
 @dataclass(frozen=True)
 class Freshness:
@@ -32,23 +35,39 @@ class Freshness:
         return f"Fresh: results reach {self.results_to}."
 
 
-def last_result_day(sector_risk: pl.LazyFrame) -> date | None:
-    day: date | None = sector_risk.select(pl.max("date")).collect().item()
-    return day
+def last_result_day(store: Store, run: int) -> date | None:
+    """The last day with results and with prices for at least half of the tickers due."""
+    day: date | None = store.scan("sector_risk", run=run).select(pl.max("date")).collect().item()
+    lasts = _current_tickers(store, run, day or date.max).drop_nulls().collect()["last_date"]
+    if day is None:
+        return None
+    lasts = lasts.filter(lasts > day - _RECENTLY)
+    return min(day, lasts.sort()[len(lasts) // 2]) if len(lasts) else day
+
+
+def _current_tickers(store: Store, run: int, day: date) -> pl.LazyFrame:
+    spells = store.scan("membership", run=run).group_by("ticker")
+    gone = spells.agg(left=(pl.col("end_date").fill_null(date.max) <= day).all()).filter("left")
+    tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused")
+    return (
+        tickers.join(gone, on="ticker", how="anti")
+        .select("ticker", "role", "last_date")
+        .sort("ticker")
+    )
 
 
 def absent_tickers(store: Store, run: int, day: date) -> pl.DataFrame:
     """Current members and holdings without a price on the day, and their last date."""
-    spells = store.scan("membership", run=run).group_by("ticker")
-    gone = spells.agg(left=(pl.col("end_date").fill_null(date.max) <= day).all()).filter("left")
-    return (
-        store.scan("tickers", run=run)
-        .filter(pl.col("role") != "unused", pl.col("last_date").fill_null(date.min) < day)
-        .join(gone, on="ticker", how="anti")
-        .select("ticker", "last_date")
-        .sort("ticker")
-        .collect()
-    )
+    behind = pl.col("last_date").fill_null(date.min) < day
+    return _current_tickers(store, run, day).filter(behind).drop("role").collect()
+
+
+def unestimated_tickers(store: Store, run: int, day: date) -> list[str]:
+    """Members with a price on the day, but too few returns in their window."""
+    priced = store.scan("prices", run=run).filter(date=day)
+    members = _current_tickers(store, run, day).filter(role="member").join(priced, on="ticker")
+    estimated = store.scan("asset_risk", run=run).filter(date=day)
+    return members.join(estimated, on="ticker", how="anti").collect()["ticker"].sort().to_list()
 
 
 def flags_by_ticker(flags: pl.LazyFrame) -> pl.DataFrame:

@@ -37,15 +37,19 @@ _FROM_PRICES = (
 )
 
 
-def _starting_state(config: Config, writer: RunWriter) -> dict[str, Any]:
+def _starting_state(
+    config: Config, writer: RunWriter, asking: Asking, notes: list[str]
+) -> dict[str, Any]:
     """What the last run noted, less all that came from another source."""
     state = json.loads(writer.previous["state"]) if writer.previous else {}
-    source = f"{config.source.kind}:{config.source.path or ''}"
-    if state.get("source", source) != source:
-        _log.warning("The source has changed, so prices and results start afresh")
+    source = f"{config.source.kind}:{config.shortest(config.source.path or '')}"
+    moved = state.get("source", source) != source
+    if moved:
+        notes.append("the source has changed, so prices and results start afresh")
+    if moved or (asking == "everything" and config.source.kind == "file"):
         for table in _FROM_PRICES:
             writer[table].clear()
-        state = {"lists": state["lists"]}
+        state = {"lists": state.get("lists")}
     url = without_secrets(config.universe.url or "") or state.get("lists")
     if url != state.get("lists"):
         writer["constituents"].clear()
@@ -53,13 +57,15 @@ def _starting_state(config: Config, writer: RunWriter) -> dict[str, Any]:
 
 
 def _take_prices(
-    config: Config, universe: Universe, intake: Intake, asking: Asking, stop: Stop
+    config: Config, universe: Universe, intake: Intake, asking: Asking, stop: Stop, notes: list[str]
 ) -> dict[str, str]:
     """Returns the missing tickers, with the reason for each."""
     wanted = {*(universe.sectors or ()), *config.holdings}
     former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
     if config.source.kind == "file":
-        missing = take_from_file(config, None if universe.sectors is None else wanted, intake)
+        missing = take_from_file(
+            config, None if universe.sectors is None else wanted, intake, notes
+        )
     else:
         from pelve_jobs._prices.yahoo_source import YahooSource  # loads pandas
 
@@ -71,7 +77,7 @@ def _take_prices(
     return {ticker: reason for ticker, reason in missing.items() if ticker not in former}
 
 
-def _summary(missing: dict[str, str], intake: Intake, universe: Universe) -> str:
+def _summary(missing: dict[str, str], intake: Intake, others: list[str]) -> str:
     notes = [
         f"missing ({reason}): {some_of(t for t in missing if missing[t] == reason)}"
         for reason in sorted(set(missing.values()))
@@ -79,18 +85,18 @@ def _summary(missing: dict[str, str], intake: Intake, universe: Universe) -> str
     if intake.restated:
         restated = (f"{ticker} from {day}" for ticker, day in sorted(intake.restated.items()))
         notes.append(f"restated: {some_of(restated)}")
-    if universe.note:
-        notes.append(universe.note)
-    return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes)
+    return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes + others)
 
 
 def _work(
     config: Config, writer: RunWriter, started: datetime, asking: Asking, stop: Stop
 ) -> RunRecord:
-    state = _starting_state(config, writer)
+    notes: list[str] = []
+    state = _starting_state(config, writer, asking, notes)
     universe = load_universe(config, writer, trusted=asking == "everything")
+    notes += filter(None, [universe.note])
     intake = Intake(writer)
-    missing = _take_prices(config, universe, intake, asking, stop)
+    missing = _take_prices(config, universe, intake, asking, stop, notes)
     sectors = universe.sectors
     if sectors is None:
         known = intake.coverage if config.source.kind == "file" else config.holdings
@@ -100,13 +106,17 @@ def _work(
             "no ticker of the universe has a price; check source.start, and that the universe "
             "spells tickers as the source does"
         )
-    state |= update_results(config, writer, sectors, universe.membership, intake, state)
-    days = writer["calendar"].scan().select(pl.col("date").filter("market_day").max())
+    state |= update_results(config, writer, sectors, universe.membership, intake, state, notes)
+    days = (
+        writer["calendar"]
+        .scan()
+        .select(pl.col("date").filter("market_day", pl.col("tickers") > 0).max())
+    )
     return RunRecord(
         started,
         datetime.now(UTC),
         "partial" if missing else "ok",
-        _summary(missing, intake, universe),
+        _summary(missing, intake, notes),
         without_secrets(config.model_dump_json()),
         days.collect().item(),
         sorted(missing),

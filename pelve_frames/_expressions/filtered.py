@@ -51,8 +51,8 @@ def _filtered_tail(
     check_magnitude(values, series.name)
     spans = Spans.trailing(values.size, window_size)
     var, es, pelve = tail(standardised(values, scales), spans, min_samples)
-    columns = dict(zip(MEASURES, (var * scales, es * scales, pelve), strict=True))
-    return pl.DataFrame(columns, nan_to_null=True).to_struct()
+    fields = zip(MEASURES, (var * scales, es * scales, pelve), strict=True)
+    return pl.DataFrame([pl.Series(*field, nan_to_null=True) for field in fields]).to_struct()
 
 
 def rolling_filtered_tail(

@@ -8,7 +8,6 @@ import polars as pl
 
 from pelve_frames._checks import check_window
 from pelve_frames._estimators import Estimator, Tail
-from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.panel import Panel
 from pelve_frames._spans import Spans
 from pelve_frames._types import Booleans, Floats, Frame, Method
@@ -21,12 +20,11 @@ def estimate_tickers(
     results = np.full((len(estimator.fields), len(tickers), panel.dates.size), np.nan)
 
     def estimate(row: int) -> None:
-        columns, prices = panel.series(tickers[row])
-        spans = Spans.trailing(prices.size, window_size)
-        outputs = estimator(price_returns(prices, "log"), spans, min_samples)
+        columns, returns = panel.log_returns(tickers[row])
+        outputs = estimator(returns, Spans.trailing(returns.size, window_size), min_samples)
         for result, output in zip(results, outputs, strict=True):
-            output[np.isnan(prices)] = np.nan
             result[row, columns] = output
+        results[:, row, np.isnan(panel.prices[panel.row_of[tickers[row]]])] = np.nan
 
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         list(threads.map(estimate, range(len(tickers))))

@@ -1,4 +1,4 @@
-"""Prices as a matrix of tickers by dates, and the calendar that they imply."""
+"""Prices as a matrix of tickers by dates."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_columns, to_floats
+from pelve_frames._expressions.returns import price_returns
+from pelve_frames._panels.calendar import after_holes, foreign_tickers, market_days
 from pelve_frames._types import Booleans, Dates, Floats, Frame, Integers
 
-# A date is compared with the busiest of this many dates, ending at itself.
-_CALENDAR_MEMORY = 6
 # 4 GB of prices.
 _LARGEST_PANEL = 500_000_000
 
@@ -24,16 +24,6 @@ def as_dates(name: str, column: str, schema: pl.Schema) -> pl.Expr:
         )
     dates = pl.col(column)
     return dates.dt.date() if schema[column] == pl.Datetime else dates.cast(pl.Date)
-
-
-def market_days(dates: Dates, priced: Integers) -> Booleans:
-    """The dates on which a ticker without a price has missed a day, judged from the past alone.
-
-    A stray row, or a foreign listing on a home holiday, must not put a gap in every other series.
-    So a market day needs prices for half as many tickers as recent dates had; a weekend for more.
-    """
-    usual = pl.Series(priced).rolling_max(_CALENDAR_MEMORY, min_samples=1).to_numpy()
-    return np.where(np.is_busday(dates), 2 * priced >= usual, 2 * priced > usual) & (priced > 0)
 
 
 def to_matrix(
@@ -89,7 +79,8 @@ class Panel:
             "keep one row for each date and ticker",
         )
         tickers = rows["ticker"].unique().sort().to_list()
-        days = rows.group_by("date").len().sort("date")
+        at_home = ~pl.col("ticker").is_in(foreign_tickers(tickers))
+        days = rows.group_by("date").agg(len=at_home.sum()).sort("date")
         dates = days["date"].to_numpy()
         market = market_days(dates, days["len"].cast(int).to_numpy())
         return cls(tickers, dates, to_matrix(tickers, days["date"], [rows], "price"), market)
@@ -98,6 +89,10 @@ class Panel:
     def row_of(self) -> dict[str, int]:
         return {ticker: row for row, ticker in enumerate(self.tickers)}
 
+    @cached_property
+    def foreign(self) -> frozenset[str]:
+        return foreign_tickers(self.tickers)
+
     def series(self, ticker: str) -> tuple[Integers, Floats]:
         """A ticker's columns and prices: its own dates, and NaN on market days that it missed."""
         prices = self.prices[self.row_of[ticker]]
@@ -105,8 +100,16 @@ class Panel:
         if not own.any():
             return np.empty(0, np.int64), np.empty(0)
         first, last = own.argmax(), own.size - own[::-1].argmax()
-        columns = first + np.flatnonzero((own | self.market)[first:last])
+        due = own if ticker in self.foreign else own | self.market
+        columns = first + np.flatnonzero(due[first:last])
         return columns, prices[columns]
+
+    def log_returns(self, ticker: str) -> tuple[Integers, Floats]:
+        """A ticker's columns and returns. None spans a missed day or a hole."""
+        columns, prices = self.series(ticker)
+        returns = price_returns(prices, "log")
+        returns[after_holes(self.dates[columns])] = np.nan
+        return columns, returns
 
 
 def _refuse(rows: pl.DataFrame, what: str, fix: str) -> None:

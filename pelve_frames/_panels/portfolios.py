@@ -1,15 +1,20 @@
 """The daily returns of a portfolio whose weights drift between rebalancings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_choice, check_flag
+from pelve_frames._panels.calendar import after_holes, market_days
 from pelve_frames._panels.membership import member_matrix
-from pelve_frames._panels.panel import Panel, market_days
+from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
 from pelve_frames._types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
+
+# A ticker stays in a portfolio at its last price for this many days, since it may only be halted.
+_DAYS_OF_GRACE = 10
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,8 @@ class Portfolio:
     rebalance: Rebalance
     replace: bool
     cash: float
+    # Whether it holds whichever of its tickers are listed, as equal weights do.
+    open_ended: bool
 
     def __post_init__(self) -> None:
         check_choice("rebalance", self.rebalance, Rebalance)
@@ -40,13 +47,17 @@ def _days_held(panel: Panel, rows: list[int]) -> Integers:
         priced += ~np.isnan(panel.prices[row])
     own = market_days(panel.dates, priced)
     inside = (np.cumsum(own) > 0) & (np.cumsum(priced[::-1])[::-1] > 0)
-    return np.flatnonzero((own | panel.market) & inside)
+    at_home = any(panel.tickers[row] not in panel.foreign for row in rows)
+    return np.flatnonzero((own | (panel.market & at_home)) & inside)
 
 
 def simple_returns(
     panel: Panel, portfolio: Portfolio, membership: Frame | None
 ) -> tuple[Dates, Floats]:
-    """The portfolio's days after its first, and its return on each; NaN where none is known."""
+    """The portfolio's days after its first, and its return on each; NaN where none is known.
+
+    After a return of -1 or less, none is known until the next rebalancing.
+    """
     targets = Targets.of(panel, portfolio.weights, portfolio.cash)
     rows = np.array(targets.rows, np.intp)
     columns = _days_held(panel, targets.rows)
@@ -54,38 +65,41 @@ def simple_returns(
     tickers = [panel.tickers[row] for row in rows]
     members = None if membership is None else member_matrix(membership, tickers, dates)
     rebalances = _rebalances(dates, portfolio.rebalance)
+    sides = [side for side in (targets.weights > 0, targets.weights < 0) if side.any()]
+    # Named holdings that are bought only once must all be there to be bought.
+    needs_all = not portfolio.open_ended and (
+        portfolio.rebalance == "never" or not portfolio.replace
+    )
 
     returns = np.full(dates.size, np.nan)
     allowed = np.ones(rows.size, np.bool_)
-    units, marks, today = np.zeros(rows.size), np.ones(rows.size), np.full(rows.size, np.nan)
-    capital, started = 1.0, False
+    units, marks, last_priced = np.zeros(rows.size), np.ones(rows.size), np.full(rows.size, -np.inf)
+    capital, started, due = 1.0, False, True
     for day, column in enumerate(columns):
-        before, today = today, panel.prices[rows, column]
-        if day == 0:
-            continue
-        quoted = ~np.isnan(before)
-        member = np.True_ if members is None else members[:, day - 1]
-        if not portfolio.replace and (started or (quoted & member).any()):
-            allowed &= member if started else quoted & member
-        available = quoted & member & allowed
-        # With nothing to trade in, a rebalancing waits for the next day.
-        if (rebalances[day] or not started) and available.any():
-            marks = np.where(available, before, 1.0)
-            units, capital, started = targets.among(available) / marks, 1.0, True
-        elif rebalances[day] and day + 1 < dates.size:
-            rebalances[day + 1] = True
+        member = np.True_ if members is None else members[:, max(day - 1, 0)]
+        if started and not portfolio.replace:
+            allowed &= member
+        due |= rebalances[day]
+        if due:
+            available = (last_priced >= day - 1 - _DAYS_OF_GRACE) & member & allowed
+            complete = available.all() or started or not needs_all
+            if complete and all(available[side].any() for side in sides):
+                if not started and not portfolio.replace:
+                    allowed = available
+                units, capital = targets.among(available) / marks, 1.0
+                started, due = True, False
         units = units * member
 
-        latest = np.where(np.isnan(today), marks, today)
+        today = panel.prices[rows, column]
+        priced = ~np.isnan(today)
+        latest = np.where(priced, today, marks)
         gain = float((units * (latest - marks)).sum())
-        if ((units != 0) & quoted & ~np.isnan(today)).any():
+        moving = (units != 0) & priced & (last_priced == day - 1)
+        if capital > 0 and all(moving[side].any() for side in sides):
             returns[day] = gain / capital
-        marks, capital = latest, capital + gain
-        if capital <= 0:
-            raise ValueError(
-                f"the portfolio loses all of its capital on {dates[day]}, so later returns are "
-                "undefined; check that day's prices, short less, or rebalance more often"
-            )
+        marks, capital = latest, capital + gain if capital > 0 else 0.0
+        last_priced[priced] = day
+    returns[after_holes(dates)] = np.nan
     return dates[1:], returns[1:]
 
 
@@ -101,10 +115,10 @@ def portfolio_returns(
 ) -> pl.DataFrame:
     """Compute a portfolio's daily returns, as the columns `date` and `return`.
 
-    Each rebalancing buys, at the last close of a period, the tickers that have a price and are
-    members on that day. A holding without a price stays at its last one, and one that leaves
-    the membership is sold for cash, until the next rebalancing. The return is null on a day
-    when no holding has a one-day return.
+    Each rebalancing buys, at the last close of a period, the members that have had a price in
+    the last ten days. A holding without a price stays at its last one, and one that leaves the
+    membership is sold for cash, until the next rebalancing. The return is null on a day when the
+    long or the short side has no one-day return.
 
     Parameters
     ----------
@@ -135,8 +149,13 @@ def portfolio_returns(
     [1.0, 0.75]
     """
     check_choice("kind", kind, ReturnKind)
-    portfolio = Portfolio(weights, rebalance, replace, cash)
+    portfolio = Portfolio(weights, rebalance, replace, cash, not isinstance(weights, Mapping))
     dates, returns = simple_returns(Panel.from_frame(prices), portfolio, membership)
+    if (returns <= -1).any():
+        raise ValueError(
+            f"the portfolio loses all of its capital on {dates[returns <= -1][0]}; check that "
+            "day's prices, short less, or rebalance more often"
+        )
     values = np.log1p(returns) if kind == "log" else returns
     return pl.DataFrame(
         [pl.Series("date", dates, pl.Date), pl.Series("return", values, nan_to_null=True)]

@@ -15,7 +15,10 @@ from pathlib import Path
 
 import polars as pl
 from deltalake import DeltaTable, Schema
+from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction
+
+from pelve_storage._errors import damaged
 
 # The ledger decides what is kept, so Delta must not expire the log by its own clock.
 _PROPERTIES = {"delta.checkpointInterval": "20", "delta.enableExpiredLogCleanup": "false"}
@@ -67,7 +70,10 @@ class DeltaFiles:
         return Schema.from_json(json.dumps({"type": "struct", "fields": fields}))
 
     def open(self, version: int | None = None) -> DeltaTable:
-        return DeltaTable(self.folder, version=version)
+        try:
+            return DeltaTable(self.folder, version=version)
+        except DeltaError as error:
+            raise damaged(self.folder, f"its log cannot be read ({error})") from error
 
     def open_or_create(self) -> DeltaTable:
         if self.exists():

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from pelve_storage._delta import DataFile, DeltaFiles
+from pelve_storage._errors import damaged
 from pelve_storage._format import JOURNALS, SCHEMAS
 from pelve_storage._staging import StagedTable
 from pelve_storage._store import Store
@@ -42,8 +43,19 @@ class RunWriter:
             self.previous = self._finished.row(-1, named=True)
         self._versions = json.loads(self.previous["versions"]) if self.previous else {}
         self._deltas = {name: DeltaFiles(store.path / name, SCHEMAS[name]) for name in SCHEMAS}
+        self._check_whole()
         self._heads = {name: delta.open_or_create() for name, delta in self._deltas.items()}
         self._tables = {name: self._recover(name) for name in SCHEMAS}
+
+    def _check_whole(self) -> None:
+        """Recovery deletes what the ledger does not name, so first be sure of the ledger."""
+        ledger = self._deltas["runs"]
+        for name, delta in self._deltas.items():
+            if name in self._versions and not delta.exists():
+                raise damaged(delta.folder, "it is missing")
+            writers = [run for run, _ in delta.written()] if delta.exists() else []
+            if name != "alerts" and writers and (max(writers) > self.run or not ledger.exists()):
+                raise damaged(ledger.folder, f"it lacks run {max(writers)}, which wrote {name}")
 
     def _recover(self, name: str) -> StagedTable:
         delta, head = self._deltas[name], self._heads[name]

@@ -67,7 +67,9 @@ def test_a_listing_joins_at_the_next_rebalancing_only_with_replacement():
 
 
 def test_a_delisted_holding_is_cash_until_the_next_rebalancing():
-    assert simple(long(A=[1, 2, 4, 4, 4], B=[1, None, None, None, None])) == [0.5, 1, 0, 0]
+    assert simple(long(A=[1, 2, 4, 4, 4], B=[1, None, None, None, None])) == [0.5, 0.5, 0, 0]
+    gone = walks("AB").filter((pl.col("ticker") == "A") | (pl.col("date") < date(2023, 1, 10)))
+    assert simple(gone)[25:] == pytest.approx(simple(gone, {"A": 1})[25:])
 
 
 def test_a_missed_day_is_caught_up_by_the_holding():
@@ -92,9 +94,36 @@ def test_without_replacement_a_leaver_never_returns():
     assert simple(prices, membership=members, rebalance="daily", replace=False) == [0.5, 0, 0, 0]
 
 
-def test_an_absent_short_does_not_change_the_long_side():
+def test_a_halt_across_a_rebalancing_keeps_its_loss():
+    assert simple(long(A=[1] * 5, B=[1, None, None, 0.4, 0.4])) == [0, 0, -0.3, 0]
+
+
+def test_named_holdings_that_are_bought_once_wait_for_each_other():
+    prices = long(A=[1] * 5, B=[None, 1, 2, 2, 2])
+    assert simple(prices, {"A": 0.1, "B": 0.9}, rebalance="never") == [None, 0.9, 0, 0]
+
+
+def test_a_foreign_listing_keeps_its_own_holidays():
+    prices = walks(["A", "B", "7203.T"])
+    holiday = (pl.col("date").dt.day() == 3) & (pl.col("ticker") == "7203.T")
+    prices = prices.filter(
+        ~holiday, (pl.col("date").dt.day() != 9) | (pl.col("ticker") == "7203.T")
+    )
+    for ticker in ("A", "7203.T"):
+        alone = pf.asset_risk(prices.filter(ticker=ticker), 40)
+        assert_frame_equal(pf.asset_risk(prices, 40).filter(ticker=ticker), alone)
+
+
+def test_no_return_spans_a_long_hole():
+    prices = walks("A").filter(pl.col("date").dt.month() != 5)
+    june = pl.col("date").dt.month() == 6
+    assert pf.asset_risk(prices, 40).filter(june).is_empty()
+    assert pf.portfolio_returns(prices).filter(june)["return"].null_count() == 1
+
+
+def test_a_hedge_has_no_return_without_its_short_side():
     prices = long(A=[1, 2, 4, 4, 4], B=[None, 1, 1.5, 1.5, 1.5])
-    assert simple(prices, {"A": 1, "B": -1}) == [1, 0.5, 0, 0]
+    assert simple(prices, {"A": 1, "B": -1}) == [None, 0.5, 0, 0]
 
 
 @pytest.mark.parametrize("replace", [True, False])

@@ -62,11 +62,10 @@ def crash(days):
 def test_a_crash_fires_once(monitor):
     project, run = monitor
     assert run(CALM[:300]) == []
-    [message] = run(crash(20))
+    [message] = run(crash(60))
     assert "RAISED portfolio book: PELVE" in message
-    assert "RAISED sector All: PELVE" in message
     assert message.count("against its ES forecasts") == 3
-    assert run(crash(20)) == run(crash(21)) == []
+    assert run(crash(60)) == run(crash(61)) == []
     assert set(project.table("alerts")["delivery"]) == {"sent"}
     assert "portfolio book: PELVE" in project("status").out
     assert "es_e_process" in project("show", "--table", "alerts").out

@@ -36,6 +36,7 @@ def test_stored_results_are_those_of_the_frame_functions(tmp_path):
         "asset_risk": assets.sort("date", "ticker"),
         "sector_risk": pf.sector_risk(assets, SECTORS),
         "portfolio_risk": pair.select("date", tail, portfolio=pl.lit("pair"))
+        .filter(pair["return"].is_not_null())
         .unnest("return")
         .drop_nulls(),
     }.items():
@@ -49,7 +50,7 @@ def test_running_again_changes_no_table(tmp_path):
     project = Project(tmp_path, UNTIDY)
     project.run()
     project.run()
-    first, second = project.store.runs()["versions"].str.replace(r'"runs": \d+', "")
+    first, second = project.store.runs()["versions"].str.replace_all(r'"(runs|alerts)": \d+', "")
     assert first == second
 
 

@@ -273,3 +273,21 @@ def test_init_sp500_runs_on_the_published_layout(tmp_path, yahoo, clock, web, re
 def test_a_short_replay_ends_like_a_backfill(tmp_path):
     project = replay(tmp_path, length=32, kills=4)
     assert project.table("prices")["date"].max() == DAYS[TODAY + 32]
+
+
+def test_a_first_reply_that_is_cut_short_is_asked_for_again(tmp_path, yahoo, advance):
+    project = Project(tmp_path / "daily", config=YAHOO_CONFIG)
+    listed = int(evening(0).timestamp())
+    yahoo.replies["B"] = chart(history("B", TODAY, first=TODAY - 20), firstTradeDate=listed)
+    project.run()
+    advance(TODAY + 1)
+    project.run()
+    assert_like_a_backfill(project)
+
+
+def test_an_empty_bar_is_a_missed_day_even_for_a_lone_ticker(tmp_path, yahoo, advance):
+    project = Project(tmp_path, config=BARE + '[[portfolio]]\nname = "x"', sectors={"A": "x"})
+    yahoo.replies["A"] = chart(history("A", TODAY) | {DAYS[150]: None})
+    project.run()
+    assert project.table("data_flags")["flag"].to_list() == ["empty_bar", "gap"]
+    assert project.table("portfolio_returns")["return"].null_count() == 2

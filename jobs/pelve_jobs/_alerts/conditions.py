@@ -93,7 +93,7 @@ def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iter
     if finished.is_empty():
         return
     run = finished["run"][-1]
-    day = last_result_day(store.scan("sector_risk", run=run))
+    day = last_result_day(store, run)
     if config.alerts.stale:
         freshness = Freshness.of(config, day)
         yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))

@@ -66,7 +66,8 @@ def select(
     if table in _LISTS or history:
         rows = rows.filter(pl.col("date") <= (day or date.max))
     else:
-        rows = _on_day(rows, day)
+        # A stray row may give a few tickers a day past the last market day.
+        rows = _on_day(rows, day or store.runs().filter(run=run)["as_of"].item())
     keys = [name for name in _ORDER if name in rows.collect_schema()]
     return rows.sort(keys, descending=[name in ("level", "eps") for name in keys]).collect()
 

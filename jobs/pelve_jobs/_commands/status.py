@@ -8,7 +8,13 @@ import polars as pl
 from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._config.model import Config
 from pelve_jobs._exchange import Exchange
-from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker, last_result_day
+from pelve_jobs._health import (
+    Freshness,
+    absent_tickers,
+    flags_by_ticker,
+    last_result_day,
+    unestimated_tickers,
+)
 from pelve_jobs._heartbeat import Heartbeat
 from pelve_jobs._output import print_json, print_table, say
 from pelve_jobs._text import some_of
@@ -28,9 +34,7 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
     if facts["runs"].is_empty():
         say("There has been no run; `pelve run` makes the first.")
         return
-    say(
-        f"\nOpen alerts: {facts['open_alerts'].height}; `pelve show --table alerts` has more"
-    )
+    say(f"\nOpen alerts: {facts['open_alerts'].height}; `pelve show --table alerts` has more")
     for day, subject, message in (
         facts["open_alerts"].select("date", "subject", "message").tail(20).rows()
     ):
@@ -43,6 +47,8 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
     if len(absent := facts["missing_tickers"]):
         named = (f"{t} (last {day})" if day else f"{t} (never)" for t, day in absent.rows())
         say(f"\nWithout a price on the latest day: {some_of(named)}")
+    if short := facts["unestimated_tickers"]:
+        say(f"\nToo few returns in their window for an estimate: {some_of(short)}")
     if len(flags := facts["flags"]):
         say(f"\nData flags: {flags['flags'].sum():,}; `pelve show --table flags` lists them")
         print_table(flags.head(_ROWS_SHOWN))
@@ -61,6 +67,7 @@ def status(config: Config, *, as_json: bool) -> int:
         "open_alerts": open_alerts(alerts),
         "undelivered_alerts": alerts.filter(delivery="pending").height,
         "missing_tickers": [],
+        "unestimated_tickers": [],
         "flags": [],
         "recent_flags": [],
     }
@@ -68,12 +75,13 @@ def status(config: Config, *, as_json: bool) -> int:
     for run, as_of in (
         runs.filter(pl.col("outcome") != "failed").tail(1).select("run", "as_of").rows()
     ):
-        results_to = last_result_day(store.scan("sector_risk", run=run))
+        results_to = last_result_day(store, run)
         flags = store.scan("data_flags", run=run)
         recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
             "date", "ticker", descending=[True, False]
         )
         facts["missing_tickers"] = absent_tickers(store, run, as_of)
+        facts["unestimated_tickers"] = unestimated_tickers(store, run, as_of)
         facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()
     freshness = Freshness.of(config, results_to)
     if as_json:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import os
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -284,6 +285,13 @@ class Config(Section):
     def locate(self, path: str) -> Path:
         """Paths are relative to the config file."""
         return self._folder / Path(path).expanduser()
+
+    def shortest(self, path: str) -> str:
+        """One spelling for a path, which stays when the config's folder moves with its files."""
+        full = Path(os.path.normpath(self.locate(path)))
+        return (
+            full.relative_to(self._folder) if full.is_relative_to(self._folder) else full
+        ).as_posix()
 
     @property
     def store_path(self) -> Path:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from pelve_jobs._prices.merging import merge
-from pelve_jobs._prices.screening import SCREENING_FLAGS, screen
+from pelve_jobs._prices.screening import SCREENING_FLAGS, in_the_future, screen
 from pelve_storage._staging import date_of_ticker
 from pelve_storage._writer import RunWriter
 
@@ -51,10 +51,13 @@ class Intake:
 
     def take(self, rows: pl.DataFrame, *, mirror: bool) -> None:
         """Take rows of date, ticker and price as the source gave them; see `merge`."""
-        spans = rows.group_by("ticker").agg(start=_DATE.min(), end=_DATE.max())
-        fresh, flags = screen(rows)
-        self._replace_flags(spans, flags)
+        # A mistyped year must not stretch a span over days that the source does not cover.
+        spans = (
+            rows.filter(~in_the_future()).group_by("ticker").agg(start=_DATE.min(), end=_DATE.max())
+        )
+        fresh, flags = screen(rows, flag_blanks=not mirror)
 
+        self._replace_flags(spans, flags)
         known = pl.DataFrame(
             [
                 (t, self.coverage[t].first, self.coverage[t].last)
@@ -75,15 +78,27 @@ class Intake:
             )
             self._update(merge(stored, fresh.filter(is_known), known, mirror=mirror))
 
+    def _note_change(self, ticker: str, since: date) -> None:
+        self.changed[ticker] = min(since, self.changed.get(ticker, since))
+
     def _replace_flags(self, spans: pl.DataFrame, flags: pl.DataFrame) -> None:
-        seen_again = pl.col("flag").is_in(SCREENING_FLAGS) & _DATE.is_between("start", "end")
-        kept = self.flags.join(spans, on="ticker", how="left").filter(~seen_again.fill_null(False))
-        self.flags = pl.concat([kept.drop("start", "end"), flags])
+        covered = _DATE.is_between("start", "end") | (pl.col("flag") == "future_date")
+        seen_again = pl.col("flag").is_in(SCREENING_FLAGS) & covered & pl.col("start").is_not_null()
+        marked = self.flags.join(spans, on="ticker", how="left")
+        before, kept = (
+            marked.filter(rule).drop("start", "end") for rule in (seen_again, ~seen_again)
+        )
+        self.flags = pl.concat([kept, flags]).unique()
+        # The calendar depends on them.
+        different = pl.concat([before, flags]).unique(keep="none").filter(~in_the_future())
+        for ticker, since in different.group_by("ticker").agg(_DATE.min()).rows():
+            self._note_change(ticker, since)
 
     def _add(self, rows: pl.DataFrame) -> None:
         self._prices.append(rows)
         for ticker, first, last in rows.group_by("ticker").agg(a=_DATE.min(), b=_DATE.max()).rows():
-            self.coverage[ticker], self.changed[ticker] = Coverage(first, last), first
+            self.coverage[ticker] = Coverage(first, last)
+            self._note_change(ticker, first)
 
     def _update(self, merged: pl.DataFrame) -> None:
         differs = pl.col("price").ne_missing(pl.col("old"))
@@ -104,8 +119,8 @@ class Intake:
             else:
                 unchanged = before.last
             # From the last unchanged price on, since the days after it may have become a gap.
-            self.changed[ticker] = (
-                unchanged + timedelta(1) if unchanged else min(since, before.first)
+            self._note_change(
+                ticker, unchanged + timedelta(1) if unchanged else min(since, before.first)
             )
             first = before.first if before.first < starts[ticker] else first
             self.coverage[ticker] = Coverage(first, last)

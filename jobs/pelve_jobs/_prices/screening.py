@@ -1,17 +1,33 @@
 """Take impossible values out of a source's rows."""
 
+from datetime import UTC, datetime, timedelta
+
 import polars as pl
 
-SCREENING_FLAGS = ("impossible_price", "conflicting_duplicate")
+UNUSABLE_BARS = ("impossible_price", "conflicting_duplicate", "empty_bar")
+SCREENING_FLAGS = (*UNUSABLE_BARS, "future_date")
 _PRICE = pl.col("price")
 POSSIBLE = (_PRICE > 0) & _PRICE.is_finite()
 
 
-def screen(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def in_the_future() -> pl.Expr:
+    """Tomorrow has begun in the east."""
+    return pl.col("date") > datetime.now(UTC).date() + timedelta(1)
+
+
+def screen(rows: pl.DataFrame, *, flag_blanks: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The usable prices, one for each ticker and date and in that order, and flags for the rest."""
-    rows = rows.filter(_PRICE.is_not_nan()).sort("ticker", "date")
-    flags = [rows.filter(~POSSIBLE).with_columns(flag=pl.lit("impossible_price"))]
-    rows = rows.filter(POSSIBLE)
+    rows = rows.with_columns(_PRICE.fill_nan(None)).sort("ticker", "date")
+    flag = (
+        pl.when(_PRICE.is_null())
+        .then(pl.lit("empty_bar" if flag_blanks else None, pl.String))
+        .when(in_the_future())
+        .then(pl.lit("future_date"))
+        .otherwise(pl.lit("impossible_price"))
+    )
+    usable = (POSSIBLE & ~in_the_future()).fill_null(False)
+    flags = [rows.filter(~usable).with_columns(flag=flag).drop_nulls("flag")]
+    rows = rows.filter(usable)
 
     repeats = (pl.col("date") == pl.col("date").shift()) & (
         pl.col("ticker") == pl.col("ticker").shift()

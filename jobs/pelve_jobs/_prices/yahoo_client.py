@@ -15,6 +15,7 @@ from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 
 from pelve_jobs._config.model import Source
 from pelve_jobs._exchange import Exchange
+from pelve_jobs._prices.merging import OVERLAP
 from pelve_jobs._stopping import Stop
 from pelve_jobs._text import without_secrets
 
@@ -61,6 +62,8 @@ class YahooClient:
         self.last_day = exchange.last_finished_day(datetime.now(UTC))
         # Tickers of other zones, whose holidays are not those of the exchange.
         self.foreign: set[str] = set()
+        # Tickers whose reply began well after both the day asked for and their listing.
+        self.cut_short: set[str] = set()
         yfinance.config.debug.hide_exceptions = False
         logging.getLogger("yfinance").setLevel(logging.CRITICAL)
         cache.mkdir(exist_ok=True)
@@ -109,13 +112,19 @@ class YahooClient:
         days = bars.index.tz_localize(None).to_numpy().astype("datetime64[D]")
         prices = bars["Adj Close"].to_numpy(np.float64, na_value=np.nan)
         rows = pl.DataFrame({"date": days, "ticker": ticker, "price": prices}).filter(
-            pl.col("price").is_not_nan(), pl.col("date").is_between(start, self.last_day)
+            pl.col("date").is_between(start, self.last_day)
         )
         now = datetime.now(bars.index.tz)
         if ticker in self.foreign and not _has_closed(security.history_metadata, now):
             rows = rows.filter(pl.col("date") < now.date())
+        # An empty bar at the end is a day not yet filled in; one inside is a missed day.
+        priced = pl.col("date").filter(pl.col("price").is_not_nan())
+        rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
             raise NoDataError("Yahoo has no data")
+        listed = security.history_metadata.get("firstTradeDate")
+        if isinstance(listed, datetime) and rows["date"][0] - max(start, listed.date()) > OVERLAP:
+            self.cut_short.add(ticker)
         return rows
 
 

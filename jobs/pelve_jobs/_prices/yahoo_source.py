@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from datetime import date
 
 import polars as pl
 
@@ -11,7 +11,7 @@ from pelve_jobs._errors import JobError
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._prices.downloads import Downloads
 from pelve_jobs._prices.intake import Intake
-from pelve_jobs._prices.merging import NOISE
+from pelve_jobs._prices.merging import NOISE, OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._prices.screening import POSSIBLE
 from pelve_jobs._prices.yahoo_client import (
     FetchError,
@@ -27,9 +27,6 @@ from pelve_jobs._text import some_of
 _log = logging.getLogger(__name__)
 
 _DEFAULT_START = date(1999, 1, 4)
-_OVERLAP = timedelta(14)
-# So long without a price, while others have theirs, and a ticker no longer counts as missing.
-_PRESUMED_DELISTED = timedelta(30)
 _ROWS_PER_BATCH = 2_000_000
 # After this many such failures in a row, the remaining tickers wait for the next run.
 _PATIENCE: dict[type, int] = {RateLimitedError: 3, UnreachableError: 10}
@@ -64,12 +61,12 @@ class YahooSource:
         if self._needs_history(ticker):
             return True
         if left_on:
-            return self._last(ticker) < left_on and newest - left_on < _PRESUMED_DELISTED
+            return self._last(ticker) < left_on and newest - left_on < PRESUMED_DELISTED
         return not self._only_behind or self._last(ticker) < self._client.last_day
 
     def _fetch(self, ticker: str, recent: pl.DataFrame | None) -> pl.DataFrame:
         if recent is not None and not self._needs_history(ticker):
-            rows = self._client.fetch(ticker, max(self._start, self._last(ticker) - _OVERLAP))
+            rows = self._client.fetch(ticker, max(self._start, self._last(ticker) - OVERLAP))
             ratios = _ratios(recent, rows)
             if ratios and max(ratios) / min(ratios) - 1 <= NOISE:
                 return rows
@@ -80,13 +77,14 @@ class YahooSource:
         joinable = recent is None or self._last(ticker) < self._start or _ratios(recent, rows)
         if not joinable:  # a split in between would go unseen
             raise FetchError("the reply shares no day with the last stored ones")
-        if kept is None:
+        if kept is None and ticker not in self._client.cut_short:
             self._downloads.put(*key, rows)
-        self._intake.checksums[ticker] = self._complete
+        if ticker not in self._client.cut_short:
+            self._intake.checksums[ticker] = self._complete
         return rows
 
     def _ask_all(self, tickers: list[str]) -> dict[str, FetchError]:
-        since = {t: self._last(t) - _OVERLAP for t in tickers if t in self._intake.coverage}
+        since = {t: self._last(t) - OVERLAP for t in tickers if t in self._intake.coverage}
         recent = self._intake.stored(since).partition_by("ticker", as_dict=True)
         errors: dict[str, FetchError] = {}
         batch: list[pl.DataFrame] = []
@@ -134,13 +132,13 @@ class YahooSource:
                     self._intake.checksums[ticker] = self._complete
             elif (
                 answered
-                and date.min < last < newest - _PRESUMED_DELISTED
+                and date.min < last < newest - PRESUMED_DELISTED
                 and ticker not in self._holdings
             ):
                 delisted.append(ticker)
             elif error:
                 missing[ticker] = str(error)
-            elif last < newest and (ticker not in self._client.foreign or newest - last > _OVERLAP):
+            elif last < newest and (ticker not in self._client.foreign or newest - last > OVERLAP):
                 missing[ticker] = f"no price for {newest}"
         if delisted:
             _log.info("Presumed delisted, and still asked for each day: %s", some_of(delisted))

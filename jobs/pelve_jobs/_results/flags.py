@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.panel import Panel
-from pelve_frames._types import Booleans, Floats
+from pelve_frames._types import Booleans, Dates, Floats
 from pelve_jobs._prices.screening import SCREENING_FLAGS
 from pelve_jobs._results.exclusions import Cell
 from pelve_storage._format import SCHEMAS
@@ -26,18 +27,19 @@ def _is_jump(sizes: Floats, day: int) -> bool:
     return bool(sudden or sizes[day] > _ALWAYS_A_JUMP)
 
 
-def _suspects(prices: Floats) -> dict[str, tuple[Booleans, Floats]]:
+def _suspects(dates: Dates, prices: Floats) -> dict[str, tuple[Booleans, Floats]]:
     """For each flag, the days that have it and its value on each day."""
     missing = np.isnan(prices)
     priced = np.flatnonzero(~missing)
     ratios = np.full(prices.size, np.nan)
     ratios[priced[1:]] = prices[priced[1:]] / prices[priced[:-1]]
+    missing[after_holes(dates)] = True
     sizes = np.abs(np.log(ratios))
     jumps = sizes > _PERHAPS_A_JUMP
     jumps[jumps] = [_is_jump(sizes, int(day)) for day in np.flatnonzero(jumps)]
     repeats = np.convolve(ratios == 1, np.ones(_STALE_REPEATS))[: prices.size]
     return {
-        "gap": (missing, prices),
+        "gap": (missing, prices * np.nan),
         "stale": (repeats == _STALE_REPEATS, prices),
         "jump": (jumps, ratios - 1),
     }
@@ -53,7 +55,7 @@ def update_flags(
         columns, prices = panel.series(ticker)
         if not prices.size:
             continue
-        for flag, (flagged, values) in _suspects(prices).items():
+        for flag, (flagged, values) in _suspects(panel.dates[columns], prices).items():
             found += [
                 (dates[column], ticker, flag, value)
                 for column, value in zip(

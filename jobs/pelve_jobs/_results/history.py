@@ -5,24 +5,28 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pelve_frames._panels.panel import Panel, market_days, to_matrix
+from pelve_frames._panels.calendar import foreign_tickers, market_days
+from pelve_frames._panels.panel import Panel, to_matrix
 from pelve_jobs._config.model import Config
+from pelve_jobs._prices.screening import UNUSABLE_BARS
 from pelve_storage._writer import RunWriter
 
 # Beyond the window: a quarter back to a rebalancing, and the history that flags look at.
 _SPARE_DAYS = 90
+# An exchange with more holidays takes longer to fill a window.
+_FOREIGN_STRETCH = 1.1
 
 
 def _first_needed(config: Config, calendar: pl.DataFrame, since: date) -> date:
     if any(p.rebalance == "never" or not p.replace for p in config.portfolio):
         return date.min
     earlier = calendar.filter("market_day", pl.col("date") < since)["date"]
-    needed = config.estimate.window_size + _SPARE_DAYS
+    needed = int(config.estimate.window_size * _FOREIGN_STRETCH) + _SPARE_DAYS
     return earlier[-needed] if len(earlier) > needed else date.min
 
 
 def load_panel(
-    config: Config, writer: RunWriter, tickers: list[str], since: date
+    config: Config, writer: RunWriter, tickers: list[str], flags: pl.DataFrame, since: date
 ) -> tuple[Panel, date]:
     """The panel, and the first stored date that has become or ceased to be a market day.
 
@@ -32,14 +36,19 @@ def load_panel(
     first = max(_first_needed(config, stored, since), config.source.start or date.min)
     wanted = pl.col("ticker").is_in(tickers)
     prices = writer["prices"]
-    dates = (
-        prices.scan(first).filter(wanted).select(pl.col("date").unique().sort()).collect()["date"]
-    )
+    # A bar without a usable price still shows that the market was open.
+    unusable = flags.filter(pl.col("flag").is_in(UNUSABLE_BARS), pl.col("date") >= first)
+    priced_days = prices.scan(first).filter(wanted).select("date").unique().collect()
+    dates = pl.concat([priced_days["date"], unusable["date"]]).unique().sort()
     matrix = to_matrix(
         tickers, dates, (rows.filter(wanted) for rows in prices.batches(first)), "price"
     )
-    priced = sum((row == row for row in matrix), np.zeros(len(dates), np.int64))
-    market = market_days(dates.to_numpy(), priced)
+    foreign = foreign_tickers(tickers)
+    at_home = (row for ticker, row in zip(tickers, matrix, strict=True) if ticker not in foreign)
+    priced = sum((row == row for row in at_home), np.zeros(len(dates), np.int64))
+    bars = unusable.filter(~pl.col("ticker").is_in(foreign)).unique(["date", "ticker"])
+    empty = np.bincount(dates.search_sorted(bars["date"]).to_numpy(), minlength=len(dates))
+    market = market_days(dates.to_numpy(), priced + empty)
 
     calendar = pl.DataFrame({"date": dates, "tickers": priced, "market_day": market})
     calendar = calendar.filter(pl.col("date") >= since)

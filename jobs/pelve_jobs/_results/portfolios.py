@@ -12,7 +12,6 @@ from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.portfolios import Portfolio, simple_returns
 from pelve_frames._types import MEASURES
 from pelve_jobs._config.model import Estimate, PortfolioSection
-from pelve_jobs._errors import JobError
 from pelve_jobs._progress import tracked
 from pelve_jobs._results.assets import interval_for, with_setting
 from pelve_storage._format import SCHEMAS
@@ -23,6 +22,7 @@ def portfolio_returns(
     portfolios: Sequence[PortfolioSection],
     universe: Collection[str],
     membership: pl.DataFrame | None,
+    notes: list[str],
 ) -> pl.DataFrame:
     """Log returns. Equal weights follow the universe and its membership; given ones do not."""
     frames = [pl.DataFrame(schema=SCHEMAS["portfolio_returns"])]
@@ -33,11 +33,16 @@ def portfolio_returns(
                 dict.fromkeys(universe, (1 - section.cash) / len(universe)),
                 membership,
             )
-        portfolio = Portfolio(weights, section.rebalance, section.replace, section.cash)
-        try:
-            dates, returns = simple_returns(panel, portfolio, members)
-        except ValueError as error:
-            raise JobError(f"portfolio {section.name!r}: {error}") from error
+        portfolio = Portfolio(
+            weights, section.rebalance, section.replace, section.cash, section.weights == "equal"
+        )
+        dates, returns = simple_returns(panel, portfolio, members)
+        if (ruined := returns <= -1).any():
+            notes.append(
+                f"portfolio {section.name!r} loses all of its capital on {dates[ruined][-1]} "
+                "and has no returns until its next rebalancing; check that day's prices"
+            )
+            returns[ruined] = np.nan
         columns = [
             pl.Series("date", dates, pl.Date),
             pl.Series("portfolio", [section.name] * dates.size, pl.String),

@@ -63,15 +63,16 @@ def update_results(
     membership: pl.DataFrame | None,
     intake: Intake,
     state: Mapping[str, Any],
+    notes: list[str],
 ) -> dict[str, str]:
-    """Returns the fingerprints by which the next run notices a change of config."""
+    """Returns the fingerprints by which the next run notices a change of config; adds `notes`."""
     roles = dict.fromkeys(config.holdings, "holding") | dict.fromkeys(sectors, "member")
     changed = intake.changed | _record_tickers(writer, roles, sectors, intake)
     portfolios = []
     for portfolio in config.portfolio:
         if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
-            _log.warning(
-                "Portfolio %r is left out: no prices for %s", portfolio.name, ", ".join(unpriced)
+            notes.append(
+                f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
             )
         else:
             portfolios.append(portfolio)
@@ -91,7 +92,7 @@ def update_results(
         pl.col("ticker").is_in(list(roles)), pl.col("date") >= (config.source.start or date.min)
     )
     if since < date.max:
-        panel, calendar_moved = load_panel(config, writer, sorted(roles), since)
+        panel, calendar_moved = load_panel(config, writer, sorted(roles), flags, since)
         if not panel.dates.size:
             raise UsageError("the source has no prices from source.start on; set an earlier date")
         if calendar_moved < date.max:
@@ -103,7 +104,7 @@ def update_results(
         assets.delete_from(changed)
         means = estimate_assets(panel, sectors, membership, config.estimate, changed, since, assets)
         level_across(panel, blanked)
-        returns = portfolio_returns(panel, portfolios, sectors, membership)
+        returns = portfolio_returns(panel, portfolios, sectors, membership, notes)
         for table, rows in {
             "sector_risk": means,
             "portfolio_returns": returns,
