@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 import time_machine
 
+import pelve_frames as pf
 from market import DAYS, evening
 from pelve_jobs._alerts.checking import check_alerts
 from pelve_jobs._config.loading import load_config
@@ -64,7 +65,15 @@ def test_a_crash_fires_once(monitor):
     assert run(CALM[:300]) == []
     [message] = run(crash(60))
     assert "RAISED portfolio book: PELVE" in message
-    assert message.count("against its ES forecasts") == 3
+    backtest = pf.backtest(
+        project.table("portfolio_returns"), 200, 0.1, min_samples=190, start=DAYS[299]
+    )
+    passed = [
+        threshold for threshold in (2, 5, 10) if backtest.forecasts["es_grem"][-1] >= threshold
+    ]
+    assert (
+        project.table("alerts").filter(rule="es_e_process")["threshold"].to_list() == passed != []
+    )
     assert run(crash(60)) == run(crash(61)) == []
     assert set(project.table("alerts")["delivery"]) == {"sent"}
     assert "portfolio book: PELVE" in project("status").out
