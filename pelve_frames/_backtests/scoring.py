@@ -1,6 +1,7 @@
 """Run every test on every series, and lay out the result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -27,6 +28,7 @@ _TESTS: Mapping[str, Callable[[Scored], Finding]] = {
 }
 _E_PROCESSES = [f"{claim}_{rule}" for claim in ("es", "pelve") for rule in RULES]
 _NUMBERS = ["loss", *FORECASTS, *_E_PROCESSES]
+_COLUMNS = ["loss", *FORECASTS, "breach", *_E_PROCESSES]
 _NO_DAYS = "no day has both a loss and a forecast; use a longer history or a shorter window"
 
 
@@ -43,7 +45,7 @@ def score(
     dated = history.rows["date"].dtype == pl.Date
     is_scored = np.zeros(days.size, np.bool_)
 
-    def score_series(rows: slice) -> tuple[pl.DataFrame, Scored, list[Finding]]:
+    def score_series(rows: slice) -> tuple[dict[str, Any], Scored, list[Finding]]:
         loss, forecasts = losses[rows], forecasts_of(rows)
         var, es, pelve, pelve_var = (forecasts[name] for name in FORECASTS)
         known = ~np.isnan(loss + var) & (days[rows] >= first_day)
@@ -56,7 +58,7 @@ def score(
         ]
         if not known[first:].all():
             arrays = [array[known[first:]] for array in arrays]
-        columns = dict(zip(_NUMBERS, arrays, strict=True))
+        columns: dict[str, Any] = dict(zip(_NUMBERS, arrays, strict=True))
         scored = Scored(
             eps=eps,
             dated=dated,
@@ -71,16 +73,15 @@ def score(
             pelve_grem=columns["pelve_grem"],
         )
         findings = [test(scored) if known.any() else untested(_NO_DAYS) for test in _TESTS.values()]
-        return pl.DataFrame(columns, nan_to_null=True), scored, findings
+        return columns | {"breach": scored.breach}, scored, findings
 
-    frames, series, findings = zip(*history.map(score_series), strict=True)
+    parts, series, findings = zip(*history.map(score_series), strict=True)
     keys = history.rows.select(history.keys).filter(pl.Series(is_scored))
-    forecasts = keys.hstack(pl.concat(frames)).select(
-        *history.keys,
-        "loss",
-        *FORECASTS,
-        (pl.col("loss") > pl.col("value_at_risk")).alias("breach"),
-        *_E_PROCESSES,
+    forecasts = keys.hstack(
+        [
+            pl.Series(name, np.concatenate([part[name] for part in parts]), nan_to_null=True)
+            for name in _COLUMNS
+        ]
     )
     tests = _to_frame([finding for own in findings for finding in own])
     if history.key:

@@ -50,6 +50,10 @@ def test_a_stores_forecasts_are_its_results_of_the_day_before(project, tmp_path)
         for table, key in (("asset_risk", "ticker"), ("portfolio_risk", "portfolio"))
     )
     stored = stored.filter(method="empirical").with_columns(pl.col("date").dt.add_business_days(1))
+    # The job stores no result for a portfolio's day without a return.
+    gaps = project.table("portfolio_returns").filter(pl.col("return").is_null())
+    after_gaps = gaps.select(pl.col("date").dt.add_business_days(1), name="portfolio")
+    found = found.join(after_gaps, on=["date", "name"], how="anti")
     expected = found.select("date", "name").join(stored, on=["date", "name"], how="left")
     assert_frame_equal(
         found.select("date", "name", *measures), expected.drop("method"), check_row_order=False

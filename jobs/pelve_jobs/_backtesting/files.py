@@ -35,7 +35,7 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
             _log.warning("Zero, negative or infinite prices, taken as missing: %d", impossible)
         returns = pf.returns(pl.when(POSSIBLE).then("price")).over("ticker")
         return rows.select(_ROW_NUMBER, "ticker", returns.alias("return"))
-    prices, flags = screen(rows)
+    prices, flags = screen(rows, flag_blanks=False)
     for (flag,), own in flags.sort("flag", "date").group_by("flag", maintain_order=True):
         day, ticker = own.select("date", "ticker").row(0)
         what = flag.replace("_", " ")

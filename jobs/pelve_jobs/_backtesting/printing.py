@@ -63,7 +63,7 @@ def print_verdicts(study: Study) -> None:
 def print_capital(overview: pl.DataFrame) -> None:
     say("\nCapital: ES at 97.5% over VaR at 99%, and the ES level that would leave it unchanged")
     if overview.is_empty():
-        say("None: VaR at 99% needs a window of at least 100 days.")
+        say("None: it needs a full window of history, and a window of at least 100 days.")
         return
     print_rows(overview.head(_MOST_CAPITAL_ROWS))
     if overview.height > _MOST_CAPITAL_ROWS:

@@ -90,7 +90,7 @@ class Study:
     @cached_property
     def comparison(self) -> pl.DataFrame:
         frame = self.subject.frame
-        has_own = self.request.forecasts and "expected_shortfall" in frame.columns
+        has_own = "expected_shortfall" in frame.columns and frame["expected_shortfall"].count()
         table = pf.compare_forecasters(
             **self._arguments,
             eps=self.forecaster.eps,

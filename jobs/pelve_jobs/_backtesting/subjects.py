@@ -8,8 +8,7 @@ from typing import Literal
 
 import polars as pl
 
-from pelve_frames._expressions.returns import price_returns
-from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.panel import Panel, to_matrix
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._results.exclusions import blank_days
@@ -42,10 +41,26 @@ def log_returns(panel: Panel, tickers: Sequence[str]) -> pl.DataFrame:
     """As the job takes them: a market day without a price is a gap, not a two-day return."""
     frames = [pl.DataFrame(schema={"date": pl.Date, "return": pl.Float64, "ticker": pl.String})]
     for ticker in tickers:
-        columns, prices = panel.series(ticker)
-        own = {"date": panel.dates[columns], "return": price_returns(prices, "log")}
-        frames.append(pl.DataFrame(own, nan_to_null=True).with_columns(ticker=pl.lit(ticker)))
+        columns, returns = panel.log_returns(ticker)
+        own = [
+            pl.Series("date", panel.dates[columns]),
+            pl.Series("return", returns, nan_to_null=True),
+        ]
+        frames.append(pl.DataFrame(own).with_columns(ticker=pl.lit(ticker)))
     return pl.concat(frames, rechunk=True)
+
+
+def _stored_panel(store: Store, run: int, tickers: list[str], start: date) -> Panel:
+    """On the run's own calendar, so that the gaps are those behind its results."""
+    calendar = (
+        store.scan("calendar", run=run).filter(pl.col("date") >= start).sort("date").collect()
+    )
+    dates = calendar["date"]
+    wanted = pl.col("ticker").is_in(tickers) & pl.col("date").is_in(dates.to_list())
+    prices = to_matrix(
+        tickers, dates, [store.scan("prices", run=run).filter(wanted).collect()], "price"
+    )
+    return Panel(tickers, dates.to_numpy(), prices, calendar["market_day"].to_numpy())
 
 
 def stored_subjects(config: Config) -> list[Subject]:
@@ -53,16 +68,12 @@ def stored_subjects(config: Config) -> list[Subject]:
     store = Store(config.store_path)
     run = store.last_run()
     tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused").collect()
-    prices = store.scan("prices", run=run).filter(
-        pl.col("ticker").is_in(tickers["ticker"].to_list()),
-        pl.col("date") >= (config.source.start or date.min),
-    )
-    panel = Panel.from_frame(prices)
+    panel = _stored_panel(store, run, sorted(tickers["ticker"]), config.source.start or date.min)
     blank_days(panel, config.universe.excluded_days)
     sectors = tickers.filter(role="member").select("ticker", "sector")
     if held := sorted(config.universe.excluded_tickers & set(sectors["ticker"])):
         _log.warning("The store still holds %s; `pelve run` applies the exclusion", some_of(held))
-    returns = log_returns(panel, sorted(set(sectors["ticker"]) & set(panel.tickers)))
+    returns = log_returns(panel, sorted(sectors["ticker"]))
     spells = store.scan("membership", run=run).collect()
     subjects = [
         Subject("asset", returns, "log returns", sectors, spells if spells.height else None)
