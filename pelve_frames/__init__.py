@@ -6,6 +6,9 @@ Input is returns (a gain is positive) unless `losses=True`. VaR and ES come out 
 is the tail probability. Too little data gives null.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from pelve_frames._backtests.capital import capital_impact
 from pelve_frames._backtests.comparison import compare_forecasters
 from pelve_frames._backtests.given import score_forecasts
@@ -34,6 +37,16 @@ from pelve_frames._panels.diversification import diversification_ratio
 from pelve_frames._panels.portfolios import portfolio_returns
 from pelve_frames._panels.sector_intervals import sector_pelve_interval
 from pelve_frames._panels.sectors import sector_risk
+
+if TYPE_CHECKING:
+    from pelve_frames import models as models
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "models":  # it loads scipy
+            return importlib.import_module("pelve_frames.models")
+        raise AttributeError(f"module 'pelve_frames' has no attribute {name!r}")
+
 
 __all__ = [
     "Backtest",
