@@ -30,6 +30,7 @@ from pelve_frames._expressions.rolling_by import (
     rolling_tail_by,
     rolling_value_at_risk_by,
 )
+from pelve_frames._expressions.tail_shape import tail_shape
 from pelve_frames._expressions.volatility import ewma_volatility, garch_volatility
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
 from pelve_frames._panels.assets import asset_risk
@@ -75,5 +76,6 @@ __all__ = [
     "score_forecasts",
     "sector_pelve_interval",
     "sector_risk",
+    "tail_shape",
     "value_at_risk",
 ]

@@ -12,6 +12,7 @@ from pelve_frames._expressions import (
     returns,
     rolling,
     rolling_by,
+    tail_shape,
     volatility,
     whole,
 )
@@ -49,6 +50,7 @@ class RiskNamespace:
     rolling_expected_shortfall_by = _method(rolling_by.rolling_expected_shortfall_by)
     rolling_pelve_by = _method(rolling_by.rolling_pelve_by)
     rolling_tail_by = _method(rolling_by.rolling_tail_by)
+    tail_shape = _method(tail_shape.tail_shape)
     ewma_volatility = _method(volatility.ewma_volatility)
     garch_volatility = _method(volatility.garch_volatility)
     rolling_filtered_tail = _method(filtered.rolling_filtered_tail)

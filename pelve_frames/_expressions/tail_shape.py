@@ -1,0 +1,142 @@
+"""The extreme value index of a column, by Hill, Pickands or peaks over a threshold."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_choice, check_eps, check_flag
+from pelve_frames._expressions.build import whole
+from pelve_frames._spans import Spans
+from pelve_frames._types import COUNT_ROUNDING, Column, Floats
+
+ShapeEstimator = Literal["peaks_over_threshold", "hill", "pickands"]
+Fit = tuple[float, float, float, float]
+
+_UNKNOWN = (math.nan,) * 4
+# The standard errors are asymptotic, and mean nothing for a handful of losses.
+_LEAST_PEAKS = 10
+
+
+def _hill(top: Floats) -> Fit:
+    """`top` holds the k + 1 largest losses, in falling order, here and below."""
+    peaks, threshold = top[:-1], top[-1]
+    if threshold <= 0 or peaks[0] == threshold:
+        return _UNKNOWN
+    shape = np.mean(np.log(peaks) - np.log(threshold))
+    return shape, shape / math.sqrt(peaks.size), threshold, shape * threshold
+
+
+def _pickands(top: Floats) -> Fit:
+    from scipy.special import exprel
+
+    rank = (top.size - 1) // 4
+    high, middle, threshold = top[[rank - 1, 2 * rank - 1, 4 * rank - 1]]
+    if not high > middle > threshold:
+        return _UNKNOWN
+    log_two = math.log(2)
+    growth = math.log(high - middle) - math.log(middle - threshold)
+    # (2^shape - 1) / shape, which stays finite at a shape of 0.
+    stretch = log_two * exprel(growth)
+    error = math.hypot(math.sqrt(2) * math.exp(growth), 1) / (2 * stretch * log_two)
+    return growth / log_two, error / math.sqrt(rank), threshold, (middle - threshold) / stretch
+
+
+def _peaks_over_threshold(top: Floats) -> Fit:
+    from scipy.optimize import minimize_scalar
+
+    threshold = top[-1]
+    excesses = top[top > threshold] - threshold
+    if excesses.size < _LEAST_PEAKS:
+        return _UNKNOWN
+    relative = excesses / excesses[0]
+
+    # Given shape / scale, both are known, so the search has one variable. Writing that ratio as
+    # expm1(bend) keeps the largest excess inside the support.
+    def parameters(bend: float) -> tuple[float, float]:
+        ratio = math.expm1(bend)
+        shape = float(np.log1p(ratio * relative).mean())
+        return shape, shape / ratio if ratio else float(relative.mean())
+
+    def misfit(bend: float) -> float:
+        shape, scale = parameters(bend)
+        return math.log(scale) + shape
+
+    bends = np.sinh(np.linspace(-4, 5, 91))
+    misfits = np.array([misfit(bend) for bend in bends])
+    # The likelihood is unbounded below a shape of -1, so only an inner peak is an estimate.
+    inner = 1 + np.flatnonzero((misfits[1:-1] < misfits[:-2]) & (misfits[1:-1] <= misfits[2:]))
+    if not inner.size:
+        return _UNKNOWN
+    best = inner[misfits[inner].argmin()]
+    around = (bends[best - 1], bends[best + 1])
+    found = minimize_scalar(misfit, bounds=around, method="bounded", options={"xatol": 1e-10})
+    shape, scale = parameters(float(found.x))
+    error = (1 + shape) / math.sqrt(excesses.size) if shape > -0.5 else math.nan
+    return shape, error, threshold, scale * excesses[0]
+
+
+_FITS = {"peaks_over_threshold": _peaks_over_threshold, "hill": _hill, "pickands": _pickands}
+
+
+@dataclass(frozen=True)
+class TailShape:
+    eps: float
+    estimator: ShapeEstimator
+    losses: bool
+    fields: tuple[str, ...] = ("shape", "std_error", "threshold", "scale")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "eps", check_eps(self.eps))
+        check_choice("estimator", self.estimator, ShapeEstimator)
+        check_flag("losses", self.losses)
+
+    def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
+        outputs = np.full((len(self.fields), spans.rows), np.nan)
+        for row, (start, end) in enumerate(zip(*spans.edges(), strict=True)):
+            window = values[start:end]
+            gains = window[~np.isnan(window)] * (-1 if self.losses else 1)
+            peaks = math.floor(gains.size * (self.eps + COUNT_ROUNDING))
+            if gains.size >= min_samples and peaks >= _LEAST_PEAKS:
+                top = -np.sort(np.partition(gains, peaks)[: peaks + 1])
+                outputs[:, row] = _FITS[self.estimator](top)
+        return list(outputs)
+
+
+def tail_shape(
+    column: Column,
+    eps: float = 0.05,
+    *,
+    estimator: ShapeEstimator = "peaks_over_threshold",
+    losses: bool = False,
+) -> pl.Expr:
+    """Estimate the extreme value index, as a struct `shape`, `std_error`, `threshold`, `scale`.
+
+    A positive `shape` is a power tail (Fréchet type) with tail index `1 / shape`, 0 is the Gumbel
+    type, and a negative one is a bounded tail. The losses above `threshold` are about
+    `scipy.stats.genpareto(shape, threshold, scale)`. `std_error` assumes independent losses.
+
+    Parameters
+    ----------
+    column
+        Returns: a gain is positive. Null and NaN are left out.
+    eps
+        The share of the losses that counts as the tail. The fields are null if that is fewer than
+        10 losses, or if the estimator has no value on them.
+    estimator
+        "peaks_over_threshold" is the generalised Pareto fit of greatest likelihood. "hill" is
+        more precise, but assumes a power tail and needs a positive threshold. "pickands" uses
+        three quantiles, and is the noisiest.
+    losses
+        The column holds losses, such as claims.
+
+    Examples
+    --------
+    >>> claims = pl.DataFrame({"loss": [(1000 / rank) ** 0.5 for rank in range(1, 1001)]})
+    >>> fit = claims.select(pf.tail_shape("loss", 0.1, estimator="pickands", losses=True)).item()
+    >>> round(fit["shape"], 6)
+    0.5
+    """
+    return whole(column, TailShape(eps, estimator, losses))
