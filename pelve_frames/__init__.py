@@ -17,6 +17,14 @@ from pelve_frames._backtests.walk_forward import backtest
 from pelve_frames._expressions import namespace as _namespace  # noqa: F401
 from pelve_frames._expressions.filtered import rolling_filtered_tail
 from pelve_frames._expressions.intervals import pelve_interval, rolling_pelve_interval
+from pelve_frames._expressions.moments import (
+    dual_pelve,
+    range_value_at_risk,
+    rolling_dual_pelve,
+    rolling_range_value_at_risk,
+    rolling_tail_moment,
+    tail_moment,
+)
 from pelve_frames._expressions.returns import returns
 from pelve_frames._expressions.rolling import (
     rolling_expected_shortfall,
@@ -35,6 +43,7 @@ from pelve_frames._expressions.volatility import ewma_volatility, garch_volatili
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
 from pelve_frames._panels.assets import asset_risk
 from pelve_frames._panels.diversification import diversification_ratio
+from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
 from pelve_frames._panels.portfolios import portfolio_returns
 from pelve_frames._panels.sector_intervals import sector_pelve_interval
 from pelve_frames._panels.sectors import sector_risk
@@ -56,26 +65,34 @@ __all__ = [
     "capital_impact",
     "compare_forecasters",
     "diversification_ratio",
+    "dual_pelve",
     "ewma_volatility",
     "expected_shortfall",
     "garch_volatility",
+    "multi_pelve",
     "pelve",
     "pelve_interval",
     "portfolio_returns",
+    "range_value_at_risk",
     "returns",
+    "rolling_dual_pelve",
     "rolling_expected_shortfall",
     "rolling_expected_shortfall_by",
     "rolling_filtered_tail",
+    "rolling_multi_pelve",
     "rolling_pelve",
     "rolling_pelve_by",
     "rolling_pelve_interval",
+    "rolling_range_value_at_risk",
     "rolling_tail",
     "rolling_tail_by",
+    "rolling_tail_moment",
     "rolling_value_at_risk",
     "rolling_value_at_risk_by",
     "score_forecasts",
     "sector_pelve_interval",
     "sector_risk",
+    "tail_moment",
     "tail_shape",
     "value_at_risk",
 ]

@@ -9,6 +9,7 @@ import polars as pl
 from pelve_frames._expressions import (
     filtered,
     intervals,
+    moments,
     returns,
     rolling,
     rolling_by,
@@ -56,3 +57,9 @@ class RiskNamespace:
     rolling_filtered_tail = _method(filtered.rolling_filtered_tail)
     pelve_interval = _method(intervals.pelve_interval)
     rolling_pelve_interval = _method(intervals.rolling_pelve_interval)
+    dual_pelve = _method(moments.dual_pelve)
+    range_value_at_risk = _method(moments.range_value_at_risk)
+    tail_moment = _method(moments.tail_moment)
+    rolling_dual_pelve = _method(moments.rolling_dual_pelve)
+    rolling_range_value_at_risk = _method(moments.rolling_range_value_at_risk)
+    rolling_tail_moment = _method(moments.rolling_tail_moment)

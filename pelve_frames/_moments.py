@@ -1,0 +1,81 @@
+"""The estimator of range VaR, tail moments and dual PELVE, and the checks of their arguments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pelve_frames._checks import check_choice, check_eps, check_flag, check_number, least_samples
+from pelve_frames._spans import Spans, read_only
+from pelve_frames._types import Floats, Method
+
+LARGEST_ORDER = 100
+# A hundred million such powers still add up to a float.
+_LARGEST_POWER = 1e290
+
+
+def check_order(name: str, value: object) -> float:
+    order = check_number(name, value)
+    if not 1 <= order <= LARGEST_ORDER:
+        raise ValueError(f"`{name}` must be from 1 to {LARGEST_ORDER}, got {value!r}")
+    return order
+
+
+def check_low(value: object, high: float) -> float:
+    low = check_number("low", value)
+    if not 0 <= low < high * (1 - 1e-9) or (low and high - low < 1e-14):
+        raise ValueError(
+            f"`low` must be a tail probability from 0 to below `high` ({high:g}), got {value!r}; "
+            "for the losses between the 95% and the 99% VaR use low=0.01, high=0.05"
+        )
+    return low
+
+
+def check_power(values: Floats, order: float) -> None:
+    largest = np.fmax.reduce(np.abs(values), initial=0.0)
+    if largest > _LARGEST_POWER ** (1 / order):
+        raise ValueError(
+            f"a value of size {largest:g} to the power {order:g} is above the limit of "
+            f"{_LARGEST_POWER:g}; rescale the losses, or use a lower `order`"
+        )
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The mean of Q to the `order` over (`low`, `eps`) or, with `dual`, the dual PELVE."""
+
+    eps: float
+    method: Method
+    losses: bool
+    low: float = 0.0
+    order: float = 1.0
+    dual: bool = False
+    fields: tuple[str, ...] = ("value",)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "eps", check_eps(self.eps))
+        object.__setattr__(self, "low", check_low(self.low, self.eps))
+        object.__setattr__(self, "order", check_order("order", self.order))
+        check_choice("method", self.method, Method)
+        check_flag("losses", self.losses)
+
+    def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
+        from pelve_frames._kernels.moments import slide_moment
+
+        if self.order > 2:
+            check_power(values, self.order)
+        out = np.empty(spans.rows)
+        slide_moment(
+            read_only(values),
+            1.0 if self.losses else -1.0,
+            spans.starts,
+            spans.ends,
+            spans.window_size,
+            max(min_samples, least_samples(self.eps)),
+            self.low,
+            self.eps,
+            self.order,
+            self.method == "smoothed",
+            self.dual,
+            out,
+        )
+        return [out]

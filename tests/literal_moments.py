@@ -1,0 +1,56 @@
+"""Dual PELVE, range VaR and the higher orders, word for word, in exact fractions."""
+
+from fractions import Fraction
+from math import comb
+
+from literal import integral, quantile, quantile_pieces, valid
+
+
+def _pieces(losses, eps, method, min_samples):
+    losses = valid(losses)
+    if len(losses) < min_samples or len(losses) * eps < 1:
+        return None
+    return quantile_pieces(losses, method)
+
+
+def mean_power(losses, low, high, order, method, min_samples=1):
+    """The mean of Q to a whole power over (low, high), by the antiderivative on each piece."""
+    low, high = Fraction(str(low)), Fraction(str(high))
+    if not (pieces := _pieces(losses, high, method, min_samples)):
+        return None
+    total = 0
+    for left, right, top, bottom in pieces:
+        start, end = max(left, low), min(right, high)
+        if start < end and top == bottom:
+            total += (end - start) * top**order
+        elif start < end:
+            slope = (bottom - top) / (right - left)
+            first, last = top + slope * (start - left), top + slope * (end - left)
+            total += (last ** (order + 1) - first ** (order + 1)) / (order + 1) / slope
+    return float(total / (high - low))
+
+
+def dual_pelve(losses, eps, method, min_samples=1):
+    """Bisection on the definition."""
+    eps = Fraction(str(eps))
+    if not (pieces := _pieces(losses, eps, method, min_samples)):
+        return None
+    es = integral(pieces, eps) / eps
+    low, high = Fraction(1), Fraction(4 * len(pieces) + 4)
+    assert es <= quantile(pieces, eps / high)
+    while high - low > 1e-11:
+        d = (low + high) / 2
+        low, high = (low, d) if es <= quantile(pieces, eps / d) else (d, high)
+    return float(high)
+
+
+def higher_order_shortfall(losses, eps, order, method):
+    """The integral of n / eps (1 - u / eps)^(n - 1) Q(u), with the weight multiplied out."""
+    eps, total = Fraction(str(eps)), 0
+    for left, right, top, bottom in quantile_pieces(losses, method):
+        end, slope = min(right, eps), (bottom - top) / (right - left)
+        for k in range(order if left < eps else 0):
+            level = (top - slope * left) * (end ** (k + 1) - left ** (k + 1)) / (k + 1)
+            tilt = slope * (end ** (k + 2) - left ** (k + 2)) / (k + 2)
+            total += comb(order - 1, k) * (-1 / eps) ** k * (level + tilt)
+    return float(order / eps * total)
