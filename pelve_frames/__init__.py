@@ -15,6 +15,7 @@ from pelve_frames._backtests.given import score_forecasts
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.walk_forward import backtest
 from pelve_frames._expressions import namespace as _namespace  # noqa: F401
+from pelve_frames._expressions.calibrated import rolling_calibrated_expected_shortfall
 from pelve_frames._expressions.filtered import rolling_filtered_tail
 from pelve_frames._expressions.intervals import pelve_interval, rolling_pelve_interval
 from pelve_frames._expressions.moments import (
@@ -76,6 +77,7 @@ __all__ = [
     "range_value_at_risk",
     "returns",
     "rolling_dual_pelve",
+    "rolling_calibrated_expected_shortfall",
     "rolling_expected_shortfall",
     "rolling_expected_shortfall_by",
     "rolling_filtered_tail",

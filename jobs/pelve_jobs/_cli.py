@@ -194,6 +194,62 @@ def backtest(
     backtest(file, config, reading, request, table, output, as_json=as_json)
 
 
+@app.command()
+@with_read_flags
+def calibrate(
+    reading: "ReadOptions",
+    file: Annotated[
+        Path | None, Argument(help="Losses, returns or prices to take the targets from.")
+    ] = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="EPS=PELVE", help="Such as 0.01=3.2, in place of a file. May be repeated."),
+    ] = None,
+    value_at_risk: Annotated[
+        list[str] | None,
+        Option(metavar="EPS=LOSS", help="Scale the targets' model to this VaR. Give two."),
+    ] = None,
+    eps: Annotated[
+        list[float] | None,
+        Option(help="A level to calibrate the file at. May be repeated. Default: 0.01 and 0.05."),
+    ] = None,
+    method: Annotated[
+        Literal["empirical", "smoothed"] | None, Option(help="For the file. Default: empirical.")
+    ] = None,
+    ticker: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this series. May be repeated.")
+    ] = None,
+    at: Annotated[
+        list[float] | None, Option(metavar="EPS", help="A level to report. May be repeated.")
+    ] = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Give N losses from the calibrated tail instead.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Makes --sample repeatable.")] = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Build a loss distribution with given PELVE values, or with those of a file."""
+    from pelve_jobs._commands.calibrate import calibrate
+    from pelve_jobs._commands.calibrate_request import Request
+    from pelve_jobs._progress import start_logging
+
+    start_logging()
+    request = Request(
+        file=file,
+        reading=reading,
+        targets=target or [],
+        value_at_risk=value_at_risk or [],
+        eps=eps or [],
+        method=method,
+        tickers=ticker or [],
+        at=at or [],
+        sample=sample,
+        seed=seed,
+    )
+    calibrate(request, output, as_json=as_json)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -7,6 +7,7 @@ from typing import Concatenate, ParamSpec
 import polars as pl
 
 from pelve_frames._expressions import (
+    calibrated,
     filtered,
     intervals,
     moments,
@@ -55,6 +56,9 @@ class RiskNamespace:
     ewma_volatility = _method(volatility.ewma_volatility)
     garch_volatility = _method(volatility.garch_volatility)
     rolling_filtered_tail = _method(filtered.rolling_filtered_tail)
+    rolling_calibrated_expected_shortfall = _method(
+        calibrated.rolling_calibrated_expected_shortfall
+    )
     pelve_interval = _method(intervals.pelve_interval)
     rolling_pelve_interval = _method(intervals.rolling_pelve_interval)
     dual_pelve = _method(moments.dual_pelve)

@@ -1,0 +1,111 @@
+"""ES of the distribution that is calibrated to each window's PELVE at two levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_eps
+from pelve_frames._estimators import Tail
+from pelve_frames._expressions.build import by_rows
+from pelve_frames._spans import Spans
+from pelve_frames._types import Column, Floats, Method
+
+_CHUNK = 8192  # rows whose temporaries fit the cache
+
+
+@dataclass(frozen=True)
+class _CalibratedShortfall:
+    level: float
+    inner: Tail
+    outer: Tail
+    fields: tuple[str, ...] = ("expected_shortfall",)
+
+    @property
+    def eps(self) -> float:
+        return self.inner.eps
+
+    def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
+        estimates = self.inner(values, spans, min_samples) + self.outer(values, spans, min_samples)
+        known = np.isfinite(estimates[2]) & np.isfinite(estimates[4])  # the two PELVEs
+        # Most rows leave the tail as it was, and repeat the last result.
+        changed = np.zeros(spans.rows, bool)
+        changed[:1] = True
+        for estimate in estimates:
+            changed[1:] |= estimate[1:] != estimate[:-1]
+        rows = np.flatnonzero(changed & known)
+        results = np.full(rows.size + 1, np.nan)
+        for first in range(0, rows.size, _CHUNK):
+            chunk = rows[first : first + _CHUNK]
+            results[first + 1 : first + 1 + _CHUNK] = self._solve(*(e[chunk] for e in estimates))
+        return [results[np.cumsum(changed & known) * known]]
+
+    def _solve(
+        self, var1: Floats, es1: Floats, pelve1: Floats, var2: Floats, pelve2: Floats
+    ) -> Floats:
+        from pelve_frames.models._calibration.targets import ROUNDING, reach_of
+        from pelve_frames.models._calibration.two_points import two_points
+
+        eps1, eps2, level = self.inner.eps, self.outer.eps, self.level
+        reach1, reach2 = reach_of(eps1, pelve1), reach_of(eps2, pelve2)
+        reach2 = np.where(reach2 <= reach1 * (1 + ROUNDING), reach1, reach2)
+        pieces = two_points(eps1, eps2, reach1, reach2, as_printed=False)
+        head = pieces[0]
+
+        # Between equal VaRs nothing falls, and ES sets the scale.
+        fall = head.fall(eps1, eps2) + pieces[1].fall(eps1, eps2)
+        own = np.where(fall > 0, fall, head.excess(0.0, eps1) / eps1)
+        scale = np.where(fall > 0, var1 - var2, es1 - var1) / np.where(own > 0, own, 1.0)
+
+        low, high = sorted((level, eps1))
+        reached = pieces[: 2 + (level > eps2)]
+        rise = np.sign(eps1 - level) * sum(piece.fall(low, high) for piece in reached)
+        excess = sum(piece.excess(0.0, level) for piece in reached)
+        shortfall = var1 + scale * (rise + excess / level)
+        return np.where(level <= reach2 * (1 + ROUNDING), shortfall, np.nan)
+
+
+def rolling_calibrated_expected_shortfall(
+    column: Column,
+    window_size: int,
+    *,
+    eps: float = 0.025,
+    levels: Sequence[float] = (0.01, 0.05),
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    losses: bool = False,
+) -> pl.Expr:
+    """Compute ES of a distribution calibrated to each trailing window, as Float64.
+
+    The distribution is that of `models.calibrate`: it has the window's PELVE and VaR at both
+    `levels`. The defaults are those of Assa, Lin and Wang's study of Apple. The result is null
+    where a PELVE is infinite, or `eps` lies beyond the larger level times its PELVE.
+
+    Parameters
+    ----------
+    eps
+        The tail probability of the ES. It may lie below `1 / window_size`, in the Pareto tail.
+    levels
+        The two tail probabilities to calibrate at.
+    column, window_size, method, min_samples, losses
+        As in `rolling_tail`.
+
+    Examples
+    --------
+    >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
+    >>> es = pf.rolling_calibrated_expected_shortfall(
+    ...     "loss", 10, eps=0.1, levels=(0.2, 0.3), losses=True
+    ... )
+    >>> round(claims.select(es)["loss"][-1], 2)
+    0.0
+    """
+    if isinstance(levels, str) or not isinstance(levels, Sequence | np.ndarray):
+        raise TypeError(f"`levels` must be two tail probabilities, got {levels!r}")
+    ordered = sorted(check_eps(level, "levels") for level in levels)
+    if len(ordered) != 2 or ordered[1] < ordered[0] * (1 + 1e-9):
+        raise ValueError(f"`levels` must be two different tail probabilities, got {levels!r}")
+    inner = Tail(ordered[0], method, losses)
+    outer = Tail(ordered[1], method, losses, ("value_at_risk", "pelve"))
+    estimator = _CalibratedShortfall(check_eps(eps), inner, outer)
+    return by_rows(column, estimator, window_size, min_samples)

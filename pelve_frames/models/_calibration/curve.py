@@ -1,0 +1,76 @@
+"""Calibration to a whole curve of dual PELVE."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pelve_frames._checks import check_number
+from pelve_frames.models._calibration.model import CalibratedModel, completed
+from pelve_frames.models._calibration.points import require_representable
+from pelve_frames.models._calibration.recursion import inwards
+from pelve_frames.models._calibration.scaling import Scale, scaled
+from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_LEVEL, Targets
+
+_STEP = math.log(10) / 200
+
+
+def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
+    """The dual PELVE at a level is the PELVE at that level divided by it."""
+    # Steps are even in log odds, since curves also bend sharply near 1.
+    reach = np.append(expit(np.arange(logit(down_to), logit(0.9999), _STEP)), 1.0)
+    dual = np.array([check_number(f"dual_pelve({t:g})", dual_pelve(t)) for t in reach.tolist()])
+    if (flat := np.flatnonzero(dual <= 1 + ROUNDING)).size:
+        i = flat[-1]
+        raise ValueError(
+            f"the dual PELVE must be above 1, got {dual[i]:.12g} at eps={reach[i]:g}; for a flat "
+            "tail use `calibrate`, or set `down_to` above that level"
+        )
+    eps = reach / dual
+    if (falling := np.flatnonzero(eps[1:] <= eps[:-1] * (1 + ROUNDING))).size:
+        i = falling[-1]
+        raise ValueError(
+            f"eps / dual_pelve(eps) must rise with eps, but it is {eps[i]:.6g} at eps={reach[i]:g} "
+            f"and {eps[i + 1]:.6g} at eps={reach[i + 1]:g}; smooth the curve, or for a sample use "
+            "`calibrate` at a few levels"
+        )
+    return Targets(eps, reach)
+
+
+def calibrate_curve(
+    dual_pelve: Callable[[float], float], *, scale_to: Scale = None, down_to: float = 1e-6
+) -> CalibratedModel:
+    """Build a loss distribution whose dual PELVE is the given function of eps.
+
+    This is section 4.5 of Assa, Lin and Wang: start from the generalised Pareto distribution of
+    `dual_pelve(1)`, and solve towards the tail. The curve is met at 200 levels for each factor of
+    10 in the odds, and interpolated between them. Other distributions share it, so a model's own curve need not give
+    that model back.
+
+    Parameters
+    ----------
+    dual_pelve
+        A function on (0, 1]. It must be above 1, and `eps / dual_pelve(eps)` must rise with eps.
+    scale_to
+        As in `calibrate`, with 0.01 and 0.05 as the first and last level.
+    down_to
+        The smallest level at which the curve is read. The rest of the tail is generalised Pareto.
+
+    Examples
+    --------
+    >>> model = pf.models.calibrate_curve(lambda eps: 3 - eps)
+    >>> round(model.dual_pelve(0.1), 4)
+    2.9
+    """
+    if not callable(dual_pelve):
+        raise TypeError(
+            "`dual_pelve` must be a function of eps, such as `model.dual_pelve`, got "
+            f"{type(dual_pelve).__name__}; for PELVE at some levels use `calibrate`"
+        )
+    if not SMALLEST_LEVEL <= check_number("down_to", down_to) <= 0.5:
+        raise ValueError(f"`down_to` must be from {SMALLEST_LEVEL:g} to 0.5, got {down_to!r}")
+    targets = _read(dual_pelve, float(down_to))
+    pieces = completed(inwards(targets), 0.01)
+    require_representable(pieces, targets, "raise `down_to`")
+    return scaled(CalibratedModel(pieces, 1.0, 0.01), 0.01, 0.05, scale_to)

@@ -1,0 +1,148 @@
+"""The tail model that a calibration returns."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from pelve_frames._checks import check_count
+from pelve_frames._types import Floats
+from pelve_frames.models._calibration.pieces import LOGARITHMIC, STRAIGHT, Pieces
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_level
+
+_TINY = 1e-290
+
+
+def completed(pieces: Pieces, knot: float) -> Pieces:
+    """Cover (0, 1]: flat in gaps, then an exponential body. One piece ends at `knot`."""
+    start, end = np.asarray(pieces.start), np.asarray(pieces.end)
+    gaps = Pieces(end[:-1], start[1:], STRAIGHT, 0.0)
+    # This weight holds ES - VaR constant, whereas the last piece may be a cliff.
+    body = Pieces(end[-1], 1.0, LOGARITHMIC, pieces.excess(0.0, 1.0).sum() / end[-1])
+    whole = Pieces.joined([pieces, gaps, body])
+    cut = np.minimum(whole.end, knot)
+    before = whole._replace(end=cut).times((cut / whole.end) ** (whole.power - 1))
+    whole = Pieces.joined([before, whole._replace(start=np.maximum(whole.start, knot))])
+    return whole.at(np.argsort(whole.end))
+
+
+class CalibratedModel(ArrayModel):
+    """A distribution with a given PELVE, from `calibrate` or `calibrate_curve`.
+
+    Attributes
+    ----------
+    arbitrary_beyond
+        The largest eps × PELVE of the targets. At larger tail probabilities they say nothing about
+        the distribution, and the model goes on only so that it is a whole one.
+
+    Examples
+    --------
+    >>> model = pf.models.calibrate({0.01: 3.0, 0.05: 2.5})
+    >>> model.arbitrary_beyond
+    0.125
+    """
+
+    def __init__(
+        self, pieces: Pieces, arbitrary_beyond: float, knot: float, at_knot: float = 0.0
+    ) -> None:
+        """`pieces` cover (0, 1], and one ends at `knot`, where VaR is `at_knot`."""
+        self.arbitrary_beyond = float(arbitrary_beyond)
+        self._pieces, self._knot = pieces, knot
+        self._ends = np.asarray(pieces.end)
+        falls = pieces.at(slice(1, None)).fall(self._ends[:-1], 1.0)
+        # Summing away from the knot keeps the digits of the values near it.
+        split = np.searchsorted(self._ends, knot)
+        above, below = np.cumsum(falls[:split][::-1])[::-1], np.cumsum(falls[split:])
+        self._at_ends = at_knot + np.concatenate([above, [0.0], -below])
+        self._excess_before = np.append(0.0, np.cumsum(pieces.excess(0.0, 1.0)))
+
+    def __repr__(self) -> str:
+        return f"<CalibratedModel, arbitrary beyond eps={self.arbitrary_beyond:.6g}>"
+
+    def _scaled(self, factor: float, eps: float, value_at_risk: float) -> "CalibratedModel":
+        """Stretch the losses by `factor`, and shift them to have this VaR at `eps`."""
+        low, high = sorted((eps, self._knot))
+        rise = math.copysign(factor * self._fall(low, high), eps - self._knot)
+        pieces = self._pieces.times(factor)
+        return CalibratedModel(pieces, self.arbitrary_beyond, self._knot, value_at_risk + rise)
+
+    def _between(self, low: float, high: float) -> Pieces:
+        first, last = np.searchsorted(self._ends, [low, high])
+        return self._pieces.at(slice(first, last + 1))
+
+    def _fall(self, low: float, high: float) -> float:
+        return float(self._between(low, high).fall(low, high).sum())
+
+    def _excesses(self, u: Floats) -> Floats:
+        index = np.searchsorted(self._ends, u)
+        return self._excess_before[index] + self._pieces.at(index).excess(0.0, u)
+
+    def _quantiles(self, u: Floats) -> Floats:
+        index = np.searchsorted(self._ends, u)
+        pieces = self._pieces.at(index)
+        # Measure from the edge nearer the knot: the far one may lie at the foot of a cliff.
+        outer = pieces.end > self._knot
+        fall = pieces.fall(np.where(outer, pieces.start, u), np.where(outer, u, pieces.end))
+        return self._at_ends[index - outer] + np.where(outer, -fall, fall)
+
+    def _shortfalls(self, u: Floats) -> Floats:
+        return self._quantiles(u) + self._excesses(u) / u
+
+    def _balance(self, eps: float, reach: float) -> float:
+        """`reach` times ES(reach) - VaR(eps), free of the rounding that the location brings."""
+        deficit = self._between(eps, reach).deficit(eps, reach).sum()
+        return float(self._excesses(np.array(eps)) - deficit)
+
+    def _excess(self, eps: float) -> float:
+        """0 only where the tail is flat."""
+        excess = float(self._excesses(np.array(eps)))
+        if excess < _TINY and np.any(self._between(0.0, eps).weight):
+            raise ValueError(
+                f"at eps={eps:g} this tail is too nearly flat for floating point; use a larger `eps`"
+            )
+        return excess
+
+    def pelve(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if not (excess := self._excess(eps)):
+            return 1.0
+        if (left := self._balance(eps, 1.0)) >= 0:
+            return 1 / eps if left <= MEAN_ROUNDING * excess else math.inf
+
+        def balance(log_pelve: float) -> float:
+            return self._balance(eps, min(eps * math.exp(log_pelve), 1.0))
+
+        return min(
+            math.exp(brentq(balance, 0.0, 1 - math.log(eps), xtol=1e-15, maxiter=500)), 1 / eps
+        )
+
+    def dual_pelve(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if not (excess := self._excess(eps)):
+            return 1.0
+
+        def balance(log_dual: float) -> float:
+            # The allowance picks the least root where Q is flat at the height of ES.
+            return self._balance(eps * math.exp(-log_dual), eps) - 1e-14 * excess
+
+        high = 1.0
+        while balance(high) > 0:
+            high *= 2
+        return math.exp(brentq(balance, 0.0, high, xtol=1e-15, maxiter=500))
+
+    def sample(
+        self, n: int, *, seed: int | np.random.Generator | None = None, eps: float = 1.0
+    ) -> Floats:
+        """Draw `n` independent losses from the worst share `eps` of outcomes, by default from all.
+
+        With `eps` at most `arbitrary_beyond`, no draw comes from the arbitrary part.
+
+        Examples
+        --------
+        >>> model = pf.models.calibrate({0.05: 3.0}, scale_to={0.05: 100.0})
+        >>> bool(model.sample(1000, seed=1, eps=0.05).min() > 100)
+        True
+        """
+        share = check_level("eps", eps)
+        steps = np.random.default_rng(seed).integers(0, 2**52, check_count("n", n))
+        return self._quantiles(share * (steps + 0.5) / 2**52)
