@@ -1,0 +1,1 @@
+"""An investment under an outside shock: capital × X + Y."""

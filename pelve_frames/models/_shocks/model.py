@@ -1,0 +1,212 @@
+"""The tail model of an investment under an outside shock."""
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import LARGEST_VALUE, check_number
+from pelve_frames._types import MEASURES, Floats
+from pelve_frames.models._model import TailModel, check_level
+from pelve_frames.models._shocks.asymptotics import Asymptotics, Frechet, Gumbel, upper_end
+from pelve_frames.models._shocks.total import Term, Total
+
+Numbers = float | Iterable[float]
+
+_SCHEMA = pl.Schema(
+    {"measure": pl.String(), **dict.fromkeys(["eps", "loss", "exact", "asymptotic"], pl.Float64())}
+)
+
+
+def check_positive(name: str, value: object) -> float:
+    number = check_number(name, value)
+    if not 0 < number <= LARGEST_VALUE:
+        raise ValueError(f"`{name}` must be above 0 and at most {LARGEST_VALUE:g}, got {value!r}")
+    return number
+
+
+def _listed(values: Numbers) -> list[object]:
+    if isinstance(values, Real | str) or not isinstance(values, Iterable):
+        return [values]
+    return list(values)
+
+
+class ShockModel(TailModel):
+    """The model that `shock` returns: a tail model with tail probabilities and asymptotics.
+
+    Examples
+    --------
+    >>> coin = pf.models.from_sample([0, 1])
+    >>> isinstance(pf.models.shock(10, coin, coin), pf.models.ShockModel)
+    True
+    """
+
+    def __init__(self, capital: float, investment: TailModel, shock: TailModel) -> None:
+        capital = check_positive("capital", capital)
+        for name, model in {"investment": investment, "shock": shock}.items():
+            if not isinstance(model, TailModel):
+                raise TypeError(
+                    f"`{name}` must be a tail model, got {type(model).__name__}; "
+                    "wrap it in `from_scipy` or `from_sample`"
+                )
+            if isinstance(model, ShockModel):
+                raise ValueError(
+                    f"`{name}` is itself a shock model, and nested integrals are too slow; "
+                    "pass `from_sample(model.sample(100_000, seed=0))` instead"
+                )
+        self._invested = Term.of(investment, "investment", capital)
+        self._shock = Term.of(shock, "shock")
+        self._total = Total(self._invested, self._shock)
+
+    def __repr__(self) -> str:
+        return f"shock({self._invested.factor:g}, {self._invested.model!r}, {self._shock.model!r})"
+
+    def tail_probability(self, loss: float) -> float:
+        """Compute the probability that the total loss exceeds `loss`.
+
+        Examples
+        --------
+        >>> coin = pf.models.from_sample([0, 1])
+        >>> pf.models.shock(10, coin, coin).tail_probability(10)
+        0.25
+        """
+        loss = check_number("loss", loss)
+        level = self._total.survival(loss)
+        if level >= self._total.least_level:
+            return min(level, 1.0)
+        if loss >= upper_end(self._invested) + upper_end(self._shock):
+            return 0.0
+        raise ValueError(
+            f"a `loss` of {loss:g} is rarer than {self._total.least_level:.0e}, "
+            "the least probability that this model resolves; use a smaller one"
+        )
+
+    def value_at_risk(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if eps == 1:
+            return sum(t.factor * t.model.value_at_risk(1.0) for t in (self._invested, self._shock))
+        if eps < self._total.least_level:
+            raise ValueError(
+                f"`eps` must be at least {self._total.least_level:.0e}, "
+                f"the least probability that this model resolves, got {eps:g}"
+            )
+        return self._total.quantile(eps)
+
+    def expected_shortfall(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if eps == 1:
+            terms = (self._invested, self._shock)
+            return sum(term.factor * term.model.expected_shortfall(1.0) for term in terms)
+        var = self.value_at_risk(eps)
+        return var + self._total.excess(var, eps) / eps
+
+    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
+        random = np.random.default_rng(seed)
+        invested = self._invested.factor * self._invested.model.sample(n, seed=random)
+        return invested + self._shock.model.sample(n, seed=random)
+
+    def frechet_asymptotics(
+        self, eps: Numbers = (), *, tail_index: float, loss: Numbers = ()
+    ) -> pl.DataFrame:
+        """Tabulate the exact measures beside their asymptotics under a shock with a power tail.
+
+        The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` (asymptotic
+        over exact). The formulas hold for a large capital and beyond the investment's largest
+        loss; short of that loss, `asymptotic` is null.
+
+        Parameters
+        ----------
+        eps
+            Tail probabilities. Each gives rows for VaR, ES and PELVE.
+        tail_index
+            The α with which the shock's tail falls like y^-α: a Pareto's shape, or a t's degrees
+            of freedom. It must exceed 1 for `eps`.
+        loss
+            Total losses. Each gives a row for the probability of exceeding it.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> investment = pf.models.from_scipy(stats.uniform(-0.1, 0.2))
+        >>> total = pf.models.shock(100, investment, pf.models.from_scipy(stats.pareto(2)))
+        >>> total.frechet_asymptotics(0.0001, tail_index=2)["ratio"].round(4).to_list()
+        [1.0, 1.0, 1.0]
+        """
+        index, levels = check_positive("tail_index", tail_index), _listed(eps)
+        if levels and index <= 1:
+            raise ValueError(
+                f"ES and PELVE need a `tail_index` above 1, got {tail_index!r}; it is "
+                "1 / shape, and for a tail that heavy pass only `loss`"
+            )
+        return self._compare(Frechet(self._invested, self._shock, index), levels, _listed(loss))
+
+    def gumbel_asymptotics(
+        self, eps: Numbers = (), *, endpoint_index: float, loss: Numbers = ()
+    ) -> pl.DataFrame:
+        """Tabulate the exact measures beside their asymptotics under a Gumbel-type shock.
+
+        Such a shock is unbounded but lighter than any power: normal, gamma, Weibull, lognormal.
+        The table and the other arguments are those of `frechet_asymptotics`.
+
+        Parameters
+        ----------
+        endpoint_index
+            The β with which the investment's chance of coming within d of its largest loss falls
+            like d^β: a beta's second parameter, 1 for a uniform or a smoothed sample, and 0 for
+            an empirical sample.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> investment = pf.models.from_scipy(stats.uniform(-0.1, 0.2))
+        >>> total = pf.models.shock(100, investment, pf.models.from_scipy(stats.expon()))
+        >>> total.gumbel_asymptotics(0.001, endpoint_index=1)["asymptotic"].round(3).to_list()
+        [13.912, 14.912, 2.718]
+        """
+        index = check_number("endpoint_index", endpoint_index)
+        if not 0 <= index <= 100:
+            raise ValueError(f"`endpoint_index` must be from 0 to 100, got {endpoint_index!r}")
+        formulas = Gumbel(self._invested, self._shock, index)
+        return self._compare(formulas, _listed(eps), _listed(loss))
+
+    def _compare(
+        self, formulas: Asymptotics, levels: list[object], losses: list[object]
+    ) -> pl.DataFrame:
+        if not levels and not losses:
+            raise ValueError("there is nothing to tabulate; pass `eps`, `loss` or both")
+        rows: list[tuple[str, float | None, float | None, float, float | None]] = []
+        for eps in [check_level("eps", level) for level in levels]:
+            exact = [getattr(self, measure)(eps) for measure in MEASURES]
+            for measure, value, limit in zip(MEASURES, exact, formulas.measures(eps), strict=True):
+                rows.append((measure, eps, None, value, limit))
+        for loss in [check_number("loss", loss) for loss in losses]:
+            value, limit = self.tail_probability(loss), formulas.tail_probability(loss)
+            rows.append(("tail_probability", None, loss, value, limit))
+        table = pl.DataFrame(rows, _SCHEMA, orient="row")
+        return table.with_columns(ratio=pl.col("asymptotic") / pl.col("exact"))
+
+
+def shock(capital: float, investment: TailModel, shock: TailModel) -> ShockModel:
+    """Make the model of `capital` × X + Y, for an investment X and an independent shock Y.
+
+    Its tail probability, VaR, ES and PELVE come from the convolution, not from simulation.
+
+    Parameters
+    ----------
+    capital
+        The amount invested.
+    investment
+        The loss per unit of capital: minus the simple return, not the log return.
+    shock
+        The outside loss, in the capital's currency and over the same period.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> investment = pf.models.from_scipy(stats.norm(0, 0.03))
+    >>> total = pf.models.shock(100, investment, pf.models.from_scipy(stats.norm(0, 4)))
+    >>> round(total.value_at_risk(0.05), 4), round(total.pelve(0.05), 4)
+    (8.2243, 2.51)
+    """
+    return ShockModel(capital, investment, shock)

@@ -1,0 +1,118 @@
+"""The distribution of a sum of two independent losses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from pelve_frames._types import Floats
+from pelve_frames.models._model import TailModel
+from pelve_frames.models._sample import Sample
+from pelve_frames.models._shocks.laws import Atoms, Law, Polyline
+from pelve_frames.models._shocks.quadrature import integrate
+from pelve_frames.models._shocks.table import Table
+
+# Where the probability stays at a level over a range of losses, VaR is the least of them. This
+# slack keeps the error of the integral from choosing the other end.
+_SLACK = 1 + 1e-11
+
+
+@dataclass(frozen=True)
+class Term:
+    """`factor` times the loss of `model`."""
+
+    model: TailModel
+    factor: float
+    law: Law
+
+    @classmethod
+    def of(cls, model: TailModel, name: str, factor: float = 1.0) -> "Term":
+        if not isinstance(model, Sample):
+            return cls(model, factor, Table(model, name, factor))
+        losses = factor * model._losses
+        return cls(model, factor, (Polyline if model._smoothed else Atoms)(losses))
+
+    def quantile(self, level: float) -> float:
+        return float(self.law.quantiles(np.array([level]))[0])
+
+    def survival(self, loss: float) -> float:
+        return float(self.law.survival(np.array([loss]))[0])
+
+    def far_tail(self, level: float) -> tuple[float, float]:
+        """A loss so rare that it hardly counts at `level`, and the mean excess over it."""
+        if not isinstance(self.law, Table):
+            return float(self.law.knots[0]), 0.0
+        rare = max(level * 1e-12, self.law.floor * 1e3)
+        loss = self.quantile(rare)
+        shortfall = self.factor * self.model.expected_shortfall(rare)
+        if not math.isfinite(shortfall):
+            raise ValueError(
+                f"ES and PELVE need a finite mean, but {self.model!r} has an ES of {shortfall} at "
+                f"{rare:g}; use a lighter tail, or only VaR and the tail probability"
+            )
+        return loss, rare * max(shortfall - loss, 0.0)
+
+
+class Total:
+    def __init__(self, first: Term, second: Term) -> None:
+        # The mean over a sample is a plain sum, so a sample goes outside.
+        swap = isinstance(second.law, Atoms) and not isinstance(first.law, Atoms)
+        self._outer, self._inner = (second, first) if swap else (first, second)
+        # What lies beyond the tables is at most a millionth of this probability.
+        self.least_level = 1e6 * max(first.law.floor, second.law.floor)
+
+    def survival(self, loss: float) -> float:
+        outer, inner = self._outer.law, self._inner.law
+        return outer.mean_of(lambda x: inner.survival(self._rest(loss, x)), loss - inner.knots)
+
+    def _rest(self, loss: float, parts: Floats) -> Floats:
+        if isinstance(self._inner.law, Atoms):  # a tie, as of 0.1 + 0.2 with 0.3, is no excess
+            return loss - parts + 4 * np.spacing(np.maximum(abs(loss), np.abs(parts)))
+        return loss - parts
+
+    def quantile(self, level: float) -> float:
+        outer, inner = self._outer, self._inner
+        # Both terms being large is enough for a large sum, and one being large is necessary.
+        splits = [math.sqrt(level), *([0.5, 2 * level] if level < 0.25 else [])]
+        low = max(outer.quantile(split) + inner.quantile(level / split) for split in splits)
+        high = outer.quantile(level / 2) + inner.quantile(level / 2)
+        tolerance = 1e-14 * max(abs(low), abs(high))
+
+        def surplus(loss: float) -> float:
+            return math.log(max(self.survival(loss) / (level * _SLACK), 1e-30))
+
+        if low >= high or surplus(low) <= 0:
+            return low
+        if surplus(high) > 0:  # by rounding alone
+            return high
+        root = float(brentq(surplus, low, high, xtol=tolerance, rtol=1e-15, maxiter=500))
+        if isinstance(inner.law, Atoms):
+            return _largest_sum(outer.law.knots, inner.law.rising, root + 4 * tolerance)
+        return root
+
+    def excess(self, loss: float, level: float) -> float:
+        """The mean of (sum - loss)+, for a loss that is exceeded with about probability `level`.
+
+        It is the integral of P(inner > s) P(outer > loss - s) over all s. At either end one
+        factor is constant, and the other integrates to that term's own ES.
+        """
+        outer, inner = self._outer, self._inner
+        (outer_far, outer_excess), (end, inner_excess) = (
+            outer.far_tail(level),
+            inner.far_tail(level),
+        )
+        start = loss - outer_far
+        knots = np.concatenate([[start, end], inner.law.knots, loss - outer.law.knots])
+        body = integrate(
+            lambda s: inner.law.survival(s) * outer.law.survival(loss - s),
+            knots[(start <= knots) & (knots <= end)],
+        )
+        ends = inner_excess * outer.survival(loss - end) + outer_excess * inner.survival(start)
+        return body + ends
+
+
+def _largest_sum(first: Floats, rising: Floats, limit: float) -> float:
+    """The largest sum of one loss from each sample that is at most `limit`."""
+    partner = np.searchsorted(rising, limit - first, "right") - 1
+    return float((first + rising[partner])[partner >= 0].max())
