@@ -95,10 +95,10 @@ def rolling_calibrated_expected_shortfall(
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
     >>> es = pf.rolling_calibrated_expected_shortfall(
-    ...     "loss", 10, eps=0.1, levels=(0.2, 0.3), losses=True
+    ...     "loss", 10, eps=0.4, levels=(0.1, 0.2), losses=True
     ... )
-    >>> round(claims.select(es)["loss"][-1], 2)
-    0.0
+    >>> round(claims.select(es)["loss"][-1], 9)  # PELVE at 0.1 is 4, so this is VaR there
+    6.0
     """
     if isinstance(levels, str) or not isinstance(levels, Sequence | np.ndarray):
         raise TypeError(f"`levels` must be two tail probabilities, got {levels!r}")

@@ -12,10 +12,10 @@ from pelve_frames._checks import check_eps, least_samples
 from pelve_frames._types import Method
 from pelve_frames.models import CalibratedModel, TailModel, calibrate, from_sample
 from pelve_frames.models._model import check_level
-from pelve_jobs._backtesting.files import series_in
-from pelve_jobs._backtesting.subjects import chosen
+from pelve_jobs._backtesting.files import _returns_of_prices, _tell
+from pelve_jobs._backtesting.subjects import Subject, chosen
 from pelve_jobs._errors import UsageError
-from pelve_jobs._reading import ReadOptions
+from pelve_jobs._reading import ReadOptions, read_series
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +56,16 @@ def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
         with _as_usage_errors(f"{flag} {text}: "):
             pairs[check_eps(eps) if flag == "--target" else check_level("eps", eps)] = value
     return dict(sorted(pairs.items()))
+
+
+def _losses_in(file: Path, reading: ReadOptions) -> Subject:
+    series = read_series(file, reading)
+    _tell(series.account)
+    rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
+    if series.kind == "prices":
+        rows = _returns_of_prices(rows.rename({"value": "price"})).rename({"return": "value"})
+    loss = pl.col("value") if series.kind == "losses" else -pl.col("value")
+    return Subject("asset", rows.select("ticker", loss=loss), "losses")
 
 
 @dataclass(frozen=True)
@@ -102,10 +112,9 @@ class Request:
 
     def _fits_to_file(self, file: Path) -> list[Fit]:
         """Among several series, one that cannot be calibrated is left out with a warning."""
-        subjects = chosen([series_in(file, self.reading)], self.tickers)
+        subjects = chosen([_losses_in(file, self.reading)], self.tickers)
         rows = pl.concat(subject.frame for subject in subjects)
-        loss = pl.col("loss") if "loss" in rows.columns else -pl.col("return")
-        series = rows.group_by("ticker").agg(loss.drop_nulls().drop_nans()).sort("ticker")
+        series = rows.group_by("ticker").agg(pl.col("loss").drop_nulls().drop_nans()).sort("ticker")
         fits, failures = [], []
         for ticker, losses in zip(*series.get_columns(), strict=True):
             try:

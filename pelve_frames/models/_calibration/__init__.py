@@ -2,5 +2,5 @@
 
 A quantile function Q is described by how it falls. PELVE(eps) = t / eps says that the area of Q
 above Q(eps), its excess, equals the area below Q(eps) from eps to t, its deficit. Both areas are
-linear in the falls, so each construction picks the shapes of some pieces and solves for their sizes.
+linear in the falls, so each construction picks the shapes of pieces and solves for their sizes.
 """

@@ -45,8 +45,8 @@ def calibrate_curve(
 
     This is section 4.5 of Assa, Lin and Wang: start from the generalised Pareto distribution of
     `dual_pelve(1)`, and solve towards the tail. The curve is met at 200 levels for each factor of
-    10 in the odds, and interpolated between them. Other distributions share it, so a model's own curve need not give
-    that model back.
+    10 in the odds, and interpolated between them. Other distributions share it, so a model's own
+    curve need not give that model back.
 
     Parameters
     ----------

@@ -75,7 +75,8 @@ class CalibratedModel(ArrayModel):
 
     def _excesses(self, u: Floats) -> Floats:
         index = np.searchsorted(self._ends, u)
-        return self._excess_before[index] + self._pieces.at(index).excess(0.0, u)
+        before: Floats = self._excess_before[index]
+        return before + self._pieces.at(index).excess(0.0, u)
 
     def _quantiles(self, u: Floats) -> Floats:
         index = np.searchsorted(self._ends, u)
@@ -83,7 +84,8 @@ class CalibratedModel(ArrayModel):
         # Measure from the edge nearer the knot: the far one may lie at the foot of a cliff.
         outer = pieces.end > self._knot
         fall = pieces.fall(np.where(outer, pieces.start, u), np.where(outer, u, pieces.end))
-        return self._at_ends[index - outer] + np.where(outer, -fall, fall)
+        at_edge: Floats = self._at_ends[index - outer]
+        return at_edge + np.where(outer, -fall, fall)
 
     def _shortfalls(self, u: Floats) -> Floats:
         return self._quantiles(u) + self._excesses(u) / u
@@ -98,7 +100,7 @@ class CalibratedModel(ArrayModel):
         excess = float(self._excesses(np.array(eps)))
         if excess < _TINY and np.any(self._between(0.0, eps).weight):
             raise ValueError(
-                f"at eps={eps:g} this tail is too nearly flat for floating point; use a larger `eps`"
+                f"at eps={eps:g} this tail is too nearly flat to compute; use a larger `eps`"
             )
         return excess
 

@@ -46,7 +46,7 @@ def _check_target(level: object, value: object) -> tuple[float, float]:
     pelve = check_number(f"PELVE at eps={eps:g}", value)
     if pelve < 1 - ROUNDING:
         raise ValueError(
-            f"PELVE must be at least 1, since ES is never below VaR, got {pelve:.12g} at eps={eps:g}"
+            f"PELVE must be at least 1, as ES is never below VaR, got {pelve:.12g} at eps={eps:g}"
         )
     if eps * pelve > 1 + ROUNDING:
         hint = f"; for a confidence level use 1 - eps = {1 - eps:.12g}" * (eps > 0.5)
