@@ -24,9 +24,14 @@ _HEADINGS = {
     "pelve": "PELVE",
     "infinite_pelve": "infinite",
     "window_size": "window",
+    "worst_case_pelve": "worst",
+    "mse_pelve": "MSE",
+    "systemic_pelve": "systemic",
 }
 _RETURN_FORMATS = {"value_at_risk": ".2%", "expected_shortfall": ".2%"}
-_FORMATS = {"pelve": ".2f", "lower": ".2f", "upper": ".2f"}
+_FORMATS = dict.fromkeys(
+    ("pelve", "lower", "upper", "worst_case_pelve", "mse_pelve", "systemic_pelve"), ".2f"
+)
 
 
 def say(text: str = "") -> None:

@@ -20,6 +20,7 @@ _SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "method": pl.St
 _MEASURES: Columns = dict.fromkeys(
     ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
 )
+MULTI_LEVELS = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 
 _TABLES: dict[str, Columns] = {
     "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
@@ -31,6 +32,7 @@ _TABLES: dict[str, Columns] = {
         "members": pl.Int32,
         "infinite_pelve": pl.Int32,
         **_MEASURES,
+        **dict.fromkeys(MULTI_LEVELS, pl.Float64),
     },
     "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},

@@ -8,6 +8,7 @@ import polars as pl
 from pelve_jobs._errors import JobError, UsageError
 from pelve_jobs._output import check_output, export, print_json, print_table, say
 from pelve_storage import Store
+from pelve_storage._format import MULTI_LEVELS
 
 _TABLES = {
     "sectors": "sector_risk",
@@ -52,8 +53,9 @@ def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
     return rows.filter(dates == found)
 
 
-def print_results(rows: pl.DataFrame) -> None:
+def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
     """One table for each day and setting."""
+    rows = rows if with_multi else rows.drop(MULTI_LEVELS, strict=False)
     for (day, window, eps, method), part in rows.group_by("date", *_SETTING, maintain_order=True):
         say(f"\n{day}: {method}, eps {eps:g}, {window} days of log returns")
         print_table(part.drop("date", "std_error", *_SETTING))
@@ -97,4 +99,4 @@ def show(
         print_table(rows.drop("at", "delivered_to", strict=False))
     else:
         say(f"Run {run}" + (f" has no results on {day}." if day and day != rows["date"][0] else ""))
-        print_results(rows)
+        print_results(rows, with_multi=table == "sectors")

@@ -169,6 +169,7 @@ class Estimate(Section):
     ]
     confidence: Annotated[float, AfterValidator(check_confidence)] = 0.95
     dependence: Dependence = "iid"
+    multi_pelve: bool = True
 
     @model_validator(mode="after")
     def _can_suffice(self) -> Self:

@@ -15,6 +15,8 @@ from pelve_frames._panels.sector_intervals import SectorStudy
 from pelve_frames._types import Floats
 from pelve_jobs._config.model import Estimate, Setting
 from pelve_jobs._progress import progress
+from pelve_jobs._results.multi import SectorLevels
+from pelve_storage._format import MULTI_LEVELS
 from pelve_storage._staging import StagedTable
 
 
@@ -37,6 +39,7 @@ def estimate_assets(
 ) -> pl.DataFrame:
     """Append each asset's rows from its `changed` date on. Returns the sectors' from `since`."""
     frames = []
+    multi = SectorLevels(panel, sectors, membership) if estimate.multi_pelve else None
     with progress(
         f"Estimating {len(sectors):,} assets", len(sectors) * len(estimate.settings)
     ) as advance:
@@ -45,6 +48,8 @@ def estimate_assets(
             firsts = np.array([changed.get(ticker, date.max) for ticker in batch], "datetime64[D]")
             rows = to_rows(panel, batch, results, panel.dates >= firsts[:, None])
             table.append(with_setting(rows, setting))
+            if multi:
+                multi.note(batch, results["pelve"])
             advance(len(batch))
 
         for setting in estimate.settings:
@@ -52,5 +57,10 @@ def estimate_assets(
             study = SectorStudy(
                 panel, sectors, membership, interval, setting.window_size, estimate.needed_samples
             )
-            frames.append(with_setting(study.run(since, partial(append, setting)), setting))
+            rows = study.run(since, partial(append, setting))
+            if multi:
+                rows = rows.join(multi.levels(setting, since), on=["date", "sector"])
+            else:
+                rows = rows.with_columns(**dict.fromkeys(MULTI_LEVELS, None))
+            frames.append(with_setting(rows, setting))
     return pl.concat(frames)
