@@ -51,18 +51,18 @@ def refresh(tree: Tree, window: Window, level: int) -> None:
         power = _power(loss, order)
         high = count * power
         low = fused_multiply_add(count, power, -high)
-        if smoothed and (below := level_below(window, level)) < size:
+        below = level_below(window, level) if smoothed else size
+        if below < size:
             lower = window[0][below]
             slope = 0.5 * (lower - loss) if order == 1 else _mean_power(loss, lower, order) - power
             high, lost = two_sum(high, slope)
             low += lost
     node = size + level
-    while True:
-        nodes[2 * node], nodes[2 * node + 1] = high, low
-        if node == 1:
-            return
+    nodes[2 * node], nodes[2 * node + 1] = high, low
+    while node > 1:
         high, low = _plus_node((high, low), nodes, node ^ 1)
         node >>= 1
+        nodes[2 * node], nodes[2 * node + 1] = high, low
 
 
 @step

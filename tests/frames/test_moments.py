@@ -101,7 +101,7 @@ def test_a_loss_equal_to_es_reaches_it_in_any_unit(scale):
 def test_fractional_order_against_quadrature(method):
     losses = [9.0, 4.0, 4.0, 4.0 - 1e-13, 1.0, 0.5, 0.0, -1.0, -2.0, -3.0, -4.0]
     rule = {"empirical": "inverted_cdf", "smoothed": "linear"}[method]
-    knots = [k / n for n in (10, 11) for k in range(1, 5)]
+    knots = [k / n for n in (10, 11) for k in range(1, 6) if k / n < 0.47]
     area, _ = quad(lambda u: np.quantile(losses, 1 - u, method=rule) ** 1.5, 0, 0.47, points=knots)
     assert whole(losses, 0, 0.47, 1.5, method)["moment"].item() == pytest.approx(area / 0.47, 1e-11)
     assert whole([x - 2 for x in losses], 0, 0.47, 1.5, method)["moment"].item() is None
