@@ -131,6 +131,13 @@ def test_command_refuses(claims, arguments, message):
     assert message in outcome.err
 
 
+def test_command_refuses_an_infinite_loss(claims):
+    claims.write_text(claims.read_text() + "inf\n")
+    outcome = pelve("calibrate", claims)
+    assert outcome.status == 2
+    assert "a value is infinite" in outcome.err
+
+
 def test_hospital_costs_example(real_data, tmp_path, monkeypatch, capsys):
     script, picture = Path(__file__).parents[2] / "examples/hospital_costs.py", tmp_path / "p.png"
     data = real_data / "hospital_costs.csv"

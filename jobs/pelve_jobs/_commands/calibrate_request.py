@@ -135,6 +135,8 @@ class Request:
                 f"eps={levels[0]:g} needs {least_samples(levels[0]):,} values, but there are "
                 f"{len(losses):,}; use a larger --eps"
             )
+        if losses.is_infinite().any():
+            raise ValueError("a value is infinite; correct or empty that cell")
         observed = from_sample(losses, method=self.method or "empirical")
         targets = {eps: observed.pelve(eps) for eps in levels}
         return Fit(targets, calibrate(targets, scale_to=observed), ticker, observed, len(losses))

@@ -29,12 +29,12 @@ def _through(
 
 
 def _to_model(shape: CalibratedModel, low: float, high: float, other: TailModel) -> CalibratedModel:
-    top, bottom = other.value_at_risk(low), other.value_at_risk(high)
+    top, bottom = (check_number("VaR", other.value_at_risk(eps)) for eps in (low, high))
     if shape._fall(low, high):
         return _through(shape, low, high, top, bottom)
     if not (own := shape._excess(low) / low):  # a constant
         return shape._scaled(1.0, low, top)
-    theirs = other.expected_shortfall(low) - top
+    theirs = check_number("ES", other.expected_shortfall(low)) - top
     if theirs <= 0:
         raise ValueError(
             f"`scale_to` has a flat tail at eps={low:g}, which sets no scale; give two VaRs instead"
