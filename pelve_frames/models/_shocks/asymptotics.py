@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
+from pelve_frames._types import Floats
 from pelve_frames.models._shocks.total import Term
 
 
@@ -23,6 +24,9 @@ def upper_end(term: Term) -> float:
 
 class Asymptotics(ABC):
     """Formulas in the `gap` by which a loss exceeds the most that the investment can lose."""
+
+    # The shares of a wide gap at which a root is looked for.
+    _scan = 0.1 ** np.arange(1.0, 13.0)
 
     def __init__(self, invested: Term, shock: Term) -> None:
         self._invested, self._shock, self._top = invested, shock, upper_end(invested)
@@ -54,24 +58,21 @@ class Asymptotics(ABC):
             return None, None, None
         while self._level(far) > eps:
             far *= 2
-        gap = _last_root(lambda x: self._level(x) - eps, far)
+        gap = _last_root(lambda x: self._level(x) - eps, far, self._scan)
         if gap is None:
             return None, None, None
         var = self._top + gap
-        matched = _last_root(lambda x: gap - x - self._mean_excess(x), gap)
+        matched = _last_root(lambda x: gap - x - self._mean_excess(x), gap, self._scan)
         pelve = None
         if matched is not None and self._level(1.001 * matched) < self._level(matched) <= 1:
             pelve = self._level(matched) / eps
         return var, var + self._mean_excess(gap), pelve
 
 
-def _last_root(function: Callable[[float], float], far: float) -> float | None:
-    """The largest root in (0, `far`) of a function that is negative at `far`.
-
-    The Gumbel formula rises from a gap of 0 before it falls, and only its second root is a VaR.
-    """
+def _last_root(function: Callable[[float], float], far: float, scan: Floats) -> float | None:
+    """The largest root in (0, `far`) of a function that is negative at `far`."""
     high = far
-    for low in far * np.cumprod([0.8] * 30 + [0.1] * 9):
+    for low in far * scan:
         if function(low) > 0:
             return float(brentq(function, low, high, xtol=1e-12 * low))
         high = low
@@ -111,6 +112,9 @@ class Frechet(Asymptotics):
 
 class Gumbel(Asymptotics):
     """Theorems 4.1 and 4.2, with 1 / hazard rate as the auxiliary function."""
+
+    # The level may rise from a gap of 0 before it falls, and long steps would miss the hump.
+    _scan = np.cumprod([0.8] * 30 + [0.1] * 9)
 
     def __init__(self, invested: Term, shock: Term, endpoint_index: float) -> None:
         super().__init__(invested, shock)

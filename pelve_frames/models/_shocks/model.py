@@ -101,6 +101,15 @@ class ShockModel(TailModel):
         var = self.value_at_risk(eps)
         return var + self._total.excess(var, eps) / eps
 
+    def pelve(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if eps < 1:
+            var = self.value_at_risk(eps)
+            level = self._total.matching_level(var, eps)
+            if level is not None:
+                return level / eps
+        return super().pelve(eps)
+
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         random = np.random.default_rng(seed)
         invested = self._invested.factor * self._invested.model.sample(n, seed=random)
@@ -113,7 +122,7 @@ class ShockModel(TailModel):
 
         The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` (asymptotic
         over exact). The formulas hold for a large capital and beyond the investment's largest
-        loss; short of that loss, `asymptotic` is null.
+        loss; `asymptotic` is null where they give no value there.
 
         Parameters
         ----------

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -68,7 +69,8 @@ class Total:
 
     def _rest(self, loss: float, parts: Floats) -> Floats:
         if isinstance(self._inner.law, Atoms):  # a tie, as of 0.1 + 0.2 with 0.3, is no excess
-            return loss - parts + 4 * np.spacing(np.maximum(abs(loss), np.abs(parts)))
+            rounding: Floats = 4 * np.spacing(np.maximum(abs(loss), np.abs(parts)))
+            return loss - parts + rounding
         return loss - parts
 
     def quantile(self, level: float) -> float:
@@ -110,6 +112,28 @@ class Total:
         )
         ends = inner_excess * outer.survival(loss - end) + outer_excess * inner.survival(start)
         return body + ends
+
+    def matching_level(self, var: float, eps: float) -> float | None:
+        """The level whose ES is `var`, the VaR at `eps`; None for a flat tail or a level near 1.
+
+        It is the least of excess(t) / (var - t) over t, so no VaR need be solved on the way.
+        """
+        step = self.excess(var, eps) / eps
+        if step <= 1e-9 * abs(var):
+            return None
+        excess = cache(lambda loss: self.excess(loss, eps))
+        survival = cache(self.survival)
+
+        def slope(loss: float) -> float:
+            return excess(loss) - (var - loss) * survival(loss)
+
+        high, low = var, var - 1.5 * step
+        while slope(low) >= 0:
+            if survival(low) > 0.999:
+                return None
+            high, low = low, var - 2 * (var - low)
+        best = float(brentq(slope, low, high, xtol=1e-11 * step, maxiter=500))
+        return excess(best) / (var - best) if best < var else None
 
 
 def _largest_sum(first: Floats, rising: Floats, limit: float) -> float:
