@@ -50,12 +50,13 @@ from pelve_frames._panels.sector_intervals import sector_pelve_interval
 from pelve_frames._panels.sectors import sector_risk
 
 if TYPE_CHECKING:
+    from pelve_frames import charts as charts
     from pelve_frames import models as models
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "models":  # it loads scipy
-            return importlib.import_module("pelve_frames.models")
+        if name in ("charts", "models"):  # they load plotly and scipy
+            return importlib.import_module(f"pelve_frames.{name}")
         raise AttributeError(f"module 'pelve_frames' has no attribute {name!r}")
 
 

@@ -21,6 +21,8 @@ KEYS = ("date", "ticker", "sector", "portfolio", "window_size", "eps", "method",
 CONFIG = """
 [store]
 path = "store"
+[report]
+refresh = false
 [source]
 kind = "file"
 path = "prices.csv"

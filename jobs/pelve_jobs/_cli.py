@@ -250,6 +250,74 @@ def calibrate(
     calibrate(request, output, as_json=as_json)
 
 
+@app.command()
+def report(
+    config: ConfigOption = DEFAULT_CONFIG,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="The .html file. Default: the config's report.path."),
+    ] = None,
+) -> None:
+    """Write the store's results as one HTML page that opens offline."""
+    from pelve_jobs._commands.report import report
+
+    report(_load(config), output)
+
+
+@app.command()
+@with_read_flags
+def estimate(
+    reading: "ReadOptions",
+    file: Annotated[
+        Path, Argument(help="Prices, returns or losses: CSV, Excel, Parquet or a folder.")
+    ],
+    eps: Annotated[float, Option(help="The tail probability: 0.01 for the 99% VaR.")] = 0.05,
+    method: Annotated[
+        Literal["empirical", "smoothed"], Option(help="The estimator.")
+    ] = "empirical",
+    confidence: Annotated[float, Option(help="The confidence of the interval.")] = 0.95,
+    dependence: Annotated[
+        Literal["iid", "serial"] | None,
+        Option(help="Default: serial, or iid for losses without dates."),
+    ] = None,
+    window_size: Annotated[
+        int | None,
+        Option(help="Also estimate over a rolling window. Default with --output or --plot: 500."),
+    ] = None,
+    min_samples: Annotated[
+        int | None, Option(help="Values that a window needs. Default: 95% of it.")
+    ] = None,
+    ticker: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this series. May be repeated.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="Save the rolling estimates as .csv, .parquet or .json."),
+    ] = None,
+    plot: Annotated[Path | None, Option(help="Draw charts in this .html file.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate PELVE, VaR and ES from a file. Needs no config."""
+    from pelve_jobs._commands.estimate import estimate
+    from pelve_jobs._progress import start_logging
+
+    start_logging()
+    estimate(
+        file,
+        reading,
+        eps=eps,
+        method=method,
+        confidence=confidence,
+        dependence=dependence,
+        window_size=window_size,
+        min_samples=min_samples,
+        tickers=ticker or (),
+        output=output,
+        plot=plot,
+        as_json=as_json,
+    )
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,5 +1,20 @@
 """Errors that the command prints as a message, without a traceback."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_FLAGS = (
+    "confidence",
+    "eps",
+    "fixed_pelve",
+    "method",
+    "min_samples",
+    "start",
+    "volatility",
+    "window_size",
+)
+
 
 class JobError(Exception):
     """The work failed. Exit status 1."""
@@ -7,3 +22,16 @@ class JobError(Exception):
 
 class UsageError(JobError):
     """The config, an option or an input file needs a change by the user. Exit status 2."""
+
+
+@contextmanager
+def as_usage_errors(prefix: str = "", **spellings: str) -> Iterator[None]:
+    """Word the library's refusals for the command line, with flags in place of argument names."""
+    names = (
+        {name: "--" + name.replace("_", "-") for name in _FLAGS} | {"frame": "the data"} | spellings
+    )
+    try:
+        yield
+    except (ValueError, ImportError) as error:
+        message = re.sub(r"`(\w+)`", lambda name: names.get(name[1], name[1]), str(error))
+        raise UsageError(prefix + message) from error

@@ -89,7 +89,9 @@ def replacing(path: Path) -> Iterator[Path]:
         unfinished.unlink(missing_ok=True)
 
 
-def check_output(path: Path, *suffixes: str) -> None:
+def check_output(path: Path, *suffixes: str, sparing: Path | None = None) -> None:
+    if sparing and path.exists() and sparing.exists() and path.samefile(sparing):
+        raise UsageError(f"{path} is the input file; choose another name for the output")
     suffixes = suffixes or (".csv", ".parquet", ".json")
     if path.suffix.lower() not in suffixes:
         raise UsageError(

@@ -100,7 +100,9 @@ def _work(
     sectors = universe.sectors
     if sectors is None:
         known = intake.coverage if config.source.kind == "file" else config.holdings
-        sectors = dict.fromkeys(sorted(set(known) - config.universe.excluded_tickers))
+        sectors = dict.fromkeys(
+            sorted(set(known) - config.universe.excluded_tickers - {config.report.reference_ticker})
+        )
     if not set(sectors) & set(intake.coverage):
         raise UsageError(
             "no ticker of the universe has a price; check source.start, and that the universe "
@@ -125,6 +127,13 @@ def _work(
     )
 
 
+def _refresh_report(config: Config) -> None:
+    if config.report.refresh:
+        from pelve_jobs._report.writing import refresh_report  # loads plotly and scipy
+
+        refresh_report(config)
+
+
 def _record_failure(config: Config, started: datetime, error: Exception) -> None:
     message = explain(error) or f"{type(error).__name__}: {error}"
     settings = without_secrets(config.model_dump_json())
@@ -134,6 +143,7 @@ def _record_failure(config: Config, started: datetime, error: Exception) -> None
     except Exception as second:  # the first error is the one to raise
         _log.warning("The failure could not be written to the ledger: %s", second)
     check_alerts(config, message)
+    _refresh_report(config)
 
 
 def run_once(
@@ -152,4 +162,5 @@ def run_once(
         raise
     Downloads(config.store_path).clear()
     check_alerts(config, first_backfill=writer.previous is None)
+    _refresh_report(config)
     return writer.run, record

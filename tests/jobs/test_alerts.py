@@ -19,6 +19,8 @@ CONFIG = """
 [source]
 kind = "file"
 path = "prices.csv"
+[report]
+refresh = false
 [estimate]
 window_size = 200
 eps = 0.1

@@ -104,3 +104,9 @@ def test_columns_without_dates(write):
 def test_bad_columns(write, content, words):
     with pytest.raises(UsageError, match=words):
         read_columns(write(content), FORECASTS, OPTIONAL)
+
+
+@pytest.mark.parametrize("name", ["Gold Fund", "Total Energies"])
+def test_a_last_member_with_a_space_is_no_footer(name):
+    content = f"ticker,sector\nA,Banks\nB,Banks\n{name},Oil\nTotal,3\n".encode()
+    assert read_universe(content)["ticker"].to_list() == ["A", "B", name]

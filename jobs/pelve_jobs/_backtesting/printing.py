@@ -6,7 +6,7 @@ from pelve_jobs._backtesting.study import Study
 from pelve_jobs._output import print_table, say
 
 _MOST_CAPITAL_ROWS = 30
-_TEST_NAMES = {
+TEST_NAMES = {
     "kupiec": "VaR, Kupiec",
     "independence": "VaR, independence",
     "christoffersen": "VaR, Christoffersen",
@@ -45,7 +45,7 @@ def print_setting(study: Study) -> None:
 def print_verdicts(study: Study) -> None:
     names, dates = study.subject.names, study.result.forecasts["date"]
     title = f"{study.subject.level.capitalize()} {names[0]}"
-    columns = [pl.col("test").replace(_TEST_NAMES), pl.col("p_value").alias("p")]
+    columns = [pl.col("test").replace(TEST_NAMES), pl.col("p_value").alias("p")]
     if len(names) > 1:
         title = f"{len(names):,} assets, pooled by day (--table tests has each one's verdicts)"
         alone = pl.format("{}/{}", "rejected", "series")

@@ -1,16 +1,13 @@
 """What the user asked to have backtested, and how."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
 from pelve_frames._backtests.forecaster import Forecaster
 from pelve_frames._types import Method
 from pelve_jobs._config.model import Estimate
-from pelve_jobs._errors import UsageError
+from pelve_jobs._errors import UsageError, as_usage_errors
 
 
 @dataclass(frozen=True)
@@ -52,14 +49,3 @@ class Request:
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-@contextmanager
-def as_usage_errors(subject: str = "the data") -> Iterator[None]:
-    """Word the library's refusals for the command line."""
-    try:
-        yield
-    except (ValueError, ImportError) as error:
-        options = "|".join(field.name for field in fields(Request))
-        message = re.sub(f"`({options})`", lambda name: _flag(name[1]), str(error))
-        raise UsageError(message.replace("`frame`", subject)) from error

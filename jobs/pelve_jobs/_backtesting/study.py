@@ -13,7 +13,7 @@ from pelve_frames._backtests.forecaster import Forecaster
 from pelve_frames._checks import least_samples
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_jobs._backtesting.request import Request
-from pelve_jobs._backtesting.subjects import Subject
+from pelve_jobs._series import Subject
 
 _FILTERS: dict[str, Callable[[str], pl.Expr]] = {
     "ewma": pf.ewma_volatility,

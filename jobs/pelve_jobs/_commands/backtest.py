@@ -7,14 +7,15 @@ import polars as pl
 
 from pelve_jobs._backtesting import printing
 from pelve_jobs._backtesting.files import forecasts_in, series_in
-from pelve_jobs._backtesting.request import Request, as_usage_errors
+from pelve_jobs._backtesting.request import Request
 from pelve_jobs._backtesting.study import Study, capital_overview
-from pelve_jobs._backtesting.subjects import chosen, stored_subjects
+from pelve_jobs._backtesting.subjects import stored_subjects
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Estimate
-from pelve_jobs._errors import UsageError
+from pelve_jobs._errors import UsageError, as_usage_errors
 from pelve_jobs._output import check_output, export, print_json
 from pelve_jobs._reading import ReadOptions
+from pelve_jobs._series import chosen
 
 _BY_DAY = ("forecasts", "capital")
 
@@ -92,7 +93,7 @@ def backtest(
             raise UsageError(f"--output would overwrite the input {file}; choose another name")
     elif table in _BY_DAY and not as_json:
         raise UsageError(f"--table {table} is too long to print; add --output FILE or --json")
-    with as_usage_errors(str(file or "the store")):
+    with as_usage_errors(frame=str(file or "the store")):
         studies = _studies(file, config, reading, request)
         if table != "capital":
             _require_scored_days(studies)

@@ -1,9 +1,8 @@
 """The options of `pelve calibrate`, and the models that they ask for."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -12,14 +11,14 @@ from pelve_frames._checks import check_eps, least_samples
 from pelve_frames._types import Method
 from pelve_frames.models import CalibratedModel, TailModel, calibrate, from_sample
 from pelve_frames.models._model import check_level
-from pelve_jobs._backtesting.files import _returns_of_prices, _tell
-from pelve_jobs._backtesting.subjects import Subject, chosen
-from pelve_jobs._errors import UsageError
-from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._errors import UsageError, as_usage_errors
+from pelve_jobs._reading import ReadOptions
+from pelve_jobs._series import Subject, chosen, read_and_tell, subject_of
 
 _log = logging.getLogger(__name__)
 
 _DEFAULT_LEVELS = (0.01, 0.05)
+_worded = partial(as_usage_errors, scale_to="--value-at-risk", eps="eps")
 
 
 @dataclass(frozen=True)
@@ -33,15 +32,6 @@ class Fit:
     count: int | None = None
 
 
-@contextmanager
-def _as_usage_errors(prefix: str = "") -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        message = str(error).replace("`scale_to`", "--value-at-risk").replace("`", "")
-        raise UsageError(prefix + message) from error
-
-
 def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
     pairs: dict[float, float] = {}
     for text in texts:
@@ -53,19 +43,15 @@ def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
             ) from None
         if eps in pairs:
             raise UsageError(f"{flag} names eps={eps:g} twice; keep one")
-        with _as_usage_errors(f"{flag} {text}: "):
+        with _worded(f"{flag} {text}: "):
             pairs[check_eps(eps) if flag == "--target" else check_level("eps", eps)] = value
     return dict(sorted(pairs.items()))
 
 
 def _losses_in(file: Path, reading: ReadOptions) -> Subject:
-    series = read_series(file, reading)
-    _tell(series.account)
-    rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
-    if series.kind == "prices":
-        rows = _returns_of_prices(rows.rename({"value": "price"})).rename({"return": "value"})
-    loss = pl.col("value") if series.kind == "losses" else -pl.col("value")
-    return Subject("asset", rows.select("ticker", loss=loss), "losses")
+    subject = subject_of(read_and_tell(file, reading))
+    loss = pl.col("loss") if subject.losses else -pl.col("return")
+    return Subject("asset", subject.frame.select("ticker", loss=loss), "losses")
 
 
 @dataclass(frozen=True)
@@ -97,7 +83,7 @@ class Request:
             raise UsageError("--seed applies only to --sample; add that, or remove it")
         if self.sample is not None and (self.sample < 1 or (self.seed or 0) < 0 or self.at):
             raise UsageError("--sample needs a count from 1, any --seed from 0, and no --at")
-        with _as_usage_errors():
+        with _worded():
             for flag, levels in (("--eps", self.eps), ("--at", self.at)):
                 for level in levels:
                     check_eps(level, flag)
@@ -107,7 +93,7 @@ class Request:
             return self._fits_to_file(self.file)
         targets = _pairs("--target", self.targets, "0.01=3.2")
         scale = _pairs("--value-at-risk", self.value_at_risk, "0.01=250")
-        with _as_usage_errors():
+        with _worded():
             return [Fit(targets, calibrate(targets, scale_to=scale or None))]
 
     def _fits_to_file(self, file: Path) -> list[Fit]:
@@ -118,7 +104,7 @@ class Request:
         fits, failures = [], []
         for ticker, losses in zip(*series.get_columns(), strict=True):
             try:
-                with _as_usage_errors(f"{ticker}: "):
+                with _worded(f"{ticker}: "):
                     fits.append(self._fit(ticker, losses))
             except UsageError as error:
                 failures.append(error)

@@ -42,3 +42,4 @@ def demo(folder: Path, *, as_json: bool) -> None:
         "\nAbove 2.5, Basel's switch from VaR to ES raises capital; above e = 2.72 a tail is heavy."
     )
     say("Lower and upper bound a 95% interval: read little into a gap that it covers.")
+    say(f"\nOpen the report in a browser: {config.report_path}")

@@ -53,6 +53,12 @@ def _variable_name(name: str) -> str:
     return name
 
 
+def _html_name(path: str) -> str:
+    if not path.lower().endswith(".html"):
+        raise ValueError(f"end the name in .html, got {path!r}")
+    return path
+
+
 def _weights(value: Any) -> Any:
     if value == "equal":
         return value
@@ -235,6 +241,23 @@ class Alerts(Section):
     failed_run: bool = True
 
 
+class Report(Section):
+    path: Annotated[str, AfterValidator(_html_name)] = "report.html"
+    refresh: bool = True
+    title: Text = "Tail risk"
+    reference: Text | None = None
+    reference_column: Text | None = None
+    date_order: DateOrder | None = None
+    reference_ticker: Text | None = None
+    reference_name: Text | None = None
+
+    @model_validator(mode="after")
+    def _has_one_reference(self) -> Self:
+        if self.reference and self.reference_ticker:
+            raise ValueError("give `reference` or `reference_ticker`, not both")
+        return self
+
+
 class Config(Section):
     store: StoreSection = StoreSection()
     source: Source
@@ -243,6 +266,7 @@ class Config(Section):
     portfolio: list[PortfolioSection] = []
     schedule: Schedule = Schedule()
     alerts: Alerts = Alerts()
+    report: Report = Report()
 
     _folder: Path = PrivateAttr()
 
@@ -281,7 +305,9 @@ class Config(Section):
 
     @property
     def holdings(self) -> set[str]:
-        return set().union(*(portfolio.named_tickers for portfolio in self.portfolio))
+        """The tickers that need prices whether or not they are in the universe."""
+        named = (portfolio.named_tickers for portfolio in self.portfolio)
+        return set(filter(None, [self.report.reference_ticker])).union(*named)
 
     def locate(self, path: str) -> Path:
         """Paths are relative to the config file."""
@@ -293,6 +319,10 @@ class Config(Section):
         return (
             full.relative_to(self._folder) if full.is_relative_to(self._folder) else full
         ).as_posix()
+
+    @property
+    def report_path(self) -> Path:
+        return self.locate(self.report.path)
 
     @property
     def store_path(self) -> Path:

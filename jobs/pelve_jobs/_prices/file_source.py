@@ -113,7 +113,7 @@ def take_from_file(
     if wanted is None:
         wanted = {*survey["ticker"], *config.holdings}
     elif unlisted := set(survey["ticker"]) - set(wanted):
-        _log.info("%d tickers of the file are not in the universe and are skipped", len(unlisted))
+        _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
         survey = survey.filter(~pl.col("ticker").is_in(unlisted))
 
     for batch in tracked(list(_batches(survey, intake)), "Reading prices"):

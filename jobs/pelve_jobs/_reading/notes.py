@@ -96,6 +96,9 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
             is_note = _is_summary(text := next(filter(None, others), "")) or (
                 sum(map(bool, others)) == 1 and table.columns[0] != ticker and _is_prose(text)
             )
+        elif any(isinstance(other, str) and re.search(r"[^\W\d]{2}", other) for other in others):
+            # A name with a sector or the like beside it is a member, however it is spelt.
+            is_note = cell.endswith(":") or ": " in cell or names.key(cell) in names.SUMMARY
         elif cell.isupper():
             is_note = cell.endswith(":") or (not spaced and len(cell.split()) > 2)
         else:

@@ -17,12 +17,11 @@ _SPARE_DAYS = 90
 _FOREIGN_STRETCH = 1.1
 
 
-def _first_needed(config: Config, calendar: pl.DataFrame, since: date) -> date:
-    if any(p.rebalance == "never" or not p.replace for p in config.portfolio):
-        return date.min
+def window_start(config: Config, calendar: pl.DataFrame, since: date) -> date:
+    """A date early enough for the windows that end from `since` on."""
     earlier = calendar.filter("market_day", pl.col("date") < since)["date"]
     needed = int(config.estimate.window_size * _FOREIGN_STRETCH) + _SPARE_DAYS
-    return earlier[-needed] if len(earlier) > needed else date.min
+    return earlier[-needed] if len(earlier) > needed else config.source.start or date.min
 
 
 def load_panel(
@@ -33,7 +32,8 @@ def load_panel(
     The second is `date.max` if there is none. The stored calendar is brought up to date.
     """
     stored = writer["calendar"].scan().sort("date").collect()
-    first = max(_first_needed(config, stored, since), config.source.start or date.min)
+    needs_first_day = any(p.rebalance == "never" or not p.replace for p in config.portfolio)
+    first = window_start(config, stored, date.min if needs_first_day else since)
     wanted = pl.col("ticker").is_in(tickers)
     prices = writer["prices"]
     # A bar without a usable price still shows that the market was open.

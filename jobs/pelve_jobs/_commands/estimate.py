@@ -1,0 +1,137 @@
+"""`pelve estimate`."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import polars as pl
+
+from pelve_frames._checks import check_eps, check_window
+from pelve_frames._intervals import check_confidence
+from pelve_frames._types import Dependence, Method
+from pelve_jobs._errors import UsageError, as_usage_errors
+from pelve_jobs._estimating.meaning import meaning
+from pelve_jobs._estimating.tables import Choices, overall, rolling
+from pelve_jobs._output import check_output, export, print_json, print_table, say
+from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._series import Subject, check_tickers, subject_of
+
+_DEFAULT_WINDOW = 500
+_MOST_MEANINGS = 25
+
+
+def _print(table: pl.DataFrame, subject: Subject, setting: str) -> None:
+    ends = [
+        name for name in ("first_date", "first_value", "last_date", "last_value") if name in table
+    ]
+    if table.height <= _MOST_MEANINGS:
+        say()
+        print_table(
+            table.select(pl.col("ticker").alias("series"), "values", *ends),
+            dict.fromkeys(ends, ".10g"),
+        )
+    say(f"\n{setting}")
+    unit = ",.6g" if subject.losses else ".2%"
+    formats = {
+        "value_at_risk": unit,
+        "expected_shortfall": unit,
+        "capital_change": "+.1%",
+        "neutral_level": ".1%",
+    }
+    shown = table.select(
+        pl.col("ticker").alias("series"),
+        *("samples", "pelve", "lower", "upper", "value_at_risk", "expected_shortfall"),
+        (pl.col("capital_ratio") - 1).alias("capital_change"),
+        "neutral_level",
+    )
+    print_table(shown, formats)
+    say()
+    for ticker, line in table.select("ticker", "meaning").head(_MOST_MEANINGS).rows():
+        say(f"{ticker}: {line}")
+    if table.height > _MOST_MEANINGS:
+        say("For the other series' lines, add --json or pick them with --ticker.")
+    say("The neutral level is the ES level that would leave the 99% VaR's capital unchanged.")
+
+
+def estimate(
+    path: Path,
+    reading: ReadOptions,
+    *,
+    eps: float,
+    method: Method,
+    confidence: float,
+    dependence: Dependence | None,
+    window_size: int | None,
+    min_samples: int | None,
+    tickers: Sequence[str],
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    rolls = bool(output or window_size is not None or min_samples is not None)
+    with as_usage_errors():
+        check_eps(eps)
+        check_confidence(confidence)
+        window_size = _DEFAULT_WINDOW if window_size is None else window_size
+        if rolls or plot:
+            check_window(window_size, min_samples, eps)
+    for target, suffixes in ((output, ()), (plot, (".html",))):
+        if target:
+            check_output(target, *suffixes, sparing=path)
+
+    file = read_series(path, reading)
+    if tickers:
+        check_tickers(tickers, file.tickers)
+        kept = file.frame.filter(pl.col("ticker").is_in(tickers))
+        file = replace(file, frame=kept, tickers=list(dict.fromkeys(tickers)))
+    subject = subject_of(file)
+    dependence = dependence or ("serial" if file.dated or file.kind != "losses" else "iid")
+    choices = Choices(eps, method, confidence, dependence, window_size, min_samples)
+    with as_usage_errors():
+        table = overall(file, subject, choices)
+        windows = rolling(subject, choices) if rolls or plot else pl.DataFrame()
+    table = table.with_columns(meaning=pl.Series([meaning(row, eps) for row in table.to_dicts()]))
+    if rolls and windows.is_empty():
+        raise UsageError(
+            f"no series fills a window of {window_size}, the longest having "
+            f"{max(table['samples']):,} values; lower --window-size"
+        )
+
+    kind = "dependent days" if dependence == "serial" else "independent values"
+    setting = (
+        f"All {subject.values}: {method}, eps {eps:g}, {100 * confidence:.4g}% intervals for {kind}"
+    )
+    if plot:
+        from pelve_jobs._estimating.plot import write_plot  # loads plotly
+
+        facts = {"source": path.name, "setting": setting, "account": file.account.lines()}
+        write_plot(plot, subject, choices, table, windows, facts)
+        print(f"Wrote {plot}; open it in a browser", file=sys.stderr)
+    if rolls and windows["date"].dtype != pl.Date:
+        windows = windows.rename({"date": "row"})
+    if output:
+        export(windows, output)
+    if as_json:
+        settings = {
+            "eps": eps,
+            "method": method,
+            "confidence": confidence,
+            "dependence": dependence,
+        }
+        extra = {"rolling": windows} if rolls and not output else {}
+        print_json({"file": asdict(file.account), **settings, "series": table, **extra})
+        return
+    say("\n".join(file.account.lines()))
+    _print(table, subject, setting)
+    if rolls:
+        say(
+            f"\nThe last window of {window_size}"
+            + ("" if output else "; --output FILE saves them all")
+        )
+        unit = ",.6g" if subject.losses else ".2%"
+        last = windows.group_by("ticker", maintain_order=True).last().drop("std_error")
+        print_table(
+            last.rename({"ticker": "series"}),
+            dict.fromkeys(("value_at_risk", "expected_shortfall"), unit),
+        )

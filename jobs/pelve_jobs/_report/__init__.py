@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: the store's report, and the plot of `pelve estimate`."""

@@ -1,0 +1,124 @@
+"""The report's charts of the past, and its backtests."""
+
+from typing import Any
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames import charts
+from pelve_frames._backtests.capital import VAR_EPS
+from pelve_frames._checks import least_samples
+from pelve_frames._panels.sectors import WHOLE_UNIVERSE
+from pelve_jobs._config.model import PortfolioSection
+from pelve_jobs._errors import UsageError
+from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._report.page import thinned
+from pelve_jobs._report.snapshot import Snapshot
+
+# Each costs about 150 KB of the page.
+_MOST_CHARTED = 16
+
+
+def _charted_sectors(snapshot: Snapshot) -> list[str]:
+    sizes = snapshot.sectors.group_by("sector").agg(pl.max("members"))
+    named = sizes.filter(pl.col("sector") != WHOLE_UNIVERSE).sort(
+        "members", "sector", descending=[True, False]
+    )
+    return [WHOLE_UNIVERSE, *sorted(named["sector"][:_MOST_CHARTED])]
+
+
+def _reference(snapshot: Snapshot) -> pl.DataFrame | None:
+    report = snapshot.config.report
+    if report.reference_ticker:
+        name = report.reference_ticker
+        rows = snapshot.scan("prices").filter(ticker=name).select("date", value="price")
+    elif report.reference:
+        keys = {"columns": "report.reference_column", "date_order": "report.date_order"}
+        options = ReadOptions(
+            "prices",
+            columns=tuple(filter(None, [report.reference_column])),
+            date_order=report.date_order,
+            spell=lambda option: keys.get(option, "a cleaner report.reference"),
+        )
+        file = read_series(snapshot.config.locate(report.reference), options)
+        if not file.dated or len(file.tickers) > 1:
+            raise UsageError(
+                "report.reference needs dates and one series; set report.reference_column"
+            )
+        name, rows = file.tickers[0], file.frame
+    else:
+        return None
+    inside = pl.col("date").is_between(snapshot.days[0], snapshot.day)
+    # Whole, since thinning would lose its spikes.
+    return (
+        rows.filter(inside)
+        .select("date", pl.col("value").alias(report.reference_name or f"{name} "))
+        .collect()
+    )
+
+
+def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame:
+    if section.weights == "equal":
+        return snapshot.sectors.filter(sector=WHOLE_UNIVERSE).select("date", "pelve")
+    held = snapshot.results("asset_risk").filter(pl.col("ticker").is_in(section.named_tickers))
+    return held.filter(pl.col("pelve").is_finite()).group_by("date").agg(pl.mean("pelve")).collect()
+
+
+def _portfolio(
+    snapshot: Snapshot, section: PortfolioSection, returns: pl.DataFrame
+) -> dict[str, Any]:
+    setting, needed = snapshot.setting, snapshot.config.estimate.needed_samples
+    own = snapshot.portfolios.filter(portfolio=section.name).select("date", "pelve", "portfolio")
+    # A holding outside the universe, such as an index, has no members of its own.
+    outside = section.named_tickers - set(snapshot.members["ticker"])
+    means = _members_mean(snapshot, PortfolioSection(name=section.name) if outside else section)
+    label = "mean of the universe" if outside or not section.replace else "mean of its members"
+    both = pl.concat([own, means.with_columns(portfolio=pl.lit(f"{label} "))])
+    figures = {
+        "against": charts.pelve_history(thinned(both.sort(pl.col("portfolio") != section.name)))
+    }
+    options: dict[str, Any] = {"method": setting.method, "min_samples": needed}
+    capital = None
+    if needed >= least_samples(VAR_EPS):
+        table = pf.capital_impact(returns, setting.window_size, **options)
+        figures["capital"] = charts.capital_ratio(thinned(table))
+        capital = next(iter(table.filter(date=snapshot.day).to_dicts()), None)
+    verdicts = []
+    if own.height > 1:
+        backtest = pf.backtest(returns, setting.window_size, setting.eps, **options)
+        days, verdicts = backtest.forecasts, backtest.tests.to_dicts()
+        figures["breaches"] = charts.breaches(
+            pl.concat([thinned(days), days.filter("breach")]).unique()
+        )
+        figures["evidence"] = charts.e_process(thinned(days))
+    return {"name": section.name, "figures": figures, "verdicts": verdicts, "capital": capital}
+
+
+def history(snapshot: Snapshot) -> dict[str, Any]:
+    names = _charted_sectors(snapshot)
+    rows = snapshot.sectors.join(
+        pl.DataFrame({"sector": names}), on="sector", maintain_order="right_left"
+    )
+    sectors = []
+    for own in thinned(rows).partition_by("sector"):
+        figures = {"pelve": charts.pelve_history(own), "losses": charts.var_and_es(own)}
+        if own["mse_pelve"].count():
+            figures["multi"] = charts.multi_pelve(own)
+        sectors.append({"name": own["sector"][0], "figures": figures})
+
+    returns = snapshot.scan("portfolio_returns").collect()
+    estimated = [p for p in snapshot.config.portfolio if p.name in snapshot.portfolios["portfolio"]]
+    reference = _reference(snapshot)
+    everyone = thinned(rows.filter(sector=WHOLE_UNIVERSE).select("date", "sector", "pelve"))
+    return {
+        "ranking": charts.ranking(rows.filter(date=snapshot.day)),
+        "heat_map": charts.heat_map(rows),
+        "sector_charts": sorted(sectors, key=lambda sector: names.index(sector["name"])),
+        "uncharted_sectors": snapshot.sectors["sector"].n_unique() - len(names),
+        "portfolio_charts": [
+            _portfolio(snapshot, p, returns.filter(portfolio=p.name))
+            for p in estimated[:_MOST_CHARTED]
+        ],
+        "uncharted_portfolios": max(0, len(estimated) - _MOST_CHARTED),
+        "reference": None if reference is None else charts.pelve_history(everyone, reference),
+    }

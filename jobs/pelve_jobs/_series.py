@@ -1,0 +1,139 @@
+"""Returns or losses, from a file that has been read or from the store's prices."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames._panels.panel import Panel, to_matrix
+from pelve_jobs._config.model import Config
+from pelve_jobs._errors import UsageError
+from pelve_jobs._prices.screening import POSSIBLE, screen
+from pelve_jobs._reading import Account, ReadOptions, SeriesFile, read_series
+from pelve_jobs._results.exclusions import blank_days
+from pelve_jobs._results.history import window_start
+from pelve_jobs._text import printable, some_of
+from pelve_storage import Store
+
+_log = logging.getLogger(__name__)
+
+ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Series of one kind. `frame` has `date`, `ticker`, and `return` or `loss`."""
+
+    level: Literal["asset", "portfolio"]
+    frame: pl.DataFrame
+    values: str
+    sectors: pl.DataFrame | None = None
+    membership: pl.DataFrame | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return self.frame["ticker"].unique().sort().to_list()
+
+    @property
+    def losses(self) -> bool:
+        return "loss" in self.frame.columns
+
+    @property
+    def column(self) -> str:
+        return "loss" if self.losses else "return"
+
+
+def log_returns(panel: Panel, tickers: Sequence[str]) -> pl.DataFrame:
+    """As the job takes them: a market day without a price is a gap, not a two-day return."""
+    frames = [pl.DataFrame(schema={"date": pl.Date, "return": pl.Float64, "ticker": pl.String})]
+    for ticker in tickers:
+        columns, returns = panel.log_returns(ticker)
+        own = [
+            pl.Series("date", panel.dates[columns]),
+            pl.Series("return", returns, nan_to_null=True),
+        ]
+        frames.append(pl.DataFrame(own).with_columns(ticker=pl.lit(ticker)))
+    return pl.concat(frames, rechunk=True)
+
+
+def stored_panel(config: Config, store: Store, run: int, since: date = date.min) -> Panel:
+    """The prices behind a run's results from a date on, with its calendar and exclusions."""
+    tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused").collect()["ticker"]
+    calendar = store.scan("calendar", run=run).sort("date").collect()
+    first = window_start(config, calendar, since)
+    calendar = calendar.filter(pl.col("date") >= first)
+    names, dates = sorted(tickers), calendar["date"]
+    rows = store.scan("prices", run=run).filter(
+        pl.col("date") >= first, pl.col("ticker").is_in(names)
+    )
+    prices = to_matrix(
+        names, dates, [rows.join(calendar.lazy(), on="date", how="semi").collect()], "price"
+    )
+    panel = Panel(names, dates.to_numpy(), prices, calendar["market_day"].to_numpy())
+    blank_days(panel, config.universe.excluded_days)
+    return panel
+
+
+def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
+    if unknown := sorted(set(wanted) - set(known)):
+        raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
+
+
+def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
+    if "date" not in rows.columns:
+        if impossible := rows.filter(~POSSIBLE).height:
+            _log.warning("Zero, negative or infinite prices, taken as missing: %d", impossible)
+        returns = pf.returns(pl.when(POSSIBLE).then("price")).over("ticker")
+        return rows.select(ROW_NUMBER, "ticker", returns.alias("return"))
+    prices, flags = screen(rows, flag_blanks=False)
+    for (flag,), own in flags.sort("flag", "date").group_by("flag", maintain_order=True):
+        day, ticker = own.select("date", "ticker").row(0)
+        what = flag.replace("_", " ")
+        _log.warning("Taken as missing, %s: %d, first %s on %s", what, own.height, ticker, day)
+    # A null price keeps its day in the calendar, so that no return spans it.
+    gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
+    panel = Panel.from_frame(pl.concat([prices, gaps], how="diagonal"))
+    return log_returns(panel, panel.tickers)
+
+
+def subject_of(series: SeriesFile) -> Subject:
+    """Prices become log returns. Rows without dates are numbered in `date`."""
+    rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
+    if series.kind == "prices":
+        return Subject("asset", _returns_of_prices(rows.rename({"value": "price"})), "log returns")
+    if series.dated and rows.select("date", "ticker").is_duplicated().any():
+        _log.warning("Dates repeat, so each loss counts as a day of its own, in order of date")
+        rows = rows.sort("date", maintain_order=True).drop("date")
+    if "date" not in rows.columns:
+        rows = rows.with_columns(ROW_NUMBER)
+    rows = rows.rename({"value": "loss" if series.kind == "losses" else "return"})
+    return Subject("asset", rows, series.kind.replace("-", " "))
+
+
+def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:
+    """With tickers named, each is a subject of its own."""
+    if not tickers:
+        return subjects
+    owners = [(name, subject) for subject in subjects for name in subject.names]
+    check_tickers(tickers, [name for name, _ in owners])
+    return [
+        replace(subject, frame=subject.frame.filter(ticker=name), sectors=None, membership=None)
+        for name, subject in owners
+        if name in tickers
+    ]
+
+
+def tell(account: Account) -> None:
+    print(printable("\n".join(account.lines())), file=sys.stderr)
+
+
+def read_and_tell(path: Path, options: ReadOptions) -> SeriesFile:
+    series = read_series(path, options)
+    tell(series.account)
+    return series
