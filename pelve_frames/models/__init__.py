@@ -9,6 +9,11 @@ from pelve_frames.models._sample import from_sample
 from pelve_frames.models._scipy import from_scipy
 from pelve_frames.models._shocks.limits import dependent_shock_probability, light_shock_probability
 from pelve_frames.models._shocks.model import ShockModel, shock
+from pelve_frames.models._tail_index import (
+    limiting_es_ratio,
+    pelve_from_tail_index,
+    tail_index_from_pelve,
+)
 
 __all__ = [
     "CalibratedModel",
@@ -20,7 +25,10 @@ __all__ = [
     "from_sample",
     "from_scipy",
     "light_shock_probability",
+    "limiting_es_ratio",
     "multi_pelve",
+    "pelve_from_tail_index",
     "reserve_changes",
     "shock",
+    "tail_index_from_pelve",
 ]

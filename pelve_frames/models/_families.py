@@ -6,12 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from pelve_frames._moments import check_order
 from pelve_frames._types import Floats
-from pelve_frames.models._model import ArrayModel
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_level
+
+
+class Standard(ArrayModel):
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
+        return math.inf
+
+    def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
+        """The tail moment of `loc + scale * loss`, where it has a closed form."""
+        return None
 
 
 @dataclass(frozen=True)
-class Normal(ArrayModel):
+class Normal(Standard):
     def _quantiles(self, u: Floats) -> Floats:
         return 0.0 - special.ndtri(u)
 
@@ -20,21 +32,29 @@ class Normal(ArrayModel):
 
 
 @dataclass(frozen=True)
-class Student(ArrayModel):
+class Student(Standard):
     df: float
 
+    @property
+    def tail_index(self) -> float:
+        return self.df
+
     def _quantiles(self, u: Floats) -> Floats:
-        return 0.0 - special.stdtrit(self.df, u)
+        # scipy's quantile fails below about 1e-100. Long before, the power law is exact.
+        df = self.df
+        far = (special.poch(df / 2, 0.5) / (df * math.sqrt(math.pi))) ** (1 / df) * u ** (-1 / df)
+        return np.where(far > 1e9, math.sqrt(df) * far, 0.0 - special.stdtrit(df, u))
 
     def _shortfalls(self, u: Floats) -> Floats:
         df = self.df
         factor = math.sqrt(df / math.pi) * special.poch(df / 2, 0.5) / (df - 1)
-        decay = (1 - df) / 2 * np.log1p(self._quantiles(u) ** 2 / df)
-        return factor * np.exp(decay - np.log(u))
+        with np.errstate(divide="ignore"):  # log(1 + q² / df), where q may be 0 or q² overflow
+            growth = np.logaddexp(0, 2 * np.log(np.abs(self._quantiles(u)) / math.sqrt(df)))
+        return np.asarray(factor * np.exp((1 - df) / 2 * growth - np.log(u)))
 
 
 @dataclass(frozen=True)
-class Lognormal(ArrayModel):
+class Lognormal(Standard):
     sigma: float
 
     def _quantiles(self, u: Floats) -> Floats:
@@ -44,13 +64,59 @@ class Lognormal(ArrayModel):
         share = special.log_ndtr(self.sigma + special.ndtri(u))
         return np.exp(self.sigma**2 / 2 + share - np.log(u))
 
+    def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
+        if loc:
+            return None
+        return float(np.power(scale, order)) * Lognormal(order * self.sigma).expected_shortfall(eps)
+
 
 @dataclass(frozen=True)
-class GeneralisedPareto(ArrayModel):
+class GeneralisedPareto(Standard):
+    """Also the uniform (shape -1), the exponential (0) and Pareto's (1 / tail index)."""
+
     shape: float
 
+    @property
+    def tail_index(self) -> float:
+        return 1 / self.shape if self.shape > 0 else math.inf
+
     def _quantiles(self, u: Floats) -> Floats:
-        return 0.0 - special.boxcox(u, -self.shape)
+        return np.asarray(0.0 - special.boxcox(u, -self.shape), float)
 
     def _shortfalls(self, u: Floats) -> Floats:
         return (self._quantiles(u) + 1) / (1 - self.shape)
+
+    def pelve(self, eps: float) -> float:
+        return self.higher_order_pelve(eps, 1)
+
+    def dual_pelve(self, eps: float) -> float:
+        check_level("eps", eps)
+        return self._multiplier(1)
+
+    def higher_order_pelve(self, eps: float, order: float) -> float:
+        eps, order = check_level("eps", eps), check_order("order", order)
+        multiplier = self._multiplier(order)
+        return min(multiplier, 1 / eps) if multiplier * eps <= 1 + MEAN_ROUNDING else math.inf
+
+    def _multiplier(self, order: float) -> float:
+        """(n B(1 - shape, n)) to the power 1 / shape, for ES of order n."""
+        shape = self.shape
+        if order % 1 == 0:
+            ranks = np.arange(1, order + 1)
+            logs = -np.log1p(-shape / ranks) / shape if shape else 1 / ranks
+            return float(np.exp(logs.sum()))
+        if abs(shape) < 1e-5:  # the beta function's logarithm over the shape, by its slope
+            return math.exp(special.digamma(order + 1 - shape / 2) - special.digamma(1 - shape / 2))
+        return math.exp((math.log(order) + special.betaln(1 - shape, order)) / shape)
+
+    def _worst_of(self, eps: float, order: float) -> float:
+        return float(self._quantiles(np.array(eps / self._multiplier(order))))
+
+    def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
+        """The excess over VaR is generalised Pareto again, so the binomial is a finite sum."""
+        var, spread = loc + scale * self.value_at_risk(eps), scale * eps**-self.shape
+        if order % 1 or var < 0:  # terms of both signs would cancel
+            return None
+        ranks = np.arange(1, order + 1)
+        factors = np.cumprod(spread * (order + 1 - ranks) / (1 - ranks * self.shape))
+        return float(np.power(var, order) + factors @ var ** (order - ranks))

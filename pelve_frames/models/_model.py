@@ -2,15 +2,27 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
+import polars as pl
 
-from pelve_frames._checks import check_count, check_number
+from pelve_frames._checks import check_count, check_flag, check_number
+from pelve_frames._moments import check_low, check_order
 from pelve_frames._types import Floats
-from pelve_frames.models._numerics import first_level, tail_mean
+from pelve_frames.models._numerics import UndefinedError, first_level, integrate, tail_mean
+from pelve_frames.models._orders import last_level, moment_level, root
 
 # VaR within this share of the tail's excess from the mean loss counts as equal to it.
 MEAN_ROUNDING = 1e-12
+_CURVE = ("value_at_risk", "expected_shortfall", "pelve", "dual_pelve")
+_CURVE_OF_ORDER = (
+    "tail_moment",
+    "equivalent_level",
+    "higher_order_shortfall",
+    "higher_order_pelve",
+)
 
 
 def check_level(name: str, value: object) -> float:
@@ -23,8 +35,44 @@ def check_level(name: str, value: object) -> float:
     return level
 
 
+def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> float:
+    """The least c from 1 to 1 / eps with shortfall(c * eps) <= var."""
+    excess = shortfall(eps) - var
+    if math.isnan(excess) or (excess == math.inf and var > -math.inf):
+        raise ValueError(f"ES at eps={eps:g} is {shortfall(eps)}; PELVE needs a finite mean loss")
+    if excess <= 0:
+        return 1.0
+    level = first_level(lambda t: shortfall(t) - var, eps)
+    if level is not None:
+        return level / eps
+    return 1 / eps if shortfall(1.0) - var < MEAN_ROUNDING * excess else math.inf
+
+
+def _or_null(measure: Callable[[float], float], eps: float) -> float | None:
+    try:
+        return measure(eps)
+    except UndefinedError:
+        return None
+
+
 class TailModel(ABC):
-    """A loss distribution. A subclass implements `value_at_risk` and `expected_shortfall`."""
+    """A loss distribution. A subclass implements `value_at_risk` and `expected_shortfall`.
+
+    Levels are tail probabilities, above 0 and at most 1.
+
+    Examples
+    --------
+    >>> class Uniform(pf.models.TailModel):
+    ...     def value_at_risk(self, eps):
+    ...         return 1 - eps
+    ...     def expected_shortfall(self, eps):
+    ...         return 1 - eps / 2
+    >>> model = Uniform()
+    >>> round(model.pelve(0.05), 9), round(model.range_value_at_risk(0.1, 0.3), 9)
+    (2.0, 0.8)
+    >>> round(model.tail_moment(1, 2), 9), round(model.higher_order_pelve(0.05, 2), 9)
+    (0.333333333, 3.0)
+    """
 
     @abstractmethod
     def value_at_risk(self, eps: float) -> float:
@@ -35,43 +83,161 @@ class TailModel(ABC):
         """Compute the mean of VaR over (0, `eps`); at 1 it is the mean loss."""
 
     def pelve(self, eps: float) -> float:
-        eps = check_level("eps", eps)
-        var, es = self.value_at_risk(eps), self.expected_shortfall(eps)
-        if es <= var:
-            return 1.0
-        level = first_level(lambda t: self.expected_shortfall(t) - var, eps)
-        if level is not None:
-            return level / eps
-        reached = self.expected_shortfall(1.0) - var <= MEAN_ROUNDING * (es - var)
-        return 1 / eps if reached else math.inf
+        """Compute the least c from 1 to `1 / eps` with ES(c * eps) <= VaR(eps).
+
+        It is `inf` where VaR is below the mean loss, and 1 where the tail is flat.
+        """
+        eps = self._estimable(eps)
+        model = self._centred(eps)
+        return _multiplier(model.expected_shortfall, model.value_at_risk(eps), eps)
 
     def dual_pelve(self, eps: float) -> float:
-        eps = check_level("eps", eps)
-        es = self.expected_shortfall(eps)
-        if es <= self.value_at_risk(eps):
+        """Compute the least d from 1 with ES(eps) <= VaR(eps / d)."""
+        eps = self._estimable(eps)
+        model = self._centred(eps)
+        es = model.expected_shortfall(eps)
+        if es <= model.value_at_risk(eps):
             return 1.0
-        level = first_level(lambda u: self.value_at_risk(u) - es, eps)
-        return math.inf if level is None else eps / level
+        level = last_level(model.value_at_risk, es, eps) if math.isfinite(es) else None
+        if level is None:
+            raise ValueError(f"no VaR reaches ES, {es} at eps={eps:g}; is the mean loss finite?")
+        return eps / level
 
     def range_value_at_risk(self, low: float, high: float) -> float:
+        """Compute the mean of VaR between two tail probabilities; with `low=0` it is ES."""
+        high = check_level("high", high)
+        low = check_low(low, high)
         if low == 0:
             return self.expected_shortfall(high)
-        return (high * self.expected_shortfall(high) - low * self.expected_shortfall(low)) / (
-            high - low
-        )
+        wide, narrow = high * self.expected_shortfall(high), low * self.expected_shortfall(low)
+        if abs(wide - narrow) > 1e-4 * abs(wide) or high == 1:
+            return (wide - narrow) / (high - low)
+        # The two areas cancel, so the strip between them is integrated by itself.
+        size = abs(self.value_at_risk(low)) + abs(self.value_at_risk(high))
+        return integrate(lambda t: self._quantiles(low + t * (high - low)), np.arange(2.0), size)
 
     def tail_moment(self, eps: float, order: float) -> float:
-        return tail_mean(lambda u: self._quantiles(u) ** order, check_level("eps", eps))
+        """Compute the mean of VaR to the power `order`, from 1 to 100, over (0, `eps`).
+
+        An infinite moment is an error, and so is a fractional order on a tail that holds gains.
+        """
+        eps, order = check_level("eps", eps), check_order("order", order)
+        if order == 1:
+            return self.expected_shortfall(eps)
+        if order % 1 and self._holds_gains(eps):
+            raise UndefinedError(
+                f"the tail of eps={eps:g} holds gains, which have no power {order:g}; "
+                "use a whole `order` or a smaller `eps`"
+            )
+        return self._moment(eps, order)
+
+    def equivalent_level(
+        self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
+    ) -> float:
+        """Find the tail probability at which the tail moment of `order` equals VaR(`eps`).
+
+        Where there is none, the ValueError says how far the moment reaches.
+
+        Parameters
+        ----------
+        from_order
+            Match the tail moment of this order at `eps`, instead of VaR.
+        scale_free
+            Take each moment's root first. With False a power of the loss is equated with the loss,
+            so that the result depends on the unit of money.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(pf.models.from_scipy(stats.pareto(4)).equivalent_level(0.01, 2), 9)
+        0.04
+        """
+        eps, order = self._estimable(eps), check_order("order", order)
+        scale_free = check_flag("scale_free", scale_free)
+        if from_order is None:
+            target = self.value_at_risk(eps)
+        else:
+            target = self.tail_moment(eps, check_order("from_order", from_order))
+            target = root(target, from_order) if scale_free else target
+        return moment_level(self, target, order, eps, scale_free=scale_free)
+
+    def higher_order_shortfall(self, eps: float, order: float) -> float:
+        """Compute ES of `order` n: the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u).
+
+        For a whole n it is the expected worst of n draws from the tail. Order 1 is ES.
+        """
+        eps, order = check_level("eps", eps), check_order("order", order)
+        return self.expected_shortfall(eps) if order == 1 else self._worst_of(eps, order)
+
+    def higher_order_pelve(self, eps: float, order: float) -> float:
+        """Compute PELVE with `higher_order_shortfall` in the place of ES."""
+        eps, order = self._estimable(eps), check_order("order", order)
+        if order == 1:
+            return self.pelve(eps)
+        model = self._centred(eps)
+        var = model.value_at_risk(eps)
+        if model.expected_shortfall(eps) <= var:
+            return 1.0
+        return _multiplier(partial(model._worst_of, order=order), var, eps)
+
+    def curve(self, eps: Iterable[float], *, order: float | None = None) -> pl.DataFrame:
+        """Tabulate VaR, ES, PELVE and dual PELVE, with a row for each of `eps`.
+
+        An `order` adds the four measures that take one. What does not exist at a level is null.
+
+        Examples
+        --------
+        >>> claims = pf.models.from_sample([10, 6, 5, 3, 2, 1, 0, -1, -2, -4])
+        >>> claims.curve([0.05, 0.2]).rows()
+        [(0.05, None, None, None, None), (0.2, 5.0, 8.0, 2.625, 2.0)]
+        """
+        if not isinstance(eps, Iterable) or isinstance(eps, str):
+            raise TypeError(f"`eps` must be several levels, such as [0.01, 0.05], got {eps!r}")
+        measures = {name: getattr(self, name) for name in _CURVE}
+        if order is not None:
+            measures |= {n: partial(getattr(self, n), order=order) for n in _CURVE_OF_ORDER}
+        rows = []
+        for level in (check_level("eps", value) for value in eps):
+            known = _or_null(self._estimable, level)
+            rows.append([level, *(known and _or_null(m, level) for m in measures.values())])
+        return pl.DataFrame(rows, dict.fromkeys(["eps", *measures], pl.Float64), orient="row")
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
+        """Draw `n` independent losses. The same `seed` gives the same ones."""
+        # The middles of equal steps, since VaR may be infinite at 0 and 1.
         steps = np.random.default_rng(seed).integers(0, 2**52, check_count("n", n))
         return self._quantiles((steps + 0.5) / 2**52)
 
     def _quantiles(self, u: Floats) -> Floats:
-        return np.array([self.value_at_risk(float(x)) for x in u.flat]).reshape(u.shape)
+        return np.array([self.value_at_risk(float(x)) for x in u.flat], float).reshape(u.shape)
 
     def _shortfalls(self, u: Floats) -> Floats:
-        return np.array([self.expected_shortfall(float(x)) for x in u.flat]).reshape(u.shape)
+        return np.array([self.expected_shortfall(float(x)) for x in u.flat], float).reshape(u.shape)
+
+    def _estimable(self, eps: float) -> float:
+        """The level, checked. A model may refuse one at which it knows nothing of the shape."""
+        return check_level("eps", eps)
+
+    def _centred(self, eps: float) -> "TailModel":
+        """The model up to location and scale, placed so that it keeps most digits near `eps`."""
+        return self
+
+    def _holds_gains(self, eps: float) -> bool:
+        return self.value_at_risk(eps) < 0
+
+    def _moment(self, eps: float, order: float) -> float:
+        name = f"the tail moment of order {order:g}"
+        return tail_mean(lambda u: self._quantiles(u) ** order, eps, name)
+
+    def _worst_of(self, eps: float, order: float) -> float:
+        # ES carries the unbounded part, so what is left to integrate is tame for any finite mean.
+        def surplus(u: Floats) -> Floats:
+            weight = np.expm1((order - 1) * np.log1p(-np.minimum(u / eps, 1 - 2.0**-53)))
+            return np.asarray(weight * (self._quantiles(u) - middle))
+
+        middle = self.value_at_risk(eps / 2)
+        excess = self.expected_shortfall(eps) - middle
+        return middle + order * (excess + tail_mean(surplus, eps, f"ES of order {order:g}"))
 
 
 class ArrayModel(TailModel):

@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import quad
+from scipy.integrate import cubature
 from scipy.optimize import brentq
 
 from pelve_frames._types import Floats
 
-LEAST_LEVEL = 1e-300
+LEAST_LEVEL = 1e-100
+# A tail is followed in steps that divide the level by 16, which keeps 1 - level exact.
+_STEP = math.log(16)
+_STEPS_TO_ZERO, _STEPS_TO_ONE = 100, 9
+_WORST_ERROR = 1e-7
+
+
+class UndefinedError(ValueError):
+    """A measure has no value at this level, though it may have one at another."""
 
 
 def first_level(falling: Callable[[float], float], start: float) -> float | None:
@@ -25,7 +34,7 @@ def first_level(falling: Callable[[float], float], start: float) -> float | None
                 break
     else:
         while True:
-            if low == LEAST_LEVEL:
+            if low <= LEAST_LEVEL:
                 return None
             low, high, factor = max(LEAST_LEVEL, low / factor), low, factor * 2
             if falling(low) > 0:
@@ -33,8 +42,57 @@ def first_level(falling: Callable[[float], float], start: float) -> float | None
     return float(brentq(falling, low, high, xtol=5e-324, rtol=1e-15, maxiter=500))
 
 
-def tail_mean(function: Callable[[Floats], Floats], eps: float) -> float:
-    def term(depth: float) -> float:
-        return float(function(np.array([eps * math.exp(-depth)]))[0]) * math.exp(-depth)
+def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) -> float:
+    """The integral from the first edge to the last, where `size` is about that of its modulus."""
 
-    return quad(term, 0, 200, points=[1, 4, 12, 36], epsabs=0, epsrel=1e-11, full_output=1)[0]
+    def integrand(points: Floats) -> Floats:
+        return function(points[:, 0])
+
+    total = error = 0.0
+    for ends in pairwise(edges[:, None]):
+        part = cubature(integrand, *ends, rtol=1e-12, atol=1e-13 * size, max_subdivisions=200)
+        total, error = total + float(part.estimate), error + float(part.error)
+    if not error <= _WORST_ERROR * max(size, abs(total)):
+        raise ValueError(
+            "the model's VaR is too rough to integrate; "
+            "pass a large sample of it through `from_sample`"
+        )
+    return total
+
+
+def _mean_towards_zero(function: Callable[[Floats], Floats], start: float, steps: int) -> float:
+    """Integrates over the logarithm of the level, and continues the last decay for the rest."""
+    terms: list[float] = []
+    for step in range(steps + 1):
+        term = float(function(np.array([start / 16.0**step]))[0]) / 16.0**step
+        if not math.isfinite(term):
+            break
+        terms.append(term)
+        if step >= 12 and abs(term) < 1e-17 * max(map(abs, terms)):
+            break
+    size, rest = max(map(abs, terms), default=0.0), 0.0
+    if len(terms) < 3:
+        return math.nan
+    if abs(terms[-1]) > 1e-15 * size:
+        earlier, rate = -np.diff(np.log(np.abs(terms[-3:]))) / _STEP
+        rest = terms[-1] / rate
+        if not (rate > 1e-9 and abs(rest * (earlier / rate - 1)) < _WORST_ERROR * size):
+            return math.nan
+    edges = _STEP * np.unique(np.minimum([0, 1, 2, 4, 8, 16, 32, 64, steps], len(terms) - 1))
+    return rest + integrate(lambda s: function(start * np.exp(-s)) * np.exp(-s), edges, size)
+
+
+def tail_mean(function: Callable[[Floats], Floats], eps: float, name: str) -> float:
+    """The mean over (0, `eps`) of a function of the level, which may be unbounded at 0 and 1."""
+    with np.errstate(all="ignore"):
+        if eps < 1:
+            mean = _mean_towards_zero(function, eps, _STEPS_TO_ZERO)
+        else:
+            gains = _mean_towards_zero(lambda u: function(1 - u), 0.5, _STEPS_TO_ONE)
+            mean = (_mean_towards_zero(function, 0.5, _STEPS_TO_ZERO) + gains) / 2
+    if not math.isfinite(mean):
+        raise ValueError(
+            f"{name} is infinite, or rests on outcomes too rare for the model to resolve; "
+            "use a lighter tail, a lower order or a larger `eps`"
+        )
+    return float(mean)

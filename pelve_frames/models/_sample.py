@@ -1,40 +1,217 @@
-"""The tail model of a sample of losses."""
+"""The tail model of a sample of losses.
 
-from typing import Any
+Positions count losses from the largest. Q is flat (empirical) or straight (smoothed) from each
+whole position to the next, so every measure is a finite sum.
+"""
+
+import copy
+import math
+from bisect import bisect_left
 
 import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
 
+from pelve_frames._checks import check_choice, check_magnitude, least_samples, to_floats
+from pelve_frames._moments import check_low, check_power
 from pelve_frames._types import COUNT_ROUNDING, Floats, Integers, Method
-from pelve_frames.models._model import ArrayModel, TailModel
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel, check_level
+from pelve_frames.models._numerics import UndefinedError
+
+
+def _mean_powers(high: Floats, low: Floats, order: float) -> Floats:
+    """The mean of x to the `order` between each pair of losses, however close they are."""
+    if order % 1 == 0:
+        total = term = np.ones(high.size)
+        for _ in range(int(order)):
+            term = term * low
+            total = total * high + term
+        return total / (order + 1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a flat piece is set apart below
+        fall = (high - np.maximum(low, 0)) / high
+        share = -np.expm1((order + 1) * np.log1p(-fall)) / ((order + 1) * fall)
+    return high**order * np.where(high > low, share, 1.0)
 
 
 class Sample(ArrayModel):
     def __init__(self, losses: Floats, method: Method) -> None:
-        self._losses = x = np.sort(losses)[::-1].copy()
+        self._losses = np.sort(losses)[::-1].copy()
         self._smoothed = method == "smoothed"
-        self._pieces = x.size - self._smoothed
-        self._falls = np.append(x[:-1] - x[1:], 0.0)
-        widths = np.arange(1, x.size) - 0.5 * self._smoothed
-        self._excess = np.append(0.0, np.cumsum(widths * self._falls[:-1]))
+        self._pieces = losses.size - self._smoothed
+        self._falls = np.append(self._losses[:-1] - self._losses[1:], 0.0)
+        # The integral of Q less its value at each whole position. No term is negative.
+        steps = (np.arange(1, losses.size) - 0.5 * self._smoothed) * self._falls[:-1]
+        self._excess: Floats = np.append(0, np.cumsum(steps, dtype=np.longdouble)).astype(float)
 
-    def _locate(self, u: Floats) -> tuple[Floats, Integers, Floats]:
+    def __repr__(self) -> str:
+        method = "smoothed" if self._smoothed else "empirical"
+        return f"from_sample(<{self._losses.size:,} losses>, method={method!r})"
+
+    def _positions(self, u: Floats) -> Floats:
+        """Made whole when only rounding keeps them from that, as in 100 × 0.29."""
         count = u * self._pieces
         whole = np.floor(count + 0.5)
         rounded = (np.abs(count - whole) <= self._pieces * COUNT_ROUNDING) & (whole > 0)
-        count = np.where(rounded, whole, count)
-        rank = np.minimum(count.astype(np.int64), self._losses.size - 1)
-        return count, rank, (count - rank) * self._falls[rank] * self._smoothed
+        return np.where(rounded, whole, count)
+
+    def _position(self, level: float) -> float:
+        return float(self._positions(np.array(level)))
+
+    def _drop(self, position: Floats | float, rank: Integers | int) -> Floats:
+        """How far Q has fallen below the loss at `rank`."""
+        return np.asarray((position - rank) * self._falls[rank] * self._smoothed)
 
     def _quantiles(self, u: Floats) -> Floats:
-        _, rank, drop = self._locate(u)
-        return self._losses[rank] - drop
+        position = self._positions(u)
+        rank = np.minimum(position.astype(np.int64), self._losses.size - 1)
+        return self._losses[rank] - self._drop(position, rank)
+
+    def _mean_excess(self, position: Floats) -> tuple[Integers, Floats]:
+        """The rank of the tail's last loss, and ES less that loss."""
+        rank = np.ceil(position).astype(np.int64) - 1
+        area = self._excess[rank] - 0.5 * (position - rank) * self._drop(position, rank)
+        return rank, area / position
 
     def _shortfalls(self, u: Floats) -> Floats:
-        count, rank, drop = self._locate(u)
-        return self._losses[rank] + (self._excess[rank] - 0.5 * (count - rank) * drop) / count
+        rank, excess = self._mean_excess(self._positions(u))
+        return self._losses[rank] + excess
+
+    def _estimable(self, eps: float) -> float:
+        eps = check_level("eps", eps)
+        if self._losses.size < least_samples(eps):
+            raise UndefinedError(
+                f"{self._losses.size} losses hold none in a tail of eps={eps:g}; "
+                f"use at least {least_samples(eps):,} losses, or a larger `eps`"
+            )
+        return eps
+
+    def _centred(self, eps: float) -> "Sample":
+        centred = copy.copy(self)
+        centred._losses = self._losses - self.value_at_risk(eps)
+        return centred
+
+    def pelve(self, eps: float) -> float:
+        eps = self._estimable(eps)
+        tail, losses = self._position(eps), self._losses
+        rank = min(int(tail), losses.size - 1)
+        drop = float(self._drop(tail, rank))
+        if losses[0] == losses[rank] and drop == 0:
+            return 1.0
+
+        def height(position: int) -> float:
+            return float(losses[position] - losses[rank]) + drop
+
+        def area(position: int) -> float:
+            """The integral of Q - VaR, which rises up to the tail's edge and then falls."""
+            last = min(position, losses.size - 1)
+            return float(self._excess[last]) + position * height(last)
+
+        end = bisect_left(range(self._pieces + 1), True, rank + 1, key=lambda j: area(j) <= 0)
+        if end > self._pieces:
+            excess = area(rank) + 0.5 * (tail - rank) * drop
+            return 1 / eps if area(self._pieces) <= MEAN_ROUNDING * excess else math.inf
+        if self._smoothed:
+            fall = float(self._falls[end - 1])
+            scale = -height(end)
+            left, start, fall = area(end - 1) / scale, height(end - 1) / scale, fall / scale
+            radical = math.sqrt(start * start + 2 * fall * left)
+            part = 2 * left / (radical - start) if start < 0 else (radical + start) / fall
+        else:
+            part = -area(end - 1) / height(end - 1)
+        return max(1.0, min((end - 1 + part) / tail, 1 / eps))
+
+    def dual_pelve(self, eps: float) -> float:
+        tail = self._position(self._estimable(eps))
+        rank, excess = self._mean_excess(np.array(tail))
+        losses, base, es = self._losses, self._losses[rank], float(excess)
+        if losses[0] == base and self._drop(tail, rank) == 0:
+            return 1.0
+        least = es - MEAN_ROUNDING * abs(es)
+        count = bisect_left(losses, True, 1, int(rank) + 1, key=lambda loss: loss - base < least)
+        if not self._smoothed:
+            return max(1.0, tail / count)
+        part = max(0.0, (losses[count - 1] - base) - es) / self._falls[count - 1]
+        return max(1.0, float(tail / (count - 1 + part)))
+
+    def _between(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
+        """The pieces of Q between two levels: their edges from 0 to 1, and Q at both ends."""
+        start, end = self._position(low), self._position(high)
+        ranks = np.arange(int(start), math.ceil(end))
+        edges = np.concatenate([[start], ranks[1:], [end]])
+        first = self._losses[ranks] - self._drop(edges[:-1], ranks)
+        last = np.append(first[1:], self.value_at_risk(high)) if self._smoothed else first
+        return (edges - start) / (end - start), first, last
+
+    def range_value_at_risk(self, low: float, high: float) -> float:
+        high = check_level("high", high)
+        edges, first, last = self._between(check_low(low, high), high)
+        return float(np.sum(np.diff(edges) * (first + last)) / 2)
+
+    def _holds_gains(self, eps: float) -> bool:
+        return bool(self._between(0.0, eps)[2][-1] < 0)
+
+    def _moment(self, eps: float, order: float) -> float:
+        edges, first, last = self._between(0.0, eps)
+        check_power(np.array([first[0], last[-1]]), order)
+        powers = _mean_powers(first, last, order) if self._smoothed else first**order
+        return float(np.sum(np.diff(edges) * powers))
+
+    def _worst_of(self, eps: float, order: float) -> float:
+        # By parts: each fall of Q counts with the chance that the worst draw lies above it.
+        edges, first, last = self._between(0.0, eps)
+        rest = 1 - edges
+        if self._smoothed:
+            falls, missed = first - last, _mean_powers(rest[:-1], rest[1:], order)
+        else:
+            falls, missed = -np.diff(first), rest[1:-1] ** order
+        return float(last[-1] + np.sum(falls * (1 - missed)))
 
 
-def from_sample(losses: Any, method: Method = "empirical") -> TailModel:
-    """Make the model of a sample of losses."""
-    values = np.asarray(losses, dtype=float)
-    return Sample(values[~np.isnan(values)], method)
+def _to_array(losses: ArrayLike | pl.Series) -> Floats:
+    if isinstance(losses, pl.Series):
+        return to_floats(losses)
+    if isinstance(losses, np.ma.MaskedArray):
+        losses = losses.compressed() if losses.ndim == 1 else losses
+    values = np.asarray(losses) if not isinstance(losses, pl.Expr | pl.LazyFrame) else np.array(0)
+    if values.ndim != 1:
+        raise TypeError(
+            f"`losses` must be one column of numbers, got {type(losses).__name__} of shape "
+            f"{values.shape}; pass a list, an array or a Series such as `frame['loss']`"
+        )
+    if values.dtype == object:
+        values = np.array([math.nan if value is None else value for value in values])
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
+    return to_floats(pl.Series("losses", values.tolist()))
+
+
+def from_sample(losses: ArrayLike | pl.Series, method: Method = "empirical") -> TailModel:
+    """Make the model of a sample of losses, which gives the same numbers as the expressions.
+
+    Where they give null, at `eps` below 1 / n, PELVE is an error and a row of `curve` is null. VaR
+    and ES there are those of the sample's own distribution, which ends at its largest loss.
+
+    Parameters
+    ----------
+    losses
+        A loss is positive, so pass returns negated. Null and NaN are left out.
+    method
+        "empirical" or "smoothed", as in `pf.value_at_risk`.
+
+    Examples
+    --------
+    >>> claims = pf.models.from_sample([10, 6, 5, 3, 2, 1, 0, -1, -2, -4])
+    >>> claims.value_at_risk(0.2), claims.expected_shortfall(0.2), claims.pelve(0.2)
+    (5.0, 8.0, 2.625)
+    """
+    check_choice("method", method, Method)
+    values = _to_array(losses)
+    check_magnitude(values, "losses")
+    values = values[~np.isnan(values)]
+    least = 1 + (method == "smoothed")
+    if values.size < least:
+        raise ValueError(
+            f"`losses` holds {values.size} valid values, and the {method} method needs {least}; "
+            "check the column and its filters"
+        )
+    return Sample(values, method)

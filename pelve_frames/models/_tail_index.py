@@ -1,0 +1,111 @@
+"""From a tail index to PELVE and back, in the limit of small levels (Li and Wang, Theorem 3)."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import overload
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._checks import check_number, to_floats
+from pelve_frames._types import Floats
+
+Formula = Callable[[Floats], Floats]
+
+_NEEDS_A_MEAN = "`tail_index` must be above 1, or the mean loss is infinite"
+
+
+def _where_defined(formula: Formula, series: pl.Series) -> pl.Series:
+    with np.errstate(all="ignore"):  # each formula gives NaN outside its range
+        return pl.Series(formula(to_floats(series)), nan_to_null=True)
+
+
+def _apply(formula: Formula, name: str, value: float | pl.Expr, rule: str) -> float | pl.Expr:
+    function = partial(_where_defined, formula)
+    if isinstance(value, pl.Expr):
+        return value.map_batches(function, pl.Float64, is_elementwise=True)
+    number = value if isinstance(value, float) else check_number(name, value)
+    result: float | None = function(pl.Series([number])).item()
+    if result is None:
+        raise ValueError(f"{rule}; got {value!r}")
+    return result
+
+
+def _pelve(index: Floats) -> Floats:
+    pelve = np.where(index == math.inf, math.e, np.exp(-index * np.log1p(-1 / index)))
+    return np.where(index > 1, pelve, np.nan)
+
+
+def _index(pelve: Floats) -> Floats:
+    # With z = -log(1 - 1 / index), log(PELVE) is z / (1 - exp(-z)): convex, so Newton's steps hold.
+    target = np.log(pelve / math.e)
+    z = 2 * target
+    for _ in range(8):
+        share, small = -np.expm1(-z), z < 0.01
+        value = np.where(small, z / 2 + z**2 / 12 - z**4 / 720, z / share - 1)
+        slope = np.where(small, 0.5 + z / 6, (share - z * (1 - share)) / share**2)
+        z = z - (value - target) / slope
+    return np.where(pelve >= math.e, 1 / np.abs(np.expm1(-z)), np.nan)
+
+
+def _ratio(multiplier: float, index: Floats) -> Floats:
+    return np.where(index > 1, multiplier ** (-1 / index) / (1 - 1 / index), np.nan)
+
+
+@overload
+def pelve_from_tail_index(tail_index: float) -> float: ...
+@overload
+def pelve_from_tail_index(tail_index: pl.Expr) -> pl.Expr: ...
+def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
+    """Compute (α / (α - 1))^α, the PELVE that a tail of index α tends to at small levels.
+
+    An index of 1 or less is an error, or null in an expression.
+
+    Examples
+    --------
+    >>> pf.models.pelve_from_tail_index(2)
+    4.0
+    """
+    return _apply(_pelve, "tail_index", tail_index, _NEEDS_A_MEAN)
+
+
+@overload
+def tail_index_from_pelve(pelve: float) -> float: ...
+@overload
+def tail_index_from_pelve(pelve: pl.Expr) -> pl.Expr: ...
+def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
+    """Compute the index of the Pareto tail that has this PELVE; it is `inf` at e.
+
+    A PELVE below e, or an infinite one, has none: that is an error, or null in an expression.
+
+    Examples
+    --------
+    >>> estimates = pl.DataFrame({"pelve": [4.0, 3.375, 2.5]})
+    >>> estimates.select(pf.models.tail_index_from_pelve(pl.col("pelve")).round(9)).rows()
+    [(2.0,), (3.0,), (None,)]
+    """
+    rule = (
+        "only a finite `pelve` of at least e = 2.71828 has a tail index: below it tails are light"
+    )
+    return _apply(_index, "pelve", pelve, rule)
+
+
+@overload
+def limiting_es_ratio(tail_index: float, multiplier: float = 2.5) -> float: ...
+@overload
+def limiting_es_ratio(tail_index: pl.Expr, multiplier: float = 2.5) -> pl.Expr: ...
+def limiting_es_ratio(tail_index: float | pl.Expr, multiplier: float = 2.5) -> float | pl.Expr:
+    """Compute R(α), the limit of ES(`multiplier` * eps) / VaR(eps) for a tail of index α.
+
+    The default is Basel's move from the 99% VaR to the 97.5% ES. An index of 1 or less is an
+    error, or null in an expression.
+
+    Examples
+    --------
+    >>> round(pf.models.limiting_es_ratio(2), 2)
+    1.26
+    """
+    if check_number("multiplier", multiplier) < 1:
+        raise ValueError(f"`multiplier` must be at least 1, such as 2.5, got {multiplier!r}")
+    return _apply(partial(_ratio, float(multiplier)), "tail_index", tail_index, _NEEDS_A_MEAN)
