@@ -50,7 +50,7 @@ def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) 
 
     total = error = 0.0
     for ends in pairwise(edges[:, None]):
-        part = cubature(integrand, *ends, rtol=1e-12, atol=1e-13 * size, max_subdivisions=200)
+        part = cubature(integrand, *ends, rtol=1e-10, atol=1e-11 * size, max_subdivisions=200)
         total, error = total + float(part.estimate), error + float(part.error)
     if not error <= _WORST_ERROR * max(size, abs(total)):
         raise ValueError(
