@@ -44,9 +44,14 @@ def first_level(falling: Callable[[float], float], start: float) -> float | None
 
 def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) -> float:
     """The integral from the first edge to the last, where `size` is about that of its modulus."""
+    # scipy asks for each point two or three times, and a model may solve an equation for each.
+    known: dict[float, float] = {}
 
     def integrand(points: Floats) -> Floats:
-        return function(points[:, 0])
+        wanted = points[:, 0].tolist()
+        if new := [x for x in wanted if x not in known]:
+            known.update(zip(new, function(np.array(new)).tolist(), strict=True))
+        return np.array([known[x] for x in wanted])
 
     total = error = 0.0
     for ends in pairwise(edges[:, None]):
