@@ -112,10 +112,13 @@ def check_magnitude(values: Floats, name: str) -> None:
 
 def to_floats(series: pl.Series) -> Floats:
     """A column of numbers as an array in which NaN is missing."""
-    if not (series.dtype.is_numeric() or series.dtype == pl.Null):
+    dtype = series.dtype
+    if not (dtype.is_numeric() or dtype == pl.Null):
         raise TypeError(
             f"{series.name!r} must hold numbers, but its type is {series.dtype}; "
             "select the numeric columns, or cast it"
         )
-    values: Floats = series.cast(pl.Float64).to_numpy()
+    values: Floats = (
+        series if isinstance(dtype, pl.Float64) else series.cast(pl.Float64)
+    ).to_numpy()
     return values

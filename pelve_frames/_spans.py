@@ -11,6 +11,7 @@ from pelve_frames._checks import LARGEST_WINDOW
 from pelve_frames._types import Closed, Integers
 
 _UNUSED = np.empty(0, np.int64)
+_MANY_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,33 @@ def check_duration(window_size: object) -> str:
     return window_size.removeprefix("+")
 
 
+def _earlier(times: pl.Series, duration: str) -> Integers:
+    ticks: Integers = times.dt.offset_by(f"-{duration}").to_physical().to_numpy()
+    return ticks
+
+
+def _earlier_by_months(times: pl.Series, duration: str) -> Integers:
+    """`_earlier` for sorted, unzoned times. A month moves as one, but for days that others lack."""
+    moments, ticks = times.to_numpy(), times.to_physical().to_numpy()
+    first, last = moments[[0, -1]].astype("datetime64[M]")
+    if (last - first).astype(int) > len(times) // 4:
+        return _earlier(times, duration)
+    months = pl.Series(np.arange(first, last + 2).astype(moments.dtype))
+    begins = months.to_physical().to_numpy()
+    shifts = _earlier(months, duration) - begins
+    edges = np.searchsorted(ticks, begins)
+    earlier: Integers = np.repeat(shifts[:-1], np.diff(edges))
+    earlier += ticks
+    # Where the earlier month is shorter, the next one's shift is further back.
+    shorter = np.flatnonzero(shifts[1:] < shifts[:-1])
+    day = np.timedelta64(1, "D").astype(moments.dtype.str.replace("M", "m")).astype(np.int64)
+    starts = np.searchsorted(ticks, begins[shorter] + 28 * day)
+    counts = edges[shorter + 1] - starts
+    rows = np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)
+    earlier[rows] = _earlier(times.gather(rows), duration)
+    return earlier
+
+
 def _earliest_times(times: pl.Series, duration: str) -> tuple[Integers, Integers]:
     """Each row's time, and the time at which its window opens, as integers on one scale."""
     steps = duration.endswith("i")
@@ -85,9 +113,11 @@ def _earliest_times(times: pl.Series, duration: str) -> tuple[Integers, Integers
         return ticks, ticks - int(duration[:-1])
     if times.dtype == pl.Date:
         times = times.cast(pl.Datetime("us"))
-    return times.to_physical().to_numpy(), times.dt.offset_by(
-        f"-{duration}"
-    ).to_physical().to_numpy()
+    ticks = times.to_physical().to_numpy()
+    by_months = any(unit in duration for unit in ("mo", "q", "y"))
+    if by_months and len(times) > _MANY_ROWS and getattr(times.dtype, "time_zone", None) is None:
+        return ticks, _earlier_by_months(times, duration)
+    return ticks, _earlier(times, duration)
 
 
 def spans_by_time(times: pl.Series, duration: str, closed: Closed) -> Spans:
@@ -103,6 +133,8 @@ def spans_by_time(times: pl.Series, duration: str, closed: Closed) -> Spans:
 
 def read_only(array: Any) -> Any:
     """One layout for every input, or numba would compile a kernel once for each."""
+    if array.flags.c_contiguous and not array.flags.writeable:
+        return array
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -12,6 +12,7 @@ from project import pelve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_ELSEWHERE = {"distributed.md"}  # it needs a process of its own
 EXAMPLE = re.compile(r"^```(python|toml|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -23,7 +24,9 @@ def demo(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if EXAMPLE.search(p.read_text()) and p.name not in RUN_ELSEWHERE],
+    ids=lambda p: p.name,
 )
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path, dirs_exist_ok=True)

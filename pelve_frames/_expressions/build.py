@@ -4,17 +4,27 @@ The functions handed to polars are module-level partials, so that expressions ca
 must see a whole column or group, so none is marked elementwise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_choice, check_count, check_magnitude, check_window, to_floats
+from pelve_frames._checks import (
+    LARGEST_VALUE,
+    check_choice,
+    check_count,
+    check_magnitude,
+    check_window,
+    to_floats,
+)
 from pelve_frames._estimators import Estimator
-from pelve_frames._spans import Spans, check_duration, spans_by_time
+from pelve_frames._spans import Spans, check_duration, read_only, spans_by_time
 from pelve_frames._types import Closed, Column, Floats
+
+# For fewer rows, copying the outputs into one series costs less than making one of each.
+_SHORT = 20_000
 
 
 def to_expression(column: Column, name: str = "column") -> pl.Expr:
@@ -28,35 +38,62 @@ def to_expression(column: Column, name: str = "column") -> pl.Expr:
     return column
 
 
+def _call(
+    function: Callable[..., pl.Series], inputs: Sequence[pl.Series], **_: object
+) -> pl.Series:
+    return function(*inputs)
+
+
+def apply(
+    function: Callable[..., pl.Series],
+    inputs: Sequence[pl.Expr],
+    dtype: pl.DataType | type[pl.DataType],
+    *,
+    returns_scalar: bool = False,
+) -> pl.Expr:
+    """Like `Expr.map_batches`, whose closure would need cloudpickle."""
+    return pl.map_batches(inputs, partial(_call, function), dtype, returns_scalar=returns_scalar)
+
+
 def _dtype(estimator: Estimator) -> pl.DataType:
     if len(estimator.fields) == 1:
         return pl.Float64()
     return pl.Struct(dict.fromkeys(estimator.fields, pl.Float64))
 
 
-def _checked(series: pl.Series) -> Floats:
-    values = to_floats(series)
-    check_magnitude(values, series.name)
+def checked_values(series: pl.Series) -> Floats:
+    from pelve_frames._kernels.magnitude import any_beyond
+
+    values: Floats = read_only(to_floats(series))
+    if any_beyond(values, LARGEST_VALUE):
+        check_magnitude(values, series.name)
     return values
 
 
-def _to_series(estimator: Estimator, outputs: Sequence[Floats]) -> pl.Series:
-    columns = [
-        pl.Series(name, output, nan_to_null=True)
-        for name, output in zip(estimator.fields, outputs, strict=True)
-    ]
-    return columns[0] if len(columns) == 1 else pl.DataFrame(columns).to_struct()
+def to_series(estimator: Estimator, outputs: Sequence[Floats]) -> pl.Series:
+    rows = outputs[0].size
+    if len(outputs) == 1:
+        return pl.Series(outputs[0], nan_to_null=True)
+    if rows < _SHORT:
+        # Many groups' results pile up. Adding 0 moves them to polars' memory, which it keeps for
+        # reuse; numpy's would be handed back and faulted in again.
+        joined = pl.Series(np.concatenate(outputs), nan_to_null=True) + 0.0
+        columns = [joined.slice(number * rows, rows) for number in range(len(outputs))]
+    else:
+        columns = [pl.Series(output, nan_to_null=True) for output in outputs]
+    first, *others = map(pl.Series.alias, columns, estimator.fields)
+    return first.to_frame().hstack(others).to_struct()
 
 
 def _estimate_whole(estimator: Estimator, series: pl.Series) -> pl.Series:
-    return _to_series(estimator, estimator(_checked(series), Spans.whole(len(series)), 1))
+    return to_series(estimator, estimator(checked_values(series), Spans.whole(len(series)), 1))
 
 
 def _estimate_by_rows(
     estimator: Estimator, window_size: int, min_samples: int, series: pl.Series
 ) -> pl.Series:
     spans = Spans.trailing(len(series), window_size)
-    return _to_series(estimator, estimator(_checked(series), spans, min_samples))
+    return to_series(estimator, estimator(checked_values(series), spans, min_samples))
 
 
 def _estimate_by_time(
@@ -64,25 +101,25 @@ def _estimate_by_time(
     duration: str,
     closed: Closed,
     min_samples: int,
-    inputs: Sequence[pl.Series],
+    series: pl.Series,
+    times: pl.Series,
 ) -> pl.Series:
-    series, times = inputs
     if len(series) != len(times):
         raise ValueError(f"`by` has {len(times)} rows, but {series.name!r} has {len(series)}")
-    values = _checked(series)
+    values = checked_values(series)
     if not times.has_nulls() and times.is_sorted():
         spans = spans_by_time(times, duration, closed)
-        return _to_series(estimator, estimator(values, spans, min_samples))
+        return to_series(estimator, estimator(values, spans, min_samples))
     order = times.arg_sort(nulls_last=True).head(times.count()).to_numpy()
     spans = spans_by_time(times.gather(order), duration, closed)
     outputs = np.full((len(estimator.fields), len(series)), np.nan)
     outputs[:, order] = estimator(values[order], spans, min_samples)
-    return _to_series(estimator, list(outputs))
+    return to_series(estimator, list(outputs))
 
 
 def whole(column: Column, estimator: Estimator) -> pl.Expr:
     function = partial(_estimate_whole, estimator)
-    return to_expression(column).map_batches(function, _dtype(estimator), returns_scalar=True)
+    return apply(function, [to_expression(column)], _dtype(estimator), returns_scalar=True)
 
 
 def by_rows(
@@ -90,7 +127,7 @@ def by_rows(
 ) -> pl.Expr:
     rows, needed = check_window(window_size, min_samples, estimator.eps)
     function = partial(_estimate_by_rows, estimator, rows, needed)
-    return to_expression(column).map_batches(function, _dtype(estimator))
+    return apply(function, [to_expression(column)], _dtype(estimator))
 
 
 def by_time(
@@ -105,4 +142,4 @@ def by_time(
     duration, needed = check_duration(window_size), check_count("min_samples", min_samples)
     function = partial(_estimate_by_time, estimator, duration, closed, needed)
     inputs = [to_expression(column), to_expression(by, "by")]
-    return pl.map_batches(inputs, function, _dtype(estimator))
+    return apply(function, inputs, _dtype(estimator))

@@ -1,14 +1,13 @@
 """Conditional VaR, ES and PELVE by filtered historical simulation."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import LARGEST_VALUE, check_magnitude, check_window, to_floats
+from pelve_frames._checks import LARGEST_VALUE, check_window, to_floats
 from pelve_frames._estimators import Tail
-from pelve_frames._expressions.build import to_expression
+from pelve_frames._expressions.build import apply, checked_values, to_expression, to_series
 from pelve_frames._expressions.volatility import ewma_volatility
 from pelve_frames._spans import Spans
 from pelve_frames._types import MEASURES, Column, Floats, Method
@@ -40,19 +39,16 @@ def standardised(values: Floats, scales: Floats) -> Floats:
 
 
 def _filtered_tail(
-    tail: Tail, window_size: int, min_samples: int, inputs: Sequence[pl.Series]
+    tail: Tail, window_size: int, min_samples: int, series: pl.Series, volatility: pl.Series
 ) -> pl.Series:
-    series, volatility = inputs
     if len(series) != len(volatility):
         raise ValueError(
             f"`volatility` has {len(volatility)} rows, but {series.name!r} has {len(series)}"
         )
-    values, scales = to_floats(series), to_scales(volatility)
-    check_magnitude(values, series.name)
+    values, scales = checked_values(series), to_scales(volatility)
     spans = Spans.trailing(values.size, window_size)
     var, es, pelve = tail(standardised(values, scales), spans, min_samples)
-    fields = zip(MEASURES, (var * scales, es * scales, pelve), strict=True)
-    return pl.DataFrame([pl.Series(*field, nan_to_null=True) for field in fields]).to_struct()
+    return to_series(tail, [var * scales, es * scales, pelve])
 
 
 def rolling_filtered_tail(
@@ -88,4 +84,4 @@ def rolling_filtered_tail(
     function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))
     scales = ewma_volatility(column) if volatility is None else volatility
     inputs = [to_expression(column), to_expression(scales, "volatility")]
-    return pl.map_batches(inputs, function, pl.Struct(dict.fromkeys(MEASURES, pl.Float64)))
+    return apply(function, inputs, pl.Struct(dict.fromkeys(MEASURES, pl.Float64)))

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_choice, to_floats
-from pelve_frames._expressions.build import to_expression
+from pelve_frames._expressions.build import apply, to_expression
 from pelve_frames._types import Column, Floats, ReturnKind
 
 
@@ -44,4 +44,4 @@ def returns(column: Column, kind: ReturnKind = "log") -> pl.Expr:
     [None, 0.25, None, None, -0.5]
     """
     check_choice("kind", kind, ReturnKind)
-    return to_expression(column).map_batches(partial(_returns, kind), pl.Float64)
+    return apply(partial(_returns, kind), [to_expression(column)], pl.Float64)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_count, check_magnitude, check_number, to_floats
-from pelve_frames._expressions.build import to_expression
+from pelve_frames._expressions.build import apply, to_expression
 from pelve_frames._types import Column, Floats
 
 # Three parameters need at least this many returns to mean anything.
@@ -49,7 +49,7 @@ def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 2
     if not 0 < check_number("decay", decay) < 1:
         raise ValueError(f"`decay` must lie between 0 and 1, such as 0.94, got {decay!r}")
     function = partial(_ewma, float(decay), check_count("min_samples", min_samples))
-    return to_expression(column).map_batches(function, pl.Float64)
+    return apply(function, [to_expression(column)], pl.Float64)
 
 
 def _fit_garch(returns: Floats) -> tuple[float, float, float, float] | None:
@@ -110,7 +110,5 @@ def garch_volatility(
     try:
         import arch  # noqa: F401
     except ImportError as error:
-        raise ImportError(
-            "GARCH needs the package arch; run `pip install 'pelve-frames[garch]'`"
-        ) from error
-    return to_expression(column).map_batches(function, pl.Float64)
+        raise ImportError("GARCH needs the package arch; run `pip install arch`") from error
+    return apply(function, [to_expression(column)], pl.Float64)

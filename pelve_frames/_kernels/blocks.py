@@ -7,8 +7,9 @@ from pelve_frames._kernels.ranking import Scratch, pick_threshold, rank_block
 from pelve_frames._kernels.window import Window, clear
 from pelve_frames._types import COUNT_ROUNDING, Floats, Integers
 
-_WINDOWS_PER_BLOCK = 4
-_LEAST_BLOCK = 1024
+# A long block wastes less on its first window; a short one stays in the cache.
+_WINDOWS_PER_BLOCK, _LEAST_WINDOWS = 8, 2
+_LEAST_BLOCK, _CACHED_BLOCK = 1024, 65_536
 _SPARE_ROOM = 64
 _WORDS_PER_ROW = 13
 
@@ -60,7 +61,8 @@ def open_block(
     """Rank about `share` of the block that begins at `first`. It lives in the returned memory."""
     start, end = span(spans, first)
     length = max(end - start, spans[2])
-    last = min(spans[3], first + max(_LEAST_BLOCK, _WINDOWS_PER_BLOCK * length))
+    rows = max(min(_WINDOWS_PER_BLOCK * length, _CACHED_BLOCK), _LEAST_WINDOWS * length)
+    last = min(spans[3], first + max(_LEAST_BLOCK, rows))
     end = span(spans, last - 1)[1]
     if (end - start + _SPARE_ROOM) * _WORDS_PER_ROW > memory.size:
         room = min(2 * (end - start), values.size) + _SPARE_ROOM
@@ -83,4 +85,4 @@ def next_share(block: Block, share: float, reached: int, deepest: int) -> float:
     used = 0
     for i in range(covered):
         used += level_of_row[i] <= deepest
-    return 0.1 + 1.3 * used / max(covered, 1)
+    return 0.06 + 1.1 * used / max(covered, 1)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pelve_frames._kernels.blocks import Block, Spans, next_share, open_block, span, tail_count
-from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, plain, pointer, step
+from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, pointer, step
 from pelve_frames._kernels.powers import Tree, part_of_level, refresh, sum_of_levels
 from pelve_frames._kernels.window import (
     Cursor,
@@ -155,7 +155,7 @@ def slide_moment(
     With `dual`, which needs `low` 0 and `order` 1, fill it with the dual PELVE at `high`.
     """
     spans = pointer(starts), pointer(ends), window_size, out.size
-    first, share, memory = plain(0), 0.05 + 2.0 * high, np.empty(0, np.int64)
+    first, share, memory = 0, 0.05 + 2.0 * high, np.empty(0, np.int64)
     while first < out.size:
         block, memory = open_block(values, sign, spans, first, share, memory)
         nodes = np.zeros(4 * block[1] + 4)

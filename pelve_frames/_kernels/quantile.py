@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pelve_frames._kernels.blocks import Block, Spans, next_share, open_block, span, tail_count
-from pelve_frames._kernels.jit import Pointer, keep_alive, kernel, plain, pointer, step
+from pelve_frames._kernels.jit import Pointer, keep_alive, kernel, pointer, step
 from pelve_frames._kernels.window import enter, leave, level_below, noted, seek
 from pelve_frames._types import Floats
 
@@ -57,7 +57,7 @@ def slide_quantile(
     losses: Floats, window_size: int, tails: Floats, smoothed: bool, out: Floats
 ) -> None:
     """Fill `out` with Q(`tails[row]`) of each trailing window; NaN where that is not finite."""
-    first, share, memory = plain(0), 0.4, np.empty(0, np.int64)
+    first, share, memory = 0, 0.4, np.empty(0, np.int64)
     spans = pointer(memory), pointer(memory), window_size, losses.size
     while first < losses.size:
         block, memory = open_block(losses, 1.0, spans, first, share, memory)

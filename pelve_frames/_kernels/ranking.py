@@ -6,12 +6,20 @@ levels, a row below the threshold has the level `size`, and a missing row `size 
 
 import math
 
-from pelve_frames._kernels.jit import Pointer, bits_float, float_bits, inline, leading_zeros, step
+from pelve_frames._kernels.jit import (
+    Pointer,
+    bits_float,
+    float_bits,
+    inline,
+    leading_zeros,
+    step,
+    trailing_zeros,
+)
 
 Scratch = tuple[Pointer, Pointer, Pointer, Pointer, Pointer, Pointer]
 
 _SMALL_BUCKET = 24
-_SAMPLE = 48
+_SAMPLE = 96
 _MAGNITUDE = (1 << 63) - 1
 
 
@@ -117,10 +125,14 @@ def rank_block(
     """Fill `level_of_row` (from row `first`) and each level's loss; return the number of levels."""
     keys, rows = scratch[0], scratch[1]
     kept = 0
-    for i in range(last - first):
-        loss = sign * values[first + i]
-        keys[kept], rows[kept] = _key(loss), i
-        kept += loss >= threshold
+    for start in range(0, last - first, 64):
+        reaching = 0
+        for i in range(min(64, last - first - start)):
+            reaching |= int(sign * values[first + start + i] >= threshold) << i
+        while reaching:
+            row = start + trailing_zeros(reaching)
+            keys[kept], rows[kept] = _key(sign * values[first + row]), row
+            kept, reaching = kept + 1, reaching & (reaching - 1)
     _sort(scratch, kept)
 
     size = min(kept, 1)

@@ -1,8 +1,7 @@
 """VaR, ES and PELVE of a sliding window, in one pass.
 
 Rows are taken in blocks of a few windows. A block's large losses are ranked once; then one cursor
-follows VaR and another the root of G(t), the integral of Q - VaR from 0 to t, where t counts
-losses from the largest. A row that changes nothing above the root repeats the last result.
+follows VaR and another the root. A row that changes nothing above the root repeats the last result.
 """
 
 import math
@@ -10,45 +9,19 @@ import math
 import numpy as np
 
 from pelve_frames._kernels.blocks import Block, Spans, next_share, open_block, span, tail_count
-from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, plain, pointer, step
+from pelve_frames._kernels.jit import Pointer, keep_alive, kernel, pointer, step
+from pelve_frames._kernels.root import area_above, find_root
 from pelve_frames._kernels.window import (
     OUTLIER_RATIO,
-    Cursor,
-    Window,
     enter,
-    excess_over,
     leave,
     level_below,
     noted,
     seek,
-    step_down,
-    step_up,
 )
 from pelve_frames._types import Floats, Integers
 
-# VaR within this share of the tail's excess from the mean loss counts as equal to it.
-_MEAN_ROUNDING = 1e-12
-
 Outputs = tuple[Pointer, Pointer, Pointer, bool, bool, bool]  # three arrays, and which are wanted
-
-
-@inline
-def _area(
-    window: Window, cursor: Cursor, base: float, drop: float, top: float, half: float
-) -> float:
-    """G where the cursor's level begins. VaR is `base - drop`; `half` is 0.5 when smoothed."""
-    loss: float = window[0][cursor[0]]
-    return excess_over(cursor, base) + cursor[1] * drop + half * (loss - top)
-
-
-@inline
-def _sloping_root(area: float, height: float, next_height: float) -> float:
-    """Where G, now `area`, reaches 0 as Q - VaR falls from `height` to `next_height` < 0."""
-    scale = -1.0 / next_height
-    area, height = max(area * scale, 0.0), height * scale
-    fall = height + 1.0
-    radical = math.sqrt(height * height + 2.0 * fall * area)
-    return 2.0 * area / (radical - height) if height < 0.0 else (radical + height) / fall
 
 
 @step
@@ -67,11 +40,13 @@ def _slide_block(
     window, size, level_of_row, _, first, last = block
     losses, counts, _, _ = window
     var_out, es_out, pelve_out, wants_var, wants_es, wants_pelve = outputs
-    half = 0.5 * smoothed
+    most = 1.0 / eps
     offset = left = right = span(spans, first)[0]
     at_var = at_root = (0, 0, 0.0, 0.0)
     top_level = reach = deepest = valid = position = 0
     counted = -1
+    # Each is read a row early, which takes the load off the path to the branch on it.
+    entering = leaving = level_of_row[0]
     tail = fraction = peak = 0.0
     var = es = pelve = math.nan
 
@@ -79,8 +54,8 @@ def _slide_block(
         start, end = span(spans, row)
         touched = False
         while right < end:
-            level = level_of_row[right - offset]
             right += 1
+            level, entering = entering, level_of_row[right - offset]
             enter(window, level)
             valid += level <= size
             if level <= reach:
@@ -89,8 +64,8 @@ def _slide_block(
                 at_var, at_root = noted(window, at_var, level, 1), noted(window, at_root, level, 1)
                 peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
         while left < start:
-            level = level_of_row[left - offset]
             left += 1
+            level, leaving = leaving, level_of_row[left - offset]
             leave(window, level)
             valid -= level <= size
             if level <= reach:
@@ -126,45 +101,20 @@ def _slide_block(
             var = base - drop
 
             if wants_es or wants_pelve:
-                excess = _area(window, at_var, base, drop, top, half)
+                level_of_var = base, drop, top, smoothed
+                excess = area_above(window, at_var, level_of_var)
                 excess += (position - at_var[1] + 0.5 * fraction) * drop
                 es = var + excess / tail
                 pelve = 1.0
                 if wants_pelve and (at_var[1] > 0 or drop > 0.0):
-                    if at_root[0] < at_var[0]:
-                        at_root = at_var
-                    if counts[at_root[0]] == 0:
-                        at_root = step_down(window, at_root)
-                    if at_root[0] == size:
-                        at_root = step_up(window, at_root)
-                    area = _area(window, at_root, base, drop, top, half)
-                    while area <= 0.0 and at_root[0] > at_var[0]:
-                        at_root = step_up(window, at_root)
-                        area = _area(window, at_root, base, drop, top, half)
-                    while True:
-                        reach, above, _, _ = at_root
-                        flat = counts[reach] - smoothed
-                        height = (losses[reach] - base) + drop
-                        left_over = area + flat * height
-                        if left_over <= 0.0 and height < 0.0:
-                            pelve = (above - area / height) / tail
-                            break
-                        if above + counts[reach] == valid:
-                            pelve = 1.0 / eps if left_over <= _MEAN_ROUNDING * excess else math.inf
-                            reach = size
-                            break
-                        reach = level_below(window, reach)
-                        if reach == size:
-                            return row, size
-                        if smoothed:
-                            next_height = (losses[reach] - base) + drop
-                            if left_over + 0.5 * (height + next_height) <= 0.0:
-                                part = _sloping_root(left_over, height, next_height)
-                                pelve = (above + flat + part) / tail
-                                break
-                        at_root = step_down(window, at_root)
-                        area = _area(window, at_root, base, drop, top, half)
-                    pelve = max(1.0, min(pelve, 1.0 / eps)) if pelve < math.inf else pelve
+                    at_root, root, reach = find_root(
+                        window, size, valid, at_root, at_var, level_of_var, excess
+                    )
+                    if root != root:
+                        return row, size
+                    pelve = root / tail
+                    if not 1.0 <= pelve <= most and pelve < math.inf:
+                        pelve = max(1.0, min(pelve, most))
             peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
             deepest = max(deepest, reach)
             reach = max(reach, at_root[0])
@@ -202,7 +152,7 @@ def slide_tail(
     wanted = var_out.size > 0, es_out.size > 0, pelve_out.size > 0
     outputs = (pointer(var_out), pointer(es_out), pointer(pelve_out), *wanted)
     share = 0.1 + eps * (5.0 if pelve_out.size else 2.0)
-    first, memory = plain(0), np.empty(0, np.int64)
+    first, memory = 0, np.empty(0, np.int64)
     while first < rows:
         block, memory = open_block(values, sign, spans, first, share, memory)
         first, deepest = _slide_block(block, spans, min_samples, eps, smoothed, outputs)

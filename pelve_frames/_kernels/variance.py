@@ -16,7 +16,6 @@ from pelve_frames._kernels.jit import (
     inline,
     keep_alive,
     kernel,
-    plain,
     pointer,
     step,
 )
@@ -210,7 +209,7 @@ def slide_variance(
     spans = pointer(starts), pointer(ends), window_size, pelve.size
     estimates = pointer(var), pointer(pelve)
     outputs = pointer(variances), pointer(influence), influence.size > 0
-    first, share, memory = plain(0), 0.1 + 5.0 * eps, np.empty(0, np.int64)
+    first, share, memory = 0, 0.1 + 5.0 * eps, np.empty(0, np.int64)
     while first < pelve.size:
         block, memory = open_block(values, sign, spans, first, share, memory)
         first, deepest = _slide_block(block, spans, eps, smoothed, estimates, outputs)

@@ -9,6 +9,8 @@ keeps what the first rounds away, so the sum is exact and does not depend on the
 
 from pelve_frames._kernels.jit import (
     Pointer,
+    bits_float,
+    float_bits,
     fused_multiply_add,
     inline,
     leading_zeros,
@@ -29,8 +31,10 @@ _ENDLESS = 1 << 30
 def enter(window: Window, level: int) -> None:
     _, counts, bits, summary = window
     counts[level] += 1
-    bits[level >> 6] |= 1 << (level & 63)
-    summary[level >> 12] |= 1 << ((level >> 6) & 63)
+    word = bits[level >> 6]
+    bits[level >> 6] = word | (1 << (level & 63))
+    if not word:
+        summary[level >> 12] |= 1 << ((level >> 6) & 63)
 
 
 @inline
@@ -121,9 +125,10 @@ def _moved(cursor: Cursor, level: int, count: int, loss: float) -> Cursor:
 def noted(window: Window, cursor: Cursor, level: int, change: int) -> Cursor:
     """The cursor after one loss entered (+1) or left (-1) at `level`."""
     own, above, high, low = cursor
-    change *= level < own
-    high, lost = two_sum(high, change * window[0][level])
-    return own, above + change, high, low + lost
+    # A mask, since a product with 0 or 1 compiles to a branch that mispredicts.
+    is_above = (level - own) >> 63
+    high, lost = two_sum(high, change * bits_float(float_bits(window[0][level]) & is_above))
+    return own, above + (change & is_above), high, low + lost
 
 
 @inline

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_number, to_floats
+from pelve_frames._expressions.build import apply
 from pelve_frames._types import Floats
 
 Formula = Callable[[Floats], Floats]
@@ -24,7 +25,7 @@ def _where_defined(formula: Formula, series: pl.Series) -> pl.Series:
 def _apply(formula: Formula, name: str, value: float | pl.Expr, rule: str) -> float | pl.Expr:
     function = partial(_where_defined, formula)
     if isinstance(value, pl.Expr):
-        return value.map_batches(function, pl.Float64, is_elementwise=True)
+        return apply(function, [value], pl.Float64)
     number = value if isinstance(value, float) else check_number(name, value)
     result: float | None = function(pl.Series([number])).item()
     if result is None:

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 
 import literal
 import pelve_frames as pf
+from pelve_frames._spans import _earlier_by_months
 
 ENGINES = ["in-memory", "streaming"]
 X = pl.col("x")
@@ -176,6 +177,16 @@ def test_windows_by_time_are_those_of_polars(dtype, span, closed):
         expected=X.rolling_quantile_by("t", span, quantile=0.5, interpolation="lower", **options),
     )
     assert result["found"].to_list() == result["expected"].to_list()
+
+
+@pytest.mark.parametrize("span", ["1mo", "2y", "1q", "5mo3d7h"])
+@pytest.mark.parametrize("unit", ["ms", "ns"])
+def test_the_shortcut_for_months_equals_polars_offset(span, unit):
+    times = pl.datetime_range(
+        datetime(1967, 1, 30), datetime(1973, 3, 30), "7h", time_unit=unit, eager=True
+    )
+    expected = times.dt.offset_by(f"-{span}").to_physical()
+    np.testing.assert_array_equal(_earlier_by_months(times, span), expected)
 
 
 def test_returns_match_polars():

@@ -146,7 +146,7 @@ def test_without_apprise_the_run_says_what_to_install(monitor, monkeypatch):
     run(CALM[:300])
     monkeypatch.setitem(sys.modules, "apprise", None)
     assert run(crash(20)) == []
-    assert "[alerts]" in project("run").err
+    assert "pip install apprise" in project("run").err
 
 
 def test_alerts_outlive_the_retention_time(monitor):

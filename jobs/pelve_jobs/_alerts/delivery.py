@@ -22,7 +22,7 @@ def _send(url: str, alerts: pl.DataFrame) -> str | None:
     try:
         import apprise
     except ImportError:
-        return 'apprise is not installed; add the extra with `pip install ".[alerts]"`'
+        return "apprise is not installed; run `pip install apprise`"
     logging.getLogger("apprise").disabled = True
     lines = [
         f"{state.upper()} {subject}: {message}"
