@@ -48,6 +48,11 @@ def _lines(table: Frame, labels: Mapping[str, str], **axis: object) -> go.Figure
     return figure([line(rows, name, label, colour) for (name, label), colour in pairs], **axis)
 
 
+def _loss_axis(*, percent: bool) -> dict[str, str]:
+    formats = {"tickformat": "~%", "hoverformat": ".2%"} if percent else {}
+    return {"title": "loss", "rangemode": "tozero", **formats}
+
+
 def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
     """Draw PELVE over time against 2.5 and e. A single series gets its interval, if it has one.
 
@@ -89,9 +94,8 @@ def var_and_es(table: Frame, *, percent: bool = True) -> go.Figure:
     >>> [trace.name for trace in pf.charts.var_and_es(table).data]
     ['VaR', 'ES']
     """
-    formats = {"tickformat": "~%", "hoverformat": ".2%"} if percent else {}
     labels = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
-    return _lines(table, labels, title="loss", rangemode="tozero", **formats)
+    return _lines(table, labels, **_loss_axis(percent=percent))
 
 
 def multi_pelve(table: Frame) -> go.Figure:
@@ -199,7 +203,7 @@ def capital_ratio(table: Frame) -> go.Figure:
     )
 
 
-def breaches(forecasts: Frame) -> go.Figure:
+def breaches(forecasts: Frame, *, percent: bool = True) -> go.Figure:
     """Draw one series' VaR forecast and the losses that passed it, from `Backtest.forecasts`.
 
     Examples
@@ -211,10 +215,7 @@ def breaches(forecasts: Frame) -> go.Figure:
     chart = _lines(
         forecasts,
         {"value_at_risk": "VaR forecast"},
-        title="loss",
-        tickformat="~%",
-        hoverformat=".2%",
-        rangemode="tozero",
+        **_loss_axis(percent=percent),
     )
     [rows] = by_name(forecasts, ["loss"]).values()
     passed = line(rows.filter(pl.col("loss") > pl.col("value_at_risk")), "loss", "breach", ORANGE)

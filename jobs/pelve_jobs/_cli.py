@@ -121,10 +121,9 @@ def show(
 ) -> None:
     """Print or export stored results."""
     from pelve_jobs._commands.show import show
-    from pelve_storage import Store
 
-    store, day = Store(_load(config).store_path), date.date() if date else None
-    show(store, table, run, day, output, history=history, as_json=as_json)
+    day = date.date() if date else None
+    show(_load(config), table, run, day, output, history=history, as_json=as_json)
 
 
 @app.command()

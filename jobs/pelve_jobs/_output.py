@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -89,9 +89,13 @@ def replacing(path: Path) -> Iterator[Path]:
         unfinished.unlink(missing_ok=True)
 
 
-def check_output(path: Path, *suffixes: str, sparing: Path | None = None) -> None:
-    if sparing and path.exists() and sparing.exists() and path.samefile(sparing):
-        raise UsageError(f"{path} is the input file; choose another name for the output")
+def check_output(path: Path, *suffixes: str, sparing: Iterable[Path | None] = ()) -> None:
+    """`sparing` lists the inputs, files or folders, which the output must not overwrite or join."""
+    for source in filter(None, sparing):
+        if path.resolve().is_relative_to(source.resolve()):
+            raise UsageError(
+                f"{path} would overwrite the input {source}, or a part of it; choose another name"
+            )
     suffixes = suffixes or (".csv", ".parquet", ".json")
     if path.suffix.lower() not in suffixes:
         raise UsageError(

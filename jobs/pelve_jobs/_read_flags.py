@@ -10,7 +10,7 @@ from typer import Option
 # By their names in `ReadOptions`, which is not imported here so that `--help` stays quick.
 _FLAGS: dict[str, Any] = {
     "kind": Annotated[
-        Literal["prices", "returns", "log-returns", "percent", "losses"] | None,
+        Literal["prices", "returns", "log-returns", "percent", "losses", "pnl"] | None,
         Option(help="What the file's values are, if they do not show it."),
     ],
     "columns": Annotated[

@@ -1,5 +1,6 @@
 """One run of the job: prices in, results out, one row in the ledger."""
 
+import hashlib
 import json
 import logging
 from datetime import UTC, datetime, timedelta
@@ -16,7 +17,7 @@ from pelve_jobs._prices.file_source import take_from_file
 from pelve_jobs._prices.intake import Intake
 from pelve_jobs._results.update import update_results
 from pelve_jobs._stopping import Stop
-from pelve_jobs._text import some_of, without_secrets
+from pelve_jobs._text import some_of
 from pelve_jobs._universe import Universe, load_universe
 from pelve_storage._writer import RunRecord, RunWriter
 
@@ -50,7 +51,8 @@ def _starting_state(
         for table in _FROM_PRICES:
             writer[table].clear()
         state = {"lists": state.get("lists")}
-    url = without_secrets(config.universe.url or "") or state.get("lists")
+    address = (config.universe.url or "").partition("?")[0]  # a token may be renewed
+    url = hashlib.sha256(address.encode()).hexdigest()[:16] if address else state.get("lists")
     if url != state.get("lists"):
         writer["constituents"].clear()
     return state | {"source": source, "lists": url}
@@ -119,7 +121,7 @@ def _work(
         datetime.now(UTC),
         "partial" if missing else "ok",
         _summary(missing, intake, notes),
-        without_secrets(config.model_dump_json()),
+        config.as_recorded,
         days.collect().item(),
         sorted(missing),
         sorted(intake.restated),
@@ -136,7 +138,7 @@ def _refresh_report(config: Config) -> None:
 
 def _record_failure(config: Config, started: datetime, error: Exception) -> None:
     message = explain(error) or f"{type(error).__name__}: {error}"
-    settings = without_secrets(config.model_dump_json())
+    settings = config.as_recorded
     record = RunRecord(started, datetime.now(UTC), "failed", message, settings)
     try:
         RunWriter(config.store_path).commit(record, timedelta(config.store.keep_days))

@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 import pelve_frames as pf
@@ -17,12 +18,19 @@ from pelve_jobs._errors import UsageError
 from pelve_jobs._prices.screening import POSSIBLE, screen
 from pelve_jobs._reading import Account, ReadOptions, SeriesFile, read_series
 from pelve_jobs._results.exclusions import blank_days
+from pelve_jobs._results.flags import update_flags
 from pelve_jobs._results.history import window_start
 from pelve_jobs._text import printable, some_of
 from pelve_storage import Store
+from pelve_storage._format import SCHEMAS
 
 _log = logging.getLogger(__name__)
 
+_SUSPECTS = {
+    "gap": "Days missed while other series trade, or long holes; no return spans them: %s",
+    "stale": "Days in runs of five or more equal prices, which are kept: %s",
+    "jump": "Jumps, which are kept; check for unadjusted splits and typing errors: %s",
+}
 ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
 
 
@@ -51,15 +59,16 @@ class Subject:
 
 def log_returns(panel: Panel, tickers: Sequence[str]) -> pl.DataFrame:
     """As the job takes them: a market day without a price is a gap, not a two-day return."""
-    frames = [pl.DataFrame(schema={"date": pl.Date, "return": pl.Float64, "ticker": pl.String})]
-    for ticker in tickers:
-        columns, returns = panel.log_returns(ticker)
-        own = [
-            pl.Series("date", panel.dates[columns]),
+    series = [(np.empty(0, np.int64), np.empty(0)), *map(panel.log_returns, tickers)]
+    columns, returns = (np.concatenate(arrays) for arrays in zip(*series, strict=True))
+    owners = np.repeat(np.arange(len(tickers)), [own.size for own, _ in series[1:]])
+    return pl.DataFrame(
+        [
+            pl.Series("date", panel.dates, pl.Date).gather(columns),
             pl.Series("return", returns, nan_to_null=True),
+            pl.Series("ticker", tickers, pl.String).gather(owners),
         ]
-        frames.append(pl.DataFrame(own).with_columns(ticker=pl.lit(ticker)))
-    return pl.concat(frames, rechunk=True)
+    )
 
 
 def stored_panel(config: Config, store: Store, run: int, since: date = date.min) -> Panel:
@@ -85,6 +94,24 @@ def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
         raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
 
 
+def _warn_of_suspects(panel: Panel) -> None:
+    """One line for each kind of flag, since one false jump can double PELVE."""
+    everything = dict.fromkeys(panel.tickers, date.min)
+    flags = update_flags(pl.DataFrame(schema=SCHEMAS["data_flags"]), panel, everything, [])
+    for flag, warning in _SUSPECTS.items():
+        counts = (
+            flags.filter(flag=flag)
+            .group_by("ticker")
+            .len()
+            .sort("len", "ticker", descending=[True, False])
+        )
+        if counts.height:
+            _log.warning(warning, some_of((f"{t} ({n:,})" for t, n in counts.rows()), 5))
+    size = pl.col("value").log1p().abs()
+    for day, ticker, _, move in flags.filter(flag="jump").top_k(1, by=size).rows():
+        _log.warning("The largest is %+.0f%%, for %s on %s", 100 * move, ticker, day)
+
+
 def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
     if "date" not in rows.columns:
         if impossible := rows.filter(~POSSIBLE).height:
@@ -99,6 +126,7 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
     # A null price keeps its day in the calendar, so that no return spans it.
     gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
     panel = Panel.from_frame(pl.concat([prices, gaps], how="diagonal"))
+    _warn_of_suspects(panel)
     return log_returns(panel, panel.tickers)
 
 

@@ -11,8 +11,8 @@ def some_of(names: Iterable[str], most: int = 12) -> str:
 
 
 def without_secrets(text: str) -> str:
-    """The text without the passwords and queries, which may hold tokens, of the URLs in it."""
-    return re.sub(r"(?i)(https?://)(?:[^/\s\"]*@)?([^?\s\"]*)(?:\?[^\s\"]*)?", r"\1\2", text)
+    """The text with each URL cut to its host, since any other part may hold a token."""
+    return re.sub(r'(?i)(https?://)(?:[^/\s"]*@)?([^/?#\s"]*)[^\s"]*', r"\1\2", text)
 
 
 def printable(text: str) -> str:

@@ -14,6 +14,14 @@ from pelve_frames._types import Column, Floats, Frame, Method
 VAR_EPS, ES_EPS = 0.01, 0.025
 
 
+def capital_ratio(var: pl.Expr, es: pl.Expr) -> pl.Expr:
+    return pl.when(var > 0).then(es / var).alias("capital_ratio")
+
+
+def neutral_level(pelve: pl.Expr) -> pl.Expr:
+    return pl.when(pelve.is_finite()).then(1 - pelve * VAR_EPS).alias("neutral_level")
+
+
 def capital_impact(
     frame: Frame,
     window_size: int = 500,
@@ -71,7 +79,7 @@ def capital_impact(
         pl.exclude("value_at_risk", "expected_shortfall", "pelve"),
         var,
         es,
-        pl.when(var > 0).then(es / var).alias("capital_ratio"),
+        capital_ratio(var, es),
         pelve,
-        pl.when(pelve.is_finite()).then(1 - pelve * VAR_EPS).alias("neutral_level"),
+        neutral_level(pelve),
     )

@@ -29,7 +29,10 @@ _TESTS: Mapping[str, Callable[[Scored], Finding]] = {
 _E_PROCESSES = [f"{claim}_{rule}" for claim in ("es", "pelve") for rule in RULES]
 _NUMBERS = ["loss", *FORECASTS, *_E_PROCESSES]
 _COLUMNS = ["loss", *FORECASTS, "breach", *_E_PROCESSES]
-_NO_DAYS = "no day has both a loss and a forecast; use a longer history or a shorter window"
+_NO_DAYS = (
+    "no day has both a loss and a forecast; use a longer history or a shorter window, or if "
+    "values are missing, a lower `min_samples`"
+)
 
 
 def score(

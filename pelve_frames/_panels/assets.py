@@ -1,7 +1,6 @@
 """Rolling measures for every ticker of a panel."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -10,24 +9,33 @@ from pelve_frames._checks import check_window
 from pelve_frames._estimators import Estimator, Tail
 from pelve_frames._panels.panel import Panel
 from pelve_frames._spans import Spans
+from pelve_frames._threads import in_parallel
 from pelve_frames._types import Booleans, Floats, Frame, Method
+
+_TICKERS_PER_CALL = 40
 
 
 def estimate_tickers(
     panel: Panel, tickers: Sequence[str], estimator: Estimator, window_size: int, min_samples: int
 ) -> dict[str, Floats]:
     """A matrix of tickers by dates for each field. A day without a price has no estimate."""
-    results = np.full((len(estimator.fields), len(tickers), panel.dates.size), np.nan)
+    results = np.empty((len(estimator.fields), len(tickers), panel.dates.size))
+    series = [panel.log_returns(ticker) for ticker in tickers]
 
-    def estimate(row: int) -> None:
-        columns, returns = panel.log_returns(tickers[row])
-        outputs = estimator(returns, Spans.trailing(returns.size, window_size), min_samples)
-        for result, output in zip(results, outputs, strict=True):
-            result[row, columns] = output
-        results[:, row, np.isnan(panel.prices[panel.row_of[tickers[row]]])] = np.nan
+    # A thread takes its tickers end to end in one call, so that it seldom needs the GIL.
+    def estimate(rows: slice) -> None:
+        lengths = [columns.size for columns, _ in series[rows]]
+        columns, returns = (np.concatenate(arrays) for arrays in zip(*series[rows], strict=True))
+        ends = np.arange(1, returns.size + 1)
+        starts = np.maximum(ends - window_size, np.repeat(np.cumsum(lengths) - lengths, lengths))
+        outputs = estimator(returns, Spans.between(starts, ends), min_samples)
+        cells = columns + np.repeat(np.arange(len(lengths)) * panel.dates.size, lengths)
+        unpriced = np.isnan(panel.prices[[panel.row_of[ticker] for ticker in tickers[rows]]])
+        for result, output in zip(results[:, rows], outputs, strict=True):
+            result.reshape(-1)[cells] = output
+            result[unpriced] = np.nan
 
-    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
-        list(threads.map(estimate, range(len(tickers))))
+    in_parallel(estimate, len(tickers), _TICKERS_PER_CALL)
     return dict(zip(estimator.fields, results, strict=True))
 
 

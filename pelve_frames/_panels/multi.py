@@ -88,14 +88,15 @@ def multi_pelve(
     """Compute the four kinds of Multi-PELVE of a frame's tickers, and what each does to reserves.
 
     `frame` has `ticker` and `return`, or `loss` with `losses=True`. The result has a row for each
-    `kind` and `ticker`: the kind's `pelve`, and the columns of `models.reserve_changes`, which
-    are null where it is infinite. See `models.multi_pelve` for the other arguments.
+    `kind` and `ticker`: the kind's `multi_pelve`, and the columns of `models.reserve_changes`,
+    which are null where it is infinite. See `models.multi_pelve` for the other arguments.
 
     Examples
     --------
     >>> claims = pl.DataFrame({"ticker": list("AAAABBBB"), "loss": [4, 3, 1, 0, 4, 2, 1, -1]})
     >>> table = pf.multi_pelve(claims, 0.25, losses=True)
-    >>> table.filter(kind="worst_case").select("ticker", "pelve", pl.col("change").round(2)).rows()
+    >>> worst = table.filter(kind="worst_case")
+    >>> worst.select("ticker", "multi_pelve", pl.col("change").round(2)).rows()
     [('A', 3.333..., -0.6), ('B', 3.333..., 0.0)]
     """
     from pelve_frames import models
@@ -111,7 +112,7 @@ def multi_pelve(
             changes.select(
                 pl.lit(kind).alias("kind"),
                 pl.col("member").alias("ticker"),
-                pl.lit(level).alias("pelve"),
+                pl.lit(level).alias("multi_pelve"),
                 "value_at_risk",
                 after,
             )

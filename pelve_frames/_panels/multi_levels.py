@@ -1,15 +1,14 @@
 """Rolling systemic and MSE PELVE on matrices of members by dates."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._estimators import Tail
 from pelve_frames._multi_weights import Aggregation
+from pelve_frames._threads import in_parallel
 from pelve_frames._types import Booleans, Dates, Floats
 
 
@@ -44,9 +43,9 @@ class MemberLosses:
         shares = np.ones(len(self.losses)) if weights is None else weights
         results = np.empty((self.dates.size - first, len(groups), 2))
 
-        def fill(rows: tuple[int, int]) -> None:
+        def fill(rows: slice) -> None:
             setting = window_size, tail.eps, tail.method == "smoothed", g == "positive_part"
-            part = results[rows[0] : rows[1]]
+            part = results[rows]
             slide_multi(
                 self.losses,
                 self.has_row,
@@ -55,18 +54,11 @@ class MemberLosses:
                 ends,
                 shares,
                 *setting,
-                first + rows[0],
+                first + rows.start,
                 part,
             )
 
-        # Each stretch begins by filling its windows, so it should be longer than one.
-        stretches = min(pl.thread_pool_size(), 1 + len(results) // window_size)
-        with ThreadPoolExecutor(stretches) as threads:
-            list(
-                threads.map(
-                    fill, pairwise(np.linspace(0, len(results), stretches + 1, dtype=int).tolist())
-                )
-            )
+        in_parallel(fill, len(results))
         return pl.DataFrame(
             [
                 pl.Series("date", self.dates[first:].repeat(len(groups)), pl.Date),

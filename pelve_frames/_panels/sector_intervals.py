@@ -5,7 +5,7 @@ day by day, and the variance is the long-run one of that single series. Nor does
 small-sample bias average out, so an allowance for it is added.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -20,6 +20,7 @@ from pelve_frames._panels.assets import estimate_tickers
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE, SectorTotals, checked_sectors
+from pelve_frames._threads import in_parallel
 from pelve_frames._types import MEASURES, Floats, Frame, Method
 
 _CELLS_PER_BATCH = 400_000
@@ -27,6 +28,38 @@ _CELLS_PER_BATCH = 400_000
 _BIAS = {"empirical": 0.75, "smoothed": 1.5}
 
 OnBatch = Callable[[list[str], dict[str, Floats]], None]
+
+
+class _Influence:
+    """A group's summed influence on each day of each window, and its members' own variances."""
+
+    def __init__(self, first: int, dates: int, window_size: int) -> None:
+        self._first = first
+        self._sums = np.zeros((dates - first, min(window_size, dates)))
+        self._own = np.zeros(dates - first)
+
+    def add_members(self, returns: Floats, results: Mapping[str, Floats]) -> None:
+        from pelve_frames._kernels.influence import add_members
+
+        terms = np.stack([results[name] for name in INFLUENCE], axis=-1)
+
+        def add(rows: slice) -> None:
+            add_members(self._sums[rows], returns, terms, self._first + rows.start)
+
+        in_parallel(add, len(self._sums))
+        for errors, slopes in zip(results["std_error"], results["slope"], strict=True):
+            self._own += np.where(np.isnan(slopes), 0.0, errors**2)[self._first :]
+
+    def add_group(self, other: "_Influence") -> None:
+        self._sums += other._sums
+        self._own += other._own
+
+    def variances(self) -> pl.DataFrame:
+        from pelve_frames._kernels.influence import long_run_sums
+
+        variance = np.empty(len(self._sums))
+        long_run_sums(self._sums, self._first, variance)
+        return pl.DataFrame({"variance": variance, "own": self._own})
 
 
 @dataclass(frozen=True)
@@ -40,61 +73,52 @@ class SectorStudy:
     window_size: int
     min_samples: int
 
-    def _batches(self, sector: str | None) -> list[list[str]]:
+    def _batches(self, sector: str | None) -> Iterator[tuple[list[str], dict[str, Floats]]]:
+        estimator = replace(self.interval, fields=(*MEASURES, *INTERVAL[1:], *INFLUENCE))
         tickers = sorted(t for t, own in self.sectors.items() if (own or None) == sector)
         size = max(1, _CELLS_PER_BATCH // max(self.panel.dates.size, 1))
-        return [tickers[start : start + size] for start in range(0, len(tickers), size)]
+        for start in range(0, len(tickers), size):
+            batch = tickers[start : start + size]
+            yield (
+                batch,
+                estimate_tickers(self.panel, batch, estimator, self.window_size, self.min_samples),
+            )
+
+    def _on_market_days(self, matrix: Floats) -> Floats:
+        return matrix if self.panel.market.all() else matrix.compress(self.panel.market, axis=1)
 
     def run(self, since: date = date.min, on_batch: OnBatch | None = None) -> pl.DataFrame:
         """The sectors' rows from `since`. `on_batch` gets the members' own results on the way."""
-        from pelve_frames._kernels.influence import add_members, long_run_sums
-
-        panel, market = self.panel, np.flatnonzero(self.panel.market)
-        first = int(np.searchsorted(panel.dates[market], np.datetime64(since)))
-        dates = pl.Series("date", panel.dates[market[first:]], pl.Date)
-        estimator = replace(self.interval, fields=(*MEASURES, *INTERVAL[1:], *INFLUENCE))
+        panel, days = self.panel, self.panel.dates[self.panel.market]
+        first = int(np.searchsorted(days, np.datetime64(since)))
         totals = SectorTotals(self.sectors.values(), panel.dates)
-        shape = len(dates), min(self.window_size, market.size)
-        everyone, variances = np.zeros(shape), []
-        everyones_own = np.zeros(len(dates))
-
-        def finish(sector: str, influence: Floats, own: Floats) -> None:
-            variance = np.empty(len(dates))
-            long_run_sums(influence, first, variance)
-            variances.append(
-                pl.DataFrame({"date": dates, "variance": variance, "own": own}).with_columns(
-                    sector=pl.lit(sector)
-                )
-            )
-
+        everyone, variances = _Influence(first, days.size, self.window_size), {}
         for sector in [*sorted(set(filter(None, self.sectors.values()))), None]:
-            influence, own = np.zeros(shape), np.zeros(len(dates))
-            for batch in self._batches(sector):
-                results = estimate_tickers(
-                    panel, batch, estimator, self.window_size, self.min_samples
-                )
+            influence = _Influence(first, days.size, self.window_size)
+            for batch, results in self._batches(sector):
                 members = None
                 if self.membership is not None:
                     members = member_matrix(self.membership, batch, panel.dates)
                     results["slope"][~members] = np.nan
-                for errors, slopes in zip(results["std_error"], results["slope"], strict=True):
-                    own += np.where(np.isnan(slopes), 0.0, errors**2)[market[first:]]
                 totals.add([sector] * len(batch), results, members)
-                terms = np.stack([results.pop(name) for name in INFLUENCE], axis=-1).take(
-                    market, axis=1
-                )
-                prices = panel.prices[[panel.row_of[ticker] for ticker in batch]].take(
-                    market, axis=1
-                )
-                add_members(influence, price_returns(prices, "log"), terms, first)
+                prices = self._on_market_days(panel.prices[[panel.row_of[t] for t in batch]])
+                terms = {
+                    name: self._on_market_days(results[name]) for name in ("std_error", *INFLUENCE)
+                }
+                influence.add_members(price_returns(prices, "log"), terms)
                 if on_batch:
-                    on_batch(batch, results)
-            everyone += influence
-            everyones_own += own
+                    on_batch(
+                        batch, {name: results[name] for name in results if name not in INFLUENCE}
+                    )
+            everyone.add_group(influence)
             if sector:
-                finish(sector, influence, own)
-        finish(WHOLE_UNIVERSE, everyone, everyones_own)
-        return self._with_bounds(totals.means().join(pl.concat(variances), on=["date", "sector"]))
+                variances[sector] = influence.variances()
+        variances[WHOLE_UNIVERSE] = everyone.variances()
+        dates = pl.Series("date", days[first:], pl.Date)
+        rows = pl.concat(
+            own.with_columns(dates, sector=pl.lit(name)) for name, own in variances.items()
+        )
+        return self._with_bounds(totals.means().join(rows, on=["date", "sector"]))
 
     def _with_bounds(self, rows: pl.DataFrame) -> pl.DataFrame:
         finite = pl.col("members") - pl.col("infinite_pelve")

@@ -172,9 +172,9 @@ def test_importing_the_package_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_garch_without_arch_names_the_extra(monkeypatch):
+def test_garch_without_arch_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arch", None)
-    with pytest.raises(ImportError, match=r"pelve-frames\[garch\]"):
+    with pytest.raises(ImportError, match=r"pip install arch"):
         pf.garch_volatility("return")
 
 

@@ -103,3 +103,10 @@ def test_the_demo_runs_twice_and_overwrites_nothing(tmp_path):
 
 def test_the_sample_is_small():
     assert len(files("pelve_jobs").joinpath("sample/prices.parquet").read_bytes()) < 600_000
+
+
+@pytest.mark.parametrize("command", ["show", "backtest"])
+def test_an_export_never_overwrites_an_input(project, command):
+    before = (project.folder / "prices.csv").read_bytes()
+    assert project(command, "--output", project.folder / "prices.csv").status == 2
+    assert (project.folder / "prices.csv").read_bytes() == before

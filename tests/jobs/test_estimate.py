@@ -90,7 +90,7 @@ def test_wrong_options_lead_to_the_next_step(estimate, options, message):
 
 
 def test_the_input_is_never_overwritten(estimate, tmp_path):
-    assert "is the input file" in estimate(PRICES, "--output", tmp_path / "in.csv").err
+    assert "would overwrite the input" in estimate(PRICES, "--output", tmp_path / "in.csv").err
 
 
 @pytest.mark.parametrize(
@@ -112,3 +112,25 @@ def test_real_downloads_read_without_options(real_data, name, expected):
     ]
     assert read == pytest.approx(expected)
     assert found["samples"] == expected[0] - 1
+
+
+def test_choosing_a_ticker_does_not_change_its_answer(estimate):
+    gappy = PRICES.filter(~cell("B", day(PRICES, 100), 9))
+    assert (
+        estimate(gappy, "--ticker", "B", "--json").json["series"]
+        == estimate(gappy, "--json").json["series"][1:]
+    )
+
+
+def test_an_unadjusted_split_is_named(estimate):
+    outcome = estimate(scaled(PRICES, cell("B", day(PRICES, 100), 999), 0.25))
+    assert f"-75%, for B on {day(PRICES, 100)}" in outcome.err
+
+
+def test_profit_and_loss_is_read_in_money_with_losses_as_the_tail(estimate):
+    [found] = estimate(pl.DataFrame({"PnL": -1e6 * LOSSES}), "--json").json["series"]
+    assert found["value_at_risk"] == pytest.approx(1e6 * literal.tail(LOSSES, 0.05)[0])
+
+
+def test_a_wide_tail_gets_no_verdict_on_heaviness(estimate):
+    assert "use an --eps of 0.1 or less" in estimate(PRICES, "--eps", 0.3).out

@@ -226,7 +226,7 @@ def test_an_earlier_start_fetches_the_earlier_days(tmp_path, advance):
 
 
 def test_daily_lists_build_membership_and_outlive_their_source(tmp_path, yahoo, advance, web):
-    url = f"http://{web.address}/list.csv?token=hush"
+    url = f"http://{web.address}/hush/list.csv?token=hush"
     project = Project(tmp_path, config=BARE.replace("sectors.csv", url))
     web.status = 503
     assert "check universe.path" in project("run").err

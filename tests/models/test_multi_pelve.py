@@ -91,7 +91,7 @@ def test_models_kernel_and_grid_agree(seed, method):
         "weights": weights,
         "g": ["identity", "positive_part"][seed % 2],
     }
-    levels = dict(pf.multi_pelve(frame_of(samples), **options).select("kind", "pelve").rows())
+    levels = dict(pf.multi_pelve(frame_of(samples), **options).select("kind", "multi_pelve").rows())
     rolling = pf.rolling_multi_pelve(frame_of(samples), 40, min_samples=1, **options).row(-1)
     assert rolling[2:] == pytest.approx([levels[kind] for kind in KINDS], rel=1e-9)
 
@@ -143,7 +143,7 @@ def test_rolling_equals_each_window_afresh(method):
         past = past.filter(((pl.max("date") == date) & (pl.count("loss") >= 40)).over("ticker"))
         fresh = pf.multi_pelve(past, **options)
         assert (members, *levels) == pytest.approx(
-            (past["ticker"].n_unique(), *fresh["pelve"][::members]), rel=1e-9
+            (past["ticker"].n_unique(), *fresh["multi_pelve"][::members]), rel=1e-9
         )
 
 
@@ -165,7 +165,7 @@ def test_the_job_stores_the_levels_of_the_frame_function(tmp_path):
 
 def test_infinite_levels_give_no_reserve():
     table = pf.multi_pelve(frame_of([np.r_[1e6, np.arange(19.0)]]), losses=True)
-    assert table["pelve"].to_list() == [math.inf, math.inf, 20, math.inf]
+    assert table["multi_pelve"].to_list() == [math.inf, math.inf, 20, math.inf]
     assert table["change"].is_null().to_list() == [True, True, False, True]
 
 

@@ -51,7 +51,11 @@ def forecasts_in(path: Path, options: ReadOptions, eps: float) -> Subject:
         "pelve_value_at_risk": [],
     }
     optional = wanted.keys() - {"value_at_risk"}
-    found = read_columns(path, wanted, optional, options, require_dates=False)
+    try:
+        found = read_columns(path, wanted, optional, options, require_dates=False)
+    except UsageError as error:
+        hint = ". If its VaR is at another level, change --eps instead"
+        raise UsageError(f"{error}{hint * ('no column for value_at_risk' in str(error))}") from None
     tell(found.account)
     if ("return" in found.headers) == ("loss" in found.headers):
         raise UsageError(

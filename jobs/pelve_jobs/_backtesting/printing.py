@@ -61,7 +61,7 @@ def print_verdicts(study: Study) -> None:
 
 
 def print_capital(overview: pl.DataFrame) -> None:
-    say("\nCapital: ES at 97.5% over VaR at 99%, and the ES level that would leave it unchanged")
+    say("\nCapital by rolling estimates: 97.5% ES over 99% VaR, and the ES level that keeps it")
     if overview.is_empty():
         say("None: it needs a full window of history, and a window of at least 100 days.")
         return

@@ -1,6 +1,7 @@
 """`pelve backtest`."""
 
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -53,7 +54,10 @@ def _require_scored_days(studies: list[Study]) -> None:
             f"a forecast needs {forecaster.min_samples:,} earlier values{warm_up}; "
             "use a longer history or a smaller --window-size"
         )
-    if request.start:
+    last = studies[0].subject.frame["date"].max()
+    if request.start and isinstance(last, date) and request.start > last:
+        cause = f"the data end on {last}; set an earlier --start"
+    elif request.start:
         cause = f"from {request.start} on, {cause}, or set an earlier --start"
     raise UsageError(f"there is no day to score: {cause}")
 
@@ -88,9 +92,7 @@ def backtest(
     as_json: bool,
 ) -> None:
     if output:
-        check_output(output)
-        if file and output.resolve() == file.resolve():
-            raise UsageError(f"--output would overwrite the input {file}; choose another name")
+        check_output(output, sparing=load_config(config).inputs if config else [file])
     elif table in _BY_DAY and not as_json:
         raise UsageError(f"--table {table} is too long to print; add --output FILE or --json")
     with as_usage_errors(frame=str(file or "the store")):

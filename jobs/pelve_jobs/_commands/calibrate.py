@@ -62,7 +62,8 @@ def _print(fit: Fit, levels: pl.DataFrame) -> None:
     source = f"{fit.ticker}, {fit.count:,} values: " if fit.observed else ""
     targets = ", ".join(f"{pelve:.4f} at {eps:g}" for eps, pelve in fit.targets.items())
     say(f"{source}PELVE {targets}")
-    say(f"The model is arbitrary beyond eps={fit.model.arbitrary_beyond:.4g}.\n")
+    say(f"The model is arbitrary beyond eps={fit.model.arbitrary_beyond:.4g}.")
+    say("VaR and ES are in the losses' unit; for prices and returns, 0.01 is 1%.\n")
     short = {"sample_value_at_risk": "sample VaR", "sample_expected_shortfall": "sample ES"}
     shown = levels.drop("ticker", strict=False).rename(
         short | {"sample_pelve": "sample PELVE"}, strict=False
@@ -73,9 +74,7 @@ def _print(fit: Fit, levels: pl.DataFrame) -> None:
 
 def calibrate(request: Request, output: Path | None, *, as_json: bool) -> None:
     if output:
-        check_output(output)
-        if request.file and output.resolve() == request.file.resolve():
-            raise UsageError(f"--output would overwrite the input {output}; choose another name")
+        check_output(output, sparing=[request.file])
     fits = request.fits()
     if request.targets and not request.value_at_risk:
         _log.warning("Without --value-at-risk the unit and origin of the losses are arbitrary")
@@ -96,7 +95,7 @@ def calibrate(request: Request, output: Path | None, *, as_json: bool) -> None:
         models = [
             {
                 "ticker": fit.ticker,
-                "values": fit.count,
+                "samples": fit.count,
                 "targets": [{"eps": eps, "pelve": pelve} for eps, pelve in fit.targets.items()],
                 "arbitrary_beyond": fit.model.arbitrary_beyond,
             }

@@ -38,8 +38,6 @@ def demo(folder: Path, *, as_json: bool) -> None:
     say("They hold 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
     say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
     print_results(rows)
-    say(
-        "\nAbove 2.5, Basel's switch from VaR to ES raises capital; above e = 2.72 a tail is heavy."
-    )
+    say("\nA normal tail has a PELVE of 2.5, which Basel assumes; above e = 2.72 a tail is heavy.")
     say("Lower and upper bound a 95% interval: read little into a gap that it covers.")
     say(f"\nOpen the report in a browser: {config.report_path}")

@@ -78,14 +78,14 @@ def estimate(
             check_window(window_size, min_samples, eps)
     for target, suffixes in ((output, ()), (plot, (".html",))):
         if target:
-            check_output(target, *suffixes, sparing=path)
+            check_output(target, *suffixes, sparing=[path])
 
     file = read_series(path, reading)
+    subject = subject_of(file)  # before choosing, since the other series show a missed day
     if tickers:
         check_tickers(tickers, file.tickers)
-        kept = file.frame.filter(pl.col("ticker").is_in(tickers))
-        file = replace(file, frame=kept, tickers=list(dict.fromkeys(tickers)))
-    subject = subject_of(file)
+        file = replace(file, tickers=list(dict.fromkeys(tickers)))
+        subject = replace(subject, frame=subject.frame.filter(pl.col("ticker").is_in(tickers)))
     dependence = dependence or ("serial" if file.dated or file.kind != "losses" else "iid")
     choices = Choices(eps, method, confidence, dependence, window_size, min_samples)
     with as_usage_errors():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pelve_jobs._config.model import Config
 from pelve_jobs._errors import JobError, UsageError
 from pelve_jobs._output import check_output, export, print_json, print_table, say
 from pelve_storage import Store
@@ -75,7 +76,7 @@ def select(
 
 
 def show(
-    store: Store,
+    config: Config,
     table: str,
     run: int | None,
     day: date | None,
@@ -85,9 +86,14 @@ def show(
     as_json: bool,
 ) -> None:
     if output:
-        check_output(output)
+        check_output(output, sparing=config.inputs)
     elif history and not as_json:
         raise UsageError("--history is too long to print; add --output FILE or --json")
+    store = Store(config.store_path)
+    if run is not None and run not in (runs := store.runs()["run"].to_list()):
+        raise UsageError(
+            f"there is no run {run}; the store has {len(runs)}, and `pelve status` lists the last"
+        )
     if run is None and table != "alerts":  # failed runs raise alerts too
         run = store.last_run()
     rows = select(store, table, run, day, history=history)

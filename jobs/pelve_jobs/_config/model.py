@@ -22,6 +22,7 @@ from pelve_frames._intervals import check_confidence
 from pelve_frames._panels.weights import checked_weights
 from pelve_frames._types import Dependence, Method, Rebalance
 from pelve_jobs._reading import DateOrder
+from pelve_jobs._text import without_secrets
 
 
 def _date(value: Any) -> Any:
@@ -162,6 +163,11 @@ class Setting(NamedTuple):
     method: Method
 
 
+def usual_min_samples(window_size: int) -> int:
+    """95% of the window, so that one missing day blanks nothing."""
+    return math.ceil(window_size * 95 / 100)
+
+
 class Estimate(Section):
     window_size: int = 500
     min_samples: int | None = None
@@ -184,7 +190,7 @@ class Estimate(Section):
 
     @property
     def needed_samples(self) -> int:
-        return self.min_samples or math.ceil(self.window_size * 95 / 100)
+        return self.min_samples or usual_min_samples(self.window_size)
 
     @property
     def settings(self) -> list[Setting]:
@@ -319,6 +325,18 @@ class Config(Section):
         return (
             full.relative_to(self._folder) if full.is_relative_to(self._folder) else full
         ).as_posix()
+
+    @property
+    def inputs(self) -> list[Path]:
+        """What an export must not overwrite."""
+        universe, reference = self.universe, self.report.reference
+        paths = self.store.path, self.source.path, universe.path, universe.membership, reference
+        return [self.locate(path) for path in paths if path]
+
+    @property
+    def as_recorded(self) -> str:
+        """JSON for the ledger, with only the host of a URL."""
+        return without_secrets(self.model_dump_json())
 
     @property
     def report_path(self) -> Path:

@@ -6,18 +6,24 @@ from typing import Any
 from pelve_frames._checks import least_samples
 
 _FEW_LOSSES = 10
+# Further in, PELVE describes the body of the distribution, and is low even for heavy tails.
+_WIDEST_TAIL = 0.1
 
 
 def _tail(row: dict[str, Any], eps: float) -> str:
     if row["pelve"] is None:
-        return f"{row['samples']} values are too few; eps {eps:g} needs {least_samples(eps)}."
+        short = f"{row['samples']} values are too few; eps {eps:g} needs {least_samples(eps)}."
+        gaps = " Gaps took its other returns; if it is not daily, read it alone with --column."
+        return short + gaps if row["values"] > row["samples"] + 1 else short
     if row["pelve"] == math.inf:
         return "VaR is below the mean loss, so no ES level matches it; try a smaller --eps."
     if row["lower"] is None:
         return (
             "The largest losses are all equal, so ES equals VaR; check for a cap or stale values."
         )
-    if row["lower"] > math.e:
+    if eps > _WIDEST_TAIL:
+        verdict = f"To judge whether the tail is heavy, use an --eps of {_WIDEST_TAIL} or less."
+    elif row["lower"] > math.e:
         verdict = "The tail is heavy: the whole interval is above e = 2.72."
     elif row["upper"] < math.e:
         verdict = "The tail is light: the whole interval is below e = 2.72."

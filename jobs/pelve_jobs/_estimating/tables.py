@@ -1,15 +1,15 @@
 """The estimates for a file's series: over all of it, and rolling."""
 
-import math
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from pelve_frames._backtests.capital import ES_EPS, VAR_EPS
+from pelve_frames._backtests.capital import ES_EPS, VAR_EPS, capital_ratio, neutral_level
 from pelve_frames._estimators import Tail
 from pelve_frames._expressions.build import by_rows, whole
 from pelve_frames._intervals import INTERVAL, Interval
 from pelve_frames._types import Dependence, Method
+from pelve_jobs._config.model import usual_min_samples
 from pelve_jobs._reading import SeriesFile
 from pelve_jobs._series import Subject
 
@@ -54,10 +54,7 @@ def overall(file: SeriesFile, subject: Subject, choices: Choices) -> pl.DataFram
         new=whole(column, replace(new, fields=("expected_shortfall",))),
     )
     var, pelve = (pl.col("old").struct.field(name) for name in ("value_at_risk", "pelve"))
-    rows = rows.with_columns(
-        capital_ratio=pl.when(var > 0).then(pl.col("new") / var),
-        neutral_level=pl.when(pelve.is_finite()).then(1 - pelve * VAR_EPS),
-    )
+    rows = rows.with_columns(capital_ratio(var, pl.col("new")), neutral_level(pelve))
     table = _as_read(file).join(
         rows.drop("old", "new").unnest("tail"), on="ticker", how="left", maintain_order="left"
     )
@@ -65,7 +62,7 @@ def overall(file: SeriesFile, subject: Subject, choices: Choices) -> pl.DataFram
 
 
 def rolling(subject: Subject, choices: Choices) -> pl.DataFrame:
-    needed = choices.min_samples or math.ceil(choices.window_size * 95 / 100)
+    needed = choices.min_samples or usual_min_samples(choices.window_size)
     tail = by_rows(subject.column, choices.estimator(subject), choices.window_size, needed)
     rows = subject.frame.with_columns(tail=tail.over("ticker", order_by="date")).unnest("tail")
     return rows.drop_nulls([subject.column, "pelve"]).drop(subject.column).sort("ticker", "date")

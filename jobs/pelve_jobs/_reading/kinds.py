@@ -18,6 +18,7 @@ _HEADERS: dict[Kind, frozenset[str]] = {
     "returns": names.RETURN,
     "log-returns": names.LOG_RETURN,
     "losses": names.LOSS,
+    "pnl": frozenset(map(names.key, ["PnL", "P&L", "P/L", "daily PnL", "profit and loss"])),
 }
 
 
@@ -37,7 +38,7 @@ def decide_kind(
         return table.options.kind, f"set by {table.options.spell('kind')}"
     named = kind_in_header(columns)
     by_header = f"the column is headed {quoted(columns[0].header)}"
-    if named == "losses":
+    if named in ("losses", "pnl"):
         return named, by_header
     is_dated = "date" in series.collect_schema()
     if named == "prices" and not percent_signs:
@@ -129,5 +130,5 @@ def _profile(series: pl.LazyFrame, *, is_dated: bool) -> pl.DataFrame:
 def _ask(table: Table, doubt: str) -> UsageError:
     return table.error(
         f"{doubt}; set {table.options.spell('kind')} to prices, returns (0.01 is 1%), percent "
-        "(1 is 1%), log-returns or losses"
+        "(1 is 1%), log-returns, losses, or pnl (money, a gain being positive)"
     )

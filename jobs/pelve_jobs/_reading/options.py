@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from pelve_jobs._errors import UsageError
 
-Kind = Literal["prices", "returns", "log-returns", "percent", "losses"]
+Kind = Literal["prices", "returns", "log-returns", "percent", "losses", "pnl"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 

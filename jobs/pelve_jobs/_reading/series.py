@@ -25,7 +25,8 @@ class SeriesFile:
     """One or more series in long form.
 
     `frame` has `date` if `dated`, `ticker` and `value`. Undated rows keep the file's order.
-    `kind` is never "percent": such values are divided by 100 and called returns.
+    `kind` is never "percent": such values are divided by 100 and called returns. Nor is it
+    "pnl": those are negated and called losses.
     """
 
     frame: pl.LazyFrame
@@ -67,6 +68,9 @@ def _read_file(path: Path, options: ReadOptions, *, in_folder: bool = False) -> 
         kind, reason = "returns", f"in percent, {reason}"
         if not rows.percent:
             frame = frame.with_columns(pl.col("value") / 100)
+    if kind == "pnl":
+        kind, reason = "losses", f"profit and loss with the sign turned, {reason}"
+        frame = frame.with_columns(-pl.col("value"))
     if date and kind in ("returns", "log-returns"):
         require_distinct_dates(table, rows, [column.id for column in values])
     if not options.keep_missing:
