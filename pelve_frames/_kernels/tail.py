@@ -43,25 +43,27 @@ def _slide_block(
     most = 1.0 / eps
     offset = left = right = span(spans, first)[0]
     at_var = at_root = (0, 0, 0.0, 0.0)
-    top_level = reach = deepest = valid = position = 0
+    # A change below `var_reach` leaves VaR and ES as they are, and one below `reach` PELVE too.
+    top_level = var_reach = reach = deepest = valid = position = 0
     counted = -1
     # Each is read a row early, which takes the load off the path to the branch on it.
     entering = leaving = level_of_row[0]
-    tail = fraction = peak = 0.0
+    tail = fraction = base = drop = top = excess = peak = 0.0
     var = es = pelve = math.nan
 
     for row in range(first, last):
         start, end = span(spans, row)
-        touched = False
+        touched = var_touched = False
         while right < end:
             right += 1
             level, entering = entering, level_of_row[right - offset]
             enter(window, level)
             valid += level <= size
             if level <= reach:
-                touched = True
-                top_level = min(top_level, level)
-                at_var, at_root = noted(window, at_var, level, 1), noted(window, at_root, level, 1)
+                if level <= var_reach:
+                    var_touched, top_level = True, min(top_level, level)
+                    at_var = noted(window, at_var, level, 1)
+                touched, at_root = True, noted(window, at_root, level, 1)
                 peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
         while left < start:
             left += 1
@@ -69,12 +71,12 @@ def _slide_block(
             leave(window, level)
             valid -= level <= size
             if level <= reach:
-                touched = True
-                at_var = noted(window, at_var, level, -1)
-                at_root = noted(window, at_root, level, -1)
+                if level <= var_reach:
+                    var_touched, at_var = True, noted(window, at_var, level, -1)
+                touched, at_root = True, noted(window, at_root, level, -1)
 
         if valid != counted:
-            counted, touched = valid, True
+            counted, touched, var_touched = valid, True, True
             tail = tail_count(valid - smoothed, eps)
             position = int(tail)
             fraction = (tail - position) * smoothed
@@ -82,42 +84,38 @@ def _slide_block(
                 var = es = pelve = math.nan
 
         if touched and valid >= min_samples:
-            if counts[top_level] == 0:
-                top_level = level_below(window, top_level)
-            top = losses[top_level]
-            at_var = seek(window, at_var, position)
-            if peak > OUTLIER_RATIO * (abs(top) + abs(losses[at_var[0]])):
-                at_var = at_root = seek(window, (top_level, 0, 0.0, 0.0), position)
-                peak = 0.0
-            reach = at_var[0]
-            if reach == size:
-                return row, size
-            base, drop = losses[reach], 0.0
-            if fraction > 0.0 and at_var[1] + counts[reach] == position + 1:
-                reach = level_below(window, reach)
-                if reach == size:
+            if var_touched or peak > OUTLIER_RATIO * (abs(top) + abs(base)):
+                if counts[top_level] == 0:
+                    top_level = level_below(window, top_level)
+                at_var = seek(window, at_var, position)
+                var_reach, top, base, drop = at_var[0], losses[top_level], losses[at_var[0]], 0.0
+                if peak > OUTLIER_RATIO * (abs(top) + abs(base)):
+                    at_var = at_root = seek(window, (top_level, 0, 0.0, 0.0), position)
+                    peak = 0.0
+                if fraction > 0.0 and at_var[1] + counts[var_reach] == position + 1:
+                    var_reach = level_below(window, var_reach)
+                    drop = fraction * (base - losses[var_reach])
+                if var_reach == size:
                     return row, size
-                drop = fraction * (base - losses[reach])
-            var = base - drop
+                var = base - drop
+                if wants_es or wants_pelve:
+                    excess = area_above(window, at_var, (base, drop, top, smoothed))
+                    excess += (position - at_var[1] + 0.5 * fraction) * drop
+                    es = var + excess / tail
 
-            if wants_es or wants_pelve:
-                level_of_var = base, drop, top, smoothed
-                excess = area_above(window, at_var, level_of_var)
-                excess += (position - at_var[1] + 0.5 * fraction) * drop
-                es = var + excess / tail
-                pelve = 1.0
-                if wants_pelve and (at_var[1] > 0 or drop > 0.0):
-                    at_root, root, reach = find_root(
-                        window, size, valid, at_root, at_var, level_of_var, excess
-                    )
-                    if root != root:
-                        return row, size
-                    pelve = root / tail
-                    if not 1.0 <= pelve <= most and pelve < math.inf:
-                        pelve = max(1.0, min(pelve, most))
+            reach, pelve = var_reach, 1.0
+            if wants_pelve and (at_var[1] > 0 or drop > 0.0):
+                at_root, root, reach = find_root(
+                    window, size, valid, at_root, at_var, (base, drop, top, smoothed), excess
+                )
+                if root != root:
+                    return row, size
+                pelve = root / tail
+                if not 1.0 <= pelve <= most and pelve < math.inf:
+                    pelve = max(1.0, min(pelve, most))
             peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
             deepest = max(deepest, reach)
-            reach = max(reach, at_root[0])
+            reach = max(reach, var_reach, at_root[0])
 
         if wants_var:
             var_out[row] = var
