@@ -51,10 +51,14 @@ def prepare(folder, tickers, extra=""):
     return folder
 
 
-def run(folder):
-    """Returns the peak memory in GB."""
-    peak = subprocess.check_output([sys.executable, "-c", WEIGH, PELVE, "run"], cwd=folder)
+def peak_of(*command, folder=None):
+    """Run it, and return its peak memory in GB."""
+    peak = subprocess.check_output([sys.executable, "-c", WEIGH, *command], cwd=folder)
     return int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def run(folder):
+    return peak_of(PELVE, "run", folder=folder)
 
 
 def backfill(folder):
@@ -151,6 +155,22 @@ def start_up(scratch):
         row(f"{name}, from process start", f"{cold:.1f} s when compiling, then {warm:.1f} s")
 
 
+def memory(_scratch):
+    """What the call adds to the peak of a process that already holds its input."""
+    setup = (
+        "import numpy as np, polars as pl, pelve_frames as pf\n"
+        "frame = pl.DataFrame({{'x': np.random.default_rng(0).normal(size=27_000_000)}})\n"
+        "frame.head({}).select(pf.rolling_tail('x', 500))"
+    )
+    before, after = (
+        peak_of(sys.executable, "-c", setup.format(rows)) for rows in (999, 27_000_000)
+    )
+    row(
+        "Memory for 27 million rows / the output's size",
+        f"{(after - before) / (27e6 * 24 / 1e9):.2f}",
+    )
+
+
 def at_scale(scratch, tickers):
     folder = prepare(scratch / "large", [f"T{number}" for number in range(tickers)])
     parts = (generated_prices(500, 5386, first).lazy() for first in range(0, tickers, 500))
@@ -172,5 +192,5 @@ with tempfile.TemporaryDirectory() as name:
     if sys.argv[1:]:
         at_scale(Path(name), int(sys.argv[1]))
     else:
-        for part in (against_numpy, daily, start_up):
+        for part in (against_numpy, daily, start_up, memory):
             part(Path(name))

@@ -9,11 +9,6 @@ is the tail probability. Too little data gives null.
 import importlib
 from typing import TYPE_CHECKING
 
-from pelve_frames._backtests.capital import capital_impact
-from pelve_frames._backtests.comparison import compare_forecasters
-from pelve_frames._backtests.given import score_forecasts
-from pelve_frames._backtests.result import Backtest
-from pelve_frames._backtests.walk_forward import backtest
 from pelve_frames._expressions import namespace as _namespace  # noqa: F401
 from pelve_frames._expressions.calibrated import rolling_calibrated_expected_shortfall
 from pelve_frames._expressions.filtered import rolling_filtered_tail
@@ -42,22 +37,47 @@ from pelve_frames._expressions.rolling_by import (
 from pelve_frames._expressions.tail_shape import tail_shape
 from pelve_frames._expressions.volatility import ewma_volatility, garch_volatility
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
-from pelve_frames._panels.assets import asset_risk
-from pelve_frames._panels.diversification import diversification_ratio
-from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
-from pelve_frames._panels.portfolios import portfolio_returns
-from pelve_frames._panels.sector_intervals import sector_pelve_interval
-from pelve_frames._panels.sectors import sector_risk
 
 if TYPE_CHECKING:
     from pelve_frames import charts as charts
     from pelve_frames import models as models
+    from pelve_frames._backtests.capital import capital_impact
+    from pelve_frames._backtests.comparison import compare_forecasters
+    from pelve_frames._backtests.given import score_forecasts
+    from pelve_frames._backtests.result import Backtest
+    from pelve_frames._backtests.walk_forward import backtest
+    from pelve_frames._panels.assets import asset_risk
+    from pelve_frames._panels.diversification import diversification_ratio
+    from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
+    from pelve_frames._panels.portfolios import portfolio_returns
+    from pelve_frames._panels.sector_intervals import sector_pelve_interval
+    from pelve_frames._panels.sectors import sector_risk
 else:
+    # Only the expressions load with the package; the rest does on first use.
+    _MODULE_OF = {
+        "capital_impact": "_backtests.capital",
+        "compare_forecasters": "_backtests.comparison",
+        "score_forecasts": "_backtests.given",
+        "Backtest": "_backtests.result",
+        "backtest": "_backtests.walk_forward",
+        "asset_risk": "_panels.assets",
+        "diversification_ratio": "_panels.diversification",
+        "multi_pelve": "_panels.multi",
+        "rolling_multi_pelve": "_panels.multi",
+        "portfolio_returns": "_panels.portfolios",
+        "sector_pelve_interval": "_panels.sector_intervals",
+        "sector_risk": "_panels.sectors",
+    }
 
     def __getattr__(name: str) -> object:
-        if name in ("charts", "models"):  # they load plotly and scipy
+        if name in ("charts", "models"):
             return importlib.import_module(f"pelve_frames.{name}")
+        if name in _MODULE_OF:
+            return getattr(importlib.import_module(f"pelve_frames.{_MODULE_OF[name]}"), name)
         raise AttributeError(f"module 'pelve_frames' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "charts", "models"]
 
 
 __all__ = [

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import exchange_calendars
 
-from pelve_jobs._config.model import Schedule
+from pelve_jobs._config.sections import Schedule
 from pelve_jobs._errors import UsageError
 
 _log = logging.getLogger(__name__)

@@ -247,3 +247,7 @@ def test_importing_loads_neither_numba_nor_scipy_nor_the_upper_layers():
     code = "import sys, pelve_frames; print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert not {"numba", "scipy", "pelve_storage", "pelve_jobs"} & set(output.split())
+
+
+def test_every_public_name_resolves_and_has_an_example():
+    assert [name for name in pf.__all__ if ">>>" not in getattr(pf, name).__doc__] == []

@@ -12,7 +12,7 @@ import market
 from market import DAYS, TODAY, YAHOO_CONFIG, evening, history
 from offline import chart
 from pelve_jobs._config.loading import load_config
-from pelve_jobs._config.model import Schedule
+from pelve_jobs._config.sections import Schedule
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._heartbeat import Heartbeat
 from pelve_jobs._scheduler import Monitor, build_scheduler

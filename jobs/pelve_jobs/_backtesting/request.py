@@ -6,7 +6,7 @@ from typing import Literal
 
 from pelve_frames._backtests.forecaster import Forecaster
 from pelve_frames._types import Method
-from pelve_jobs._config.model import Estimate
+from pelve_jobs._config.sections import Estimate
 from pelve_jobs._errors import UsageError, as_usage_errors
 
 

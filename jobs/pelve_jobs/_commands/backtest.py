@@ -12,7 +12,7 @@ from pelve_jobs._backtesting.request import Request
 from pelve_jobs._backtesting.study import Study, capital_overview
 from pelve_jobs._backtesting.subjects import stored_subjects
 from pelve_jobs._config.loading import load_config
-from pelve_jobs._config.model import Estimate
+from pelve_jobs._config.sections import Estimate
 from pelve_jobs._errors import UsageError, as_usage_errors
 from pelve_jobs._output import check_output, export, print_json
 from pelve_jobs._reading import ReadOptions

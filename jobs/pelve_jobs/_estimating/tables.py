@@ -9,7 +9,7 @@ from pelve_frames._estimators import Tail
 from pelve_frames._expressions.build import by_rows, whole
 from pelve_frames._intervals import INTERVAL, Interval
 from pelve_frames._types import Dependence, Method
-from pelve_jobs._config.model import usual_min_samples
+from pelve_jobs._config.sections import usual_min_samples
 from pelve_jobs._reading import SeriesFile
 from pelve_jobs._series import Subject
 

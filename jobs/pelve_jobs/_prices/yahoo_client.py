@@ -13,7 +13,7 @@ import yfinance
 from yfinance.data import YfData
 from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 
-from pelve_jobs._config.model import Source
+from pelve_jobs._config.sections import Source
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._prices.merging import OVERLAP
 from pelve_jobs._stopping import Stop

@@ -9,7 +9,7 @@ from pelve_frames import charts
 from pelve_frames._backtests.capital import VAR_EPS
 from pelve_frames._checks import least_samples
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
-from pelve_jobs._config.model import PortfolioSection
+from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._report.page import thinned

@@ -13,7 +13,7 @@ from pelve_frames._panels.assets import to_rows
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sector_intervals import SectorStudy
 from pelve_frames._types import Floats
-from pelve_jobs._config.model import Estimate, Setting
+from pelve_jobs._config.sections import Estimate, Setting
 from pelve_jobs._progress import progress
 from pelve_jobs._results.multi import SectorLevels
 from pelve_storage._format import MULTI_LEVELS

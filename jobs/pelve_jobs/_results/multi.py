@@ -12,7 +12,7 @@ from pelve_frames._panels.multi_levels import MemberLosses
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_frames._types import Floats
-from pelve_jobs._config.model import Setting
+from pelve_jobs._config.sections import Setting
 
 
 class SectorLevels:

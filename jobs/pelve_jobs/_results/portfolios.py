@@ -11,7 +11,7 @@ from pelve_frames._intervals import INTERVAL
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.portfolios import Portfolio, simple_returns
 from pelve_frames._types import MEASURES
-from pelve_jobs._config.model import Estimate, PortfolioSection
+from pelve_jobs._config.sections import Estimate, PortfolioSection
 from pelve_jobs._progress import tracked
 from pelve_jobs._results.assets import interval_for, with_setting
 from pelve_storage._format import SCHEMAS
