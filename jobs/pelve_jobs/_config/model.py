@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, (
+from pydantic import (
+    Field,
     PrivateAttr,
     model_validator,
 )
