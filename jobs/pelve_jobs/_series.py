@@ -22,7 +22,7 @@ from pelve_jobs._results.flags import update_flags
 from pelve_jobs._results.history import window_start
 from pelve_jobs._text import printable, some_of
 from pelve_storage import Store
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 
 _log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from pelve_jobs._constituents import latest_sectors, spells_of, update_lists
 from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_membership, read_universe
 from pelve_jobs._text import some_of
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 from pelve_storage._writer import RunWriter
 
 _log = logging.getLogger(__name__)

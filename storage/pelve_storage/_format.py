@@ -1,10 +1,8 @@
-"""The format of a store: its version and its tables."""
+"""The format of a store: the file that marks it, with its version."""
 
 import json
 import os
 from pathlib import Path
-
-import polars as pl
 
 from pelve_storage._errors import StoreError
 
@@ -12,74 +10,6 @@ FORMAT_VERSION = 1
 _MARKER = "format.json"
 _UNFINISHED_MARKER = "format.json.tmp"
 LOCK_FILE = "writer.lock"
-
-Columns = dict[str, pl.DataType | type[pl.DataType]]
-
-TIME = pl.Datetime("us", "UTC")
-_SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "method": pl.String}
-_MEASURES: Columns = dict.fromkeys(
-    ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
-)
-MULTI_LEVELS = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
-
-_TABLES: dict[str, Columns] = {
-    "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
-    "asset_risk": {"date": pl.Date, "ticker": pl.String, **_SETTING, **_MEASURES},
-    "sector_risk": {
-        "date": pl.Date,
-        "sector": pl.String,
-        **_SETTING,
-        "members": pl.Int32,
-        "infinite_pelve": pl.Int32,
-        **_MEASURES,
-        **dict.fromkeys(MULTI_LEVELS, pl.Float64),
-    },
-    "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES},
-    "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
-    "data_flags": {"date": pl.Date, "ticker": pl.String, "flag": pl.String, "value": pl.Float64},
-    "calendar": {"date": pl.Date, "tickers": pl.Int32, "market_day": pl.Boolean},
-    "tickers": {
-        "ticker": pl.String,
-        "sector": pl.String,
-        "role": pl.String,
-        "first_date": pl.Date,
-        "last_date": pl.Date,
-        "checksum": pl.String,
-    },
-    "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
-    "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},
-    "alerts": {
-        "alert": pl.Int64,
-        "run": pl.Int64,
-        "at": TIME,
-        "date": pl.Date,
-        "rule": pl.String,
-        "subject": pl.String,
-        "threshold": pl.Float64,
-        "state": pl.String,
-        "value": pl.Float64,
-        "message": pl.String,
-        "delivery": pl.String,
-        "delivered_to": pl.List(pl.String),
-    },
-    "runs": {
-        "run": pl.Int64,
-        "started_at": TIME,
-        "finished_at": TIME,
-        "outcome": pl.String,
-        "message": pl.String,
-        "as_of": pl.Date,
-        "failed_tickers": pl.List(pl.String),
-        "restated_tickers": pl.List(pl.String),
-        "config": pl.String,
-        "state": pl.String,
-        "versions": pl.String,
-        "oldest_run": pl.Int64,
-    },
-}
-SCHEMAS = {name: pl.Schema(columns) for name, columns in _TABLES.items()}
-# These record failed runs too, so their newest version is the true one.
-JOURNALS = ("runs", "alerts")
 
 
 def is_store(path: Path) -> bool:

@@ -10,9 +10,9 @@ import polars as pl
 
 from pelve_storage._delta import DataFile, DeltaFiles
 from pelve_storage._errors import damaged
-from pelve_storage._format import JOURNALS, SCHEMAS
 from pelve_storage._staging import StagedTable
 from pelve_storage._store import Store
+from pelve_storage._tables import JOURNALS, SCHEMAS
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from pelve_storage import FORMAT_VERSION
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 from project import RESULTS, Project, random_prices
 
 

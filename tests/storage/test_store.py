@@ -11,8 +11,8 @@ from deltalake import DeltaTable
 from polars.testing import assert_frame_equal
 
 from pelve_storage import Store, StoreError
-from pelve_storage._format import SCHEMAS
 from pelve_storage._lock import writer_lock
+from pelve_storage._tables import SCHEMAS
 from pelve_storage._writer import RunRecord, RunWriter
 
 

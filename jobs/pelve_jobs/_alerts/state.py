@@ -8,7 +8,7 @@ import polars as pl
 
 from pelve_jobs._alerts.conditions import Condition
 from pelve_jobs._config.model import Config
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 
 _KEY = ("rule", "subject", "threshold")
 

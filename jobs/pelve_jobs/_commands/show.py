@@ -9,7 +9,7 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._errors import JobError, UsageError
 from pelve_jobs._output import check_output, export, print_json, print_table, say
 from pelve_storage import Store
-from pelve_storage._format import MULTI_LEVELS
+from pelve_storage._tables import MULTI_LEVELS
 
 _TABLES = {
     "sectors": "sector_risk",

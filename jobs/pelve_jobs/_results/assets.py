@@ -16,8 +16,8 @@ from pelve_frames._types import Floats
 from pelve_jobs._config.sections import Estimate, Setting
 from pelve_jobs._progress import progress
 from pelve_jobs._results.multi import SectorLevels
-from pelve_storage._format import MULTI_LEVELS
 from pelve_storage._staging import StagedTable
+from pelve_storage._tables import MULTI_LEVELS
 
 
 def with_setting(rows: pl.DataFrame, setting: Setting) -> pl.DataFrame:

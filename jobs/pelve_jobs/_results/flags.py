@@ -11,8 +11,8 @@ from pelve_frames._panels.panel import Panel
 from pelve_frames._types import Booleans, Dates, Floats
 from pelve_jobs._prices.screening import SCREENING_FLAGS
 from pelve_jobs._results.exclusions import Cell
-from pelve_storage._format import SCHEMAS
 from pelve_storage._staging import date_of_ticker
+from pelve_storage._tables import SCHEMAS
 
 _STALE_REPEATS = 4
 # A jump is a log move above the first size, or above the second and this many usual moves.

@@ -14,7 +14,7 @@ from pelve_frames._types import MEASURES
 from pelve_jobs._config.sections import Estimate, PortfolioSection
 from pelve_jobs._progress import tracked
 from pelve_jobs._results.assets import interval_for, with_setting
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 
 
 def portfolio_returns(

@@ -17,7 +17,7 @@ from pelve_jobs._results.flags import update_flags
 from pelve_jobs._results.history import load_panel
 from pelve_jobs._results.portfolios import estimate_portfolios, portfolio_returns
 from pelve_jobs._text import some_of
-from pelve_storage._format import SCHEMAS
+from pelve_storage._tables import SCHEMAS
 from pelve_storage._writer import RunWriter
 
 _log = logging.getLogger(__name__)
