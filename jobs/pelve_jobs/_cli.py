@@ -107,7 +107,7 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -
 def show(
     config: ConfigOption = DEFAULT_CONFIG,
     table: Annotated[
-        Literal["summary", "sectors", "portfolios", "assets", "flags", "alerts"],
+        Literal["summary", "sectors", "portfolios", "assets", "flags", "errors", "alerts"],
         Option(help="The summary is sectors and portfolios."),
     ] = "summary",
     date: Annotated[

@@ -7,6 +7,7 @@ import polars as pl
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._exchange import Exchange
+from pelve_jobs._results.tickers import DUE_DATE
 from pelve_storage import Store
 
 # Tickers without a price for longer are taken as delisted, not as failing.
@@ -15,13 +16,31 @@ _RECENTLY = timedelta(90)
 
 @dataclass(frozen=True)
 class Freshness:
+    """Results reach the last day up to which at least half of the tickers lack no price."""
+
     results_to: date | None
     expected: date
 
     @classmethod
-    def of(cls, config: Config, results_to: date | None) -> "Freshness":
+    def of(cls, config: Config, store: Store, run: int | None) -> "Freshness":
         due = datetime.now(UTC) - timedelta(minutes=config.schedule.grace_minutes)
-        return cls(results_to, Exchange(config.schedule).last_finished_day(due))
+        expected = Exchange(config.schedule).last_finished_day(due)
+        if run is None:
+            return cls(None, expected)
+        days = store.scan("sector_risk", run=run).select("date")
+        last_day = days.max().collect().item()
+        if last_day is None:
+            return cls(None, expected)
+        tickers = _current_tickers(store, run, last_day).collect()
+        tickers = tickers.filter(pl.col("last_date") > last_day - _RECENTLY).sort("due_date")
+        if tickers.is_empty():
+            return cls(last_day, expected)
+        middle = tickers.row(tickers.height // 2, named=True)
+        if middle["due_date"] > expected:  # their market has been closed since
+            expected = min(expected, middle["last_date"])
+        return cls(
+            days.filter(pl.col("date") < middle["due_date"]).max().collect().item(), expected
+        )
 
     @property
     def stale(self) -> bool:
@@ -35,31 +54,21 @@ class Freshness:
         return f"Fresh: results reach {self.results_to}."
 
 
-def last_result_day(store: Store, run: int) -> date | None:
-    """The last day with results and with prices for at least half of the tickers due."""
-    day: date | None = store.scan("sector_risk", run=run).select(pl.max("date")).collect().item()
-    lasts = _current_tickers(store, run, day or date.max).drop_nulls().collect()["last_date"]
-    if day is None:
-        return None
-    lasts = lasts.filter(lasts > day - _RECENTLY)
-    return min(day, lasts.sort()[len(lasts) // 2]) if len(lasts) else day
-
-
 def _current_tickers(store: Store, run: int, day: date) -> pl.LazyFrame:
     spells = store.scan("membership", run=run).group_by("ticker")
     gone = spells.agg(left=(pl.col("end_date").fill_null(date.max) <= day).all()).filter("left")
     tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused")
     return (
         tickers.join(gone, on="ticker", how="anti")
-        .select("ticker", "role", "last_date")
+        .select("ticker", "role", "last_date", due_date=DUE_DATE)
         .sort("ticker")
     )
 
 
 def absent_tickers(store: Store, run: int, day: date) -> pl.DataFrame:
-    """Current members and holdings without a price on the day, and their last date."""
-    behind = pl.col("last_date").fill_null(date.min) < day
-    return _current_tickers(store, run, day).filter(behind).drop("role").collect()
+    """Current members and holdings that lack a price due by the day, and their last date."""
+    behind = pl.col("due_date").fill_null(date.min) <= day
+    return _current_tickers(store, run, day).filter(behind).drop("role", "due_date").collect()
 
 
 def unestimated_tickers(store: Store, run: int, day: date) -> list[str]:

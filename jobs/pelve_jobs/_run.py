@@ -8,8 +8,9 @@ from pelve_jobs._alerts.checking import check_alerts
 from pelve_jobs._config.model import Config
 from pelve_jobs._failure import explain
 from pelve_jobs._prices.downloads import Downloads
+from pelve_jobs._prices.source import Asking
 from pelve_jobs._stopping import Stop
-from pelve_jobs._work import Asking, stage_run
+from pelve_jobs._work import stage_run
 from pelve_storage._writer import RunRecord, RunWriter
 
 _log = logging.getLogger(__name__)

@@ -16,9 +16,9 @@ from pelve_jobs._errors import UsageError
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._failure import log_failure
 from pelve_jobs._heartbeat import BEAT_SECONDS, Heartbeat
+from pelve_jobs._prices.source import Asking
 from pelve_jobs._run import run_once
 from pelve_jobs._stopping import Stop, Stopped
-from pelve_jobs._work import Asking
 
 _log = logging.getLogger(__name__)
 

@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 from typing import Literal
 
@@ -12,23 +11,19 @@ import numpy as np
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames._panels.panel import Panel, to_matrix
-from pelve_jobs._config.model import Config
+from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.screening import screen_panel
 from pelve_jobs._errors import UsageError
+from pelve_jobs._likely_errors import ERROR_KINDS
 from pelve_jobs._prices.screening import POSSIBLE, screen
 from pelve_jobs._reading import Account, ReadOptions, SeriesFile, read_series
-from pelve_jobs._results.exclusions import blank_days
-from pelve_jobs._results.flags import update_flags
-from pelve_jobs._results.history import window_start
 from pelve_jobs._text import printable, some_of
-from pelve_storage import Store
-from pelve_storage._tables import SCHEMAS
 
 _log = logging.getLogger(__name__)
 
 _SUSPECTS = {
-    "gap": "Days missed while other series trade, or long holes; no return spans them: %s",
-    "stale": "Days in runs of five or more equal prices, which are kept: %s",
+    "gap": "Spells of missed trading days, or long holes; no return spans them: %s",
+    "stale": "Runs of five or more equal prices, which are kept: %s",
     "jump": "Jumps, which are kept; check for unadjusted splits and typing errors: %s",
 }
 ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
@@ -71,24 +66,6 @@ def log_returns(panel: Panel, tickers: Sequence[str]) -> pl.DataFrame:
     )
 
 
-def stored_panel(config: Config, store: Store, run: int, since: date = date.min) -> Panel:
-    """The prices behind a run's results from a date on, with its calendar and exclusions."""
-    tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused").collect()["ticker"]
-    calendar = store.scan("calendar", run=run).sort("date").collect()
-    first = window_start(config, calendar, since)
-    calendar = calendar.filter(pl.col("date") >= first)
-    names, dates = sorted(tickers), calendar["date"]
-    rows = store.scan("prices", run=run).filter(
-        pl.col("date") >= first, pl.col("ticker").is_in(names)
-    )
-    prices = to_matrix(
-        names, dates, [rows.join(calendar.lazy(), on="date", how="semi").collect()], "price"
-    )
-    panel = Panel(names, dates.to_numpy(), prices, calendar["market_day"].to_numpy())
-    blank_days(panel, config.universe.excluded_days)
-    return panel
-
-
 def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
     if unknown := sorted(set(wanted) - set(known)):
         raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
@@ -96,8 +73,7 @@ def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
 
 def _warn_of_suspects(panel: Panel) -> None:
     """One line for each kind of flag, since one false jump can double PELVE."""
-    everything = dict.fromkeys(panel.tickers, date.min)
-    flags = update_flags(pl.DataFrame(schema=SCHEMAS["data_flags"]), panel, everything, [])
+    flags, _ = screen_panel(panel)
     for flag, warning in _SUSPECTS.items():
         counts = (
             flags.filter(flag=flag)
@@ -108,8 +84,11 @@ def _warn_of_suspects(panel: Panel) -> None:
         if counts.height:
             _log.warning(warning, some_of((f"{t} ({n:,})" for t, n in counts.rows()), 5))
     size = pl.col("value").log1p().abs()
-    for day, ticker, _, move in flags.filter(flag="jump").top_k(1, by=size).rows():
+    for day, ticker, _, move, _ in flags.filter(flag="jump").top_k(1, by=size).rows():
         _log.warning("The largest is %+.0f%%, for %s on %s", 100 * move, ticker, day)
+    if (errors := flags.drop_nulls("likely_error").sort(size, descending=True)).height:
+        named = (f"{t} on {day} ({ERROR_KINDS[kind]})" for day, t, _, _, kind in errors.rows())
+        _log.warning("Likely errors among them: %s", some_of(named, 5))
 
 
 def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:

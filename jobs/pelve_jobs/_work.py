@@ -2,77 +2,49 @@
 
 import hashlib
 import json
-import logging
-from datetime import UTC, datetime
-from typing import Any, Literal
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
-from pelve_jobs._prices.file_source import take_from_file
+from pelve_jobs._exchange import Exchange
+from pelve_jobs._prices.file_source import FileSource
 from pelve_jobs._prices.intake import Intake
-from pelve_jobs._results.update import update_results
+from pelve_jobs._prices.source import Asking, Delivery, Order, PriceSource
+from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._results.tickers import DUE_DATE
+from pelve_jobs._results.update import last_market_day, update_results
 from pelve_jobs._stopping import Stop
 from pelve_jobs._text import some_of
-from pelve_jobs._universe import Universe, load_universe
+from pelve_jobs._universe import load_universe
 from pelve_storage._writer import RunRecord, RunWriter
 
-_log = logging.getLogger(__name__)
 
-# Every ticker's overlap, only that of those without the last day, or every whole history.
-Asking = Literal["overlap", "behind", "everything"]
-
-_FROM_PRICES = (
-    "prices",
-    "tickers",
-    "calendar",
-    "data_flags",
-    "asset_risk",
-    "sector_risk",
-    "portfolio_returns",
-    "portfolio_risk",
-)
-
-
-def _starting_state(
-    config: Config, writer: RunWriter, state: dict[str, Any], asking: Asking, notes: list[str]
-) -> dict[str, Any]:
-    """What the last run noted, less all that came from another source."""
-    source = f"{config.source.kind}:{config.shortest(config.source.path or '')}"
-    moved = state.get("source", source) != source
-    if moved:
-        notes.append("the source has changed, so prices and results start afresh")
-    if moved or (asking == "everything" and config.source.kind == "file"):
-        for table in _FROM_PRICES:
-            writer[table].clear()
-        state = {"lists": state.get("lists")}
-    address = (config.universe.url or "").partition("?")[0]  # a token may be renewed
-    url = hashlib.sha256(address.encode()).hexdigest()[:16] if address else state.get("lists")
-    if url != state.get("lists"):
-        writer["constituents"].clear()
-    return state | {"source": source, "lists": url}
-
-
-def _take_prices(
-    config: Config, universe: Universe, intake: Intake, asking: Asking, stop: Stop, notes: list[str]
-) -> dict[str, str]:
-    """Returns the missing tickers, with the reason for each."""
-    wanted = {*(universe.sectors or ()), *config.holdings}
-    former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
+def _source(config: Config, stop: Stop) -> PriceSource:
     if config.source.kind == "file":
-        missing = take_from_file(
-            config, None if universe.sectors is None else wanted, intake, notes
-        )
-    else:
-        from pelve_jobs._prices.yahoo_source import YahooSource  # loads pandas
+        return FileSource.of(config)
+    from pelve_jobs._prices.yahoo_source import YahooSource  # loads yfinance
 
-        source = YahooSource(
-            config, intake, stop, only_behind=asking == "behind", refetch=asking == "everything"
-        )
-        missing = source.take(wanted, former)
-    intake.finish()
-    return {ticker: reason for ticker, reason in missing.items() if ticker not in former}
+    return YahooSource(config, stop)
+
+
+def _restore(path: Path, intake: Intake, memo: dict[str, Any]) -> Delivery:
+    """Take set-aside prices in place of the source's. Tickers that they lack stay as they are."""
+    intake.checksums.clear()
+    rows = read_series(path, ReadOptions("prices")).frame.select("date", "ticker", price="value")
+    intake.take(rows.collect(), mirror=True)
+    return Delivery({}, [f"restored from {path}"], memo, len(intake.coverage))
+
+
+def _overdue(config: Config, writer: RunWriter, tickers: set[str]) -> tuple[date, list[str]]:
+    """The latest finished day that any of the tickers has, and those that should have it too."""
+    rows = writer["tickers"].scan().filter(pl.col("ticker").is_in(tickers)).collect()
+    finished = Exchange(config.schedule).last_finished_day(datetime.now(UTC))
+    day = min(finished, max(rows["last_date"], default=finished))
+    return day, rows.filter(day >= DUE_DATE)["ticker"].sort().to_list()
 
 
 def _summary(missing: dict[str, str], intake: Intake, others: list[str]) -> str:
@@ -94,13 +66,31 @@ def stage_run(
     started: datetime,
     asking: Asking,
     stop: Stop,
+    restore: Path | None = None,
 ) -> RunRecord:
     """`state` is what the last run noted, and `notes` open the run's message."""
-    state = _starting_state(config, writer, state, asking, notes)
+    address = (config.universe.url or "").partition("?")[0]  # a token may be renewed
+    lists = hashlib.sha256(address.encode()).hexdigest()[:16] if address else state.get("lists")
+    if lists != state.get("lists"):
+        writer["constituents"].clear()
     universe = load_universe(config, writer, trusted=asking == "everything")
     notes += filter(None, [universe.note])
-    intake = Intake(writer)
-    missing = _take_prices(config, universe, intake, asking, stop, notes)
+
+    source = f"{config.source.kind}:{config.shortest(config.source.path or '')}"
+    intake = Intake(writer, new_source=bool(restore) or state.get("source", source) != source)
+    if state.get("source", source).partition(":")[0] != config.source.kind:
+        intake.listings.clear()
+    wanted = None if universe.sectors is None else {*universe.sectors, *config.holdings}
+    former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
+    memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
+    if restore:
+        delivery = _restore(restore, intake, memo)
+    else:
+        order = Order(asking, wanted, config.holdings, excluded, former, memo)
+        delivery = _source(config, stop).take(order, intake)
+    notes += [*delivery.notes, *intake.finish(config.store_path, writer.run)]
+    state = state | {"source": source, "lists": lists, "memo": delivery.memo}
+
     sectors = universe.sectors
     if sectors is None:
         known = intake.coverage if config.source.kind == "file" else config.holdings
@@ -113,18 +103,20 @@ def stage_run(
             "spells tickers as the source does"
         )
     state |= update_results(config, writer, sectors, universe.membership, intake, state, notes)
-    days = (
-        writer["calendar"]
-        .scan()
-        .select(pl.col("date").filter("market_day", pl.col("tickers") > 0).max())
-    )
+    missing = {ticker: why for ticker, why in delivery.missing.items() if ticker not in former}
+    current = intake.current(({*sectors, *config.holdings} - set(former)) & set(intake.coverage))
+    day, overdue = _overdue(config, writer, current)
+    if len(overdue) > delivery.tolerated:
+        missing = dict.fromkeys(overdue, f"no price for {day}") | missing
+    elif overdue:
+        notes.append(f"no price for {day}: {some_of(overdue)}")
     return RunRecord(
         started,
         datetime.now(UTC),
         "partial" if missing else "ok",
         _summary(missing, intake, notes),
         config.as_recorded,
-        days.collect().item(),
+        last_market_day(writer),
         sorted(missing),
         sorted(intake.restated),
         json.dumps(state),

@@ -17,7 +17,7 @@ from pelve_frames._kernels.jit import (
     step,
 )
 from pelve_frames._kernels.variance import INFLUENCE_TERMS
-from pelve_frames._types import Floats, Integers
+from pelve_frames._types import Booleans, Floats, Integers
 
 
 @inline
@@ -72,28 +72,37 @@ def serial_variances(
 
 
 @kernel
-def add_members(totals: Floats, returns: Floats, influence: Floats, first: int) -> None:
-    """Add the members' influence to `totals[date - first, day of its window]`.
+def add_members(
+    totals: Floats, returns: Floats, influence: Floats, spans: Integers, first: int
+) -> None:
+    """Add the members' influence to `totals[date - first]`, whose last entry is that date.
 
-    `returns` is members by dates, and `influence` has each cell's terms; a NaN slope is skipped.
+    `returns` is members by dates. For each of its cells, `influence` has the terms, and `spans` the
+    number of dates that the window covers, or 0 if the member does not count.
     """
     members, dates = returns.shape
-    rows, window_size = totals.shape
+    rows, width = totals.shape
     for date in range(first, first + rows):
-        days = min(window_size, date + 1)
-        total = pointer_into(pointer(totals), (date - first) * window_size, np.float64)
         for member in range(members):
-            cell = member * dates + date
-            terms = pointer_into(pointer(influence), cell * INFLUENCE_TERMS, np.float64)
-            if terms[2] == terms[2]:
+            days, cell = spans[member, date], member * dates + date
+            if days:
+                total = pointer_into(pointer(totals), (date - first + 1) * width - days, np.float64)
+                terms = pointer_into(pointer(influence), cell * INFLUENCE_TERMS, np.float64)
                 window = pointer_into(pointer(returns), cell + 1 - days, np.float64)
                 _add_influence(total, window, -1.0, days, terms)
 
 
 @kernel
-def long_run_sums(totals: Floats, first: int, variances: Floats) -> None:
-    rows, window_size = totals.shape
+def long_run_sums(
+    totals: Floats, spans: Integers, traded: Booleans, first: int, variances: Floats
+) -> None:
+    """The variance of each row of `totals`, over the dates in its span on which a member traded."""
+    rows, width = totals.shape
+    terms = np.empty(width)
     for row in range(rows):
-        terms = pointer_into(pointer(totals), row * window_size, np.float64)
-        days = min(window_size, first + row + 1)
-        variances[row] = _long_run_sum(terms, days) if days > 1 else 0.0
+        days = 0
+        for back in range(spans[row] - 1, -1, -1):
+            terms[days] = totals[row, width - 1 - back]
+            days += traded[first + row - back]
+        variances[row] = _long_run_sum(pointer(terms), days) if days > 1 else 0.0
+    keep_alive(terms)

@@ -1,6 +1,6 @@
 """Rolling measures for every ticker of a panel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -63,12 +63,15 @@ def asset_risk(
     eps: float = 0.05,
     method: Method = "empirical",
     min_samples: int | None = None,
+    calendars: Mapping[str, str] | None = None,
 ) -> pl.DataFrame:
     """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
 
     `prices` has the columns `date`, `ticker` and `price`, in any order of rows. Unlike an
-    expression, this sees the other tickers: a market day that one of them lacks is a missing
-    price, not a two-day return. The other arguments are those of `rolling_tail`.
+    expression, this knows each ticker's calendar: a trading day that it lacks is a missing price,
+    not a two-day return. The calendar is inferred from the symbol and its past dates, unless
+    `calendars` names it, as in `{"BTC": "24/7", "*": "XLON"}`. The other arguments are those of
+    `rolling_tail`.
 
     The result has `date`, `ticker` and the three measures, for the days with a price and an
     estimate.
@@ -82,6 +85,6 @@ def asset_risk(
     """
     estimator = Tail(eps, method)
     window_size, min_samples = check_window(window_size, min_samples, estimator.eps)
-    panel = Panel.from_frame(prices)
+    panel = Panel.from_frame(prices, calendars)
     results = estimate_tickers(panel, panel.tickers, estimator, window_size, min_samples)
     return to_rows(panel, panel.tickers, results)

@@ -1,44 +1,209 @@
-"""On which dates a ticker without a price has missed a day, judged from the past alone."""
+"""On which days each ticker is due to have a price, judged from that day and earlier ones alone.
 
-import re
-from collections import Counter
-from collections.abc import Sequence
+A calendar that was named for a ticker is taken as it is. Otherwise the symbol suggests one, New
+York's if it suggests none, and the ticker's own past year confirms or refutes it. Only where that
+settles nothing do its peers count: the tickers whose symbols name the same market.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
+from pelve_frames._panels import exchanges
 from pelve_frames._types import Booleans, Dates, Integers
 
+# A year and a week, so that each of last year's holidays is in view.
+EVIDENCE_DAYS = 372
+# No exchange closes for longer; and a series that is always this sparse has no hole.
+LONGEST_CLOSURE_DAYS = 14
+_HOLE_RATIO = 3
 # A date is compared with the busiest of this many dates, ending at itself.
 _MEMORY = 6
-# Yahoo's way of naming an exchange, as in SAP.DE. A, B and C are share classes.
-_EXCHANGE_SUFFIX = re.compile(r"\.(?![ABC]$)([A-Z]{1,3})$")
-# No exchange closes for longer; and a series that is always this sparse has no hole.
-_LONGEST_CLOSURE_DAYS = 14
-_HOLE_RATIO = 3
 
-
-def foreign_tickers(tickers: Sequence[str]) -> frozenset[str]:
-    """Those listed elsewhere than most, which have holidays of their own."""
-    suffixes = [match[1] if (match := _EXCHANGE_SUFFIX.search(t)) else "" for t in tickers]
-    counts = Counter(suffixes)
-    home = min(counts, key=lambda suffix: (-counts[suffix], suffix), default="")
-    return frozenset(t for t, suffix in zip(tickers, suffixes, strict=True) if suffix != home)
+# To confirm a calendar, a ticker needs this many prices and may have one spell of missed sessions.
+_LEAST_PRICES = 20
+# A plain symbol must also have rested on this many of New York's holidays.
+_LEAST_HOLIDAYS = 2
+_PRESUMED = "XNYS"
+# A ticker that refutes its calendar may keep the holidays of one of these.
+_OTHER_MARKETS = ("XLON", "XETR", "XSWX", "XTSE", "XTKS", "XHKG", "XSHG", "XASX", "XBOM")
 
 
 def market_days(dates: Dates, quoted: Integers) -> Booleans:
-    """The dates with rows for a quarter as many tickers as lately; a weekend needs over half.
+    """The dates on which a group of tickers trades, given how many are `quoted` on each.
 
-    So a stray row puts no gap in every other series.
+    A weekday needs a quarter as many as the busiest recent date, and a weekend day over half.
     """
-    usual = pl.Series(quoted).rolling_max(_MEMORY, min_samples=1).to_numpy()
-    return np.where(np.is_busday(dates), 4 * quoted >= usual, 2 * quoted > usual) & (quoted > 0)
+    busy = quoted > 0
+    counts, market = quoted[busy], np.zeros(dates.size, np.bool_)
+    usual = pl.Series(counts).rolling_max(_MEMORY, min_samples=1).to_numpy()
+    market[busy] = np.where(np.is_busday(dates[busy]), 4 * counts >= usual, 2 * counts > usual)
+    return market
 
 
 def after_holes(dates: Dates) -> Integers:
     """The positions of the dates that follow a stretch too long to be a holiday."""
     steps = np.diff(dates).astype(np.int64)
-    holes = (steps[1:] > _LONGEST_CLOSURE_DAYS) & (
+    holes = (steps[1:] > LONGEST_CLOSURE_DAYS) & (
         steps[1:] > _HOLE_RATIO * np.minimum(steps[:-1], 31)
     )
     return np.flatnonzero(holes) + 2
+
+
+def recently_priced(dates: Dates, priced: Booleans) -> Booleans:
+    """Whether a ticker's latest price, on each date, is no older than a long holiday."""
+    days = dates.astype(np.int64)
+    latest = np.maximum.accumulate(np.where(priced, days, np.iinfo(np.int32).min))
+    return np.asarray(days - latest <= LONGEST_CLOSURE_DAYS)
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """What a ticker's own dates say of each day."""
+
+    due: Booleans
+    # Due only if its peers trade, or if it has a row without a price.
+    undecided: Booleans
+    # It trades on its presumed calendar's holidays, so only tickers that do likewise are its peers.
+    refuted: Booleans
+    counts_as_peer: Booleans
+
+
+class _Judge:
+    """Holds tickers' dates against calendars, on a run of consecutive `days`."""
+
+    def __init__(self, days: Dates) -> None:
+        self._days, self._weekday = days, np.is_busday(days)
+        self._year_ago = np.searchsorted(days, days - EVIDENCE_DAYS)
+        self._week_ago = np.searchsorted(days, days - 7)
+        self._sessions = cache(partial(exchanges.sessions, days=days))
+
+    def _fit(self, name: str, priced: Booleans, least_holidays: int) -> tuple[Booleans, Booleans]:
+        """On which days the ticker's past year confirms a calendar, and on which it refutes it."""
+        # Evidence starts at the year's first price: before it, the ticker may not have existed.
+        own = np.append(np.flatnonzero(priced), priced.size)
+        start = np.minimum(own[np.searchsorted(own, self._year_ago)], np.arange(priced.size))
+
+        def count(marked: Booleans) -> Integers:
+            before: Integers = np.cumsum(marked) - marked
+            return np.asarray(before - before[start])
+
+        is_open, known = self._sessions(name)
+        holiday = self._weekday & known & ~is_open
+        rested, traded = count(holiday & ~priced), count(holiday & priced)
+        refuted = (3 * traded > rested) | ~known
+        spell_begins = np.zeros(priced.size, np.bool_)
+        spell_begins[is_open] = np.diff(priced[is_open].astype(np.int8), prepend=0) < 0
+        regular = (count(priced) >= _LEAST_PRICES) & (count(spell_begins) <= 1)
+        return regular & (rested >= least_holidays) & ~refuted, refuted
+
+    def named(self, name: str, priced: Booleans) -> _Verdict:
+        is_open, known = self._sessions(name)
+        return _Verdict(is_open, ~known & self._is_usual_day(priced), ~known, is_open | ~known)
+
+    def _is_usual_day(self, priced: Booleans) -> Booleans:
+        """A weekday, or a weekend day on which it traded the week before."""
+        return np.asarray(self._weekday | priced[self._week_ago])
+
+    def inferred(self, market: str, priced: Booleans) -> _Verdict:
+        suggested = exchanges.calendar_of(market)
+        name = suggested or _PRESUMED
+        confirmed, refuted = self._fit(name, priced, 0 if suggested else _LEAST_HOLIDAYS)
+        is_open, _ = self._sessions(name)
+        usual = self._is_usual_day(priced)
+        every_day = np.zeros_like(priced)
+        if (priced & ~self._weekday).any():
+            every_day, _ = self._fit(exchanges.EVERY_DAY, priced, 0)
+        undecided = usual & np.where(refuted, True, is_open & ~confirmed) & ~every_day
+        # Building the other calendars takes seconds, so they wait for an absence to explain.
+        if not suggested and (undecided & refuted & _inside(priced) & ~priced).any():
+            for other in _OTHER_MARKETS:
+                excused = ~self._sessions(other)[0] & ~self._fit(other, priced, 0)[1]
+                undecided &= ~(refuted & excused & self._weekday)
+        return _Verdict((confirmed & is_open) | every_day, undecided, refuted, ~every_day)
+
+
+def _inside(priced: Booleans) -> Booleans:
+    """From a ticker's first price to its last."""
+    return np.logical_or.accumulate(priced) & np.logical_or.accumulate(priced[::-1])[::-1]
+
+
+@dataclass(frozen=True)
+class Calendars:
+    """`due[ticker, date]`, on the given dates and on those that only a calendar knows of."""
+
+    dates: Dates
+    due: Booleans
+    # For each ticker, the two due days after its last price. Unknown future days are weekdays.
+    next_due: Dates
+    # For each ticker, its last absence that other tickers' rows decide; NaT if there is none.
+    last_undecided: Dates
+
+
+def _every_day_around(dates: Dates) -> Dates:
+    """The dates, the days between them, and enough later days to hold two sessions."""
+    first = max(dates[0], np.datetime64(exchanges.FIRST_LISTED_DAY))
+    last = min(dates[-1], np.datetime64(exchanges.LAST_LISTED_DAY))
+    after = dates[-1] + np.arange(1, LONGEST_CLOSURE_DAYS + 8)
+    return np.unique(np.concatenate([dates, np.arange(first, last), after]))
+
+
+def find_calendars(
+    tickers: Sequence[str],
+    dates: Dates,
+    priced: Booleans,
+    blank: Booleans,
+    named: Mapping[str, str],
+) -> Calendars:
+    """`priced` and `blank`, tickers by dates, mark the rows with and without a price."""
+    next_due = np.full((len(tickers), 2), np.datetime64("NaT"), "datetime64[D]")
+    last_undecided = next_due[:, 0].copy()
+    if not dates.size:
+        return Calendars(dates, priced, next_due, last_undecided)
+    days = _every_day_around(dates)
+    judge, columns, future = _Judge(days), np.searchsorted(days, dates), days > dates[-1]
+
+    def spread(row: Booleans) -> Booleans:
+        wide = np.zeros(days.size, np.bool_)
+        wide[columns] = row
+        return wide
+
+    # Most tickers of a market have the same dates, so each pattern is judged once.
+    patterns: dict[tuple[str, str | None, bytes], list[int]] = {}
+    for row, ticker in enumerate(tickers):
+        key = exchanges.market_of(ticker), named.get(ticker), np.packbits(priced[row]).tobytes()
+        patterns.setdefault(key, []).append(row)
+    verdicts = {}
+    quoted: dict[str, Integers] = {}
+    for key, rows in patterns.items():
+        market, name, own = key[0], key[1], spread(priced[rows[0]])
+        verdict = verdicts[key] = judge.named(name, own) if name else judge.inferred(market, own)
+        votes = len(rows) * (own & verdict.counts_as_peer)
+        quoted[market] = quoted.get(market, 0) + np.stack([votes, votes * verdict.refuted])
+    peers_trade = {
+        market: [market_days(days, counts) | future for counts in both]
+        for market, both in quoted.items()
+    }
+
+    due, needed = np.zeros((len(tickers), days.size), np.bool_), spread(np.ones_like(priced[0]))
+    for key, rows in patterns.items():
+        verdict, own, (everyone, alike) = (
+            verdicts[key],
+            spread(priced[rows[0]]),
+            peers_trade[key[0]],
+        )
+        if not own.any():
+            continue
+        inside, last = _inside(own), np.flatnonzero(own)[-1]
+        shared = verdict.due | (verdict.undecided & np.where(verdict.refuted, alike, everyone))
+        for row in rows:
+            due[row] = shared | (verdict.undecided & spread(blank[row]))
+        needed |= shared & (inside | recently_priced(days, own)) & ~future
+        latest = days[last] + LONGEST_CLOSURE_DAYS + np.arange(1, 3)
+        next_due[rows] = np.sort(np.append(days[last + 1 :][shared[last + 1 :]][:2], latest))[:2]
+        if (absences := days[verdict.undecided & inside & ~own]).size:
+            last_undecided[rows] = absences[-1]
+    return Calendars(days[needed], due[:, needed], next_due, last_undecided)

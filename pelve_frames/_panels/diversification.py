@@ -1,5 +1,7 @@
 """The diversification ratio of Li and Wang's Example 5."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -20,6 +22,7 @@ def diversification_ratio(
     eps: float = 0.05,
     method: Method = "empirical",
     min_samples: int | None = None,
+    calendars: Mapping[str, str] | None = None,
 ) -> pl.DataFrame:
     """Compute a portfolio's VaR and ES over the sum of its positions' own. Lower is more diverse.
 
@@ -40,10 +43,10 @@ def diversification_ratio(
     0.5
     """
     estimator = Tail(eps, method, fields=("value_at_risk", "expected_shortfall"))
-    panel = Panel.from_frame(prices)
+    panel = Panel.from_frame(prices, calendars)
     targets = Targets.of(panel, weights, cash=0.0)
     held = panel.prices[targets.rows]
-    days = panel.market | ~np.isnan(held).any(axis=0)
+    days = panel.trading_days(targets.rows) | ~np.isnan(held).any(axis=0)
     positions = targets.weights[:, None] * price_returns(held[:, days], "simple")
     portfolio = positions.sum(axis=0)
     positions[:, np.isnan(portfolio)] = np.nan

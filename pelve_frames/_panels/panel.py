@@ -1,7 +1,8 @@
 """Prices as a matrix of tickers by dates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,14 @@ import polars as pl
 
 from pelve_frames._checks import check_columns, to_floats
 from pelve_frames._expressions.returns import price_returns
-from pelve_frames._panels.calendar import after_holes, foreign_tickers, market_days
+from pelve_frames._panels.calendar import (
+    Calendars,
+    after_holes,
+    find_calendars,
+    market_days,
+    recently_priced,
+)
+from pelve_frames._panels.exchanges import market_of, named_calendars
 from pelve_frames._types import Booleans, Dates, Floats, Frame, Integers
 
 # 4 GB of prices.
@@ -49,16 +57,34 @@ def to_matrix(
 
 @dataclass(frozen=True)
 class Panel:
-    """`prices[ticker, date]`, positive or NaN, and which dates are `market` days."""
+    """`prices[ticker, date]`, positive or NaN, and each ticker's calendar."""
 
     tickers: list[str]
-    dates: Dates
     prices: Floats
-    market: Booleans
+    calendars: Calendars
 
     @classmethod
-    def from_frame(cls, prices: Frame) -> "Panel":
-        """From a user's frame, in which a null price marks its date as a market day."""
+    def of(
+        cls,
+        tickers: list[str],
+        dates: pl.Series,
+        batches: Iterable[pl.DataFrame],
+        blanks: pl.DataFrame,
+        calendars: Mapping[str, str] | None,
+    ) -> "Panel":
+        """From batches of checked rows, and the `date` and `ticker` of rows without a price."""
+        prices, days = to_matrix(tickers, dates, batches, "price"), dates.to_numpy()
+        blank = np.zeros(prices.shape, np.bool_)
+        rows = blanks["ticker"].cast(pl.Enum(tickers)).to_physical().to_numpy()
+        blank[rows, np.searchsorted(days, blanks["date"].to_numpy())] = True
+        named = named_calendars(tickers, calendars)
+        found = find_calendars(tickers, days, ~np.isnan(prices), blank, named)
+        if (absent := np.setdiff1d(found.dates, days)).size:
+            prices = np.insert(prices, np.searchsorted(days, absent), np.nan, axis=1)
+        return cls(tickers, prices, found)
+
+    @classmethod
+    def from_frame(cls, prices: Frame, calendars: Mapping[str, str] | None = None) -> "Panel":
         schema = check_columns("prices", prices, ("date", "ticker", "price"))
         rows = (
             prices.lazy()
@@ -79,28 +105,44 @@ class Panel:
             "keep one row for each date and ticker",
         )
         tickers = rows["ticker"].unique().sort().to_list()
-        at_home = ~pl.col("ticker").is_in(foreign_tickers(tickers))
-        days = rows.group_by("date").agg(len=at_home.sum()).sort("date")
-        dates = days["date"].to_numpy()
-        market = market_days(dates, days["len"].cast(int).to_numpy())
-        return cls(tickers, dates, to_matrix(tickers, days["date"], [rows], "price"), market)
+        rows = rows.with_columns(pl.col("price").fill_nan(None))
+        # An unpivoted table has nulls on each market's holidays, so a symbol that names its market
+        # is blank only on a day when all are.
+        plain = pl.col("ticker").is_in([ticker for ticker in tickers if not market_of(ticker)])
+        blanks = rows.filter(pl.col("price").is_null())
+        if blanks.height:
+            priced_days = rows.drop_nulls("price")["date"].unique().to_list()
+            blanks = blanks.filter(plain | ~pl.col("date").is_in(priced_days))
+        return cls.of(tickers, rows["date"].unique().sort(), [rows], blanks, calendars)
+
+    @property
+    def dates(self) -> Dates:
+        return self.calendars.dates
 
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {ticker: row for row, ticker in enumerate(self.tickers)}
 
-    @cached_property
-    def foreign(self) -> frozenset[str]:
-        return foreign_tickers(self.tickers)
+    def column_of(self, day: date) -> int:
+        """The column of a date, or of the next one if the panel lacks it."""
+        return int(np.searchsorted(self.dates, np.datetime64(day)))
+
+    def trading_days(self, rows: Iterable[int]) -> Booleans:
+        """The dates on which enough of these tickers trade, or should have."""
+        counts = np.zeros(self.dates.size, np.int64)
+        for row in rows:
+            priced = ~np.isnan(self.prices[row])
+            counts += priced | (self.calendars.due[row] & recently_priced(self.dates, priced))
+        return market_days(self.dates, counts)
 
     def series(self, ticker: str) -> tuple[Integers, Floats]:
-        """A ticker's columns and prices: its own dates, and NaN on market days that it missed."""
+        """A ticker's columns and prices: its own dates, and NaN on the days that it missed."""
         prices = self.prices[self.row_of[ticker]]
         own = prices == prices
         if not own.any():
             return np.empty(0, np.int64), np.empty(0)
         first, last = own.argmax(), own.size - own[::-1].argmax()
-        due = own if ticker in self.foreign else own | self.market
+        due = own | self.calendars.due[self.row_of[ticker]]
         columns = first + np.flatnonzero(due[first:last])
         return columns, prices[columns]
 

@@ -1,13 +1,13 @@
 """The daily returns of a portfolio whose weights drift between rebalancings."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._checks import check_choice, check_flag
-from pelve_frames._panels.calendar import after_holes, market_days
+from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
@@ -40,24 +40,30 @@ def _rebalances(dates: Dates, rebalance: Rebalance) -> Booleans:
     return opens
 
 
+@dataclass(frozen=True)
+class PortfolioPath:
+    """A portfolio on each of its days, which are these `columns` of the panel."""
+
+    columns: Integers
+    dates: Dates
+    # Simple returns; NaN on the first day, and after one of -1 or less until the next rebalancing.
+    returns: Floats
+    rebalanced: Booleans
+    # Each watched holding's share of capital at the start of the day.
+    weights: dict[str, Floats]
+
+
 def _days_held(panel: Panel, rows: list[int]) -> Integers:
-    """The market days, and others on which most of the holdings trade, within their history."""
-    priced = np.zeros(panel.dates.size, np.int64)
+    """The holdings' trading days, up to the last price of any."""
+    priced = np.zeros(panel.dates.size, np.bool_)
     for row in rows:
-        priced += ~np.isnan(panel.prices[row])
-    own = market_days(panel.dates, priced)
-    inside = (np.cumsum(own) > 0) & (np.cumsum(priced[::-1])[::-1] > 0)
-    at_home = any(panel.tickers[row] not in panel.foreign for row in rows)
-    return np.flatnonzero((own | (panel.market & at_home)) & inside)
+        priced |= ~np.isnan(panel.prices[row])
+    return np.flatnonzero(panel.trading_days(rows) & np.logical_or.accumulate(priced[::-1])[::-1])
 
 
-def simple_returns(
-    panel: Panel, portfolio: Portfolio, membership: Frame | None
-) -> tuple[Dates, Floats]:
-    """The portfolio's days after its first, and its return on each; NaN where none is known.
-
-    After a return of -1 or less, none is known until the next rebalancing.
-    """
+def follow_portfolio(
+    panel: Panel, portfolio: Portfolio, membership: Frame | None, watched: Collection[str] = ()
+) -> PortfolioPath:
     targets = Targets.of(panel, portfolio.weights, portfolio.cash)
     rows = np.array(targets.rows, np.intp)
     columns = _days_held(panel, targets.rows)
@@ -71,7 +77,9 @@ def simple_returns(
         portfolio.rebalance == "never" or not portfolio.replace
     )
 
-    returns = np.full(dates.size, np.nan)
+    returns, traded = np.full(dates.size, np.nan), np.zeros(dates.size, np.bool_)
+    tracked = np.flatnonzero([ticker in watched for ticker in tickers])
+    weights = np.zeros((dates.size, tracked.size))
     allowed = np.ones(rows.size, np.bool_)
     units, marks, last_priced = np.zeros(rows.size), np.ones(rows.size), np.full(rows.size, -np.inf)
     capital, started, due = 1.0, False, True
@@ -87,8 +95,10 @@ def simple_returns(
                 if not started and not portfolio.replace:
                     allowed = available
                 units, capital = targets.among(available) / marks, 1.0
-                started, due = True, False
+                started, due, traded[day] = True, False, True
         units = units * member
+        if tracked.size and capital > 0:
+            weights[day] = units[tracked] * marks[tracked] / capital
 
         today = panel.prices[rows, column]
         priced = ~np.isnan(today)
@@ -100,7 +110,8 @@ def simple_returns(
         marks, capital = latest, capital + gain if capital > 0 else 0.0
         last_priced[priced] = day
     returns[after_holes(dates)] = np.nan
-    return dates[1:], returns[1:]
+    by_ticker = {tickers[position]: own for position, own in zip(tracked, weights.T, strict=True)}
+    return PortfolioPath(columns, dates, returns, traded, by_ticker)
 
 
 def portfolio_returns(
@@ -112,6 +123,7 @@ def portfolio_returns(
     membership: Frame | None = None,
     cash: float = 0.0,
     kind: ReturnKind = "log",
+    calendars: Mapping[str, str] | None = None,
 ) -> pl.DataFrame:
     """Compute a portfolio's daily returns, as the columns `date` and `return`.
 
@@ -138,6 +150,9 @@ def portfolio_returns(
         The share of capital held without interest; negative for leverage.
     kind
         "log" or "simple". Holdings always combine by their simple returns.
+    calendars
+        As in `asset_risk`. The portfolio has a return on the days when a quarter of its holdings
+        trade, or over half at a weekend.
 
     Examples
     --------
@@ -150,7 +165,8 @@ def portfolio_returns(
     """
     check_choice("kind", kind, ReturnKind)
     portfolio = Portfolio(weights, rebalance, replace, cash, not isinstance(weights, Mapping))
-    dates, returns = simple_returns(Panel.from_frame(prices), portfolio, membership)
+    path = follow_portfolio(Panel.from_frame(prices, calendars), portfolio, membership)
+    dates, returns = path.dates[1:], path.returns[1:]
     if (returns <= -1).any():
         raise ValueError(
             f"the portfolio loses all of its capital on {dates[returns <= -1][0]}; check that "

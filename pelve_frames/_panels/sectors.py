@@ -30,10 +30,15 @@ def checked_sectors(sectors: Frame | Mapping[str, str]) -> pl.DataFrame:
 class SectorTotals:
     """Sums by sector and date, to which tickers are added a batch at a time."""
 
-    def __init__(self, sectors: Iterable[str | None], dates: Dates) -> None:
-        self._dates = dates
+    def __init__(
+        self, sectors: Iterable[str | None], dates: Dates, counts: Sequence[str] = ()
+    ) -> None:
+        """`counts` names further results, which are added up and not averaged."""
+        self._dates, self._counts = dates, counts
         names = sorted({WHOLE_UNIVERSE, *filter(None, sectors)})
-        self._sums = {name: np.zeros((2 + len(MEASURES), dates.size)) for name in names}
+        self._sums = {
+            name: np.zeros((2 + len(MEASURES) + len(counts), dates.size)) for name in names
+        }
 
     def add(
         self, sectors: Sequence[str | None], results: Mapping[str, Floats], members: Booleans | None
@@ -45,14 +50,15 @@ class SectorTotals:
             if members is not None:
                 counted &= members[row]
             infinite = np.isinf(pelve)
-            terms = np.array([counted, infinite, var, es, np.where(infinite, 0.0, pelve)])
+            counts = [results[name][row] for name in self._counts]
+            terms = np.array([counted, infinite, var, es, np.where(infinite, 0.0, pelve), *counts])
             terms = np.where(counted, terms, 0.0)
             self._sums[WHOLE_UNIVERSE] += terms
             if sector:
                 self._sums[sector] += terms
 
     def means(self) -> pl.DataFrame:
-        names = ["members", "infinite_pelve", *MEASURES]
+        names = ["members", "infinite_pelve", *MEASURES, *self._counts]
         dates = pl.Series("date", self._dates, pl.Date)
         sums = pl.concat(
             pl.DataFrame(dict(zip(names, sums, strict=True))).with_columns(
@@ -64,7 +70,7 @@ class SectorTotals:
         return sums.filter(pl.col("members") > 0).select(
             "date",
             "sector",
-            pl.col("members", "infinite_pelve").cast(pl.Int32),
+            pl.col("members", "infinite_pelve", *self._counts).cast(pl.Int32),
             pl.col("value_at_risk", "expected_shortfall") / pl.col("members"),
             pl.when(finite > 0).then(pl.col("pelve") / finite),
         )

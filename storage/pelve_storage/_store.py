@@ -8,7 +8,8 @@ import polars as pl
 
 from pelve_storage._delta import DeltaFiles
 from pelve_storage._errors import StoreError
-from pelve_storage._tables import SCHEMAS, is_store
+from pelve_storage._format import is_store
+from pelve_storage._tables import SCHEMAS
 
 
 class Store:

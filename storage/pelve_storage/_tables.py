@@ -9,11 +9,12 @@ _SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "method": pl.St
 _MEASURES: Columns = dict.fromkeys(
     ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
 )
+_MARK: Columns = {"likely_errors": pl.Int32}
 MULTI_LEVELS = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 
 _TABLES: dict[str, Columns] = {
     "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
-    "asset_risk": {"date": pl.Date, "ticker": pl.String, **_SETTING, **_MEASURES},
+    "asset_risk": {"date": pl.Date, "ticker": pl.String, **_SETTING, **_MEASURES, **_MARK},
     "sector_risk": {
         "date": pl.Date,
         "sector": pl.String,
@@ -22,10 +23,28 @@ _TABLES: dict[str, Columns] = {
         "infinite_pelve": pl.Int32,
         **_MEASURES,
         **dict.fromkeys(MULTI_LEVELS, pl.Float64),
+        **_MARK,
     },
-    "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES},
+    "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES, **_MARK},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
-    "data_flags": {"date": pl.Date, "ticker": pl.String, "flag": pl.String, "value": pl.Float64},
+    "data_flags": {
+        "date": pl.Date,
+        "ticker": pl.String,
+        "flag": pl.String,
+        "value": pl.Float64,
+        "likely_error": pl.String,
+    },
+    "error_effects": {
+        "date": pl.Date,
+        "level": pl.String,
+        "name": pl.String,
+        **_SETTING,
+        "ticker": pl.String,
+        "error_date": pl.Date,
+        "likely_error": pl.String,
+        "move": pl.Float64,
+        "es_effect": pl.Float64,
+    },
     "calendar": {"date": pl.Date, "tickers": pl.Int32, "market_day": pl.Boolean},
     "tickers": {
         "ticker": pl.String,
@@ -34,6 +53,9 @@ _TABLES: dict[str, Columns] = {
         "first_date": pl.Date,
         "last_date": pl.Date,
         "checksum": pl.String,
+        "source_calendar": pl.String,
+        "published_late": pl.Boolean,
+        "due_date": pl.Date,
     },
     "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
     "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},

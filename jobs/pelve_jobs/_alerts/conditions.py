@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 
 import pelve_frames as pf
 from pelve_jobs._config.model import Config
-from pelve_jobs._health import Freshness, last_result_day
+from pelve_jobs._health import Freshness
+from pelve_jobs._likely_errors import warning_about
+from pelve_jobs._results.latest import LEVELS, latest_results
 from pelve_storage import Store
 
-_SUBJECTS = {
-    "sectors": ("sector_risk", "sector"),
-    "portfolios": ("portfolio_risk", "portfolio"),
-    "assets": ("asset_risk", "ticker"),
-}
+# What to add to an alert about a result that holds a likely error, by its level and name.
+Warnings = dict[tuple[str, ...], str]
 _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 
@@ -32,12 +32,23 @@ class Condition:
     value: float | None = None
 
 
-def _pelve_bounds(config: Config, store: Store, run: int, day: date) -> Iterator[Condition]:
+def _warnings(config: Config, store: Store, run: int) -> Warnings:
+    levels = ["portfolio", *(watched.removesuffix("s") for watched in config.alerts.watch)]
+    effects = store.scan("error_effects", run=run).filter(
+        pl.col("level").is_in(levels), **config.watched_setting._asdict()
+    )
+    return {key: warning_about(own) for key, own in effects.collect().group_by("level", "name")}
+
+
+def _pelve_bounds(
+    config: Config, store: Store, run: int, day: date, warnings: Warnings
+) -> Iterator[Condition]:
     rules, setting = config.alerts, config.watched_setting
-    for level in rules.watch:
-        table, name = _SUBJECTS[level]
-        rows = store.scan(table, run=run).filter(date=day, **setting._asdict()).sort(name)
-        for subject, pelve, lower in rows.select(name, "pelve", "lower").collect().rows():
+    for level in (watched.removesuffix("s") for watched in rules.watch):
+        name = LEVELS[level][1]
+        rows = latest_results(partial(store.scan, run=run), level, day).filter(**setting._asdict())
+        rows = rows.sort(name).select(name, "date", "pelve", "lower")
+        for subject, latest, pelve, lower in rows.collect().rows():
             # An infinite PELVE has no bounds, and is above every threshold.
             bound = pelve if pelve == float("inf") else lower
             for threshold in rules.pelve_above if bound is not None else []:
@@ -47,13 +58,16 @@ def _pelve_bounds(config: Config, store: Store, run: int, day: date) -> Iterator
                     threshold,
                     bound > threshold,
                     bound < threshold - rules.pelve_margin,
-                    f"PELVE at eps {setting.eps:g} is {pelve:.2f} on {day}, with a lower bound of "
-                    f"{bound:.2f} against the threshold {threshold:g}",
+                    f"PELVE at eps {setting.eps:g} is {pelve:.2f} on {latest}, with a lower bound "
+                    f"of {bound:.2f} against the threshold {threshold:g}"
+                    + warnings.get((level, subject), ""),
                     bound,
                 )
 
 
-def _e_processes(config: Config, store: Store, run: int, start: date) -> Iterator[Condition]:
+def _e_processes(
+    config: Config, store: Store, run: int, start: date, warnings: Warnings
+) -> Iterator[Condition]:
     returns = store.scan("portfolio_returns", run=run).collect()
     if not config.alerts.e_process or returns.filter(pl.col("date") >= start).is_empty():
         return
@@ -78,7 +92,7 @@ def _e_processes(config: Config, store: Store, run: int, start: date) -> Iterato
                     value < threshold**0.5,
                     f"the e-value against its {forecast} since {start} is {value:.3g} on "
                     f"{row['date']}; sound forecasts reach {threshold:g} with a chance of at most "
-                    f"{1 / threshold:.0%}",
+                    f"{1 / threshold:.0%}" + warnings.get(("portfolio", row["portfolio"]), ""),
                     value,
                 )
 
@@ -93,11 +107,11 @@ def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iter
     if finished.is_empty():
         return
     run = finished["run"][-1]
-    day = last_result_day(store, run)
+    freshness = Freshness.of(config, store, run)
     if config.alerts.stale:
-        freshness = Freshness.of(config, day)
         yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))
-    if day:
-        yield from _pelve_bounds(config, store, run, day)
+    if day := freshness.results_to:
+        warnings = _warnings(config, store, run)
+        yield from _pelve_bounds(config, store, run, day, warnings)
         start = config.alerts.e_process_start or finished["as_of"][0]
-        yield from _e_processes(config, store, run, start)
+        yield from _e_processes(config, store, run, start, warnings)

@@ -5,7 +5,8 @@ import logging
 import polars as pl
 
 from pelve_jobs._config.model import Config
-from pelve_jobs._series import Subject, log_returns, stored_panel
+from pelve_jobs._results.history import stored_history
+from pelve_jobs._series import Subject, log_returns
 from pelve_jobs._text import some_of
 from pelve_storage import Store
 
@@ -17,7 +18,7 @@ def stored_subjects(config: Config) -> list[Subject]:
     store = Store(config.store_path)
     run = store.last_run()
     tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused").collect()
-    panel = stored_panel(config, store, run)
+    panel = stored_history(config, store, run).panel
     sectors = tickers.filter(role="member").select("ticker", "sector")
     if held := sorted(config.universe.excluded_tickers & set(sectors["ticker"])):
         _log.warning("The store still holds %s; `pelve run` applies the exclusion", some_of(held))

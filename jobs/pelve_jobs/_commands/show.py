@@ -1,36 +1,41 @@
 """`pelve show`."""
 
+import logging
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import JobError, UsageError
+from pelve_jobs._likely_errors import print_errors, ranked_errors
 from pelve_jobs._output import check_output, export, print_json, print_table, say
+from pelve_jobs._results.effects import past_effects
+from pelve_jobs._results.latest import LEVELS, latest_results
 from pelve_storage import Store
 from pelve_storage._tables import MULTI_LEVELS
 
-_TABLES = {
-    "sectors": "sector_risk",
-    "portfolios": "portfolio_risk",
-    "assets": "asset_risk",
-    "flags": "data_flags",
-    "alerts": "alerts",
+_log = logging.getLogger(__name__)
+
+_LEVELS_SHOWN = {
+    "summary": ["sector", "portfolio"],
+    "sectors": ["sector"],
+    "portfolios": ["portfolio"],
+    "assets": ["asset"],
 }
+_LISTS = {"flags": "data_flags", "alerts": "alerts"}
 _SETTING = ["window_size", "eps", "method"]
-_LISTS = ("flags", "alerts")
 _ORDER = ["date", "alert", *_SETTING, "level", "name", "sector", "portfolio", "ticker", "flag"]
 
 
-def _scan(store: Store, table: str, run: int | None) -> pl.LazyFrame:
+def _results(table: str, rows_of: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
     if table != "summary":
-        return store.scan(_TABLES[table], run=run)
+        return rows_of(*_LEVELS_SHOWN[table])
     parts = [
-        store.scan(f"{level}_risk", run=run)
-        .rename({level: "name"})
-        .with_columns(level=pl.lit(level))
-        for level in ("sector", "portfolio")
+        rows_of(level).rename({level: "name"}).with_columns(level=pl.lit(level))
+        for level in _LEVELS_SHOWN[table]
     ]
     first = ["date", "level", "name"]
     return pl.concat(parts, how="diagonal").select(*first, pl.exclude(first))
@@ -57,22 +62,46 @@ def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
 def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
     """One table for each day and setting."""
     rows = rows if with_multi else rows.drop(MULTI_LEVELS, strict=False)
+    marks = pl.when(pl.col("likely_errors") > 0).then("likely_errors")
+    rows = rows.with_columns(marks) if rows["likely_errors"].sum() else rows.drop("likely_errors")
     for (day, window, eps, method), part in rows.group_by("date", *_SETTING, maintain_order=True):
         say(f"\n{day}: {method}, eps {eps:g}, {window} days of log returns")
         print_table(part.drop("date", "std_error", *_SETTING))
 
 
+def _as_of(store: Store, run: int | None) -> date:
+    """A stray row may give a few tickers a day past this one, the last market day."""
+    day: date = store.runs().filter(run=run)["as_of"].item()
+    return day
+
+
 def select(
     store: Store, table: str, run: int | None, day: date | None, *, history: bool
 ) -> pl.DataFrame:
-    rows = _scan(store, table, run)
+    scan = partial(store.scan, run=run)
+    if table in _LISTS:
+        rows = scan(_LISTS[table])
+    else:
+        rows = _results(table, lambda level: scan(LEVELS[level][0]))
     if table in _LISTS or history:
         rows = rows.filter(pl.col("date") <= (day or date.max))
+    elif day:
+        rows = _on_day(rows, day)
     else:
-        # A stray row may give a few tickers a day past the last market day.
-        rows = _on_day(rows, day or store.runs().filter(run=run)["as_of"].item())
+        as_of = _as_of(store, run)
+        latest = _results(table, lambda level: latest_results(scan, level, as_of)).collect()
+        rows = latest.lazy() if latest.height else _on_day(rows, as_of)
     keys = [name for name in _ORDER if name in rows.collect_schema()]
     return rows.sort(keys, descending=[name in ("level", "eps") for name in keys]).collect()
+
+
+def _effects(config: Config, store: Store, run: int, day: date | None) -> pl.DataFrame:
+    """The store holds those of the latest results; earlier ones are worked out from its prices."""
+    if day and day < _as_of(store, run):
+        effects = past_effects(config, store, run, day)
+    else:
+        effects = store.scan("error_effects", run=run).collect()
+    return effects.filter(**config.watched_setting._asdict())
 
 
 def show(
@@ -94,15 +123,33 @@ def show(
         raise UsageError(
             f"there is no run {run}; the store has {len(runs)}, and `pelve status` lists the last"
         )
-    if run is None and table != "alerts":  # failed runs raise alerts too
-        run = store.last_run()
-    rows = select(store, table, run, day, history=history)
+    finished = run if table == "alerts" else run or store.last_run()  # failed runs raise alerts too
+    if finished and table == "errors":
+        rows = ranked_errors(_effects(config, store, finished, day))
+    else:
+        rows = select(store, table, finished, day, history=history)
+    marked = rows.filter(pl.col("likely_errors") > 0) if table in _LEVELS_SHOWN else rows.clear()
+    if marked.height and (output or as_json):
+        _log.warning(
+            "Results that hold a likely price error: %d; see `likely_errors`, and "
+            "`pelve show --table errors`",
+            marked.height,
+        )
     if output:
         export(rows, output)
     elif as_json:
         print_json(rows)
+    elif table == "errors":
+        print_errors(rows, None)
+        if rows.is_empty():
+            say("No result's window holds a likely error.")
     elif table in _LISTS:
         print_table(rows.drop("at", "delivered_to", strict=False))
     else:
-        say(f"Run {run}" + (f" has no results on {day}." if day and day != rows["date"][0] else ""))
+        last = rows["date"][-1]
+        say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
         print_results(rows, with_multi=table == "sectors")
+        if finished and marked.height:
+            effects = _effects(config, store, finished, last)
+            shown = pl.col("level").is_in(_LEVELS_SHOWN[table]), pl.col("date") >= rows["date"][0]
+            print_errors(ranked_errors(effects.filter(shown)))

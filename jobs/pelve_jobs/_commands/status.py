@@ -12,10 +12,10 @@ from pelve_jobs._health import (
     Freshness,
     absent_tickers,
     flags_by_ticker,
-    last_result_day,
     unestimated_tickers,
 )
 from pelve_jobs._heartbeat import Heartbeat
+from pelve_jobs._likely_errors import print_errors, ranked_errors
 from pelve_jobs._output import print_json, print_table, say
 from pelve_jobs._text import some_of
 from pelve_storage import Store
@@ -49,11 +49,14 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
         say(f"\nWithout a price on the latest day: {some_of(named)}")
     if short := facts["unestimated_tickers"]:
         say(f"\nToo few returns in their window for an estimate: {some_of(short)}")
+        say("If one has other holidays than it was taken to have, set universe.calendars.")
+    if len(errors := facts["likely_errors"]):
+        print_errors(errors)
     if len(flags := facts["flags"]):
         say(f"\nData flags: {flags['flags'].sum():,}; `pelve show --table flags` lists them")
         print_table(flags.head(_ROWS_SHOWN))
     if len(recent := facts["recent_flags"]):
-        named = (f"{ticker} {flag} on {day}" for day, ticker, flag, _ in recent.rows())
+        named = (f"{ticker} {flag} on {day}" for day, ticker, flag, *_ in recent.rows())
         say(f"In the last week: {some_of(named, 6)}")
 
 
@@ -68,14 +71,16 @@ def status(config: Config, *, as_json: bool) -> int:
         "undelivered_alerts": alerts.filter(delivery="pending").height,
         "missing_tickers": [],
         "unestimated_tickers": [],
+        "likely_errors": [],
         "flags": [],
         "recent_flags": [],
     }
-    results_to = None
+    run = None
     for run, as_of in (
         runs.filter(pl.col("outcome") != "failed").tail(1).select("run", "as_of").rows()
     ):
-        results_to = last_result_day(store, run)
+        effects = store.scan("error_effects", run=run).filter(**config.watched_setting._asdict())
+        facts["likely_errors"] = ranked_errors(effects.collect())
         flags = store.scan("data_flags", run=run)
         recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
             "date", "ticker", descending=[True, False]
@@ -83,10 +88,14 @@ def status(config: Config, *, as_json: bool) -> int:
         facts["missing_tickers"] = absent_tickers(store, run, as_of)
         facts["unestimated_tickers"] = unestimated_tickers(store, run, as_of)
         facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()
-    freshness = Freshness.of(config, results_to)
+    freshness = Freshness.of(config, store, run)
     if as_json:
         print_json(
-            {"stale": freshness.stale, "results_to": results_to, "expected": freshness.expected}
+            {
+                "stale": freshness.stale,
+                "results_to": freshness.results_to,
+                "expected": freshness.expected,
+            }
             | facts
         )
     else:

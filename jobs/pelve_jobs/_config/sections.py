@@ -16,6 +16,7 @@ from pydantic import (
 
 from pelve_frames._checks import check_eps, check_window
 from pelve_frames._intervals import check_confidence
+from pelve_frames._panels.exchanges import check_calendar
 from pelve_frames._panels.weights import checked_weights
 from pelve_frames._types import Dependence, Method, Rebalance
 from pelve_jobs._config.values import (
@@ -81,6 +82,8 @@ class Exclusion(Section):
 class UniverseSection(Section):
     path: Text | None = None
     exclude: Annotated[list[Exclusion], BeforeValidator(as_list)] = []
+    exclude_likely_errors: bool = False
+    calendars: dict[str, Annotated[str, AfterValidator(check_calendar)]] = {}
     membership: Text | None = None
     date_order: DateOrder | None = None
     encoding: Text | None = None

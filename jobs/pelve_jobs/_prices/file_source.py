@@ -2,44 +2,32 @@
 
 import logging
 from collections.abc import Collection, Iterator
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
 
 import polars as pl
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
-from pelve_jobs._prices.intake import Intake
-from pelve_jobs._prices.merging import OVERLAP, PRESUMED_DELISTED
+from pelve_jobs._prices.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
+from pelve_jobs._prices.merging import OVERLAP
 from pelve_jobs._prices.screening import POSSIBLE, in_the_future
+from pelve_jobs._prices.source import Delivery, Order
 from pelve_jobs._progress import tracked
-from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._reading import CUT_LINE, Account, ReadOptions, UnfinishedFileError, read_series
 from pelve_jobs._text import some_of
 from pelve_storage._staging import date_of_ticker
 
 _log = logging.getLogger(__name__)
 _ROWS_PER_BATCH = 3_000_000
+# A few tickers without the latest day are halted or delisted. More mean an incomplete file.
+_TOLERATED_SHARE = 0.1
+_UNFINISHED = "the file may be half written"
 
 
 def _config_key(option: str) -> str:
     return "the job" if option == "kind" else f"source.{option}"
-
-
-def _read(config: Config) -> pl.LazyFrame:
-    source = config.source
-    keys = source.model_dump(include=set(ReadOptions.__dataclass_fields__) - {"kind", "columns"})
-    options = ReadOptions(
-        "prices", columns=tuple(source.columns), keep_missing=True, spell=_config_key, **keys
-    )
-    path = config.locate(source.path or "")
-    if not path.exists():
-        raise UsageError(f"source.path: there is no file at {path}; point it at your prices")
-    file = read_series(path, options)
-    if not file.dated:
-        raise UsageError(f"{path} has no dates; add them, or name them with source.date_column")
-    for line in file.account.lines():
-        _log.info("%s", line)
-    rows = file.frame.select("date", "ticker", price="value")
-    return rows.filter(pl.col("date") >= source.start) if source.start else rows
 
 
 def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
@@ -83,45 +71,94 @@ def _batches(survey: pl.DataFrame, intake: Intake) -> Iterator[dict[str, date]]:
         yield batch
 
 
-def _shortfalls(
-    survey: pl.DataFrame, intake: Intake, excluded: set[str], *, all_stored: bool
-) -> Iterator[str]:
-    """What the file lacks of the latest day, and of what the store holds."""
+def _lacking(survey: pl.DataFrame, intake: Intake, tickers: Collection[str]) -> list[str]:
+    """The tickers whose rows in the file end before their stored ones do."""
     lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
-    newest = max(lasts.values(), default=date.max)
-    if behind := [
-        t for t, last in lasts.items() if timedelta(0) < newest - last < PRESUMED_DELISTED
-    ]:
-        yield f"no price for {newest}: {some_of(behind)}"
-    tickers = intake.coverage.keys() - excluded if all_stored else lasts.keys()
-    if kept := sorted(t for t in tickers if intake.coverage[t].last > lasts.get(t, date.min)):
-        yield f"prices that the file lacks are kept for {some_of(kept)}; --refetch drops them"
+    return sorted(t for t in tickers if intake.coverage[t].last > lasts.get(t, date.min))
 
 
-def take_from_file(
-    config: Config, wanted: Collection[str] | None, intake: Intake, notes: list[str]
-) -> dict[str, str]:
-    """Take the `wanted` tickers, or all. Returns those that are missing, with the reason."""
-    rows = _read(config)
-    survey = _survey(rows, intake).filter(~pl.col("ticker").is_in(config.universe.excluded_tickers))
-    if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
-        raise UsageError(
-            f"source.path: over a quarter of the values in {config.source.path} are negative, "
-            "so they look like returns; give the job prices"
+class FileSource:
+    def __init__(self, path: Path, options: ReadOptions, start: date | None) -> None:
+        self._path, self._options, self._start = path, options, start
+
+    @classmethod
+    def of(cls, config: Config) -> "FileSource":
+        source = config.source
+        keys = source.model_dump(
+            include=set(ReadOptions.__dataclass_fields__) - {"kind", "columns"}
         )
-    takes_all = wanted is None
-    if wanted is None:
-        wanted = {*survey["ticker"], *config.holdings}
-    elif unlisted := set(survey["ticker"]) - set(wanted):
-        _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
-        survey = survey.filter(~pl.col("ticker").is_in(unlisted))
+        options = ReadOptions("prices", columns=tuple(source.columns), spell=_config_key, **keys)
+        path = config.locate(source.path or "")
+        if not path.exists():
+            raise UsageError(f"source.path: there is no file at {path}; point it at your prices")
+        return cls(path, options, source.start)
 
-    for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
-        chosen = rows.filter(
-            pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
+    def _read(self, *, expects_line_break: bool) -> tuple[pl.LazyFrame, Account]:
+        options = replace(self._options, keep_missing=True, expects_line_break=expects_line_break)
+        file = read_series(self._path, options)
+        if not file.dated:
+            raise UsageError(
+                f"{self._path} has no dates; add them, or name them with source.date_column"
+            )
+        for line in file.account.lines():
+            _log.info("%s", line)
+        rows = file.frame.select("date", "ticker", price="value")
+        return rows.filter(pl.col("date") >= (self._start or date.min)), file.account
+
+    def take(self, order: Order, intake: Intake) -> Delivery:
+        stored = set(intake.coverage)
+        used = (stored if order.wanted is None else stored & set(order.wanted)) - set(
+            order.excluded
         )
-        intake.take(chosen.collect(), mirror=True)
-    intake.checksums.update(survey.select("ticker", "checksum").rows())
-    notes += _shortfalls(survey, intake, config.universe.excluded_tickers, all_stored=takes_all)
-    missing = set(wanted) - set(survey.filter("usable")["ticker"])
-    return dict.fromkeys(sorted(missing), "no usable price in the file")
+        had_line_break = bool(order.memo.get("line_break")) and not intake.new_source
+        try:
+            rows, account = self._read(expects_line_break=had_line_break)
+        except UnfinishedFileError as error:
+            if not used or intake.new_source:
+                raise
+            return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
+        survey = _survey(rows, intake).filter(~pl.col("ticker").is_in(order.excluded))
+        if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
+            raise UsageError(
+                f"source.path: over a quarter of the values in {self._path} are negative, "
+                "so they look like returns; give the job prices"
+            )
+        wanted = {*survey["ticker"], *order.holdings} if order.wanted is None else order.wanted
+        if unlisted := set(survey["ticker"]) - set(wanted):
+            _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
+            survey = survey.filter(~pl.col("ticker").is_in(unlisted))
+
+        cut = any(skipped.reason == CUT_LINE for skipped in account.skipped)
+        whole = order.asking == "everything" and not cut
+        if whole:
+            intake.checksums.clear()
+        for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
+            chosen = rows.filter(
+                pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
+            )
+            intake.take(chosen.collect(), mirror=True, whole=whole)
+        intake.checksums.update(survey.select("ticker", "checksum").rows())
+
+        shared = stored & set(survey["ticker"])
+        others = sum(reason == ANOTHER_SERIES for reason in intake.lost.values())
+        different = intake.new_source and (not shared or 2 * others > len(shared))
+        if (whole or different) and survey["usable"].any():
+            intake.drop(stored - shared, NOT_IN_SOURCE)
+        unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
+        missing, notes = dict.fromkeys(unusable, "no usable price in the file"), []
+        current = intake.current(used & intake.coverage.keys())
+        tolerated = max(1, int(_TOLERATED_SHARE * len(current)))
+        if lacking := _lacking(survey, intake, used & intake.coverage.keys()):
+            notes.append(
+                f"prices that the file lacks are kept for {some_of(lacking)}; --refetch drops them"
+            )
+        if len(current.intersection(lacking)) > tolerated:
+            missing |= dict.fromkeys(sorted(current.intersection(lacking)), _UNFINISHED)
+        if cut:
+            newest = survey["last"].max()
+            behind = current - set(survey.filter(last=newest)["ticker"])
+            missing |= dict.fromkeys(sorted(behind or current), _UNFINISHED)
+            notes.append("its last line looks cut short and is left out; end it with a line break")
+        return Delivery(
+            missing, notes, {"line_break": cut or account.ends_in_line_break}, tolerated
+        )

@@ -9,11 +9,16 @@ from datetime import timedelta
 import polars as pl
 
 # Yahoo's adjusted closes are single-precision products, and differ by about 1e-6 between downloads.
+# A file that is exported again differs by no more.
 NOISE = 5e-6
 OVERLAP = timedelta(14)
 # So long without a price, while others have theirs, and a ticker no longer counts as missing.
 PRESUMED_DELISTED = timedelta(30)
 _ANCHOR_DAYS = 5
+# Two returns differ if they are further apart than this share of a typical one.
+_ROUNDING_SHARE = 0.1
+_TELLING_RETURNS = 10
+_OTHER_LEVEL = 0.02
 
 _OLD, _NEW, _SCALE = pl.col("old"), pl.col("new"), pl.col("scale")
 
@@ -21,7 +26,7 @@ _OLD, _NEW, _SCALE = pl.col("old"), pl.col("new"), pl.col("scale")
 def merge(
     stored: pl.DataFrame, fresh: pl.DataFrame, spans: pl.DataFrame, *, mirror: bool
 ) -> pl.DataFrame:
-    """Rows of ticker and date, in order, with the `old` price and the merged `price`, or nulls.
+    """Rows of ticker and date, in order, with the `old`, `new` and merged `price`, or nulls.
 
     `spans` gives each ticker's `start` and `end` in the source, and whether the store holds
     `older` or `newer` days. With `mirror`, the source is the truth inside its span, so it can
@@ -52,8 +57,32 @@ def merge(
     price = (
         pl.when(pl.lit(mirror) & pl.col("date").is_between("start", "end") & _NEW.is_null())
         .then(None)
-        .when(~copied & ((linked / _OLD - 1).abs() <= NOISE))
+        .when((linked / _OLD - 1).abs() <= NOISE)
         .then(_OLD)
         .otherwise(pl.coalesce(linked, _OLD))
     )
-    return rows.select("date", "ticker", "old", price=price)
+    return rows.select("date", "ticker", "old", "new", price=price)
+
+
+def verdicts(merged: pl.DataFrame, *, new_source: bool) -> pl.DataFrame:
+    """For each ticker of a merge, whether the source has `another` series or `rewrites` this one.
+
+    Returns are compared, since a split changes every price. Corrections change a few of them, and
+    rounding changes each a little, but another security differs on nearly every day.
+    """
+    old, new = (price.log().diff().over("ticker") for price in (_OLD, _NEW))
+    shared = merged.drop_nulls(["old", "new"]).with_columns(before=old, after=new)
+    before, after = pl.col("before"), pl.col("after")
+    # A frozen price says nothing, since its correction may be anything.
+    both_move = (before != 0) & (after != 0)
+    differs = (before - after).abs() > _ROUNDING_SHARE * before.abs().filter(both_move).median()
+    mostly_differs = 4 * (differs & both_move).sum() > 3 * both_move.sum()
+    another = (both_move.sum() >= _TELLING_RETURNS) & mostly_differs
+    if new_source:  # it has earned no trust, so a short overlap must do
+        other_level = (_OLD / _NEW).log().abs().min() > _OTHER_LEVEL
+        another |= (
+            pl.when(both_move.sum() >= _TELLING_RETURNS)
+            .then(False)
+            .otherwise(other_level & (mostly_differs | (both_move.sum() == 0)))
+        )
+    return shared.group_by("ticker").agg(another=another, rewrites=differs.sum() > _TELLING_RETURNS)

@@ -2,6 +2,8 @@
 
 import logging
 import re
+import sqlite3
+from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,10 @@ import yfinance
 from yfinance.data import YfData
 from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 
+from pelve_frames._panels.exchanges import EVERY_DAY, WEEKDAYS, calendar_of, market_of
 from pelve_jobs._config.sections import Source
 from pelve_jobs._exchange import Exchange
+from pelve_jobs._prices.intake import Listing
 from pelve_jobs._prices.merging import OVERLAP
 from pelve_jobs._stopping import Stop
 from pelve_jobs._text import without_secrets
@@ -51,6 +55,30 @@ def yahoo_symbol(ticker: str) -> str:
     return symbol
 
 
+def _calendar(symbol: str, kind: str | None, zone: str) -> str | None:
+    """Coins and currencies are dated in a zone whose exchange they do not follow."""
+    by_symbol = calendar_of(market_of(symbol))
+    if kind == "CRYPTOCURRENCY" or by_symbol == EVERY_DAY:
+        return EVERY_DAY
+    if kind == "CURRENCY" or by_symbol == WEEKDAYS:
+        return WEEKDAYS
+    return calendar_of(zone)
+
+
+def _discard_if_corrupt(cache: Path) -> None:
+    """With a damaged database yfinance fails every request. It only holds zones and cookies."""
+    for path in cache.glob("*.db"):
+        try:
+            with closing(sqlite3.connect(path)) as database:
+                if database.execute("pragma integrity_check").fetchone() == ("ok",):
+                    continue
+        except sqlite3.DatabaseError:
+            pass
+        _log.warning("yfinance's cache %s is corrupt, and is discarded", path)
+        for part in cache.glob(f"{path.name}*"):
+            part.unlink()
+
+
 def _out_of_tries(state: tenacity.RetryCallState) -> bool:
     limited = state.outcome is not None and isinstance(state.outcome.exception(), RateLimitedError)
     return state.attempt_number >= (_RATE_LIMIT_TRIES if limited else _OTHER_TRIES)
@@ -60,14 +88,15 @@ class YahooClient:
     def __init__(self, source: Source, exchange: Exchange, cache: Path, stop: Stop) -> None:
         self._source, self._exchange, self._stop = source, exchange, stop
         self.last_day = exchange.last_finished_day(datetime.now(UTC))
-        # Tickers of other zones, whose holidays are not those of the exchange.
-        self.foreign: set[str] = set()
+        self.listings: dict[str, Listing] = {}
+        self.first_traded: dict[str, date] = {}
         # Tickers whose reply began well after both the day asked for and their listing.
         self.cut_short: set[str] = set()
         yfinance.config.debug.hide_exceptions = False
         logging.getLogger("yfinance").setLevel(logging.CRITICAL)
         cache.mkdir(exist_ok=True)
         yfinance.set_tz_cache_location(str(cache))
+        _discard_if_corrupt(cache)
 
     def fetch(self, ticker: str, start: date) -> pl.DataFrame:
         """Rows of date, ticker and adjusted close, or a `FetchError`."""
@@ -107,24 +136,28 @@ class YahooClient:
         if bars.empty:
             raise NoDataError("Yahoo has no data")
 
-        if str(bars.index.tz) != str(self._exchange.zone):
-            self.foreign.add(ticker)
+        zone, metadata = str(bars.index.tz), security.history_metadata
         days = bars.index.tz_localize(None).to_numpy().astype("datetime64[D]")
         prices = bars["Adj Close"].to_numpy(np.float64, na_value=np.nan)
         rows = pl.DataFrame({"date": days, "ticker": ticker, "price": prices}).filter(
             pl.col("date").is_between(start, self.last_day)
         )
         now = datetime.now(bars.index.tz)
-        if ticker in self.foreign and not _has_closed(security.history_metadata, now):
+        still_open = zone != str(self._exchange.zone) and not _has_closed(metadata, now)
+        if still_open:
             rows = rows.filter(pl.col("date") < now.date())
         # An empty bar at the end is a day not yet filled in; one inside is a missed day.
         priced = pl.col("date").filter(pl.col("price").is_not_nan())
         rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
             raise NoDataError("Yahoo has no data")
-        listed = security.history_metadata.get("firstTradeDate")
-        if isinstance(listed, datetime) and rows["date"][0] - max(start, listed.date()) > OVERLAP:
-            self.cut_short.add(ticker)
+        kind = metadata.get("instrumentType")
+        late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")
+        self.listings[ticker] = Listing(_calendar(symbol, kind, zone), late)
+        if isinstance(listed := metadata.get("firstTradeDate"), datetime):
+            self.first_traded[ticker] = listed.date()
+            if rows["date"][0] - max(start, listed.date()) > OVERLAP:
+                self.cut_short.add(ticker)
         return rows
 
 

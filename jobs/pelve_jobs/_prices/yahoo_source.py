@@ -1,8 +1,7 @@
 """Prices from Yahoo: a whole history at first, then a short overlap with what is stored."""
 
 import logging
-from collections.abc import Collection, Mapping
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -10,9 +9,10 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._errors import JobError
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._prices.downloads import Downloads
-from pelve_jobs._prices.intake import Intake
+from pelve_jobs._prices.intake import ANOTHER_SERIES, Intake
 from pelve_jobs._prices.merging import NOISE, OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._prices.screening import POSSIBLE
+from pelve_jobs._prices.source import Delivery, Order
 from pelve_jobs._prices.yahoo_client import (
     FetchError,
     NoDataError,
@@ -27,6 +27,7 @@ from pelve_jobs._text import some_of
 _log = logging.getLogger(__name__)
 
 _DEFAULT_START = date(1999, 1, 4)
+_SPLITS_APPLIED_WITHIN = timedelta(90)
 _ROWS_PER_BATCH = 2_000_000
 # After this many such failures in a row, the remaining tickers wait for the next run.
 _PATIENCE: dict[type, int] = {RateLimitedError: 3, UnreachableError: 10}
@@ -37,15 +38,17 @@ def _ratios(stored: pl.DataFrame, rows: pl.DataFrame) -> list[float]:
     return (shared["price"] / shared["price_right"]).to_list()
 
 
+def _suspects(flags: pl.DataFrame, today: date) -> set[str]:
+    """Tickers whose jump may be a split that Yahoo has yet to apply to the past."""
+    recent_jump = (pl.col("flag") == "jump") & (pl.col("date") > today - _SPLITS_APPLIED_WITHIN)
+    return set(flags.filter(pl.col("likely_error").is_not_null() | recent_jump)["ticker"])
+
+
 class YahooSource:
-    def __init__(
-        self, config: Config, intake: Intake, stop: Stop, *, only_behind: bool, refetch: bool
-    ) -> None:
+    def __init__(self, config: Config, stop: Stop) -> None:
         cache = config.store_path / "yfinance"
         self._client = YahooClient(config.source, Exchange(config.schedule), cache, stop)
         self._downloads = Downloads(config.store_path)
-        self._intake, self._holdings = intake, config.holdings
-        self._only_behind, self._refetch = only_behind, refetch
         self._start = config.source.start or _DEFAULT_START
         # Stands in a ticker's checksum once its whole history has been asked for.
         self._complete = f"from {self._start}"
@@ -55,17 +58,23 @@ class YahooSource:
         return coverage.last if coverage else date.min
 
     def _needs_history(self, ticker: str) -> bool:
-        return self._refetch or self._intake.checksums.get(ticker) != self._complete
+        return self._asking == "everything" or self._intake.checksums.get(ticker) != self._complete
 
     def _is_due(self, ticker: str, left_on: date | None, newest: date) -> bool:
         if self._needs_history(ticker):
             return True
         if left_on:
             return self._last(ticker) < left_on and newest - left_on < PRESUMED_DELISTED
-        return not self._only_behind or self._last(ticker) < self._client.last_day
+        return self._asking != "behind" or self._last(ticker) < self._client.last_day
+
+    def _is_reused(self, ticker: str) -> bool:
+        """A reply that starts after the stored prices may be a fault, but not for long."""
+        last = self._last(ticker)
+        listed_since = self._client.first_traded.get(ticker, date.min) > last
+        return listed_since or self._client.last_day - last > PRESUMED_DELISTED
 
     def _fetch(self, ticker: str, recent: pl.DataFrame | None) -> pl.DataFrame:
-        if recent is not None and not self._needs_history(ticker):
+        if recent is not None and not self._needs_history(ticker) and ticker not in self._suspects:
             rows = self._client.fetch(ticker, max(self._start, self._last(ticker) - OVERLAP))
             ratios = _ratios(recent, rows)
             if ratios and max(ratios) / min(ratios) - 1 <= NOISE:
@@ -76,7 +85,10 @@ class YahooSource:
         rows = self._client.fetch(ticker, self._start) if kept is None else kept
         joinable = recent is None or self._last(ticker) < self._start or _ratios(recent, rows)
         if not joinable:  # a split in between would go unseen
-            raise FetchError("the reply shares no day with the last stored ones")
+            if not self._is_reused(ticker):
+                raise FetchError("the reply shares no day with the last stored ones")
+            if rows["date"][0] > self._last(ticker):
+                self._intake.drop([ticker], ANOTHER_SERIES)
         if kept is None and ticker not in self._client.cut_short:
             self._downloads.put(*key, rows)
         if ticker not in self._client.cut_short:
@@ -109,8 +121,10 @@ class YahooSource:
             self._intake.take(pl.concat(batch), mirror=False)
         return errors
 
-    def take(self, wanted: Collection[str], former: Mapping[str, date]) -> dict[str, str]:
-        """Returns the missing tickers, with reasons. `former` members map to the day they left."""
+    def take(self, order: Order, intake: Intake) -> Delivery:
+        self._intake, self._asking = intake, order.asking
+        self._suspects = _suspects(intake.flags, self._client.last_day)
+        wanted, former = order.wanted or order.holdings, order.former
         newest = max(map(self._last, wanted), default=date.min)
         due = [ticker for ticker in wanted if self._is_due(ticker, former.get(ticker), newest)]
         # Furthest behind first, so that a rate limit does not starve the same tickers every day.
@@ -133,13 +147,14 @@ class YahooSource:
             elif (
                 answered
                 and date.min < last < newest - PRESUMED_DELISTED
-                and ticker not in self._holdings
+                and ticker not in order.holdings
             ):
                 delisted.append(ticker)
             elif error:
                 missing[ticker] = str(error)
-            elif last < newest and (ticker not in self._client.foreign or newest - last > OVERLAP):
+            elif last < newest - PRESUMED_DELISTED:
                 missing[ticker] = f"no price for {newest}"
         if delisted:
             _log.info("Presumed delisted, and still asked for each day: %s", some_of(delisted))
-        return missing
+        intake.listings |= self._client.listings
+        return Delivery(missing)

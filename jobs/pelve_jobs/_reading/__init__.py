@@ -5,13 +5,15 @@ A file goes from bytes to a grid of cells (`text`, `excel`), to a table with nam
 `numbers`). What the file does not settle raises a `UsageError` naming the option that does.
 """
 
-from pelve_jobs._reading.account import Account, Skipped
+from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
 from pelve_jobs._reading.columns import ColumnsFile, read_columns
+from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.lists import read_membership, read_universe
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
 from pelve_jobs._reading.series import SeriesFile, read_series
 
 __all__ = [
+    "CUT_LINE",
     "Account",
     "ColumnsFile",
     "DateOrder",
@@ -19,6 +21,7 @@ __all__ = [
     "ReadOptions",
     "SeriesFile",
     "Skipped",
+    "UnfinishedFileError",
     "read_columns",
     "read_membership",
     "read_series",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+CUT_LINE = "unfinished last lines"
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
@@ -61,6 +62,7 @@ class Account:
     rows_used: int = 0
     values_used: int = 0
     skipped: tuple[Skipped, ...] = ()
+    ends_in_line_break: bool = True
 
     def lines(self) -> list[str]:
         """Say it in a few lines of plain text."""

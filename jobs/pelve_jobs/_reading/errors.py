@@ -1,4 +1,4 @@
-"""Turn the failures of a damaged Parquet file into a message."""
+"""The errors of a file that is damaged or not yet whole."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,10 @@ import polars as pl
 from pelve_jobs._errors import UsageError
 
 
+class UnfinishedFileError(UsageError):
+    """The file is empty or cut short, as it is while it is being written."""
+
+
 @contextmanager
 def reporting_damage(source: Path | bytes) -> Iterator[None]:
     """Cover the whole read, since a lazy scan can fail at any step that collects."""
@@ -17,6 +21,6 @@ def reporting_damage(source: Path | bytes) -> Iterator[None]:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         name = "the download" if isinstance(source, bytes) else source
         cause = str(error).strip().partition("\n")[0]
-        raise UsageError(
+        raise UnfinishedFileError(
             f"{name} cannot be read ({cause}); it may be damaged or cut short, so save it again"
         ) from error

@@ -11,6 +11,7 @@ import polars as pl
 from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, limits
 from pelve_jobs._reading.account import quoted, quoted_list
+from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.options import ReadOptions
 
 # Ends the text of a cell stored as a fraction. It leaves the value unchanged, and tells the
@@ -30,7 +31,8 @@ def split_workbook(data: bytes, source: str, options: ReadOptions) -> tuple[pl.D
         sheet = _choose_sheet(book, source, options)
         return _grid(book, sheet), sheet
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise UsageError(
+        # A zip archive ends in its index, so one that is cut short lacks it.
+        raise (UnfinishedFileError if isinstance(error, zipfile.BadZipFile) else UsageError)(
             f"{source} cannot be opened as a workbook ({str(error).splitlines()[0]}); if it has a "
             "password remove it, or save the sheet again as .xlsx or CSV"
         ) from None

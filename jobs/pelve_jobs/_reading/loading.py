@@ -8,8 +8,9 @@ import polars as pl
 
 from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, limits, names
-from pelve_jobs._reading.account import Account, Skipped, quoted
+from pelve_jobs._reading.account import CUT_LINE, Account, Skipped, quoted
 from pelve_jobs._reading.decoding import decode
+from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.header import (
     Header,
     find_data_header,
@@ -18,7 +19,7 @@ from pelve_jobs._reading.header import (
 )
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.table import Column, Table, content_of
-from pelve_jobs._reading.text import split_text
+from pelve_jobs._reading.text import looks_cut_short, split_text
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -53,8 +54,17 @@ def load_table(
     else:
         text, encoding = decode(data, name, options)
         del data
-        grid, separator = split_text(text, name, options)
-        account = Account(name, "text", encoding=encoding, separator=separator)
+        ended = text.endswith("\n")
+        cut = options.expects_line_break and not ended and looks_cut_short(text)
+        grid, separator = split_text(text[: text.rfind("\n") + 1] if cut else text, name, options)
+        account = Account(
+            name,
+            "text",
+            encoding=encoding,
+            separator=separator,
+            skipped=(Skipped(CUT_LINE, 1),) if cut else (),
+            ends_in_line_break=ended,
+        )
     words = frozenset(map(names.key, [*known, *options.named_columns]))
     return _from_grid(grid, account, options, words, is_list=is_list)
 
@@ -79,7 +89,7 @@ def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Tabl
     frame = frame.with_columns((pl.selectors.categorical() | pl.selectors.enum()).cast(pl.String))
     sample = frame.head(_SAMPLE_ROWS).collect()
     if sample.is_empty():
-        raise UsageError(f"{name} has no rows")
+        raise UnfinishedFileError(f"{name} has no rows")
     # pandas gives this name to an index that has none.
     stored = [
         None if header == "__index_level_0__" else header.strip() or None for header in schema
@@ -108,26 +118,27 @@ def _from_grid(
 ) -> Table:
     ids = grid.columns[1:]
     if not ids or grid.is_empty():
-        raise UsageError(f"{account.source} is empty")
+        raise UnfinishedFileError(f"{account.source} is empty")
     is_blank = grid.select(pl.all_horizontal(pl.col(ids).is_null())).to_series()
     blank = grid["line"].filter(is_blank).to_list()
     if blank:
         grid = grid.filter(~is_blank)
     if grid.is_empty():
-        raise UsageError(f"{account.source} is empty")
+        raise UnfinishedFileError(f"{account.source} is empty")
     rows = grid.head(_SAMPLE_ROWS).select(cells.without_text_guard(pl.col(ids))).rows()
     header = (
         find_list_header(rows, words) if is_list else find_data_header(rows, words | names.KNOWN)
     )
     if header is None or header.stop == grid.height:
         first = " ".join(cell for cell in rows[0] if cell)
-        raise UsageError(
+        raise UnfinishedFileError(
             f"{account.source}: found no rows of data after {quoted(first)}; check that this is "
             f"the right file, or set {options.spell('sheet' if account.sheet else 'separator')}"
         )
     body = grid.slice(header.stop)
     header = _align_with_row_names(header, body)
     skipped = [
+        *account.skipped,
         Skipped.at("title lines", grid["line"].head(header.start).to_list()),
         Skipped.at("blank lines", blank),
     ]

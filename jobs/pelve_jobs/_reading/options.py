@@ -21,7 +21,8 @@ def spell_as_flag(field: str) -> str:
 class ReadOptions:
     """Overrides for what the reader would detect.
 
-    `keep_missing` keeps rows without a value, as nulls. `spell` turns a field's name into the way
+    `keep_missing` keeps rows without a value, as nulls. With `expects_line_break`, a last line
+    that lacks one and looks cut short is skipped. `spell` turns a field's name into the way
     the user sets it, for messages.
     """
 
@@ -35,6 +36,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     keep_missing: bool = False
+    expects_line_break: bool = False
     spell: Callable[[str], str] = spell_as_flag
 
     def __post_init__(self) -> None:

@@ -219,4 +219,5 @@ def _merged(folder: Path, accounts: list[Account], other_entries: int) -> Accoun
         rows_used=sum(account.rows_used for account in accounts),
         values_used=sum(account.values_used for account in accounts),
         skipped=tuple(Skipped(reason, count) for reason, count in skipped.items() if count),
+        ends_in_line_break=all(account.ends_in_line_break for account in accounts),
     )

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from statistics import median
 
 import polars as pl
 
@@ -36,6 +37,14 @@ def split_text(text: str, source: str, options: ReadOptions) -> tuple[pl.DataFra
     if separator == " ":
         return _split_aligned(text, source), separator
     return _split(text, separator or _NO_SEPARATOR, source), separator
+
+
+def looks_cut_short(text: str) -> bool:
+    """Whether the last line has fewer cells or fewer final digits than most lines before it."""
+    *earlier, last = (re.split(r"[.,;|\t]", line) for line in text[-100_000:].split("\n")[-21:])
+    return not earlier or any(
+        size(last) < median(map(size, earlier)) for size in (len, lambda parts: len(parts[-1]))
+    )
 
 
 def _detect_separator(text: str, options: ReadOptions) -> str | None:

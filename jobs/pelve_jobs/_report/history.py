@@ -111,7 +111,9 @@ def history(snapshot: Snapshot) -> dict[str, Any]:
     reference = _reference(snapshot)
     everyone = thinned(rows.filter(sector=WHOLE_UNIVERSE).select("date", "sector", "pelve"))
     return {
-        "ranking": charts.ranking(rows.filter(date=snapshot.day)),
+        "ranking": charts.ranking(
+            rows.join(snapshot.latest("sector"), on=["date", "sector"], how="semi")
+        ),
         "heat_map": charts.heat_map(rows),
         "sector_charts": sorted(sectors, key=lambda sector: names.index(sector["name"])),
         "uncharted_sectors": snapshot.sectors["sector"].n_unique() - len(names),

@@ -4,8 +4,10 @@ from datetime import date
 
 import polars as pl
 
+from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import JobError
+from pelve_jobs._results.latest import latest_results
 from pelve_storage import Store
 
 
@@ -18,13 +20,15 @@ class Snapshot:
         self.config, self.setting = config, config.watched_setting
         self.store = Store(config.store_path)
         self.run = self.store.last_run()
+        # A stray row may give a few tickers a day past the last market day.
+        self._as_of: date = self.store.runs().filter(run=self.run)["as_of"].item()
         self.sectors = self.results("sector_risk").sort("sector", "date").collect()
-        if self.sectors.is_empty():
+        if WHOLE_UNIVERSE not in self.sectors["sector"]:
             raise NoResultsError(
                 "the store has no results for this config; start `pelve run`, and if the prices "
                 "are too short for a window, lower estimate.window_size"
             )
-        self.days = self.sectors["date"].unique().sort()
+        self.days = self.sectors.filter(sector=WHOLE_UNIVERSE)["date"]
         self.day: date = self.days[-1]
         self.portfolios = self.results("portfolio_risk").sort("portfolio", "date").collect()
         self.members = (
@@ -35,4 +39,7 @@ class Snapshot:
         return self.store.scan(table, run=self.run)
 
     def results(self, table: str) -> pl.LazyFrame:
-        return self.scan(table).filter(**self.setting._asdict())
+        return self.scan(table).filter(pl.col("date") <= self._as_of, **self.setting._asdict())
+
+    def latest(self, level: str) -> pl.DataFrame:
+        return latest_results(self.scan, level, self.day).filter(**self.setting._asdict()).collect()

@@ -1,6 +1,6 @@
 """The report's first part: the latest day, and what changed."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
@@ -9,23 +9,29 @@ import pelve_frames as pf
 from pelve_frames._backtests.capital import VAR_EPS
 from pelve_frames._checks import least_samples
 from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker, last_result_day
+from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker
+from pelve_jobs._likely_errors import ERROR_KINDS, ranked_errors
 from pelve_jobs._report.snapshot import Snapshot
-from pelve_jobs._series import log_returns, stored_panel
+from pelve_jobs._results.history import stored_history
+from pelve_jobs._results.latest import LEVELS
+from pelve_jobs._series import log_returns
 
 _MONTH = 21
 _MOVERS = 5
 _FLAGS_LISTED = 200
 
 
-def with_changes(history: pl.DataFrame, name: str, days: pl.Series) -> pl.DataFrame:
-    """The rows of the last of `days`, with PELVE's change over a day and over a month."""
-    rows = history.filter(date=days[-1])
+def _with_changes(snapshot: Snapshot, level: str) -> pl.DataFrame:
+    """The latest rows, with PELVE's change over the series' last day and last month."""
+    table, name = LEVELS[level]
+    recent = snapshot.results(table).filter(pl.col("date") > snapshot.day - timedelta(4 * _MONTH))
+    changes = {}
     for column, back in (("day_change", 1), ("month_change", _MONTH)):
-        then = history.filter(date=days[-1 - back] if len(days) > back else date.min)
-        rows = rows.join(then.select(name, pl.col("pelve").alias(column)), on=name, how="left")
-        change = pl.col("pelve") - pl.col(column)
-        rows = rows.with_columns(pl.when(change.is_finite()).then(change).alias(column))
+        change = pl.col("pelve").diff(back).over(name, order_by="date")
+        changes[column] = pl.when(change.is_finite()).then(change)
+    rows = snapshot.latest(level).join(
+        recent.select("date", name, **changes).collect(), on=["date", name], how="left"
+    )
     return rows.sort("pelve", name, descending=[True, False], nulls_last=True)
 
 
@@ -34,7 +40,7 @@ def sector_capital(snapshot: Snapshot) -> pl.DataFrame | None:
     config, estimate = snapshot.config, snapshot.config.estimate
     if estimate.needed_samples < least_samples(VAR_EPS):
         return None
-    panel = stored_panel(config, snapshot.store, snapshot.run, snapshot.day)
+    panel = stored_history(config, snapshot.store, snapshot.run, snapshot.day).panel
     spells = snapshot.scan("membership").collect()
     table = pf.capital_impact(
         log_returns(panel, snapshot.members["ticker"].to_list()),
@@ -44,13 +50,14 @@ def sector_capital(snapshot: Snapshot) -> pl.DataFrame | None:
         method=snapshot.setting.method,
         min_samples=estimate.needed_samples,
     )
-    return table.filter(date=snapshot.day).sort("capital_ratio", descending=True, nulls_last=True)
+    latest = snapshot.latest("sector").select("date", "sector")
+    return table.join(latest, on=["date", "sector"]).sort(
+        "capital_ratio", descending=True, nulls_last=True
+    )
 
 
 def _assets(snapshot: Snapshot, flags: pl.DataFrame) -> pl.DataFrame:
-    days = snapshot.days[-1 - _MONTH :]
-    recent = snapshot.results("asset_risk").filter(pl.col("date") >= days[0]).collect()
-    rows = with_changes(recent, "ticker", days).join(
+    rows = _with_changes(snapshot, "asset").join(
         snapshot.members, on="ticker", how="left", maintain_order="left"
     )
     return rows.join(
@@ -65,22 +72,27 @@ def today(snapshot: Snapshot) -> dict[str, Any]:
     assets = _assets(snapshot, flagged)
     moved = assets.filter(pl.col("day_change").abs() >= 0.005)
     runs = store.runs()
+    errors = ranked_errors(snapshot.results("error_effects").collect())
     return {
         "day": day,
         "day_before": snapshot.days[-2] if len(snapshot.days) > 1 else None,
         "run": runs.filter(run=run).row(0, named=True),
         "last_attempt": runs.row(-1, named=True),
-        "freshness": Freshness.of(snapshot.config, last_result_day(store, run)),
+        "freshness": Freshness.of(snapshot.config, store, run),
         "absent": absent_tickers(store, run, day)["ticker"].to_list(),
         "alerts": open_alerts(store.scan("alerts").collect())
         .sort(pl.col("subject") == "job", "alert", descending=True)
         .to_dicts(),
-        "sectors": with_changes(snapshot.sectors, "sector", snapshot.days).to_dicts(),
-        "portfolios": with_changes(snapshot.portfolios, "portfolio", snapshot.days).to_dicts(),
+        "sectors": _with_changes(snapshot, "sector").to_dicts(),
+        "portfolios": _with_changes(snapshot, "portfolio").to_dicts(),
         "assets": assets.to_dicts(),
         "movers": moved.sort(pl.col("day_change").abs(), descending=True, maintain_order=True)
         .head(_MOVERS)
         .to_dicts(),
+        "error_count": errors.height,
+        "errors": errors.head(_FLAGS_LISTED).to_dicts(),
+        "error_kinds": ERROR_KINDS,
+        "excludes_errors": snapshot.config.universe.exclude_likely_errors,
         "flag_count": flags.height,
         "new_flags": flags.filter(pl.col("date") > day - timedelta(7)).to_dicts(),
         "flagged": flagged.head(10).to_dicts(),

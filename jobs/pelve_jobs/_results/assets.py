@@ -10,11 +10,11 @@ import polars as pl
 from pelve_frames._estimators import Tail
 from pelve_frames._intervals import Interval
 from pelve_frames._panels.assets import to_rows
-from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sector_intervals import SectorStudy
 from pelve_frames._types import Floats
 from pelve_jobs._config.sections import Estimate, Setting
 from pelve_jobs._progress import progress
+from pelve_jobs._results.history import History
 from pelve_jobs._results.multi import SectorLevels
 from pelve_storage._staging import StagedTable
 from pelve_storage._tables import MULTI_LEVELS
@@ -29,7 +29,7 @@ def interval_for(setting: Setting, estimate: Estimate) -> Interval:
 
 
 def estimate_assets(
-    panel: Panel,
+    history: History,
     sectors: Mapping[str, str | None],
     membership: pl.DataFrame | None,
     estimate: Estimate,
@@ -38,7 +38,7 @@ def estimate_assets(
     table: StagedTable,
 ) -> pl.DataFrame:
     """Append each asset's rows from its `changed` date on. Returns the sectors' from `since`."""
-    frames = []
+    frames, panel = [], history.panel
     multi = SectorLevels(panel, sectors, membership) if estimate.multi_pelve else None
     with progress(
         f"Estimating {len(sectors):,} assets", len(sectors) * len(estimate.settings)
@@ -55,7 +55,13 @@ def estimate_assets(
         for setting in estimate.settings:
             interval = interval_for(setting, estimate)
             study = SectorStudy(
-                panel, sectors, membership, interval, setting.window_size, estimate.needed_samples
+                panel,
+                sectors,
+                membership,
+                interval,
+                setting.window_size,
+                estimate.needed_samples,
+                history.errors,
             )
             rows = study.run(since, partial(append, setting))
             if multi:

@@ -1,62 +1,95 @@
 """Load as much price history as the results from a date on depend on."""
 
-from datetime import date
+import logging
+from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._panels.calendar import foreign_tickers, market_days
-from pelve_frames._panels.panel import Panel, to_matrix
+from pelve_frames._panels.calendar import EVIDENCE_DAYS
+from pelve_frames._panels.exchanges import named_calendars
+from pelve_frames._panels.exclusions import exclude_days
+from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.screening import Errors, screen_panel
 from pelve_jobs._config.model import Config
 from pelve_jobs._prices.screening import UNUSABLE_BARS
-from pelve_storage._writer import RunWriter
+from pelve_storage import Store
+
+_log = logging.getLogger(__name__)
 
 # Beyond the window: a quarter back to a rebalancing, and the history that flags look at.
-_SPARE_DAYS = 90
-# An exchange with more holidays takes longer to fill a window.
-_FOREIGN_STRETCH = 1.1
+_SPARE_PRICES = 100
+# Enough for exchanges with many holidays. A sparser ticker makes the load start again, earlier.
+_DAYS_PER_PRICE = 1.6
+_ROWS_PER_BATCH = 1_000_000
 
 
-def window_start(config: Config, calendar: pl.DataFrame, since: date) -> date:
-    """A date early enough for the windows that end from `since` on."""
-    earlier = calendar.filter("market_day", pl.col("date") < since)["date"]
-    needed = int(config.estimate.window_size * _FOREIGN_STRETCH) + _SPARE_DAYS
-    return earlier[-needed] if len(earlier) > needed else config.source.start or date.min
+@dataclass(frozen=True)
+class History:
+    """Prices with the exclusions applied, their flags, and the likely errors that remain."""
+
+    panel: Panel
+    flags: pl.DataFrame
+    errors: Errors
 
 
-def load_panel(
-    config: Config, writer: RunWriter, tickers: list[str], flags: pl.DataFrame, since: date
-) -> tuple[Panel, date]:
-    """The panel, and the first stored date that has become or ceased to be a market day.
-
-    The second is `date.max` if there is none. The stored calendar is brought up to date.
-    """
-    stored = writer["calendar"].scan().sort("date").collect()
-    needs_first_day = any(p.rebalance == "never" or not p.replace for p in config.portfolio)
-    first = window_start(config, stored, date.min if needs_first_day else since)
-    wanted = pl.col("ticker").is_in(tickers)
-    prices = writer["prices"]
-    # A bar without a usable price still shows that the market was open.
-    unusable = flags.filter(pl.col("flag").is_in(UNUSABLE_BARS), pl.col("date") >= first)
-    priced_days = prices.scan(first).filter(wanted).select("date").unique().collect()
-    dates = pl.concat([priced_days["date"], unusable["date"]]).unique().sort()
-    matrix = to_matrix(
-        tickers, dates, (rows.filter(wanted) for rows in prices.batches(first)), "price"
+def _panel_from(
+    first: date, config: Config, tickers: pl.DataFrame, flags: pl.DataFrame, prices: pl.LazyFrame
+) -> Panel:
+    names = tickers["ticker"].to_list()
+    wanted = pl.col("ticker").is_in(names) & (pl.col("date") >= first)
+    blanks, prices = (
+        flags.filter(pl.col("flag").is_in(UNUSABLE_BARS), wanted),
+        prices.filter(wanted),
     )
-    foreign = foreign_tickers(tickers)
-    at_home = (row for ticker, row in zip(tickers, matrix, strict=True) if ticker not in foreign)
-    priced = sum((row == row for row in at_home), np.zeros(len(dates), np.int64))
-    bars = unusable.filter(~pl.col("ticker").is_in(foreign)).unique(["date", "ticker"])
-    empty = np.bincount(dates.search_sorted(bars["date"]).to_numpy(), minlength=len(dates))
-    market = market_days(dates.to_numpy(), priced + empty)
-
-    calendar = pl.DataFrame({"date": dates, "tickers": priced, "market_day": market})
-    calendar = calendar.filter(pl.col("date") >= since)
-    writer["calendar"].replace(calendar, since)
-    old, new = (
-        set(days.filter("market_day", pl.col("date") >= since)["date"])
-        for days in (stored, calendar)
+    dates = pl.concat([prices.select("date").unique().collect()["date"], blanks["date"]])
+    calendars = dict(
+        tickers.drop_nulls("source_calendar").select("ticker", "source_calendar").rows()
     )
-    as_of = stored["date"][-1] if stored.height else date.min
-    moved = min((day for day in old ^ new if day <= as_of), default=date.max)
-    return Panel(tickers, dates.to_numpy(), matrix, market), moved
+    calendars |= named_calendars(names, config.universe.calendars)
+    batches = prices.collect_batches(chunk_size=_ROWS_PER_BATCH)
+    return Panel.of(names, dates.unique().sort(), batches, blanks, calendars)
+
+
+def _reaches_back(
+    panel: Panel, tickers: pl.DataFrame, first: date, since: date, needed: int
+) -> bool:
+    """Whether each older ticker has enough prices before `since`, past its calendar's evidence."""
+    judged = first + timedelta(EVIDENCE_DAYS)
+    counts = (~np.isnan(panel.prices[:, panel.column_of(judged) : panel.column_of(since)])).sum(1)
+    cut_off = (pl.col("first_date") < first) & (pl.col("last_date") >= since)
+    return tickers.filter(cut_off, pl.Series(counts < needed)).is_empty()
+
+
+def load_history(
+    config: Config, tickers: pl.DataFrame, flags: pl.DataFrame, prices: pl.LazyFrame, since: date
+) -> History:
+    """From the tables `tickers`, `data_flags` and `prices`, for results from `since` on."""
+    tickers = tickers.filter(pl.col("role") != "unused").sort("ticker")
+    start = config.source.start or date.min
+    if any(p.rebalance == "never" or not p.replace for p in config.portfolio):
+        since = start
+    needed = config.estimate.window_size + _SPARE_PRICES
+    days = int(needed * _DAYS_PER_PRICE) + EVIDENCE_DAYS
+    while True:
+        first = since - timedelta(min(days, (since - start).days))
+        panel = _panel_from(first, config, tickers, flags, prices)
+        if first == start or _reaches_back(panel, tickers, first, since, needed):
+            break
+        days *= 4
+
+    excluded = config.universe.excluded_days
+    found, errors = screen_panel(panel, excluded)
+    if config.universe.exclude_likely_errors:
+        by_rule = found.drop_nulls("likely_error").select("ticker", "date").rows()
+        excluded, errors = sorted([*excluded, *by_rule]), {}
+    for ticker, day in exclude_days(panel, excluded):
+        _log.warning("universe.exclude names %s on %s, which has no price", ticker, day)
+    return History(panel, found, errors)
+
+
+def stored_history(config: Config, store: Store, run: int, since: date = date.min) -> History:
+    """The history behind a finished run's results."""
+    tickers, flags = (store.scan(name, run=run).collect() for name in ("tickers", "data_flags"))
+    return load_history(config, tickers, flags, store.scan("prices", run=run), since)

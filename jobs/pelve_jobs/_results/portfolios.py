@@ -1,6 +1,6 @@
 """Portfolio returns and results."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,24 +8,24 @@ import polars as pl
 
 from pelve_frames._expressions.build import by_rows
 from pelve_frames._intervals import INTERVAL
-from pelve_frames._panels.panel import Panel
-from pelve_frames._panels.portfolios import Portfolio, simple_returns
+from pelve_frames._panels.harm import PortfolioHarm
+from pelve_frames._panels.portfolios import Portfolio, PortfolioPath, follow_portfolio
 from pelve_frames._types import MEASURES
 from pelve_jobs._config.sections import Estimate, PortfolioSection
 from pelve_jobs._progress import tracked
 from pelve_jobs._results.assets import interval_for, with_setting
+from pelve_jobs._results.history import History
 from pelve_storage._tables import SCHEMAS
 
 
-def portfolio_returns(
-    panel: Panel,
+def follow_portfolios(
+    history: History,
     portfolios: Sequence[PortfolioSection],
     universe: Collection[str],
     membership: pl.DataFrame | None,
-    notes: list[str],
-) -> pl.DataFrame:
-    """Log returns. Equal weights follow the universe and its membership; given ones do not."""
-    frames = [pl.DataFrame(schema=SCHEMAS["portfolio_returns"])]
+) -> dict[str, PortfolioPath]:
+    """Equal weights follow the universe and its membership; given ones do not."""
+    paths = {}
     for section in tracked(portfolios, "Estimating portfolios"):
         weights, members = section.weights, None
         if weights == "equal":
@@ -36,19 +36,29 @@ def portfolio_returns(
         portfolio = Portfolio(
             weights, section.rebalance, section.replace, section.cash, section.weights == "equal"
         )
-        dates, returns = simple_returns(panel, portfolio, members)
-        if (ruined := returns <= -1).any():
+        paths[section.name] = follow_portfolio(history.panel, portfolio, members, history.errors)
+    return paths
+
+
+def portfolio_returns(
+    history: History, paths: Mapping[str, PortfolioPath], window_size: int, notes: list[str]
+) -> pl.DataFrame:
+    """Log returns, and the `likely_errors` in the window that ends on each."""
+    frames = [pl.DataFrame(schema={**SCHEMAS["portfolio_returns"], "likely_errors": pl.Float64})]
+    for name, path in paths.items():
+        if (ruined := path.returns <= -1).any():
             notes.append(
-                f"portfolio {section.name!r} loses all of its capital on {dates[ruined][-1]} "
+                f"portfolio {name!r} loses all of its capital on {path.dates[ruined][-1]} "
                 "and has no returns until its next rebalancing; check that day's prices"
             )
-            returns[ruined] = np.nan
+        harm = PortfolioHarm(history.panel, path, history.errors, window_size)
         columns = [
-            pl.Series("date", dates, pl.Date),
-            pl.Series("portfolio", [section.name] * dates.size, pl.String),
-            pl.Series("return", np.log1p(returns), nan_to_null=True),
+            pl.Series("date", path.dates, pl.Date),
+            pl.Series("portfolio", [name] * path.dates.size, pl.String),
+            pl.Series("return", np.log1p(np.where(ruined, np.nan, path.returns)), nan_to_null=True),
+            pl.Series("likely_errors", harm.counts()[path.columns]),
         ]
-        frames.append(pl.DataFrame(columns))
+        frames.append(pl.DataFrame(columns)[1:])
     return pl.concat(frames)
 
 

@@ -3,57 +3,94 @@
 import hashlib
 import logging
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
+import numpy as np
 import polars as pl
+from pydantic_core import to_json
 
+from pelve_frames._panels.calendar import market_days
+from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.screening import SPIKE_DAYS
 from pelve_jobs._config.model import Config
+from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._errors import UsageError
 from pelve_jobs._prices.intake import Intake
+from pelve_jobs._prices.screening import SCREENING_FLAGS
 from pelve_jobs._results.assets import estimate_assets
-from pelve_jobs._results.exclusions import blank_days, level_across
-from pelve_jobs._results.flags import update_flags
-from pelve_jobs._results.history import load_panel
-from pelve_jobs._results.portfolios import estimate_portfolios, portfolio_returns
+from pelve_jobs._results.effects import error_effects
+from pelve_jobs._results.history import History, load_history
+from pelve_jobs._results.portfolios import (
+    estimate_portfolios,
+    follow_portfolios,
+    portfolio_returns,
+)
+from pelve_jobs._results.tickers import changed_throughout, ticker_rows, with_due_dates
 from pelve_jobs._text import some_of
-from pelve_storage._tables import SCHEMAS
 from pelve_storage._writer import RunWriter
 
 _log = logging.getLogger(__name__)
 
 # Raise this when a release corrects a result, so that stores recompute theirs.
-_RESULTS_REVISION = 1
+_RESULTS_REVISION = 2
 
 
-def _fingerprint(*parts: object) -> str:
-    return hashlib.sha256(repr((_RESULTS_REVISION, parts)).encode()).hexdigest()[:16]
+def _fingerprint(*values: object) -> str:
+    text = to_json([_RESULTS_REVISION, values])
+    return hashlib.sha256(text).hexdigest()[:16]
 
 
-def _record_tickers(
-    writer: RunWriter, roles: Mapping[str, str], sectors: Mapping[str, str | None], intake: Intake
-) -> dict[str, date]:
-    """Stage the `tickers` table. Returns the tickers whose role changed, as changed throughout."""
-    before = dict(writer["tickers"].scan().select("ticker", "role").collect().rows())
-    roles = dict.fromkeys(intake.coverage, "unused") | dict(roles)
-    rows = []
-    for ticker, role in sorted(roles.items()):
-        days = intake.coverage.get(ticker)
-        span = (days.first, days.last) if days else (None, None)
-        rows.append((ticker, sectors.get(ticker), role, *span, intake.checksums.get(ticker)))
-    writer["tickers"].replace(pl.DataFrame(rows, SCHEMAS["tickers"], orient="row"))
-    return {ticker: date.min for ticker, role in before.items() if roles.get(ticker) != role}
+def last_market_day(writer: RunWriter) -> date | None:
+    day: date | None = (
+        writer["calendar"].scan().filter("market_day").select(pl.max("date")).collect().item()
+    )
+    return day
+
+
+def _calendar(panel: Panel) -> pl.DataFrame:
+    priced = sum((~np.isnan(row) for row in panel.prices), np.zeros(panel.dates.size, np.int64))
+    days = {"date": panel.dates, "tickers": priced, "market_day": market_days(panel.dates, priced)}
+    return pl.DataFrame(days).filter(pl.col("tickers") > 0)
 
 
 def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
-    new = flags.join(
-        writer["data_flags"].scan().collect(), on=["date", "ticker", "flag"], how="anti"
-    )
+    key = ["date", "ticker", "flag", "likely_error"]
+    new = flags.join(writer["data_flags"].scan().collect(), on=key, how="anti", nulls_equal=True)
     if new.height:
         counts = new.group_by("ticker").len().sort("len", "ticker", descending=[True, False])
         most = some_of((f"{ticker} ({count:,})" for ticker, count in counts.rows()), 5)
         _log.warning("New data flags: %s; see `pelve show --table flags`", most)
+    if errors := new["likely_error"].count():
+        _log.warning("Likely errors among them: %d; `pelve status` ranks them by harm", errors)
     writer["data_flags"].replace(flags)
+
+
+def _knock_on_changes(
+    history: History, before: pl.DataFrame, after: pl.DataFrame, since: date
+) -> list[tuple[str, date]]:
+    """Tickers whose results change although their prices of those days have not."""
+    # A jump turns out to be a spike only when it is undone.
+    errors = [flags.drop_nulls("likely_error") for flags in (before, after)]
+    rejudged = pl.concat(errors).unique(["ticker", "date", "likely_error"], keep="none")
+    # Other tickers' rows can turn a holiday into a missed day, or back.
+    undecided = history.panel.calendars.last_undecided >= np.datetime64(since)
+    return [
+        *rejudged.select("ticker", "date").rows(),
+        *((history.panel.tickers[row], since) for row in np.flatnonzero(undecided)),
+    ]
+
+
+def _priced_portfolios(config: Config, intake: Intake, notes: list[str]) -> list[PortfolioSection]:
+    portfolios = []
+    for portfolio in config.portfolio:
+        if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
+            notes.append(
+                f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
+            )
+        else:
+            portfolios.append(portfolio)
+    return portfolios
 
 
 def update_results(
@@ -66,19 +103,16 @@ def update_results(
     notes: list[str],
 ) -> dict[str, str]:
     """Returns the fingerprints by which the next run notices a change of config; adds `notes`."""
+    universe, estimate = config.universe, config.estimate
     roles = dict.fromkeys(config.holdings, "holding") | dict.fromkeys(sectors, "member")
-    changed = intake.changed | _record_tickers(writer, roles, sectors, intake)
-    portfolios = []
-    for portfolio in config.portfolio:
-        if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
-            notes.append(
-                f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
-            )
-        else:
-            portfolios.append(portfolio)
+    before = writer["tickers"].scan().collect()
+    tickers = ticker_rows(before, roles, sectors, intake)
+    changed = intake.changed | changed_throughout(before, tickers)
+    portfolios = _priced_portfolios(config, intake, notes)
     spells = None if membership is None else membership.sort(pl.all()).rows()
+    screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
     fingerprints = {
-        "assets": _fingerprint(config.estimate, config.source.start, config.universe.excluded_days),
+        "assets": _fingerprint(estimate, config.source.start, screening),
         "groups": _fingerprint(sorted(sectors.items()), spells, portfolios),
     }
     if fingerprints["assets"] != state.get("assets"):
@@ -91,25 +125,37 @@ def update_results(
     flags = intake.flags.filter(
         pl.col("ticker").is_in(list(roles)), pl.col("date") >= (config.source.start or date.min)
     )
-    if since < date.max:
-        panel, calendar_moved = load_panel(config, writer, sorted(roles), flags, since)
-        if not panel.dates.size:
-            raise UsageError("the source has no prices from source.start on; set an earlier date")
-        if calendar_moved < date.max:
-            changed |= {t: min(changed.get(t, date.max), calendar_moved) for t in roles}
-        blanked = blank_days(panel, config.universe.excluded_days)
-        flags = update_flags(flags, panel, changed, blanked)
+    if since == date.max:
+        writer["tickers"].replace(tickers)
+        _store_flags(writer, flags)
+        return fingerprints
 
-        assets = writer["asset_risk"]
-        assets.delete_from(changed)
-        means = estimate_assets(panel, sectors, membership, config.estimate, changed, since, assets)
-        level_across(panel, blanked)
-        returns = portfolio_returns(panel, portfolios, sectors, membership, notes)
-        for table, rows in {
-            "sector_risk": means,
-            "portfolio_returns": returns,
-            "portfolio_risk": estimate_portfolios(returns, config.estimate),
-        }.items():
-            writer[table].replace(rows.filter(pl.col("date") >= since), since)
-    _store_flags(writer, flags)
+    screened_from = since - min(timedelta(SPIKE_DAYS), since - date.min)
+    history = load_history(config, tickers, flags, writer["prices"].scan(), screened_from)
+    if not history.panel.dates.size:
+        raise UsageError("the source has no prices from source.start on; set an earlier date")
+    rescreened = pl.col("date") >= screened_from
+    kept = flags.filter(pl.col("flag").is_in(SCREENING_FLAGS) | ~rescreened)
+    found = pl.concat([kept, history.flags.filter(rescreened)])
+    for ticker, day in _knock_on_changes(history, flags, found, since):
+        changed[ticker], since = min(day, changed.get(ticker, day)), min(day, since)
+    _store_flags(writer, found)
+    writer["tickers"].replace(with_due_dates(tickers, history.panel))
+
+    writer["asset_risk"].delete_from(changed)
+    means = estimate_assets(
+        history, sectors, membership, estimate, changed, since, writer["asset_risk"]
+    )
+    paths = follow_portfolios(history, portfolios, sectors, membership)
+    returns = portfolio_returns(history, paths, estimate.window_size, notes)
+    for table, rows in {
+        "calendar": _calendar(history.panel),
+        "sector_risk": means,
+        "portfolio_returns": returns,
+        "portfolio_risk": estimate_portfolios(returns, estimate),
+    }.items():
+        writer[table].replace(rows.filter(pl.col("date") >= since), since)
+    if as_of := last_market_day(writer):
+        effects = error_effects(lambda table: writer[table].scan(), history, paths, as_of)
+        writer["error_effects"].replace(effects)
     return fingerprints
