@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint release-check bench
 
 demo: $(VENV)/.product
 	$(BIN)/pelve demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+release-check: $(VENV)/.tools
+	$(BIN)/python tools/release_check.py
 
 bench: $(VENV)/.tools
 	$(BIN)/python benchmarks/rolling.py
