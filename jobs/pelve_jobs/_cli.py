@@ -2,6 +2,8 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -40,6 +42,15 @@ def _load(config: Path, log_format: str = "plain") -> "Config":
 
     start_logging(as_json=log_format == "json")
     return load_config(config)
+
+
+@contextmanager
+def _reading_store(config: Path) -> Iterator["Config"]:
+    from pelve_jobs._damage import naming_damage
+
+    loaded = _load(config)
+    with naming_damage(loaded.store_path):
+        yield loaded
 
 
 @app.command()
@@ -97,10 +108,39 @@ def schedule(config: ConfigOption = DEFAULT_CONFIG, log_format: LogOption = "pla
 
 @app.command()
 def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
-    """Show freshness, runs and data flags. Exits 1 if results are stale."""
+    """Show freshness, runs and data flags. Exits 1 on stale results or a damaged store."""
     from pelve_jobs._commands.status import status
+    from pelve_jobs._damage import refuse_damage
 
-    raise typer.Exit(status(_load(config), as_json=as_json))
+    with _reading_store(config) as loaded:
+        refuse_damage(loaded.store_path, thorough=False)
+        exit_status = status(loaded, as_json=as_json)
+    raise typer.Exit(exit_status)
+
+
+@app.command()
+def check(
+    config: ConfigOption = DEFAULT_CONFIG,
+    repair: Annotated[
+        bool, Option("--repair", help="Move damaged files aside, and rebuild what prices allow.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Verify every file of the store. Exits 1 and names each damaged one."""
+    from pelve_jobs._commands.check import check
+
+    raise typer.Exit(check(_load(config), repair=repair, as_json=as_json))
+
+
+@app.command()
+def backup(
+    folder: Annotated[Path, Argument(help="A new or empty folder, which becomes the copy.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+) -> None:
+    """Make a consistent copy of the store, also while the scheduler runs."""
+    from pelve_jobs._commands.backup import backup
+
+    backup(_load(config), folder)
 
 
 @app.command()
@@ -123,7 +163,8 @@ def show(
     from pelve_jobs._commands.show import show
 
     day = date.date() if date else None
-    show(_load(config), table, run, day, output, history=history, as_json=as_json)
+    with _reading_store(config) as loaded:
+        show(loaded, table, run, day, output, history=history, as_json=as_json)
 
 
 @app.command()
@@ -260,7 +301,8 @@ def report(
     """Write the store's results as one HTML page that opens offline."""
     from pelve_jobs._commands.report import report
 
-    report(_load(config), output)
+    with _reading_store(config) as loaded:
+        report(loaded, output)
 
 
 @app.command()

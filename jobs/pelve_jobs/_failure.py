@@ -7,6 +7,7 @@ import traceback
 
 from pelve_jobs._errors import JobError, UsageError
 from pelve_jobs._progress import logs_are_json
+from pelve_jobs._secrets import without_secrets
 from pelve_jobs._text import printable
 from pelve_storage import StoreError
 
@@ -16,13 +17,18 @@ _log = logging.getLogger(__name__)
 def explain(error: Exception) -> str | None:
     """The message for a failure that was foreseen; anything else deserves its traceback."""
     if isinstance(error, JobError | StoreError):
-        return str(error)
+        return without_secrets(str(error))
     # polars and deltalake pass on the system's error as text only.
     if getattr(error, "errno", None) == errno.ENOSPC or "No space left" in str(error):
         return "the disk is full; free some space and run again. The last finished run is intact"
     if isinstance(error, OSError):
-        return f"{error}; check the path, its permissions and the free space"
+        return without_secrets(f"{error}; check the path, its permissions and the free space")
     return None
+
+
+def describe(error: Exception) -> str:
+    """One line on any failure, for the ledger and for alerts."""
+    return explain(error) or without_secrets(f"{type(error).__name__}: {error}")
 
 
 def log_failure(error: Exception) -> None:
@@ -37,5 +43,5 @@ def report_failure(error: Exception) -> int:
     elif message := explain(error):
         print(f"error: {printable(message)}", file=sys.stderr)
     else:
-        traceback.print_exception(error)
+        print(without_secrets("".join(traceback.format_exception(error))), end="", file=sys.stderr)
     return 2 if isinstance(error, UsageError) else 1

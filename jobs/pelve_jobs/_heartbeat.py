@@ -16,7 +16,8 @@ class Heartbeat:
             self._path.touch()
 
     def end(self) -> None:
-        self._path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self._path.unlink()
 
     def is_alive(self) -> bool:
         try:

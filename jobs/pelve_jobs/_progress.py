@@ -12,6 +12,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import Progress
 
+from pelve_jobs._secrets import without_secrets
+
 T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
@@ -23,11 +25,16 @@ class _JsonFormatter(logging.Formatter):
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="seconds"),
             "level": record.levelname.lower(),
-            "message": record.getMessage(),
+            "message": without_secrets(record.getMessage()),
         }
         if record.exc_info:
-            entry["traceback"] = self.formatException(record.exc_info)
+            entry["traceback"] = without_secrets(self.formatException(record.exc_info))
         return json.dumps(entry)
+
+
+class _PlainFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return without_secrets(super().format(record))
 
 
 class _StderrHandler(logging.Handler):
@@ -44,7 +51,7 @@ _handler = _StderrHandler()
 
 
 def start_logging(*, as_json: bool = False) -> None:
-    plain = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S")
+    plain = _PlainFormatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S")
     _handler.setFormatter(_JsonFormatter() if as_json else plain)
     levels = {
         "pelve_jobs": logging.INFO,

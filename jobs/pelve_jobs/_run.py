@@ -2,18 +2,40 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from pelve_jobs._alerts.checking import check_alerts
+from pelve_jobs._alerts.checking import check_alerts, send_without_store
 from pelve_jobs._config.model import Config
-from pelve_jobs._failure import explain
+from pelve_jobs._damage import stage_salvage
+from pelve_jobs._errors import JobError
+from pelve_jobs._failure import describe
 from pelve_jobs._prices.downloads import Downloads
-from pelve_jobs._prices.source import Asking
+from pelve_jobs._secrets import without_secrets
 from pelve_jobs._stopping import Stop
+from pelve_jobs._prices.source import Asking
 from pelve_jobs._work import stage_run
+from pelve_storage._errors import DamagedError, StoreBusyError
+from pelve_storage._lock import renewed_lock, writer_lock
 from pelve_storage._writer import RunRecord, RunWriter
 
 _log = logging.getLogger(__name__)
+
+
+@contextmanager
+def locked(config: Config, *, renew: bool = False) -> Iterator[None]:
+    """Hold the store's lock. A store that cannot even be opened raises the failure's alert."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context((renewed_lock if renew else writer_lock)(config.store_path))
+        except StoreBusyError:
+            raise
+        except Exception as error:
+            send_without_store(config, describe(error))
+            raise
+        yield
 
 
 def _refresh_report(config: Config) -> None:
@@ -23,34 +45,75 @@ def _refresh_report(config: Config) -> None:
         refresh_report(config)
 
 
-def _record_failure(config: Config, started: datetime, error: Exception) -> None:
-    message = explain(error) or f"{type(error).__name__}: {error}"
-    settings = config.as_recorded
-    record = RunRecord(started, datetime.now(UTC), "failed", message, settings)
-    try:
-        RunWriter(config.store_path).commit(record, timedelta(config.store.keep_days))
-    except Exception as second:  # the first error is the one to raise
-        _log.warning("The failure could not be written to the ledger: %s", second)
-    check_alerts(config, message)
-    _refresh_report(config)
+class Run:
+    """One run under the writer's lock. With `repair`, it gives up whatever is damaged.
+
+    `losses` then says what each table lacks for good.
+    """
+
+    def __init__(self, config: Config, stop: Stop | None = None, *, repair: bool = False) -> None:
+        self._config, self._stop, self._repair = config, stop or Stop(), repair
+        self._started = datetime.now(UTC)
+        self._keep = timedelta(config.store.keep_days)
+        self._notes: list[str] = []
+        self.losses: dict[str, str] = {}
+
+    def _attempt(self, asking: Asking, *, thorough: bool) -> tuple[RunWriter, RunRecord]:
+        writer = RunWriter(self._config.store_path, thorough=thorough, repair=self._repair)
+        self._notes += writer.mended
+        writer.delete_expired()
+        state = json.loads(writer.previous["state"]) if writer.previous else {}
+        notes = list(self._notes)
+        salvage = stage_salvage(writer, state, notes, repair=self._repair)
+        record = stage_run(self._config, writer, state, notes, self._started, asking, self._stop)
+        self.losses = salvage.losses() if salvage else {}
+        lost = [f"Lost: {loss} could not be recovered." for loss in self.losses.values()]
+        message = without_secrets(" ".join([*lost, record.message]).strip())
+        record = replace(record, message=message)
+        _log.info("Storing run %d", writer.run)
+        writer.commit(record, self._keep)
+        return writer, record
+
+    def _store(self, asking: Asking) -> tuple[RunWriter, RunRecord]:
+        try:
+            return self._attempt(asking, thorough=self._repair)
+        except DamagedError:  # the quick check does not look inside large files
+            return self._attempt(asking, thorough=True)
+        except JobError as error:
+            if not self._repair:
+                raise
+            self._notes.append(f"used the stored prices alone, as the source failed: {error}")
+            return self._attempt("nothing", thorough=True)
+
+    def _record_failure(self, error: Exception) -> None:
+        config, message, run = self._config, describe(error), None
+        for note in self._notes:
+            _log.warning("Before it failed, the run %s", note)
+        record = RunRecord(self._started, datetime.now(UTC), "failed", message, config.as_recorded)
+        try:
+            writer = RunWriter(config.store_path)
+            writer.commit(record, self._keep)
+            run = writer.run
+        except Exception as second:  # the first error is the one to raise
+            cause = "" if describe(second) == message else f": {describe(second)}"
+            _log.warning("The failure could not be written to the ledger%s", cause)
+        check_alerts(config, f"{f'run {run}' if run else 'a run'} failed: {message}")
+        _refresh_report(config)
+
+    def __call__(self, asking: Asking = "overlap") -> tuple[int, RunRecord]:
+        try:
+            writer, record = self._store(asking)
+        except Exception as error:
+            self._record_failure(error)
+            raise
+        Downloads(self._config.store_path).clear()
+        check_alerts(self._config, first_backfill=writer.previous is None)
+        _refresh_report(self._config)
+        return writer.run, record
 
 
 def run_once(
     config: Config, asking: Asking = "overlap", stop: Stop | None = None
 ) -> tuple[int, RunRecord]:
     """Run under the writer's lock; return the run's number and record."""
-    started = datetime.now(UTC)
-    try:
-        writer = RunWriter(config.store_path)
-        writer.delete_expired()
-        state = json.loads(writer.previous["state"]) if writer.previous else {}
-        record = stage_run(config, writer, state, [], started, asking, stop or Stop())
-        _log.info("Storing run %d", writer.run)
-        writer.commit(record, timedelta(config.store.keep_days))
-    except Exception as error:
-        _record_failure(config, started, error)
-        raise
-    Downloads(config.store_path).clear()
-    check_alerts(config, first_backfill=writer.previous is None)
-    _refresh_report(config)
-    return writer.run, record
+    return Run(config, stop)(asking)

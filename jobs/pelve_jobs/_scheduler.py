@@ -9,16 +9,17 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from pelve_jobs._alerts.checking import check_alerts
+from pelve_jobs._alerts.checking import check_health, note_lost_store, send_without_store
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._failure import log_failure
 from pelve_jobs._heartbeat import BEAT_SECONDS, Heartbeat
-from pelve_jobs._prices.source import Asking
-from pelve_jobs._run import run_once
+from pelve_jobs._run import locked, run_once
 from pelve_jobs._stopping import Stop, Stopped
+from pelve_jobs._prices.source import Asking
+from pelve_storage._format import is_store
 
 _log = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ class Monitor:
         self._started = False
         self._writing = threading.Lock()
         self._given_up_on: set[str] = set()
+        self._had_store = is_store(config.store_path)
 
     def _reload_config(self) -> None:
         try:
@@ -57,12 +59,19 @@ class Monitor:
         except (UsageError, OSError) as error:
             _log.error("Keeping the config as it was: %s", error)
 
+    def _store_is_gone(self) -> bool:
+        return self._had_store and not is_store(self._config.store_path)
+
     def _attempt(self, asking: Asking) -> set[str] | None:
         """The tickers still missing, or None if the day as a whole is."""
         self._reload_config()
         try:
             with self._writing:
-                run, record = run_once(self._config, asking, self._stop)
+                if self._store_is_gone():
+                    note_lost_store(self._config)
+                with locked(self._config, renew=True):
+                    self._had_store = True
+                    run, record = run_once(self._config, asking, self._stop)
         except Exception as error:
             log_failure(error)
             return None
@@ -91,11 +100,20 @@ class Monitor:
 
     def check_between_runs(self) -> None:
         """Notice results going stale, and retry deliveries."""
-        if self._writing.acquire(blocking=False):
-            try:
-                check_alerts(self._config)
-            finally:
-                self._writing.release()
+        if not self._writing.acquire(blocking=False):
+            return
+        try:
+            # Only a run starts a new store, since a backup may be about to take the place.
+            if self._store_is_gone():
+                note_lost_store(self._config)
+                send_without_store(self._config)
+            else:
+                with locked(self._config, renew=True):
+                    check_health(self._config)
+        except Exception as error:
+            log_failure(error)
+        finally:
+            self._writing.release()
 
     def __call__(self) -> None:
         asking: Asking = "overlap" if self._started else "behind"

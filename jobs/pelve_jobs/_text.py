@@ -1,18 +1,14 @@
 """Small pieces of wording."""
 
-import re
 from collections.abc import Iterable
+
+from pelve_jobs._secrets import without_secrets as without_secrets
 
 
 def some_of(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
-
-
-def without_secrets(text: str) -> str:
-    """The text with each URL cut to its host, since any other part may hold a token."""
-    return re.sub(r'(?i)(https?://)(?:[^/\s"]*@)?([^/?#\s"]*)[^\s"]*', r"\1\2", text)
 
 
 def printable(text: str) -> str:

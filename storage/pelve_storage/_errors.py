@@ -1,6 +1,10 @@
 """The store's errors."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
+
+_MOST_NAMED = 5
 
 
 class StoreError(Exception):
@@ -11,8 +15,25 @@ class StoreBusyError(StoreError):
     """Another process is writing to the store."""
 
 
-def damaged(table: Path, cause: str) -> StoreError:
-    return StoreError(
-        f"the table at {table} is damaged: {cause}; restore the whole store from a backup, or "
-        "move it aside and run again to start a new one"
-    )
+class Damage(NamedTuple):
+    path: Path
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged: {self.cause}"
+
+
+def listed(damage: Iterable[Damage]) -> str:
+    names = list(map(str, damage))
+    rest = f"; and {len(names) - _MOST_NAMED} more files" if len(names) > _MOST_NAMED else ""
+    return "; ".join(names[:_MOST_NAMED]) + rest
+
+
+class DamagedError(StoreError):
+    """Files of the store are missing, or no longer as they were written."""
+
+
+def refuse(damage: Iterable[Damage]) -> None:
+    """Raise an error that names the damage, if there is any."""
+    if names := listed(damage):
+        raise DamagedError(f"{names}; run `pelve check --repair`, or restore a backup")

@@ -1,48 +1,57 @@
 """The format of a store: the file that marks it, with its version."""
 
 import json
-import os
 from pathlib import Path
 
-from pelve_storage._errors import StoreError
+from pelve_storage._disk import MISSING, names_in, write_whole
+from pelve_storage._errors import Damage, StoreError, refuse
 
-FORMAT_VERSION = 1
-_MARKER = "format.json"
-_UNFINISHED_MARKER = "format.json.tmp"
+FORMAT_VERSION = 2
+MARKER = "format.json"
+MANIFEST = "manifest.json"
 LOCK_FILE = "writer.lock"
+# What the job may leave in a folder before a store has been started there.
+_EARLY_FILES = {LOCK_FILE, "format.json.tmp", "heartbeat", "downloads", "yfinance", "lost+found"}
 
 
 def is_store(path: Path) -> bool:
-    """Whether a store has been started here. One that this release cannot read is an error."""
-    marker = path / _MARKER
-    if not marker.is_file():
-        return False
+    """Whether a store has been started here, even one that has lost its marker since."""
+    signs = (MARKER,), ("runs/_delta_log", "asset_risk/_delta_log")
+    return any(all((path / name).exists() for name in names) for names in signs)
+
+
+def read_format(path: Path) -> int | Damage:
+    """The version, or 0 where there is no store. A store of a later release is an error."""
+    if not is_store(path):
+        return 0
     try:
-        version = int(json.loads(marker.read_bytes())["format_version"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise StoreError(f"{marker} is damaged; restore it from a backup") from error
+        version = json.loads((path / MARKER).read_bytes())["format_version"]
+    except FileNotFoundError:
+        return Damage(path / MARKER, MISSING)
+    except (ValueError, KeyError, TypeError):
+        version = None
+    if not isinstance(version, int) or version < 1:
+        return Damage(path / MARKER, "it names no format")
     if version > FORMAT_VERSION:
         raise StoreError(
             f"the store at {path} has format {version}, but this release reads up to "
             f"{FORMAT_VERSION}; upgrade pelve-frames"
         )
-    return True
+    return version
+
+
+def check_format(path: Path) -> None:
+    if isinstance(found := read_format(path), Damage):
+        refuse([found])
 
 
 def check_can_hold_store(path: Path) -> None:
     """Old files are deleted from a store, so it never moves in among someone else's."""
-    if not path.exists() or is_store(path):
+    if not path.exists() or read_format(path):
         return
-    ours = {LOCK_FILE, _UNFINISHED_MARKER, _MARKER, "lost+found"}
-    if not path.is_dir() or any(e.name not in ours and e.name[0] != "." for e in path.iterdir()):
+    if not path.is_dir() or set(names_in(path)) - _EARLY_FILES:
         raise StoreError(f"{path} is neither a store nor an empty folder; choose another path")
 
 
-def mark_as_store(path: Path) -> None:
-    if is_store(path):
-        return
-    with (path / _UNFINISHED_MARKER).open("w") as file:
-        json.dump({"format_version": FORMAT_VERSION}, file)
-        file.flush()
-        os.fsync(file.fileno())
-    (path / _UNFINISHED_MARKER).replace(path / _MARKER)
+def write_format(path: Path, version: int) -> None:
+    write_whole(path / MARKER, json.dumps({"format_version": version}).encode())

@@ -1,11 +1,12 @@
 """The changes that a run makes to one table, unseen by readers until the run commits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date, timedelta
 
 import polars as pl
 
 from pelve_storage._delta import DataFile, DeltaFiles
+from pelve_storage._errors import refuse
 
 # Rows are filed by age in days, so that reading or restating recent days leaves old files alone.
 _AGES = (16, 128, 1024, 8192)
@@ -49,8 +50,11 @@ class StagedTable:
             if file.reaches(since):
                 yield self._scan([file], since).collect()
 
-    def _scan(self, files: list[DataFile], since: date) -> pl.LazyFrame:
-        rows = self._delta.scan([file for file in files if file.reaches(since)])
+    def _scan(self, files: list[DataFile], since: date = date.min) -> pl.LazyFrame:
+        files = [file for file in files if file.reaches(since)]
+        # A changed value must not pass into results, or into a new file with a sound checksum.
+        refuse(self._delta.damage([f for f in files if f not in self._added], thorough=True))
+        rows = self._delta.scan(files)
         return rows if since == date.min else rows.filter(pl.col("date") >= since)
 
     def _conformed(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -61,7 +65,7 @@ class StagedTable:
             return
         rows, parts = self._conformed(rows), {}
         if "date" in rows:
-            self._newest = max(self._newest, rows.select(pl.max("date")).item())
+            self._newest = max(self._newest, rows.select(pl.max("date")).item() or date.min)
             days_old = pl.lit(self._newest).to_physical() - pl.col("date").to_physical()
             age = pl.sum_horizontal(days_old >= days for days in _AGES).alias("age")
             parts = rows.with_columns(age).partition_by("age", as_dict=True, include_key=False)
@@ -78,6 +82,12 @@ class StagedTable:
         """Delete all rows of earlier runs."""
         self._kept = []
 
+    def drop(self, files: Collection[DataFile]) -> list[DataFile]:
+        """Delete the rows of these files; return those of them that the table held."""
+        held = [file for file in self._kept if file in files]
+        self._kept = [file for file in self._kept if file not in files]
+        return held
+
     def delete_from(self, since: date | Mapping[str, date]) -> None:
         """Delete the rows of earlier runs from a date on, or from each named ticker's date on."""
         if isinstance(since, date):
@@ -86,7 +96,7 @@ class StagedTable:
             earliest = min(since.values(), default=date.max)
             doomed = pl.col("date") >= date_of_ticker(since)
         for file in [file for file in self._kept if file.reaches(earliest)]:
-            rows = self._delta.scan([file])
+            rows = self._scan([file])
             count = rows.select(doomed.sum()).collect().item()
             if count:
                 self._kept.remove(file)
@@ -124,4 +134,4 @@ class StagedTable:
         if len(small) > _MOST_SMALL_FILES:
             self._kept = [file for file in self._kept if file not in small]
             for file in small:
-                self.append(self._delta.scan([file]).collect())
+                self.append(self._scan([file]).collect())

@@ -1,17 +1,20 @@
 """One run's write: stage files, commit each table, and commit the ledger's row last."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
 
-from pelve_storage._delta import DataFile, DeltaFiles
-from pelve_storage._errors import damaged
+from pelve_storage._delta import DataFile
+from pelve_storage._disk import move_aside
+from pelve_storage._errors import Damage, refuse
+from pelve_storage._ledger import FINISHED, table_at
+from pelve_storage._manifest import Manifest, read_manifest
+from pelve_storage._mending import ORIGINALS, mend_records, note_log
 from pelve_storage._staging import StagedTable
-from pelve_storage._store import Store
 from pelve_storage._tables import JOURNALS, SCHEMAS
 
 
@@ -30,66 +33,79 @@ class RunRecord:
     state: str = "{}"
 
 
-class RunWriter:
-    """Starts from the last finished run, undoing whatever a dead one left. Needs `writer_lock`."""
+def _commit(store: Path, manifest: Manifest, name: str, files: list[DataFile]) -> int:
+    """Make a table hold exactly these files; return its version."""
+    log, history = table_at(store, name)[1], manifest[name]
+    version = log.newest()
+    present = history.files() if version == history.newest else []
+    if version > max(history.newest, 0):
+        present = log.sound_files(version)
+    if {file.name for file in present} != {file.name for file in files}:
+        version = log.commit(present, files)
+    manifest.tables[name] = history.followed_by(version, files)
+    return version
 
-    def __init__(self, path: Path) -> None:
-        store = Store(path)
-        runs = store.runs()
-        self.run: int = runs["run"][-1] + 1 if runs.height else 1
-        self._finished = runs.filter(pl.col("outcome") != "failed")
+
+class RunWriter:
+    """Starts from the last finished run, undoing whatever a dead one left. Needs `writer_lock`.
+
+    It migrates the store and mends its records first, and `mended` says how. `damaged` has each
+    table's damaged data files, which are for `salvage` to deal with.
+    """
+
+    def __init__(self, path: Path, *, thorough: bool = False, repair: bool = False) -> None:
+        self.path = path.resolve()
+        survey, self.mended = mend_records(self.path, thorough=thorough, repair=repair)
+        self._manifest = survey.manifest
+        self.damaged: dict[str, dict[DataFile, Damage]] = {
+            name: found for name, found in survey.of_data.items() if found
+        }
+        self.run: int = survey.runs["run"][-1] + 1 if survey.runs.height else 1
+        self._finished = survey.runs.filter(FINISHED)
         self.previous: dict[str, Any] | None = None
         if self._finished.height:
             self.previous = self._finished.row(-1, named=True)
-        self._versions = json.loads(self.previous["versions"]) if self.previous else {}
-        self._deltas = {name: DeltaFiles(store.path / name, SCHEMAS[name]) for name in SCHEMAS}
-        self._check_whole()
-        self._heads = {name: delta.open_or_create() for name, delta in self._deltas.items()}
+        # A run that got as far as its row in the ledger may have finished after all.
+        self._in_doubt = any(run >= self.run for run, _ in table_at(self.path, "runs")[0].written())
         self._tables = {name: self._recover(name) for name in SCHEMAS}
 
-    def _check_whole(self) -> None:
-        """Recovery deletes what the ledger does not name, so first be sure of the ledger."""
-        ledger = self._deltas["runs"]
-        for name, delta in self._deltas.items():
-            if name in self._versions and not delta.exists():
-                raise damaged(delta.folder, "it is missing")
-            writers = [run for run, _ in delta.written()] if delta.exists() else []
-            if name != "alerts" and writers and (max(writers) > self.run or not ledger.exists()):
-                raise damaged(ledger.folder, f"it lacks run {max(writers)}, which wrote {name}")
-
     def _recover(self, name: str) -> StagedTable:
-        delta, head = self._deltas[name], self._heads[name]
-        files: list[DataFile] = []
-        if name in JOURNALS or self._versions.get(name) == head.version():
-            files = delta.files(head)
-        else:
-            if name in self._versions:
-                files = delta.files(delta.open(self._versions[name]))
-            unfinished = {file.name for file in delta.files(head)} - {file.name for file in files}
+        (data, log), history = table_at(self.path, name), self._manifest[name]
+        kept = history.names()
+        unfinished = {file for run, file in data.written() if run >= self.run and file not in kept}
+        if unfinished:
             # Space first: undoing needs a little, and the disk may be full.
-            self._delete_unfinished(delta, sparing=unfinished)
-            delta.commit(head, files)
-        self._delete_unfinished(delta, sparing=set())
-        return StagedTable(delta, files, self.run)
+            named = log.sound_files(log.newest()) if log.newest() >= 0 else []
+            for file in unfinished - {file.name for file in named}:
+                self._discard(data.folder / file)
+        if history.layout != log.layout:
+            log.migrate()
+            self._manifest.tables[name] = replace(history, layout=log.layout)
+        _commit(self.path, self._manifest, name, history.files())
+        for file in unfinished:
+            self._discard(data.folder / file)
+        return StagedTable(data, history.files(), self.run)
 
-    def _delete_unfinished(self, delta: DeltaFiles, sparing: set[str]) -> None:
-        for run, path in delta.written():
-            if run >= self.run and path.name not in sparing:
-                path.unlink()
+    def _discard(self, file: Path) -> None:
+        if self._in_doubt:
+            move_aside(self.path, file)
+        else:
+            file.unlink(missing_ok=True)
 
     def __getitem__(self, table: str) -> StagedTable:
         return self._tables[table]
 
     def commit(self, record: RunRecord, keep: timedelta) -> None:
         """Publish the run. Those that finished within `keep` of it stay readable."""
-        for name in JOURNALS if record.outcome == "failed" else SCHEMAS:
-            self._tables[name].compact()
+        failed = record.outcome == "failed"
+        for name in JOURNALS if failed else SCHEMAS:
+            if name not in self.damaged:
+                self._tables[name].compact()
         staged = {name: table.files() for name, table in self._tables.items() if name != "runs"}
         versions = {
-            name: self._deltas[name].commit(self._heads[name], files)
-            for name, files in staged.items()
+            name: _commit(self.path, self._manifest, name, files) for name, files in staged.items()
         }
-        versions["runs"] = self._heads["runs"].version() + 1
+        versions["runs"] = self._manifest["runs"].newest + 1
 
         # The run before stays too: a reader may be in the middle of it.
         kept = self._finished.filter(
@@ -100,21 +116,54 @@ class RunWriter:
         row = {"run": self.run, "versions": json.dumps(versions), "oldest_run": oldest}
         ledger = self._tables["runs"]
         ledger.append(pl.DataFrame([asdict(record) | row], SCHEMAS["runs"]))
-        self._deltas["runs"].commit(self._heads["runs"], ledger.files())
+        _commit(self.path, self._manifest, "runs", ledger.files())
+
+        if not failed:
+            self._manifest.run, self._manifest.state = self.run, record.state
+            self._forget(json.loads(kept["versions"][0]) if kept.height else versions)
+        for name in SCHEMAS:
+            note_log(self.path, self._manifest, name)
+        self._manifest.write(self.path)
+        if not failed:
+            self._move_damaged_aside()
+
+    def _forget(self, oldest: dict[str, int]) -> None:
+        for name in SCHEMAS:
+            history = self._manifest[name].since(oldest.get(name, 0))
+            self._manifest.tables[name] = history.without(self.damaged.get(name, ()))
+
+    def _move_damaged_aside(self) -> None:
+        for name, damaged in self.damaged.items():
+            files = {file.name for file in damaged}
+            if name in ORIGINALS:  # the files that were replaced may hold rows that were lost
+                files.update(file for _, file in table_at(self.path, name)[0].written())
+            for file in files - self._manifest[name].names():
+                move_aside(self.path, self.path / name / file)
 
     def delete_expired(self) -> None:
-        """Delete what only runs past the retention time need."""
-        if self.previous is None:
+        """Delete what only runs past the retention time need, unless a salvage may want it."""
+        if self.previous is None or self.damaged:
             return
-        oldest = self._finished.filter(run=self.previous["oldest_run"]).row(0, named=True)
-        for name, version in json.loads(oldest["versions"]).items():
-            self._deltas[name].forget_before(oldest["run"], version)
+        for name in SCHEMAS:
+            (data, log), history = table_at(self.path, name), self._manifest[name]
+            needed = history.names()
+            for run, file in data.written():
+                if run <= self.previous["oldest_run"] and file not in needed:
+                    (data.folder / file).unlink()
+            if history.log:
+                log.delete_before(min(history.log))
 
 
 def rewrite_alerts(path: Path, run: int, alerts: pl.DataFrame) -> None:
     """Commit the table by itself, after `run`. Needs `writer_lock`."""
-    delta = DeltaFiles(path / "alerts", SCHEMAS["alerts"])
-    head = delta.open_or_create()
-    table = StagedTable(delta, delta.files(head), run)
+    manifest, damage = read_manifest(path)
+    data, log = table_at(path, "alerts")
+    history, version = manifest["alerts"], log.newest()
+    refuse(damage + log.damage(history.log, version, max(version, 0), thorough=False))
+    files = history.files() if version == history.newest else log.sound_files(version)
+    table = StagedTable(data, files, run)
     table.replace(alerts)
-    delta.commit(head, table.files())
+    _commit(path, manifest, "alerts", table.files())
+    if history.newest >= 0:  # format 1 has no manifest
+        note_log(path, manifest, "alerts")
+        manifest.write(path)

@@ -10,7 +10,7 @@ import pytest
 from deltalake import DeltaTable
 from polars.testing import assert_frame_equal
 
-from pelve_storage import Store, StoreError
+from pelve_storage import FORMAT_VERSION, Store, StoreError
 from pelve_storage._lock import writer_lock
 from pelve_storage._tables import SCHEMAS
 from pelve_storage._writer import RunRecord, RunWriter
@@ -56,8 +56,11 @@ def test_an_earlier_run_stays_readable(tmp_path):
 
 def test_a_run_without_its_ledger_row_is_unseen_and_undone(tmp_path):
     write(tmp_path, 0, lambda table: table.append(prices(0)))
+    # As a kill just before the ledger's commit leaves it.
+    manifest = (tmp_path / "manifest.json").read_bytes()
     write(tmp_path, 1, lambda table: table.replace(prices(0, 2.0)))
     max((tmp_path / "runs/_delta_log").glob("*.json")).unlink()
+    (tmp_path / "manifest.json").write_bytes(manifest)
     assert_frame_equal(Store(tmp_path).scan("prices").collect(), prices(0))
     write(tmp_path, 1, lambda table: None)
     assert_frame_equal(pl.read_delta(tmp_path / "prices"), prices(0))
@@ -81,7 +84,7 @@ def test_retention_and_compaction_bound_the_files(tmp_path):
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
     write(tmp_path, 0, lambda table: None)
-    (tmp_path / "format.json").write_text(json.dumps({"format_version": 2}))
+    (tmp_path / "format.json").write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
     for use in (lambda: Store(tmp_path), lambda: write(tmp_path, 1, lambda table: None)):
         with pytest.raises(StoreError, match="upgrade pelve-frames"):
             use()

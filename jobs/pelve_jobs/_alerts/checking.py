@@ -1,64 +1,150 @@
 """Check the rules after a run, or between runs. Nothing here can fail a run."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import polars as pl
 
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
-from pelve_jobs._alerts.conditions import current_conditions
-from pelve_jobs._alerts.delivery import deliver, destinations
+from pelve_jobs._alerts.conditions import Condition, current_conditions
+from pelve_jobs._alerts.delivery import deliver, destinations, waiting_note
+from pelve_jobs._alerts.health import failed, last_run, staleness
 from pelve_jobs._alerts.state import changes
+from pelve_jobs._alerts.unstored import Unstored
 from pelve_jobs._config.model import Config
-from pelve_jobs._failure import explain
-from pelve_storage import Store, StoreError
+from pelve_jobs._damage import naming_damage
+from pelve_jobs._failure import describe, explain, log_failure
+from pelve_storage import Store
 from pelve_storage._writer import rewrite_alerts
 
 _log = logging.getLogger(__name__)
 
 
+@contextmanager
+def _logging_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = explain(error)
+        _log.error("Alerts could not be updated: %s", cause or error, exc_info=not cause)
+
+
 def _subjects(config: Config, store: Store) -> set[str]:
     subjects = {f"sector {WHOLE_UNIVERSE}", *(f"portfolio {p.name}" for p in config.portfolio)}
-    with suppress(StoreError):  # no run has finished yet
-        members = store.scan("tickers").filter(role="member").select("ticker", "sector").collect()
-        for name in members.columns:
-            subjects.update(f"{name} {value}" for value in members[name].drop_nulls())
+    members = store.scan("tickers").filter(role="member").select("ticker", "sector").collect()
+    for name in members.columns:
+        subjects.update(f"{name} {value}" for value in members[name].drop_nulls())
     return subjects
 
 
-def _check(config: Config, failure: str | None, *, first_backfill: bool) -> None:
-    store, urls = Store(config.store_path), destinations(config.alerts.urls_variable)
-    runs, alerts = store.runs(), store.scan("alerts").collect().sort("alert")
-    run = runs["run"][-1] if runs.height else 0
-    if failure:  # a full disk may have kept it out of the ledger
-        failed = pl.DataFrame({"run": run, "outcome": "failed", "message": failure})
-        runs = pl.concat([runs, failed], how="diagonal_relaxed")
-    if runs.is_empty():
-        return
-    conditions = list(current_conditions(config, store, runs))
-    delivery = "pending" if urls else "none"
-    new = changes(alerts, conditions, config, _subjects(config, store), run, delivery)
-    if first_backfill:
-        is_news = pl.col("rule") == "failed_run"
-        new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
-    elif new.height:
-        for state, subject, message in new.select("state", "subject", "message").rows():
-            _log.warning("Alert %s for %s: %s", state, subject, message)
-    alerts = pl.concat([alerts, new])
+class _Alerts:
+    """Every alert so far: those of the store, if it can be used, and those it could not take."""
+
+    def __init__(self, config: Config, *, with_store: bool) -> None:
+        self._config, self._unstored = config, Unstored(config)
+        self._stored: pl.DataFrame | None = None
+        self._run = 0
+        self.damage: str | None = None
+        if with_store:
+            try:
+                self._stored = Store(config.store_path).scan("alerts").collect().sort("alert")
+            except Exception as error:
+                self.damage = describe(error)
+        self.rows = self._unstored.added_to(self._stored)
+
+    def update(
+        self,
+        conditions: Iterable[Condition],
+        run: int = 0,
+        subjects: set[str] | None = None,
+        *,
+        first_backfill: bool = False,
+    ) -> None:
+        self._run = run
+        new = changes(self.rows, conditions, self._config, subjects, run)
+        if first_backfill:
+            is_news = pl.col("rule") == "failed_run"
+            new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
+        else:
+            for state, subject, message in new.select("state", "subject", "message").rows():
+                _log.warning("Alert %s for %s: %s", state, subject, message)
+        self.rows = pl.concat([self.rows, new])
+        self._save()
+
+    def _save(self) -> None:
+        if self._stored is not None:
+            try:
+                if not self.rows.equals(self._stored):
+                    rewrite_alerts(self._config.store_path.resolve(), self._run, self.rows)
+                    self._stored = self.rows
+                self._unstored.clear()
+                return
+            except Exception as error:
+                _log.warning("Alerts could not be stored: %s", describe(error))
+        if self.rows.height:
+            self._unstored.keep(self.rows)
+
+    def send(self) -> None:
+        if "pending" in self.rows["delivery"]:
+            self.rows = deliver(self.rows, destinations(self._config.alerts.urls_variable))
+            self._save()
+
+
+def _check(
+    config: Config, failure: str | None, *, after_run: bool, first_backfill: bool = False
+) -> pl.DataFrame:
+    alerts = _Alerts(config, with_store=True)
+    failure = failure or alerts.damage
+    conditions: list[Condition] = []
+    run, subjects = 0, None
     try:
-        rewrite_alerts(store.path, run, alerts)
-    finally:  # a store that cannot be written is when an alert matters most
-        if "pending" in alerts["delivery"]:
-            alerts = deliver(alerts, urls)
-    rewrite_alerts(store.path, run, alerts)
+        store = Store(config.store_path)
+        runs = store.runs()
+        run = max(runs["run"], default=0)
+        conditions += [] if failure else last_run(config, runs, may_clear=after_run)
+        with naming_damage(store.path):
+            conditions += staleness(config, store, runs)
+            if after_run and (runs["outcome"] != "failed").any():
+                subjects = _subjects(config, store)
+                conditions += current_conditions(config, store, runs)
+    except Exception as error:  # rules that cannot be checked are a failure in themselves
+        if not failure:
+            log_failure(error)
+            failure = f"the alerts' rules could not be checked: {describe(error)}"
+    if failure:
+        conditions = [*failed(config, failure), *(c for c in conditions if c.rule != "failed_run")]
+    alerts.update(conditions, run, subjects, first_backfill=first_backfill)
+    alerts.send()
+    return alerts.rows
 
 
 def check_alerts(
     config: Config, failure: str | None = None, *, first_backfill: bool = False
 ) -> None:
-    """Needs the writer's lock. What holds at the `first_backfill` is stored and not sent."""
-    try:
-        _check(config, failure, first_backfill=first_backfill)
-    except Exception as error:
-        cause = explain(error)
-        _log.error("Alerts could not be updated: %s", cause or error, exc_info=not cause)
+    """After a run, under its lock. What holds at the `first_backfill` is stored and not sent."""
+    with _logging_errors():
+        alerts = _check(config, failure, after_run=True, first_backfill=first_backfill)
+        if note := waiting_note(alerts, config.alerts.urls_variable):
+            _log.warning("%s", note)
+
+
+def check_health(config: Config) -> None:
+    """Between runs, under the lock: results stay as they are, but go stale."""
+    with _logging_errors():
+        _check(config, None, after_run=False)
+
+
+def note_lost_store(config: Config) -> None:
+    """Raise an alert for the next check to send."""
+    message = f"{config.store_path} has been moved or deleted, so the job starts a new store"
+    with _logging_errors():
+        _Alerts(config, with_store=False).update(failed(config, message, "store"))
+
+
+def send_without_store(config: Config, failure: str | None = None) -> None:
+    """Raise a failure and send what waits, where the store's lock cannot be had."""
+    with _logging_errors():
+        alerts = _Alerts(config, with_store=False)
+        alerts.update(failed(config, failure) if failure else [])
+        alerts.send()

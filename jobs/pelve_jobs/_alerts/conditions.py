@@ -98,19 +98,11 @@ def _e_processes(
 
 
 def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
-    if config.alerts.failed_run:
-        last = runs.row(-1, named=True)
-        failed = last["outcome"] == "failed"
-        message = f"run {last['run']} " + (f"failed: {last['message']}" if failed else "finished")
-        yield Condition("failed_run", "job", None, failed, not failed, message)
     finished = runs.filter(pl.col("outcome") != "failed")
     if finished.is_empty():
         return
     run = finished["run"][-1]
-    freshness = Freshness.of(config, store, run)
-    if config.alerts.stale:
-        yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))
-    if day := freshness.results_to:
+    if day := Freshness.of(config, store, run).results_to:
         warnings = _warnings(config, store, run)
         yield from _pelve_bounds(config, store, run, day, warnings)
         start = config.alerts.e_process_start or finished["as_of"][0]

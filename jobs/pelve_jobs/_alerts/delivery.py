@@ -47,9 +47,15 @@ def _send(url: str, alerts: pl.DataFrame) -> str | None:
     return None if sent else "the service did not accept it"
 
 
+def _marked(alerts: pl.DataFrame, rows: pl.Expr, delivery: str) -> pl.DataFrame:
+    return alerts.with_columns(delivery=pl.when(rows).then(pl.lit(delivery)).otherwise("delivery"))
+
+
 def deliver(alerts: pl.DataFrame, urls: list[str]) -> pl.DataFrame:
     """Send each destination what it lacks, as one message. Returns the table brought up to date."""
     pending, delivered_to = pl.col("delivery") == "pending", pl.col("delivered_to")
+    too_old = pl.col("at") < datetime.now(UTC) - _GIVE_UP_AFTER
+    alerts = _marked(alerts, pending & too_old, "given up")
     for position, url in enumerate(urls, 1):
         lacking = pending & ~delivered_to.list.contains(str(position))
         if not (due := alerts.filter(lacking)).height:
@@ -59,10 +65,15 @@ def deliver(alerts: pl.DataFrame, urls: list[str]) -> pl.DataFrame:
         else:
             marked = delivered_to.list.concat(pl.lit(str(position)))
             alerts = alerts.with_columns(pl.when(lacking).then(marked).otherwise(delivered_to))
-    return alerts.with_columns(
-        delivery=pl.when(pending & (delivered_to.list.len() >= max(len(urls), 1)))
-        .then(pl.lit("sent"))
-        .when(pending & (pl.col("at") < datetime.now(UTC) - _GIVE_UP_AFTER))
-        .then(pl.lit("given up"))
-        .otherwise("delivery")
+    everywhere = pl.lit(bool(urls)) & (delivered_to.list.len() >= len(urls))
+    return _marked(alerts, pending & everywhere, "sent")
+
+
+def waiting_note(alerts: pl.DataFrame, variable: str) -> str | None:
+    """A line on the alerts that have not reached every destination, if there are any."""
+    if not (count := alerts.filter(delivery="pending").height):
+        return None
+    return (
+        f"Alerts waiting for delivery: {count}. For {_GIVE_UP_AFTER.days} days, each run or "
+        f"scheduler that has URLs in {variable} tries to send them."
     )

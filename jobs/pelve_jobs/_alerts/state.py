@@ -18,7 +18,7 @@ def open_alerts(alerts: pl.DataFrame) -> pl.DataFrame:
     return latest.filter(state="raised")
 
 
-def _is_watched(alert: dict[str, Any], config: Config, subjects: set[str]) -> bool:
+def _is_watched(alert: dict[str, Any], config: Config, subjects: set[str] | None) -> bool:
     rules = config.alerts
     if alert["rule"] in ("stale", "failed_run"):
         return bool(getattr(rules, alert["rule"]))
@@ -27,18 +27,20 @@ def _is_watched(alert: dict[str, Any], config: Config, subjects: set[str]) -> bo
         watched = level in rules.watch and alert["threshold"] in rules.pelve_above
     else:
         watched = alert["threshold"] in rules.e_process
-    return watched and alert["subject"] in subjects
+    return watched and (subjects is None or alert["subject"] in subjects)
 
 
 def changes(
     alerts: pl.DataFrame,
     conditions: Iterable[Condition],
     config: Config,
-    subjects: set[str],
+    subjects: set[str] | None,
     run: int,
-    delivery: str,
 ) -> pl.DataFrame:
-    """The rows to add. An alert whose rule or subject has left the config ends unannounced."""
+    """The rows to add. An alert whose rule or subject has left the config ends unannounced.
+
+    `subjects` is None where they are not known.
+    """
     raised = {tuple(row[name] for name in _KEY): row for row in open_alerts(alerts).to_dicts()}
     rows = [
         row
@@ -50,8 +52,9 @@ def changes(
         is_raised = (condition.rule, condition.subject, condition.threshold) in raised
         if condition.clears if is_raised else condition.raises:
             state = "cleared" if is_raised else "raised"
-            rows.append(vars(condition) | {"state": state, "delivery": delivery})
+            rows.append(vars(condition) | {"state": state, "delivery": "pending"})
     now = datetime.now(UTC)
     stamp = {"run": run, "at": now, "date": now.date(), "delivered_to": []}
-    numbered = [row | stamp | {"alert": n} for n, row in enumerate(rows, alerts.height + 1)]
+    first = max(alerts["alert"], default=0) + 1
+    numbered = [row | stamp | {"alert": n} for n, row in enumerate(rows, first)]
     return pl.DataFrame(numbered, SCHEMAS["alerts"])

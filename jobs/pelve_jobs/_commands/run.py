@@ -6,15 +6,14 @@ import polars as pl
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._output import print_json, say
-from pelve_jobs._run import run_once
+from pelve_jobs._run import locked, run_once
 from pelve_storage import Store
-from pelve_storage._lock import writer_lock
 
 SOME_TICKERS_MISSING = 3
 
 
 def run(config: Config, *, refetch: bool, as_json: bool) -> int:
-    with writer_lock(config.store_path):
+    with locked(config):
         number, record = run_once(config, "everything" if refetch else "overlap")
     if as_json:
         shown = {k: v for k, v in asdict(record).items() if k not in ("config", "state")}

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._heartbeat import Heartbeat
+from pelve_jobs._run import locked
 from pelve_jobs._scheduler import Monitor, build_scheduler
 from pelve_jobs._stopping import Stopped, stop_on_signals
-from pelve_storage._lock import writer_lock
 
 _log = logging.getLogger(__name__)
 
 
 def schedule(path: Path, config: Config) -> None:
-    with stop_on_signals() as stop, writer_lock(config.store_path):
+    with stop_on_signals() as stop, locked(config):
         monitor, heartbeat = Monitor(path.resolve(), config, stop), Heartbeat(config.store_path)
         scheduler = build_scheduler(monitor, heartbeat)
         _log.info(

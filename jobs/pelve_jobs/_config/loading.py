@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
+from pelve_jobs._secrets import remember_urls, without_secrets
 
 _LARGEST_FILE = 5_000_000
 
@@ -70,10 +71,14 @@ def _worded(error: ErrorDetails) -> str:
 
 
 def load_config(path: Path) -> Config:
+    settings = _read(path)
+    # A scheduler keeps its last config, with its URLs, unless this one is sound.
+    remember_urls(settings, only=False)
     try:
-        config = Config.model_validate(_read(path))
+        config = Config.model_validate(settings)
     except ValidationError as error:
         problems = "".join(f"\n  {_worded(detail)}" for detail in error.errors())
-        raise UsageError(f"{path} needs a change:{problems}") from None
+        raise UsageError(without_secrets(f"{path} needs a change:{problems}")) from None
+    remember_urls(settings, only=True)
     config._folder = path.resolve().parent
     return config

@@ -1,0 +1,32 @@
+"""The conditions on the job itself, which are cheap enough to check between runs."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pelve_jobs._alerts.conditions import Condition
+from pelve_jobs._config.model import Config
+from pelve_jobs._health import Freshness
+from pelve_storage import Store
+
+
+def failed(config: Config, message: str, subject: str = "job") -> Iterator[Condition]:
+    if config.alerts.failed_run:
+        yield Condition("failed_run", subject, None, True, False, message)
+
+
+def last_run(config: Config, runs: pl.DataFrame, *, may_clear: bool) -> Iterator[Condition]:
+    """Only a run that has just finished may clear a failure, as the ledger may lack that."""
+    for run, outcome, message in runs.tail(1).select("run", "outcome", "message").rows():
+        if outcome == "failed":
+            yield from failed(config, f"run {run} failed: {message}")
+        elif config.alerts.failed_run and may_clear:
+            for subject in ("job", "store"):
+                yield Condition("failed_run", subject, None, False, True, f"run {run} finished")
+
+
+def staleness(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
+    finished = runs.filter(pl.col("outcome") != "failed")
+    if config.alerts.stale and finished.height:
+        freshness = Freshness.of(config, store, finished["run"][-1])
+        yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))

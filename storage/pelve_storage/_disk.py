@@ -1,0 +1,95 @@
+"""Single files: writing them safely, verifying them, and moving them out of the way."""
+
+import os
+import uuid
+import zlib
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+import polars as pl
+
+from pelve_storage._errors import Damage
+
+DAMAGED = "damaged"
+MISSING = "it is missing"
+
+# Raises if the file at the path is not as it should be.
+Reader = Callable[[Path], object]
+
+
+def names_in(folder: Path) -> list[str]:
+    """In order, and without hidden files such as those that macOS leaves."""
+    try:
+        return sorted(name for name in os.listdir(folder) if name[0] != ".")  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A kill leaves either the old content or the new."""
+    unfinished = path.with_name(f".{path.name}.tmp")
+    with unfinished.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    unfinished.replace(path)
+
+
+def checksum(path: Path) -> str:
+    crc = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 20):
+            crc = zlib.crc32(chunk, crc)
+    return f"{crc:08x}"
+
+
+def decode_parquet(path: Path) -> None:
+    """Decode every value without holding them all."""
+    rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    rows.select(pl.struct(pl.all()).hash().max()).collect()
+
+
+@lru_cache(maxsize=8192)
+def _fault(path: Path, expected: str | Reader, _identity: tuple[int, ...]) -> str | None:
+    try:
+        if isinstance(expected, str):
+            return None if checksum(path) == expected else "its content has changed"
+        expected(path)
+    except (ValueError, LookupError, TypeError, pl.exceptions.PolarsError):
+        return "it cannot be read"
+    except pl.exceptions.PanicException:  # polars panics on some corrupt pages
+        return "it cannot be read"
+    return None
+
+
+def verify(path: Path, expected: str | Reader | None, size: int | None = None) -> list[Damage]:
+    """Test a file against a checksum or a reader. It is read again only once it has changed."""
+    try:
+        now = path.stat()
+        if not now.st_size:
+            cause: str | None = "it is empty"
+        elif size not in (None, now.st_size):
+            cause = f"it has {now.st_size:,} bytes, not {size:,}"
+        elif expected:
+            cause = _fault(path, expected, (now.st_ino, now.st_size, now.st_ctime_ns))
+        else:
+            cause = None
+    except (FileNotFoundError, NotADirectoryError):
+        cause = MISSING
+    except PermissionError:  # the file may well be sound
+        raise
+    except OSError:
+        cause = "it cannot be read"
+    return [Damage(path, cause)] if cause else []
+
+
+def move_aside(store: Path, path: Path) -> None:
+    """Move a file or folder, if it exists, to where nothing reads or deletes it."""
+    if not path.exists():
+        return
+    target = store / DAMAGED / path.relative_to(store)
+    if target.exists():
+        target = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    path.rename(target)
