@@ -91,11 +91,16 @@ def run(
     ] = False,
     log_format: LogOption = "plain",
     as_json: JsonOption = False,
+    restore: Annotated[
+        Path | None, Option(help="Take back the prices that a run set aside in this file.")
+    ] = None,
 ) -> None:
     """Read prices, and store asset, sector and portfolio results."""
     from pelve_jobs._commands.run import run
 
-    raise typer.Exit(run(_load(config, log_format), refetch=refetch, as_json=as_json))
+    raise typer.Exit(
+        run(_load(config, log_format), refetch=refetch, restore=restore, as_json=as_json)
+    )
 
 
 @app.command()

@@ -71,6 +71,13 @@ def absent_tickers(store: Store, run: int, day: date) -> pl.DataFrame:
     return _current_tickers(store, run, day).filter(behind).drop("role", "due_date").collect()
 
 
+def awaits_prices(store: Store, run: int, day: date) -> bool:
+    """Whether no ticker has reached the day, although it is a trading day for some of them."""
+    tickers = _current_tickers(store, run, day).collect()
+    newest = tickers.filter(pl.col("last_date") == pl.max("last_date"))
+    return not newest.filter(pl.col("last_date") < day, pl.col("due_date") <= day).is_empty()
+
+
 def unestimated_tickers(store: Store, run: int, day: date) -> list[str]:
     """Members with a price on the day, but too few returns in their window."""
     priced = store.scan("prices", run=run).filter(date=day)

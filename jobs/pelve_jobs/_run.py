@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from pelve_jobs._alerts.checking import check_alerts, send_without_store
 from pelve_jobs._config.model import Config
@@ -13,9 +14,9 @@ from pelve_jobs._damage import stage_salvage
 from pelve_jobs._errors import JobError
 from pelve_jobs._failure import describe
 from pelve_jobs._prices.downloads import Downloads
+from pelve_jobs._prices.source import Asking
 from pelve_jobs._secrets import without_secrets
 from pelve_jobs._stopping import Stop
-from pelve_jobs._prices.source import Asking
 from pelve_jobs._work import stage_run
 from pelve_storage._errors import DamagedError, StoreBusyError
 from pelve_storage._lock import renewed_lock, writer_lock
@@ -48,11 +49,20 @@ def _refresh_report(config: Config) -> None:
 class Run:
     """One run under the writer's lock. With `repair`, it gives up whatever is damaged.
 
-    `losses` then says what each table lacks for good.
+    `losses` then says what each table lacks for good. With `restore`, it takes its prices from
+    that set-aside file in place of the source.
     """
 
-    def __init__(self, config: Config, stop: Stop | None = None, *, repair: bool = False) -> None:
-        self._config, self._stop, self._repair = config, stop or Stop(), repair
+    def __init__(
+        self,
+        config: Config,
+        stop: Stop | None = None,
+        *,
+        repair: bool = False,
+        restore: Path | None = None,
+    ) -> None:
+        self._config, self._stop = config, stop or Stop()
+        self._repair, self._restore = repair, restore
         self._started = datetime.now(UTC)
         self._keep = timedelta(config.store.keep_days)
         self._notes: list[str] = []
@@ -65,7 +75,9 @@ class Run:
         state = json.loads(writer.previous["state"]) if writer.previous else {}
         notes = list(self._notes)
         salvage = stage_salvage(writer, state, notes, repair=self._repair)
-        record = stage_run(self._config, writer, state, notes, self._started, asking, self._stop)
+        record = stage_run(
+            self._config, writer, state, notes, self._started, asking, self._stop, self._restore
+        )
         self.losses = salvage.losses() if salvage else {}
         lost = [f"Lost: {loss} could not be recovered." for loss in self.losses.values()]
         message = without_secrets(" ".join([*lost, record.message]).strip())
@@ -110,10 +122,3 @@ class Run:
         check_alerts(self._config, first_backfill=writer.previous is None)
         _refresh_report(self._config)
         return writer.run, record
-
-
-def run_once(
-    config: Config, asking: Asking = "overlap", stop: Stop | None = None
-) -> tuple[int, RunRecord]:
-    """Run under the writer's lock; return the run's number and record."""
-    return Run(config, stop)(asking)

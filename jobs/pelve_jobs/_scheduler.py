@@ -15,10 +15,12 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._exchange import Exchange
 from pelve_jobs._failure import log_failure
+from pelve_jobs._health import awaits_prices
 from pelve_jobs._heartbeat import BEAT_SECONDS, Heartbeat
-from pelve_jobs._run import locked, run_once
-from pelve_jobs._stopping import Stop, Stopped
 from pelve_jobs._prices.source import Asking
+from pelve_jobs._run import Run, locked
+from pelve_jobs._stopping import Stop, Stopped
+from pelve_storage import Store
 from pelve_storage._format import is_store
 
 _log = logging.getLogger(__name__)
@@ -71,7 +73,7 @@ class Monitor:
                     note_lost_store(self._config)
                 with locked(self._config, renew=True):
                     self._had_store = True
-                    run, record = run_once(self._config, asking, self._stop)
+                    run, record = Run(self._config, self._stop)(asking)
         except Exception as error:
             log_failure(error)
             return None
@@ -80,7 +82,8 @@ class Monitor:
             level, "Run %d is stored, with prices to %s. %s", run, record.as_of, record.message
         )
         day = self.exchange.last_finished_day(datetime.now(UTC))
-        return set(record.failed_tickers) if record.as_of and record.as_of >= day else None
+        lacks_day = awaits_prices(Store(self._config.store_path), run, day)
+        return None if lacks_day else set(record.failed_tickers)
 
     def _run_with_retries(self, asking: Asking) -> None:
         schedule = self._config.schedule

@@ -33,6 +33,8 @@ def _source(config: Config, stop: Stop) -> PriceSource:
 
 def _restore(path: Path, intake: Intake, memo: dict[str, Any]) -> Delivery:
     """Take set-aside prices in place of the source's. Tickers that they lack stay as they are."""
+    if not path.is_file():
+        raise UsageError(f"--restore: there is no file at {path}; look in the store's set-aside/")
     intake.checksums.clear()
     rows = read_series(path, ReadOptions("prices")).frame.select("date", "ticker", price="value")
     intake.take(rows.collect(), mirror=True)
@@ -85,6 +87,8 @@ def stage_run(
     memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
     if restore:
         delivery = _restore(restore, intake, memo)
+    elif asking == "nothing":
+        delivery, source = Delivery({}, [], memo, len(intake.coverage)), state.get("source", source)
     else:
         order = Order(asking, wanted, config.holdings, excluded, former, memo)
         delivery = _source(config, stop).take(order, intake)

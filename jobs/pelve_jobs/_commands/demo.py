@@ -8,7 +8,7 @@ from pelve_jobs._commands.show import print_results, select
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._errors import UsageError
 from pelve_jobs._output import print_json, say
-from pelve_jobs._run import run_once
+from pelve_jobs._run import Run
 from pelve_storage import Store
 from pelve_storage._lock import writer_lock
 
@@ -29,7 +29,7 @@ def demo(folder: Path, *, as_json: bool) -> None:
     _copy_sample(folder)
     config = load_config(folder / "pelve.toml")
     with writer_lock(config.store_path):
-        run, _ = run_once(config)
+        run, _ = Run(config)()
     rows = select(Store(config.store_path), "summary", run, None, history=False)
     if as_json:
         print_json(rows)

@@ -1,20 +1,24 @@
 """`pelve run`."""
 
 from dataclasses import asdict
+from pathlib import Path
 
 import polars as pl
 
 from pelve_jobs._config.model import Config
+from pelve_jobs._errors import UsageError
 from pelve_jobs._output import print_json, say
-from pelve_jobs._run import locked, run_once
+from pelve_jobs._run import Run, locked
 from pelve_storage import Store
 
 SOME_TICKERS_MISSING = 3
 
 
-def run(config: Config, *, refetch: bool, as_json: bool) -> int:
+def run(config: Config, *, refetch: bool, restore: Path | None, as_json: bool) -> int:
+    if refetch and restore:
+        raise UsageError("--restore does not read the source, so leave out --refetch")
     with locked(config):
-        number, record = run_once(config, "everything" if refetch else "overlap")
+        number, record = Run(config, restore=restore)("everything" if refetch else "overlap")
     if as_json:
         shown = {k: v for k, v in asdict(record).items() if k not in ("config", "state")}
         print_json({"run": number, **shown})

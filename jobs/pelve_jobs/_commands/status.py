@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from pelve_jobs._alerts.delivery import waiting_note
 from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._config.model import Config
 from pelve_jobs._exchange import Exchange
@@ -24,7 +25,7 @@ _ROWS_SHOWN = 5
 _RECENT = timedelta(7)
 
 
-def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
+def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> None:
     say(str(freshness))
     when = facts["next_run"].strftime("%a %Y-%m-%d %H:%M %Z")
     if facts["scheduler_running"]:
@@ -39,8 +40,8 @@ def _print(freshness: Freshness, facts: dict[str, Any]) -> None:
         facts["open_alerts"].select("date", "subject", "message").tail(20).rows()
     ):
         say(f"  raised {day}, {subject}: {message}")
-    if waiting := facts["undelivered_alerts"]:
-        say(f"Waiting for delivery: {waiting}; the log says why")
+    if waiting:
+        say(waiting)
     say("\nLast runs")
     finished = pl.col("finished_at").dt.strftime("%Y-%m-%d %H:%M UTC")
     print_table(facts["runs"].select("run", finished, "outcome", "as_of", "message"))
@@ -99,5 +100,5 @@ def status(config: Config, *, as_json: bool) -> int:
             | facts
         )
     else:
-        _print(freshness, facts)
+        _print(freshness, facts, waiting_note(alerts, config.alerts.urls_variable))
     return int(freshness.stale)

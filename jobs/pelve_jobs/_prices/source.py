@@ -8,7 +8,8 @@ from typing import Any, Literal, Protocol
 from pelve_jobs._prices.intake import Intake
 
 # Every ticker's overlap, only that of those without the last day, or every whole history.
-Asking = Literal["overlap", "behind", "everything"]
+# A repair whose source fails asks for "nothing", and works from the stored prices.
+Asking = Literal["overlap", "behind", "everything", "nothing"]
 
 
 @dataclass(frozen=True)
