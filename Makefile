@@ -2,14 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test lint release-check bench
+.PHONY: demo test test-all test-slow lint release-check bench
 
 demo: $(VENV)/.product
 	$(BIN)/pelve demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.tools
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

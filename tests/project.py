@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import shutil
 import sys
 from datetime import timedelta
 from typing import NamedTuple
@@ -130,6 +131,12 @@ class Project:
         for path in filter(lambda path: path.is_file(), self.folder.iterdir()):
             (folder / path.name).write_bytes(path.read_bytes())
         return twin
+
+    def copy(self, folder):
+        """The same files with the same store."""
+        copy = self.twin(folder)
+        shutil.copytree(self.store.path, copy.store.path)
+        return copy
 
     def assert_same_results(self, other, tables=RESULTS):
         assert self.table("asset_risk").height

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 from polars.testing import assert_frame_equal
 
 import pelve_frames as pf
@@ -54,6 +55,7 @@ def test_the_dask_recipe_gives_the_local_result(tmp_path):
     assert found["pelve"].equals(expected["value"])
 
 
+@pytest.mark.slow
 def test_a_read_only_install_compiles_once_even_when_processes_race(tmp_path):
     package = tmp_path / "pelve_frames"
     shutil.copytree(ROOT / "pelve_frames", package, ignore=shutil.ignore_patterns("__pycache__"))

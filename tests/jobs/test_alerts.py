@@ -1,8 +1,10 @@
 """Alerts through the real apprise, to a local server."""
 
 import json
+import subprocess
 import sys
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -161,3 +163,52 @@ def test_a_url_in_the_config_is_refused_unquoted(tmp_path):
     for key in ("urls", "urls_variable"):
         outcome = Project(tmp_path, config=f'{CONFIG}{key} = "json://hush@localhost"')("run")
         assert (outcome.status, "hush" in outcome.err) == (2, False)
+
+
+def test_an_alert_raised_without_urls_is_sent_by_the_next_run_with_them(monitor, monkeypatch):
+    project, run = monitor
+    run(CALM[:300])
+    with monkeypatch.context() as by_hand:
+        by_hand.delenv("PELVE_ALERT_URLS")
+        assert run(crash(20)) == []
+        assert "waiting for delivery" in project("status").out
+    [message] = run(crash(20))
+    assert "RAISED portfolio book" in message
+
+
+def test_an_alert_names_the_likely_error_behind_it(monitor):
+    _, run = monitor
+    run(CALM[:300])
+    [message] = run(np.append(CALM[:300], np.log(0.01)))
+    assert f'exclude = [{{ ticker = "A", date = {DAYS[300]} }}]' in message
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "http://{}/my list.csv?key=hush",
+        "http://user:hush@{}/list.csv",
+        "http://{}/hush/list.csv",
+        "http://{}/l\\u0007ist.csv?key=a hush",
+        "http://{}x/list.csv?key=hush",
+    ],
+)
+@pytest.mark.parametrize("reply", [(404, b""), (200, b"<html>hush is no key</html>")])
+def test_a_list_s_token_reaches_no_log_ledger_or_alert(monitor, web, url, reply):
+    project, run = monitor
+    project.edit("[estimate]", f'[universe]\npath = "{url.format(web.address)}"\n[estimate]')
+    web.status, web.body = reply
+    [message, *_] = run(CALM[:300], status=1)
+    assert "hush" not in message
+
+
+def test_the_cron_line_loads_the_secrets(tmp_path):
+    line = (Path(__file__).parents[2] / "jobs/pelve.cron").read_text().splitlines()[-1]
+    urls = "json://a/b?c=d&e=f json://g"
+    (tmp_path / "secrets.env").write_text(f'# a comment\nPELVE_ALERT_URLS="{urls}"\n')
+    command = tmp_path / ".venv/bin/pelve"
+    command.parent.mkdir(parents=True)
+    command.write_text('#!/bin/sh\necho "$PELVE_ALERT_URLS"\n')
+    command.chmod(0o755)
+    subprocess.run(["sh", "-c", line.partition("cd /srv/pelve &&")[2]], cwd=tmp_path, check=True)
+    assert (tmp_path / "pelve.log").read_text() == f"{urls}\n"

@@ -20,6 +20,7 @@ class Killed(BaseException):
 @pytest.mark.parametrize(
     "fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")], ids=["killed", "full"]
 )
+@pytest.mark.slow
 def test_readers_keep_the_last_run_and_the_next_run_heals(tmp_path, monkeypatch, fault):
     start = Project(tmp_path / "start", PRICES.filter(pl.col("date") < day(PRICES, 99)))
     start.run()

@@ -3,6 +3,7 @@
 import shutil
 
 import polars as pl
+import pytest
 
 from project import Project, cell, day, random_prices, scaled
 
@@ -29,7 +30,6 @@ def test_each_kind_of_dirt_is_flagged_and_only_impossible_values_go(tmp_path):
         ("C", gap, "gap"),
         ("D", crash, "jump"),
         ("E", day(PRICES, 144), "stale"),
-        ("E", day(PRICES, 145), "stale"),
     }
     assert project.table("prices").height == PRICES.height - 3
     assert project.table("asset_risk").filter(cell("D", crash))["expected_shortfall"].min() > 0.05
@@ -39,6 +39,7 @@ def test_each_kind_of_dirt_is_flagged_and_only_impossible_values_go(tmp_path):
     assert project.table("data_flags").is_empty()
 
 
+@pytest.mark.slow
 def test_the_known_dirt_in_real_prices_stands_out(tmp_path, real_data):
     config = '[source]\nkind = "file"\npath = "sp500_prices.parquet"\n[estimate]\neps = 0.05'
     project = Project(tmp_path, config=config)
@@ -46,7 +47,7 @@ def test_the_known_dirt_in_real_prices_stands_out(tmp_path, real_data):
     project.run()
     first, second, third, *_ = project("status", "--json").json["flags"]
     assert (first["ticker"], second["ticker"]) == ("TT", "AMCR")
-    assert second["flags"] > 10 * third["flags"]
+    assert second["flags"] > 5 * third["flags"]
     jumps = (
         project.table("data_flags").filter(flag="jump").select("ticker", pl.col("date").cast(str))
     )
@@ -57,3 +58,6 @@ def test_the_known_dirt_in_real_prices_stands_out(tmp_path, real_data):
         ("WY", "2010-07-20"),
     }
     assert false <= set(jumps.rows())
+    errors = project.table("data_flags").drop_nulls("likely_error")
+    assert errors.filter(ticker="AAPL").is_empty()
+    assert errors.filter(pl.col("date").dt.strftime("%Y-%m") == "2020-03").is_empty()

@@ -192,6 +192,7 @@ replace = false
 """
 
 
+@pytest.mark.slow
 def test_the_study_of_li_and_wang(tmp_path, real_data):
     """They report 2.98 and 2.75; the other digits come from a separate implementation."""
     universe = '[universe]\npath = "sp500_sectors.csv"\nexclude = ["TT", "AMCR"]'

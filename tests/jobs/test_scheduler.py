@@ -125,3 +125,18 @@ def test_status_is_a_health_check(tmp_path, yahoo):
 def test_an_unknown_exchange_is_a_config_error(tmp_path):
     outcome = Project(tmp_path, config=YAHOO_CONFIG + '[schedule]\nexchange = "Mars"')("schedule")
     assert (outcome.status, "schedule.exchange" in outcome.err) == (2, True)
+
+
+def test_a_store_moved_under_the_scheduler_is_reported_once(tmp_path, yahoo, web, monkeypatch):
+    monkeypatch.setenv("PELVE_ALERT_URLS", f"json://{web.address}")
+    project = Project(tmp_path, config=YAHOO_CONFIG)
+    monitor = Monitor(project.config, load_config(project.config), Stop())
+    publish(yahoo, TODAY)
+    with time_machine.travel(evening(TODAY)), writer_lock(project.store.path):
+        monitor()
+        project.store.path.rename(tmp_path / "aside")
+        for _ in range(3):
+            monitor.check_between_runs()
+        assert ["moved or deleted" in body for body in web.posted] == [True]
+        monitor()
+    assert project.store.runs()["outcome"].to_list() == ["ok"]

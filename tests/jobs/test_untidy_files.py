@@ -77,7 +77,7 @@ def test_results_are_only_as_fresh_as_half_of_the_tickers(tmp_path):
     project = Project(
         tmp_path, PRICES.filter((pl.col("ticker") > "C") | (pl.col("date") <= day(PRICES, 185)))
     )
-    project.run()
+    project.run(3)
     assert project("status", "--json").json["results_to"] == str(day(PRICES, 185))
 
 

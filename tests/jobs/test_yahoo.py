@@ -270,6 +270,7 @@ def test_init_sp500_runs_on_the_published_layout(tmp_path, yahoo, clock, web, re
     assert sectors == [("BRK.B", "Financials"), ("MMM", "Industrials")]
 
 
+@pytest.mark.slow
 def test_a_short_replay_ends_like_a_backfill(tmp_path):
     project = replay(tmp_path, length=32, kills=4)
     assert project.table("prices")["date"].max() == DAYS[TODAY + 32]

@@ -1,26 +1,114 @@
 """Stores as releases wrote them. Each archive holds a config, made-up prices and one run."""
 
+import itertools
 import shutil
 from pathlib import Path
 
+import duckdb
+import polars as pl
+import pyarrow.dataset
 import pytest
+from deltalake import DeltaTable
+from polars.testing import assert_frame_equal
 
-from pelve_storage import FORMAT_VERSION
+from pelve_storage import FORMAT_VERSION, _delta
 from pelve_storage._tables import SCHEMAS
-from project import RESULTS, Project, random_prices
+from project import RESULTS, Project
+
+VERSIONS = range(1, FORMAT_VERSION + 1)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def unpacked(folder, version):
+    project = Project(folder)
+    shutil.unpack_archive(Path(__file__).with_name(f"format-{version}.zip"), folder)
+    return project
+
+
+def add_a_day(project):
+    """The old prices stay as the archive has them, since processors differ in the last digit."""
+    prices = pl.read_csv(project.folder / "prices.csv", try_parse_dates=True)
+    last = prices.filter(pl.col("date") == pl.max("date"))
+    day = last.select(pl.col("date").dt.add_business_days(1), "ticker", pl.col("price") * 0.99)
+    project.set_prices(pl.concat([prices, day]))
+
+
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_released_store_opens_whole_and_goes_on(tmp_path, version):
-    project = Project(tmp_path / "old")
-    shutil.unpack_archive(Path(__file__).with_name(f"format-{version}.zip"), project.folder)
+    project = unpacked(tmp_path / "old", version)
     fresh = project.twin(tmp_path / "fresh")
     fresh.run()
-    project.assert_same_results(fresh, ("prices", *RESULTS))
+    first_run = {name: project.table(name) for name in SCHEMAS.keys() - {"runs", "alerts"}}
+    for name in ("prices", *RESULTS):
+        # Columns that are newer than the archive are null in it.
+        new, old = (
+            rows.drop("likely_errors", strict=False)
+            for rows in (fresh.table(name), first_run[name])
+        )
+        assert old.height
+        assert_frame_equal(old, new, rel_tol=1e-9, abs_tol=1e-13)
     for name in SCHEMAS.keys() - {"runs"}:
         assert project.table(name).schema == SCHEMAS[name]
+    assert project("check").status == project("show").status == 0
 
     for each in (project, fresh):
-        each.set_prices(random_prices(days=80))
+        add_a_day(each)
         assert each.run()["restated_tickers"] == []
     project.assert_same_results(fresh)
+    for name, rows in first_run.items():
+        assert_frame_equal(project.table(name, run=1), rows, check_row_order=False)
+        assert pl.read_delta(project.store.path / name).schema == SCHEMAS[name]
+
+
+@pytest.mark.filterwarnings("ignore:The pyarrow engine:DeprecationWarning")
+@pytest.mark.parametrize("version", VERSIONS)
+def test_filtered_reads_through_pandas_arrow_and_duckdb(tmp_path, version):
+    project = unpacked(tmp_path, version)
+    add_a_day(project)
+    project.run()
+    for name, column in [
+        ("prices", "ticker"),
+        ("prices", "date"),
+        ("prices", "price"),
+        ("sector_risk", "sector"),
+        ("tickers", "ticker"),
+    ]:
+        rows, table = project.table(name), DeltaTable(project.store.path / name)
+        value = rows[column][0]
+        count, dataset = rows.filter(pl.col(column) == value).height, table.to_pyarrow_dataset()
+        assert len(table.to_pandas(filters=[(column, "=", value)])) == count
+        assert dataset.to_table(filter=pyarrow.dataset.field(column) == value).num_rows == count
+        with duckdb.connect() as database:
+            database.register("stored", dataset)
+            found = database.execute(f"select * from stored where {column} = ?", [value])
+            assert len(found.fetchall()) == count
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.slow
+def test_a_migration_survives_a_kill_at_each_write(tmp_path, monkeypatch):
+    undisturbed, sync = unpacked(tmp_path / "undisturbed", 1), _delta._sync
+    before = undisturbed.table("asset_risk")
+    undisturbed.run()
+    for failing in itertools.count():
+        project, writes = unpacked(tmp_path / str(failing), 1), itertools.count()
+
+        def faulty(path, writes=writes, failing=failing):
+            if next(writes) >= failing:
+                raise Killed
+            sync(path)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(_delta, "_sync", faulty)
+            try:
+                project.run()
+                break
+            except Killed:
+                pass
+        assert_frame_equal(project.table("asset_risk", run=1), before)
+        project.run()
+        project.assert_same_results(undisturbed, ("prices", *RESULTS))
+        assert project("check").status == 0
+    assert failing > len(SCHEMAS)

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
@@ -11,25 +10,8 @@ from deltalake import DeltaTable
 from polars.testing import assert_frame_equal
 
 from pelve_storage import FORMAT_VERSION, Store, StoreError
-from pelve_storage._lock import writer_lock
 from pelve_storage._tables import SCHEMAS
-from pelve_storage._writer import RunRecord, RunWriter
-
-
-def prices(number, price=1.0):
-    return pl.DataFrame(
-        {"date": [date(2024, 1, 1) + timedelta(number)], "ticker": "A", "price": price}
-    )
-
-
-def write(path, number, change, keep=30):
-    """One run, on the day with this number."""
-    now = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(number)
-    with writer_lock(path):
-        writer = RunWriter(path)
-        writer.delete_expired()
-        change(writer["prices"])
-        writer.commit(RunRecord(now, now, "ok", "", "{}"), timedelta(keep))
+from stores import prices, write
 
 
 def test_tables_open_as_plain_delta(tmp_path):
@@ -67,6 +49,7 @@ def test_a_run_without_its_ledger_row_is_unseen_and_undone(tmp_path):
     assert len(list((tmp_path / "prices").glob("*.parquet"))) == 1
 
 
+@pytest.mark.slow
 def test_retention_and_compaction_bound_the_files(tmp_path):
     for number in range(130):
         write(tmp_path, number, lambda table, n=number: table.append(prices(n)), keep=5)

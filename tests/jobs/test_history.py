@@ -1,0 +1,117 @@
+"""The store may hold the only copy of its prices, so no mishap of the source may lose them."""
+
+import re
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from time_machine import travel
+
+from market import DAYS, TODAY, YAHOO_CONFIG, evening, history
+from offline import chart
+from project import RESULTS, Project, day, random_prices
+
+PRICES = random_prices(days=100)
+RECENT = PRICES.filter(pl.col("date") >= day(PRICES, 85))
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("stored"), PRICES)
+    project.run()
+    return project
+
+
+@pytest.fixture
+def project(stored, tmp_path):
+    return stored.copy(tmp_path / "project")
+
+
+def set_aside_in(message):
+    return re.search(r"--restore (\S+)`", message)[1]
+
+
+def test_a_moved_tree_and_a_renamed_file_are_the_same_source(project, tmp_path):
+    project.set_prices(RECENT)
+    moved = project.twin(tmp_path / "elsewhere")
+    shutil.move(project.store.path, moved.store.path)
+    (moved.folder / "prices.csv").rename(tmp_path / "renamed.csv")
+    moved.edit('"prices.csv"', '"../renamed.csv"')
+    assert moved.run()["restated_tickers"] == []
+    assert moved.table("prices").height == PRICES.height
+    assert_frame_equal(moved.table("asset_risk"), moved.table("asset_risk", run=1))
+
+
+def test_a_last_digit_restates_nothing(project):
+    project.set_prices(PRICES.with_columns(price=np.nextafter(PRICES["price"].to_numpy(), 0)))
+    assert project.run()["restated_tickers"] == []
+    assert project.table("prices").equals(project.table("prices", run=1))
+
+
+@pytest.mark.parametrize("mishap", ["refetch", "another source"])
+def test_dropped_prices_outlive_retention_and_come_back(project, mishap):
+    before = {name: project.table(name) for name in ("prices", *RESULTS)}
+    if mishap == "refetch":
+        project.set_prices(RECENT)
+    else:
+        random_prices(days=100, seed=1).write_csv(project.folder / "other.csv")
+        project.edit("prices.csv", "other.csv")
+    message = project("run", "--json", *(["--refetch"] if mishap == "refetch" else [])).json
+    assert not project.table("prices").equals(before["prices"])
+    for days in (40, 80):
+        with travel(timedelta(days)):
+            project.run()
+    assert project("show", "--run", 1).status == 1
+
+    project.set_prices(RECENT)
+    project.config.write_text(project.config.read_text().replace("other.csv", "prices.csv"))
+    assert project("run", "--restore", set_aside_in(message["message"])).status == 0
+    assert project.run()["restated_tickers"] == []
+    for name, rows in before.items():
+        assert_frame_equal(project.table(name), rows, rel_tol=1e-9)
+
+
+@pytest.mark.parametrize("first", [0, TODAY + 40], ids=["own history", "later listing"])
+def test_a_reused_symbol_starts_afresh_and_keeps_the_old_company(tmp_path, yahoo, first):
+    project = Project(tmp_path, config=YAHOO_CONFIG)
+    for today, symbol in (
+        (TODAY, history("E", TODAY)),
+        (TODAY + 45, history("Z", TODAY + 45, first)),
+    ):
+        yahoo.replies = {ticker: chart(history(ticker, today)) for ticker in "ABCD"}
+        yahoo.replies["E"] = chart(symbol)
+        with travel(evening(today)):
+            message = project.run()["message"]
+    stored = project.table("prices").filter(ticker="E")
+    assert stored["date"].to_list() == DAYS[first : TODAY + 46]
+    assert stored["price"].to_list() == pytest.approx(list(symbol.values()))
+    old = pl.read_parquet(set_aside_in(message)).sort("date")
+    assert_frame_equal(old, project.table("prices", run=1).filter(ticker="E"))
+
+
+def test_a_half_written_file_exits_3_and_stores_no_cut_price(project, tmp_path):
+    prices = random_prices(days=100)
+    newest = prices.filter(date=day(prices, 99)).with_columns(pl.col("date") + timedelta(3))
+    whole = pl.concat([prices, newest]).sort("date", "ticker")
+    text = whole.write_csv()
+    for cut in (text[: text.rindex(",") + 2], text[: text.rindex(",C,") - 10], text[:999], ""):
+        (project.folder / "prices.csv").write_text(cut)
+        assert project.run(3)["failed_tickers"]
+        stored = project.table("prices")
+        assert stored.height >= prices.height
+        assert stored.join(whole, on=whole.columns, how="anti").is_empty()
+    project.set_prices(whole)
+    assert project.run()["restated_tickers"] == []
+    assert project.table("prices").height == whole.height
+
+
+def test_a_corrupt_cache_of_yfinance_is_discarded(tmp_path, yahoo):
+    project = Project(tmp_path, config=YAHOO_CONFIG)
+    (project.store.path / "yfinance").mkdir(parents=True)
+    (project.store.path / "yfinance/tkr-tz.db").write_bytes(b"no database " * 500)
+    yahoo.replies = {ticker: chart(history(ticker, TODAY)) for ticker in "ABCDE"}
+    with travel(evening(TODAY)):
+        assert project.run()["as_of"] == str(DAYS[TODAY])
