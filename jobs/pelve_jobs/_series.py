@@ -91,6 +91,22 @@ def _warn_of_suspects(panel: Panel) -> None:
         _log.warning("Likely errors among them: %s", some_of(named, 5))
 
 
+def _panel_of(prices: pl.DataFrame) -> Panel:
+    """A lone series keeps its own dates, as it may be oil or a bond with holidays of its own."""
+    presumed = Panel.from_frame(prices)
+    if len(presumed.tickers) != 1:
+        return presumed
+    own = Panel.from_frame(prices, {"*": "own"})
+    [name] = own.tickers
+    due, priced = (panel.dates[panel.series(name)[0]] for panel in (presumed, own))
+    if (lacking := np.setdiff1d(due, priced)).size:
+        _log.warning(
+            "Taken as holidays, although its exchange seems to have been open: %s",
+            some_of(map(str, lacking), 5),
+        )
+    return own
+
+
 def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
     if "date" not in rows.columns:
         if impossible := rows.filter(~POSSIBLE).height:
@@ -104,7 +120,7 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
         _log.warning("Taken as missing, %s: %d, first %s on %s", what, own.height, ticker, day)
     # A null price keeps its day in the calendar, so that no return spans it.
     gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
-    panel = Panel.from_frame(pl.concat([prices, gaps], how="diagonal"))
+    panel = _panel_of(pl.concat([prices, gaps], how="diagonal"))
     _warn_of_suspects(panel)
     return log_returns(panel, panel.tickers)
 

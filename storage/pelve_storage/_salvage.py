@@ -42,6 +42,7 @@ def _refill(writer: RunWriter, name: str, lost: list[DataFile], spans: pl.LazyFr
         if (spare := rows.collect()).height:
             present = hole.within(table.scan(spare.select(_DATE.min()).item()))
             table.append(spare.lazy().join(present, on=ORIGINALS[name], how="anti").collect())
+    table.settle()
     return hole
 
 
@@ -73,6 +74,7 @@ class Salvage:
         spans = _spans(self._writer["prices"].scan()).collect()
         rows = self._known.drop("first_date", "last_date").with_columns(checksum=None)
         self._writer["tickers"].replace(rows.join(spans, on="ticker", how="full", coalesce=True))
+        self._writer["tickers"].settle()
 
     def _short_tickers(self) -> list[str]:
         now = _spans(self._writer["prices"].scan()).collect()

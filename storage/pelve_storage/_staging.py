@@ -78,6 +78,10 @@ class StagedTable:
     def _flush(self, age: int) -> None:
         self._added.append(self._delta.write(pl.concat(self._waiting.pop(age)), self._run))
 
+    def settle(self) -> None:
+        """From now on, treat what has been staged as rows of earlier runs."""
+        self._kept, self._added = self.files(), []
+
     def clear(self) -> None:
         """Delete all rows of earlier runs."""
         self._kept = []

@@ -143,7 +143,8 @@ class YahooClient:
             pl.col("date").is_between(start, self.last_day)
         )
         now = datetime.now(bars.index.tz)
-        still_open = zone != str(self._exchange.zone) and not _has_closed(metadata, now)
+        abroad = zone != str(self._exchange.zone)
+        still_open = abroad and now.date() in rows["date"] and not _has_closed(metadata, now)
         if still_open:
             rows = rows.filter(pl.col("date") < now.date())
         # An empty bar at the end is a day not yet filled in; one inside is a missed day.
