@@ -43,8 +43,8 @@ if TYPE_CHECKING:
     from pelve_frames import models as models
     from pelve_frames._backtests.capital import capital_impact
     from pelve_frames._backtests.comparison import compare_forecasters
-    from pelve_frames._backtests.given import score_forecasts
     from pelve_frames._backtests.result import Backtest
+    from pelve_frames._backtests.user_forecasts import score_forecasts
     from pelve_frames._backtests.walk_forward import backtest
     from pelve_frames._panels.assets import asset_risk
     from pelve_frames._panels.diversification import diversification_ratio
@@ -57,7 +57,7 @@ else:
     _MODULE_OF = {
         "capital_impact": "_backtests.capital",
         "compare_forecasters": "_backtests.comparison",
-        "score_forecasts": "_backtests.given",
+        "score_forecasts": "_backtests.user_forecasts",
         "Backtest": "_backtests.result",
         "backtest": "_backtests.walk_forward",
         "asset_risk": "_panels.assets",

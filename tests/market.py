@@ -158,8 +158,8 @@ def replay(folder, length, kills):
 
 if __name__ == "__main__":
     import pelve_jobs._prices.yahoo_source  # noqa: F401
-    from pelve_frames._estimators import Tail
-    from pelve_frames._spans import Spans
+    from pelve_frames._core.spans import Spans
+    from pelve_frames._estimators.tail import Tail
     from pelve_jobs._cli import main
     from pelve_jobs._commands import run, schedule  # noqa: F401
 

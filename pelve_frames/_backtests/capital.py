@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._backtests.historical import estimates
 from pelve_frames._backtests.history import read_losses
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Column, Floats, Frame, Method
 from pelve_frames._panels.sectors import sector_risk
-from pelve_frames._types import Column, Floats, Frame, Method
 
 VAR_EPS, ES_EPS = 0.01, 0.025
 
@@ -55,8 +56,8 @@ def capital_impact(
     >>> table.select("value_at_risk", "expected_shortfall", "capital_ratio", "neutral_level").row(0)
     (8.0, 8.0, 1.0, 0.975)
     """
-    old = Forecaster.checked(window_size, min_samples, VAR_EPS, method)
-    new = replace(old, eps=ES_EPS)
+    for_var = EstimationOptions(window_size, min_samples, VAR_EPS, method)
+    for_es = replace(for_var, eps=ES_EPS)
     if membership is not None and sectors is None:
         raise ValueError("`membership` applies to sectors; pass `sectors` too")
     history, values = read_losses(frame, losses)
@@ -66,8 +67,8 @@ def capital_impact(
 
     def measures(rows: slice) -> dict[str, Floats]:
         series = values[rows], None if scales is None else scales[rows]
-        var_and_pelve = old.latest(*series, ("value_at_risk", "pelve"))
-        return var_and_pelve | new.latest(*series, ("expected_shortfall",))
+        var_and_pelve = estimates(*series, for_var, ("value_at_risk", "pelve"))
+        return var_and_pelve | estimates(*series, for_es, ("expected_shortfall",))
 
     columns = history.columns(measures)
     known = pl.Series(~np.isnan(values + columns["value_at_risk"]))

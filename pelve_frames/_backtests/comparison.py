@@ -7,13 +7,15 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._backtests.findings import SIGNIFICANCE
-from pelve_frames._backtests.forecaster import Forecaster
-from pelve_frames._backtests.given import check_sign, read_forecasts
+from pelve_frames._backtests.historical import estimates, for_next_day
 from pelve_frames._backtests.history import History, Start, read_losses
-from pelve_frames._checks import least_samples
+from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
+from pelve_frames._backtests.user_forecasts import read_forecasts
+from pelve_frames._backtests.verdicts import SIGNIFICANCE
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Column, Floats, Frame
 from pelve_frames._expressions.volatility import ewma_volatility
-from pelve_frames._types import Column, Floats, Frame
 
 _PAIR = ("value_at_risk", "expected_shortfall")
 _BASELINE, _FIXED = "empirical", "fixed 2.5"
@@ -29,30 +31,28 @@ _SCHEMA = pl.Schema(
 )
 
 
-def _scores(losses: Floats, var: Floats, es: Floats, eps: float) -> Floats:
-    """The FZ0 score, whose differences do not depend on the unit; NaN without a positive ES."""
+def _scores(losses: Floats, forecasts: Mapping[str, Floats], eps: float) -> Floats:
+    """The FZ0 score, whose differences are free of the unit of money; NaN unless ES is positive."""
+    var, es = (forecasts[name] for name in _PAIR)
     es = np.where(es > 0, es, np.nan)
     scores: Floats = (np.maximum(losses - var, 0.0) / eps + var) / es + np.log(es) - 1
     return scores
 
 
 def _built_in_scores(
-    empirical: Forecaster, losses: Floats, scales: Floats | None, rows: slice
+    options: EstimationOptions, losses: Floats, scales: Floats | None, rows: slice
 ) -> dict[str, Floats]:
     losses, scales = losses[rows], None if scales is None else scales[rows]
     forecasts = {
-        _BASELINE: empirical.ahead(losses, None, _PAIR),
-        "smoothed": replace(empirical, method="smoothed").ahead(losses, None, _PAIR),
-        "filtered": empirical.ahead(losses, scales, _PAIR),
+        _BASELINE: estimates(losses, None, options, _PAIR),
+        "smoothed": estimates(losses, None, replace(options, method="smoothed"), _PAIR),
+        "filtered": estimates(losses, scales, options, _PAIR),
     }
-    basel = replace(empirical, eps=empirical.eps / _BASEL_MULTIPLIER)
-    if basel.window_size >= least_samples(basel.eps):
-        stand_in = basel.ahead(losses, None, _PAIR[:1])["value_at_risk"]
-        forecasts[_FIXED] = forecasts[_BASELINE] | {"expected_shortfall": stand_in}
-    return {
-        name: _scores(losses, pair["value_at_risk"], pair["expected_shortfall"], empirical.eps)
-        for name, pair in forecasts.items()
-    }
+    basel_eps = options.eps / _BASEL_MULTIPLIER
+    if options.window_size >= least_samples(basel_eps):
+        [var] = estimates(losses, None, replace(options, eps=basel_eps), _PAIR[:1]).values()
+        forecasts[_FIXED] = forecasts[_BASELINE] | {"expected_shortfall": var}
+    return {name: _scores(losses, for_next_day(f), options.eps) for name, f in forecasts.items()}
 
 
 def _given_scores(history: History, losses: Floats, name: str, frame: Frame, eps: float) -> Floats:
@@ -66,14 +66,12 @@ def _given_scores(history: History, losses: Floats, name: str, frame: Frame, eps
     rows = keys.join(
         given.rows.select(*given.keys, *_PAIR), on=given.keys, how="left", maintain_order="left"
     )
-    forecasts = read_forecasts(replace(history, rows=rows), eps, label)
-    check_sign(forecasts["value_at_risk"], losses)
-    return _scores(losses, forecasts["value_at_risk"], forecasts["expected_shortfall"], eps)
+    forecasts = read_forecasts(replace(history, argument=label, rows=rows), losses, eps)
+    return _scores(losses, forecasts, eps)
 
 
 def _against_baseline(totals: Floats, counts: Floats) -> tuple[float | None, float | None, str]:
-    from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test  # loads scipy
-
+    """Diebold and Mariano's test on each day's total and number of score differences."""
     if totals.size < LEAST_DAYS:
         return None, None, f"Not tested: it needs {LEAST_DAYS} days that all forecasters cover."
     statistic, p_value = long_run_test(totals, counts)
@@ -121,16 +119,16 @@ def compare_forecasters(
     >>> table.select("forecaster", "verdict").row(0)
     ('filtered', 'Better than empirical.')
     """
-    empirical = Forecaster.checked(window_size, min_samples, eps, "empirical")
+    options = EstimationOptions(window_size, min_samples, eps, "empirical")
     if not isinstance(others, Mapping | None):
         raise TypeError(f"`others` must map names to frames, got {type(others).__name__}")
     history, values = read_losses(frame, losses)
     if volatility is None:
         volatility = ewma_volatility("loss" if losses and "loss" in history.rows else "return")
     scales = history.scales(volatility)
-    scores = history.columns(partial(_built_in_scores, empirical, values, scales))
+    scores = history.columns(partial(_built_in_scores, options, values, scales))
     for name, given in (others or {}).items():
-        scores[name] = _given_scores(history, values, name, given, empirical.eps)
+        scores[name] = _given_scores(history, values, name, given, options.eps)
 
     common = history.days >= history.first_day(start)
     for own in scores.values():
@@ -148,7 +146,7 @@ def compare_forecasters(
             test = None, None, "The baseline."
         rows.append((name, counts.size, *means, *test))
     if _FIXED not in scores:
-        needed = least_samples(empirical.eps / _BASEL_MULTIPLIER)
+        needed = least_samples(options.eps / _BASEL_MULTIPLIER)
         verdict = f"Not tested: VaR at eps / 2.5 needs a window of {needed:,} days."
         rows.append((_FIXED, 0, None, None, None, None, verdict))
     table = pl.DataFrame(rows, _SCHEMA, orient="row")

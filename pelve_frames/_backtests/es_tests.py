@@ -5,84 +5,89 @@ import math
 import numpy as np
 from scipy import special
 
-from pelve_frames._backtests.findings import (
-    Finding,
+from pelve_frames._backtests.verdicts import (
     Outcome,
-    Scored,
-    caution,
-    judged,
+    ScoredSeries,
+    TestResult,
+    outcome_of,
+    short_sample_note,
     too_short,
     untested,
 )
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 
 _THRESHOLDS = (2, 5, 10)
 
 
-def tail_shares(scored: Scored) -> Floats:
+def shortfall_ratios(series: ScoredSeries) -> Floats:
     """Each day's L·1{L > VaR} / (ε·ES), whose mean should be 1; NaN without a positive ES."""
-    shares: Floats = scored.loss * scored.breach / np.where(scored.es > 0, scored.es, np.nan)
-    return shares / scored.eps
+    ratios: Floats = series.loss * series.breach / np.where(series.es > 0, series.es, np.nan)
+    return ratios / series.eps
 
 
-def shortfall_verdict(mean_share: float, p_value: float) -> str:
-    lead = "ES is too low" if judged(p_value) == "reject" else "No sign that ES is too low"
-    return f"{lead}: losses beyond VaR add up to {mean_share:,.2f} times the forecast."
+def shortfall_verdict(mean_ratio: float, p_value: float) -> str:
+    headline = "ES is too low" if outcome_of(p_value) == "reject" else "No sign that ES is too low"
+    return f"{headline}: losses beyond VaR add up to {mean_ratio:,.2f} times the forecast."
 
 
-def _chance_of_more(mean: float, shares: Floats, eps: float) -> float:
-    """P(mean share ≥ `mean`) if breaches have the chance `eps` and their sizes this shape.
+def _upper_p_value(mean: float, ratios: Floats, eps: float) -> float:
+    """P(mean ratio ≥ `mean`) if breaches have probability `eps` and the observed relative sizes.
 
     The sample's own variance would grow with the breaches that the test is looking for, and hide
     them. So the variance and skewness are those under the forecast, matched by a shifted gamma.
     """
-    sizes = np.abs(shares[shares != 0])
+    sizes = np.abs(ratios[ratios != 0])
     sizes = sizes / sizes.mean() if sizes.size else np.ones(1)
     second, third = float(np.mean(sizes**2)) / eps, float(np.mean(sizes**3)) / eps**2
     variance = second - 1
-    skewness = (third - 3 * second + 2) / variance**1.5 / math.sqrt(shares.size)
-    score = (mean - 1) / math.sqrt(variance / shares.size)
+    skewness = (third - 3 * second + 2) / variance**1.5 / math.sqrt(ratios.size)
+    z = (mean - 1) / math.sqrt(variance / ratios.size)
     if skewness < 1e-4:
-        return float(special.ndtr(-score))
+        return float(special.ndtr(-z))
     shape = 4 / skewness**2
-    return float(special.gammaincc(shape, max(0.0, shape + score * math.sqrt(shape))))
+    return float(special.gammaincc(shape, max(0.0, shape + z * math.sqrt(shape))))
 
 
-def acerbi_szekely(scored: Scored) -> Finding:
+def acerbi_szekely(series: ScoredSeries) -> TestResult:
     """The statistic is Z2, which is negative where ES is too low."""
-    shares = tail_shares(scored)
-    shares = shares[~np.isnan(shares)]
-    if not shares.size:
+    ratios = shortfall_ratios(series)
+    ratios = ratios[~np.isnan(ratios)]
+    if not ratios.size:
         return untested("no day has a positive forecast of ES")
-    if short := too_short(shares.size, scored.eps):
+    if short := too_short(ratios.size, series.eps):
         return short
-    mean = float(shares.mean())
-    p_value = _chance_of_more(mean, shares, scored.eps)
-    verdict = shortfall_verdict(mean, p_value) + caution(shares.size * scored.eps)
-    return Finding(judged(p_value), verdict, shares.size, mean, 1.0, 1 - mean, p_value)
+    mean = float(ratios.mean())
+    p_value = _upper_p_value(mean, ratios, series.eps)
+    verdict = shortfall_verdict(mean, p_value) + short_sample_note(ratios.size * series.eps)
+    return TestResult(outcome_of(p_value), verdict, ratios.size, mean, 1.0, 1 - mean, p_value)
 
 
-def evidence(scored: Scored, grem: Floats, subject: str) -> Finding:
-    """The statistic is the highest value so far; its inverse is a p-value at any time."""
-    days, grem = scored.days[~np.isnan(grem)], grem[~np.isnan(grem)]
-    peak, now = float(grem.max()), float(grem[-1])
+def grade_e_process(peak: float) -> tuple[str, Outcome, float]:
+    """From an e-process's highest value so far: the evidence in a word, the outcome and p-value.
+
+    By Ville's inequality, 1 / `peak` is a valid p-value however often one looks.
+    """
     p_value = 1 / max(1.0, peak)
-    outcome: Outcome = judged(p_value)
-    if peak < _THRESHOLDS[0]:
-        verdict = f"No evidence that {subject} is too low: the e-process never reached 2"
-    else:
-        lead = "Strong" if outcome == "reject" else "Some"
-        outcome = "reject" if outcome == "reject" else "warning"
-        passed = ", ".join(
-            f"{level} on {scored.when(days[np.argmax(grem >= level)])}"
-            for level in _THRESHOLDS
-            if peak >= level
-        )
-        verdict = f"{lead} evidence that {subject} was too low: the e-process passed {passed}"
-    return Finding(outcome, f"{verdict}; it ends at {now:.3g}.", days.size, now, 1.0, peak, p_value)
+    if outcome_of(p_value) == "reject":
+        return "Strong", "reject", p_value
+    return ("Some", "warning", p_value) if peak >= _THRESHOLDS[0] else ("No", "pass", p_value)
 
 
-def es_e_process(scored: Scored) -> Finding:
-    if np.isnan(scored.es_grem).all():
+def e_process_result(series: ScoredSeries, grem: Floats, subject: str) -> TestResult:
+    """The statistic is the e-process's peak, and `observed` its last value."""
+    days, grem = series.days[~np.isnan(grem)], grem[~np.isnan(grem)]
+    peak, now = float(grem.max()), float(grem[-1])
+    strength, outcome, p_value = grade_e_process(peak)
+    reached = [threshold for threshold in _THRESHOLDS if peak >= threshold]
+    passed = ", ".join(f"{t} on {series.day_name(days[np.argmax(grem >= t)])}" for t in reached)
+    verdict = f"No evidence that {subject} is too low: the e-process never reached 2"
+    if passed:
+        verdict = f"{strength} evidence that {subject} was too low: the e-process passed {passed}"
+    verdict += f"; it ends at {now:.3g}."
+    return TestResult(outcome, verdict, days.size, now, 1.0, peak, p_value)
+
+
+def es_e_process(series: ScoredSeries) -> TestResult:
+    if np.isnan(series.es_grem).all():
         return untested("no day has a forecast of ES")
-    return evidence(scored, scored.es_grem, "ES")
+    return e_process_result(series, series.es_grem, "ES")

@@ -1,71 +1,29 @@
-"""A user's frame as one or more series, each in order of date."""
+"""The series to be backtested, each in order of date."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from datetime import date, datetime
 from numbers import Integral
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_columns, check_flag, check_magnitude, to_floats
+from pelve_frames._core.checks import check_columns, checked_floats
+from pelve_frames._core.long_frames import LongFrame, loss_column
+from pelve_frames._core.threads import map_slices
+from pelve_frames._core.types import Column, Floats, Frame, Integers
 from pelve_frames._expressions.build import to_expression
 from pelve_frames._expressions.filtered import to_scales
-from pelve_frames._panels.panel import as_dates
-from pelve_frames._types import Column, Floats, Frame, Integers
 
-T = TypeVar("T")
 Start = date | int | None
 
-_KEYS = ("ticker", "portfolio")
 
-
-@dataclass(frozen=True)
-class History:
-    """`rows`, sorted by `key` and date. Series i is called `names[i]` and is `slices[i]` of them.
-
-    A frame without a key is one series.
-    """
-
-    rows: pl.DataFrame
-    key: str | None
-    names: pl.Series
-    slices: list[slice]
-
+class History(LongFrame):
     @classmethod
-    def from_frame(
-        cls, frame: Frame, columns: Sequence[str] = (), name: str = "frame"
-    ) -> "History":
-        schema = check_columns(name, frame, ("date", *columns))
-        key = next((key for key in _KEYS if key in schema), None)
-        counted = schema["date"].is_integer()
-        dates = pl.col("date").cast(pl.Int64) if counted else as_dates(name, "date", schema)
-        rows = frame.lazy().with_columns(dates).collect()
-        if rows.is_empty():
-            raise ValueError(f"`{name}` has no rows; check the filter or file that it came from")
-        for column in filter(None, ("date", key)):
-            if rows[column].has_nulls():
-                raise ValueError(f"`{name}` has rows without a {column}; fill or drop them")
-
-        labels = rows[key].cast(pl.String) if key else pl.Series("series", [""])
-        names, series = labels.unique().sort(), np.zeros(rows.height, np.int64)
-        if key:
-            rows = rows.with_columns(labels)
-            series[:] = labels.cast(pl.Enum(names)).to_physical().to_numpy()
-        days = rows["date"].to_physical().to_numpy()
-        if _out_of_order(series, days).size:
-            order = np.lexsort((days, series))
-            rows, series, days = rows[order], series[order], days[order]
-            for row in _out_of_order(series, days)[:1].tolist():
-                whose = f" for {rows[key][row]}" if key else ""
-                fix = "" if key else ", or tell the series apart by a `ticker` column"
-                raise ValueError(
-                    f"`{name}` has more than one row{whose} on {rows['date'][row]}; keep one{fix}"
-                )
-        edges = np.searchsorted(series, np.arange(len(names) + 1)).tolist()
-        return cls(rows, key, names, list(map(slice, edges, edges[1:])))
+    def from_frame(cls, frame: Frame, columns: Sequence[str], argument: str = "frame") -> "History":
+        """`columns` must be there. The others are kept too, since a volatility may use them."""
+        schema = check_columns(argument, frame, ("date", *columns))
+        key = [key for key in ("ticker", "portfolio") if key in schema][:1]
+        return cls.read(argument, frame, ["date", *key], schema.names(), day_numbers=True)
 
     @property
     def keys(self) -> list[str]:
@@ -74,11 +32,6 @@ class History:
     @property
     def days(self) -> Integers:
         return self.rows["date"].to_physical().cast(pl.Int64).to_numpy()
-
-    def values(self, column: str) -> Floats:
-        values = to_floats(self.rows[column])
-        check_magnitude(values, column)
-        return values
 
     def scales(self, volatility: Column | None) -> Floats | None:
         """The volatility that each row forecasts for the next."""
@@ -107,33 +60,18 @@ class History:
             f"got {start!r}"
         )
 
-    def map(self, function: Callable[[slice], T]) -> list[T]:
-        """Apply a function to the rows of each series, on polars' number of threads."""
-        if len(self.slices) == 1:
-            return [function(self.slices[0])]
-        with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
-            return list(threads.map(function, self.slices))
-
     def columns(self, function: Callable[[slice], Mapping[str, Floats]]) -> dict[str, Floats]:
-        """Join the arrays that a function makes of each series."""
-        parts = self.map(function)
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        """Call `function` on the rows of each series, and concatenate the arrays that it gives."""
+        return concatenated(map_slices(function, self.slices))
+
+
+def concatenated(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def read_losses(frame: Frame, losses: bool) -> tuple[History, Floats]:
-    """From `return`; with `losses`, from `loss`, or else from a `return` that holds losses."""
-    schema = check_columns("frame", frame, ())
-    column = "return"
-    if check_flag("losses", losses):
-        column = "loss" if "loss" in schema or "return" not in schema else "return"
-    elif "loss" in schema and "return" not in schema:
-        raise ValueError("`frame` has a column `loss` and none called `return`; pass `losses=True`")
+    """The series of a user's frame, and the loss on each of their rows."""
+    column = loss_column(frame, losses)
     history = History.from_frame(frame, [column])
-    values = history.values(column)
+    values = checked_floats(history.rows[column])
     return history, values if losses else 0.0 - values
-
-
-def _out_of_order(series: Integers, days: Integers) -> Integers:
-    """The rows that the next one does not strictly follow."""
-    same = series[1:] == series[:-1]
-    return np.flatnonzero((series[1:] < series[:-1]) | (same & (days[1:] <= days[:-1])))

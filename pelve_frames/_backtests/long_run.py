@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 
 LEAST_DAYS = 30
 
@@ -13,14 +13,14 @@ LEAST_DAYS = 30
 def long_run_test(totals: Floats, counts: Floats) -> tuple[float, float]:
     """The t statistic of Σ totals / Σ counts against 0, and its two-sided p-value.
 
-    There is one total for each day, so dependence within a day is all in its variance. Dependence
-    across days is met by Newey and West's estimator with 1.3√n lags, and a t distribution with
-    the degrees of freedom that those lags leave.
+    Each day has one total over `counts` series, so correlation between the series shows in the
+    variance of the totals. For correlation across days, the variance is Newey and West's with
+    1.3√n lags, and the t distribution has 1.5 n / lags degrees of freedom.
     """
     days, total = totals.size, float(totals.sum())
     errors = totals - counts * (total / counts.sum())
     width = math.ceil(1.3 * math.sqrt(days))
-    # Bartlett's weights are those of the squared sums over every run of `width` days.
+    # Summing the squares of all moving sums of `width` days gives the lags Bartlett's weights.
     variance = float(np.sum(np.convolve(errors, np.ones(width)) ** 2)) / width
     if variance > 0:
         statistic = total / math.sqrt(variance)

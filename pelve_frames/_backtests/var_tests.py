@@ -5,17 +5,17 @@ import math
 import numpy as np
 from scipy import special
 
-from pelve_frames._backtests.findings import (
-    Finding,
+from pelve_frames._backtests.verdicts import (
     Outcome,
-    Scored,
-    caution,
-    counted,
-    judged,
+    ScoredSeries,
+    TestResult,
+    outcome_of,
+    plural,
+    short_sample_note,
     too_short,
     untested,
 )
-from pelve_frames._types import Booleans
+from pelve_frames._core.types import Booleans
 
 _BASEL_DAYS = 250
 # The cumulative probabilities at which the zones begin (Basel Committee, 1996).
@@ -23,8 +23,8 @@ _YELLOW, _RED = 0.95, 0.9999
 
 
 def _likelihood_ratio(*cells: tuple[int, float]) -> float:
-    """From each cell's observed and expected count. An empty cell adds nothing."""
-    return max(0.0, 2 * sum(seen * math.log(seen / due) for seen, due in cells if seen))
+    """The likelihood ratio statistic, from each cell's observed and expected count."""
+    return max(0.0, 2 * sum(count * math.log(count / mean) for count, mean in cells if count))
 
 
 def _coverage_ratio(breaches: int, days: int, eps: float) -> float:
@@ -46,66 +46,68 @@ def _independence_ratio(breach: Booleans) -> tuple[float, int, float]:
 
 
 def coverage_verdict(breaches: int, expected: float, p_value: float) -> str:
-    lead = "No sign that VaR is off"
-    if judged(p_value) == "reject":
-        lead = "VaR is too low" if breaches > expected else "VaR is too high"
-    return f"{lead}: {counted(breaches, 'breach', 'breaches')}, {expected:,.1f} expected."
+    headline = "No sign that VaR is off"
+    if outcome_of(p_value) == "reject":
+        headline = "VaR is too low" if breaches > expected else "VaR is too high"
+    return f"{headline}: {plural(breaches, 'breach', 'breaches')}, {expected:,.1f} expected."
 
 
-def kupiec(scored: Scored) -> Finding:
-    days, breaches = scored.breach.size, int(scored.breach.sum())
-    if short := too_short(days, scored.eps):
+def kupiec(series: ScoredSeries) -> TestResult:
+    days, breaches = series.breach.size, int(series.breach.sum())
+    if short := too_short(days, series.eps):
         return short
-    expected, ratio = days * scored.eps, _coverage_ratio(breaches, days, scored.eps)
+    expected, ratio = days * series.eps, _coverage_ratio(breaches, days, series.eps)
     p_value = float(special.chdtrc(1, ratio))
-    verdict = coverage_verdict(breaches, expected, p_value) + caution(expected)
-    return Finding(judged(p_value), verdict, days, breaches, expected, ratio, p_value)
+    verdict = coverage_verdict(breaches, expected, p_value) + short_sample_note(expected)
+    return TestResult(outcome_of(p_value), verdict, days, breaches, expected, ratio, p_value)
 
 
-def independence(scored: Scored) -> Finding:
-    days, breaches = scored.breach.size, int(scored.breach.sum())
-    if short := too_short(days, scored.eps):
+def independence(series: ScoredSeries) -> TestResult:
+    days, breaches = series.breach.size, int(series.breach.sum())
+    if short := too_short(days, series.eps):
         return short
     if breaches in (0, days):
         return untested(f"{'every' if breaches else 'no'} day is a breach", days)
-    ratio, both, expected = _independence_ratio(scored.breach)
+    ratio, both, expected = _independence_ratio(series.breach)
     p_value = float(special.chdtrc(1, ratio))
-    lead = "No sign that breaches cluster"
-    if judged(p_value) == "reject":
-        lead = "Breaches cluster" if both > expected else "Breaches are spaced too evenly"
-    verdict = f"{lead}: {both:,} came the day after another, {expected:,.1f} expected."
-    verdict += caution(days * scored.eps)
-    return Finding(judged(p_value), verdict, days, both, expected, ratio, p_value)
+    headline = "No sign that breaches cluster"
+    if outcome_of(p_value) == "reject":
+        headline = "Breaches cluster" if both > expected else "Breaches are spaced too evenly"
+    verdict = f"{headline}: {both:,} came the day after another, {expected:,.1f} expected."
+    verdict += short_sample_note(days * series.eps)
+    return TestResult(outcome_of(p_value), verdict, days, both, expected, ratio, p_value)
 
 
-def christoffersen(scored: Scored) -> Finding:
-    """Conditional coverage: the sum of the two statistics above."""
-    days, breaches = scored.breach.size, int(scored.breach.sum())
-    if short := too_short(days, scored.eps):
+def christoffersen(series: ScoredSeries) -> TestResult:
+    """Conditional coverage: the sum of the statistics of `kupiec` and `independence`."""
+    days, breaches = series.breach.size, int(series.breach.sum())
+    if short := too_short(days, series.eps):
         return short
-    number = _coverage_ratio(breaches, days, scored.eps)
-    timing = _independence_ratio(scored.breach)[0]
-    p_value, expected = float(special.chdtrc(2, number + timing)), days * scored.eps
+    number = _coverage_ratio(breaches, days, series.eps)
+    timing = _independence_ratio(series.breach)[0]
+    p_value, expected = float(special.chdtrc(2, number + timing)), days * series.eps
     verdict = "No sign that breaches are off in number and timing together."
-    if judged(p_value) == "reject":
+    if outcome_of(p_value) == "reject":
         verdict = f"Breaches do not fit, mainly in {'number' if number > timing else 'timing'}."
-    verdict += caution(expected)
-    return Finding(judged(p_value), verdict, days, breaches, expected, number + timing, p_value)
+    verdict += short_sample_note(expected)
+    return TestResult(
+        outcome_of(p_value), verdict, days, breaches, expected, number + timing, p_value
+    )
 
 
-def traffic_light(scored: Scored) -> Finding:
+def traffic_light(series: ScoredSeries) -> TestResult:
     """The statistic is the chance of at most this many breaches; the p-value, of at least."""
-    days, eps = scored.breach.size, scored.eps
+    days, eps = series.breach.size, series.eps
     if days < _BASEL_DAYS:
         return untested(f"the zones need {_BASEL_DAYS} days, and there are {days}", days)
-    breaches = int(np.count_nonzero(scored.breach[-_BASEL_DAYS:]))
+    breaches = int(np.count_nonzero(series.breach[-_BASEL_DAYS:]))
     at_most = float(special.bdtr(breaches, _BASEL_DAYS, eps))
     at_least = float(special.bdtrc(breaches - 1, _BASEL_DAYS, eps)) if breaches else 1.0
     zones: list[tuple[str, Outcome]] = [("Green", "pass"), ("Yellow", "warning"), ("Red", "reject")]
     zone, outcome = zones[(at_most >= _YELLOW) + (at_most >= _RED) if breaches else 0]
     expected = _BASEL_DAYS * eps
     verdict = (
-        f"{zone} zone: {counted(breaches, 'breach', 'breaches')} in the last {_BASEL_DAYS} days, "
+        f"{zone} zone: {plural(breaches, 'breach', 'breaches')} in the last {_BASEL_DAYS} days, "
         f"{expected:.1f} expected."
     )
-    return Finding(outcome, verdict, _BASEL_DAYS, breaches, expected, at_most, at_least)
+    return TestResult(outcome, verdict, _BASEL_DAYS, breaches, expected, at_most, at_least)

@@ -1,9 +1,11 @@
 """Backtest forecasts made from a rolling window."""
 
-from pelve_frames._backtests.forecaster import Forecaster
+from pelve_frames._backtests.historical import check_fixed_pelve, estimates, for_next_day
 from pelve_frames._backtests.history import Start, read_losses
 from pelve_frames._backtests.result import Backtest
-from pelve_frames._types import Column, Floats, Frame, Method
+from pelve_frames._backtests.scoring import score
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Column, Floats, Frame, Method
 
 
 def backtest(
@@ -46,13 +48,13 @@ def backtest(
     >>> result.tests.filter(test="kupiec").select("days", "expected", "outcome").row(0)
     (1000, 50.0, 'pass')
     """
-    from pelve_frames._backtests.scoring import score  # loads scipy
-
-    forecaster = Forecaster.checked(window_size, min_samples, eps, method, fixed_pelve)
+    options = EstimationOptions(window_size, min_samples, eps, method)
+    check_fixed_pelve(fixed_pelve, options.eps)
     history, values = read_losses(frame, losses)
     scales = history.scales(volatility)
 
     def forecasts_of(rows: slice) -> dict[str, Floats]:
-        return forecaster.ahead(values[rows], None if scales is None else scales[rows])
+        own_scales = None if scales is None else scales[rows]
+        return for_next_day(estimates(values[rows], own_scales, options, fixed_pelve=fixed_pelve))
 
-    return score(history, values, forecasts_of, forecaster.eps, forecaster.window_size, start)
+    return score(history, values, forecasts_of, options.eps, options.window_size, start)

@@ -4,26 +4,29 @@ The functions handed to polars are module-level partials, so that expressions ca
 must see a whole column or group, so none is marked elementwise.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import (
+from pelve_frames._core.batches import apply
+from pelve_frames._core.checks import (
     LARGEST_VALUE,
     check_choice,
     check_count,
     check_magnitude,
+    check_same_length,
     check_window,
     to_floats,
 )
-from pelve_frames._estimators import Estimator
-from pelve_frames._spans import Spans, check_duration, read_only, spans_by_time
-from pelve_frames._types import Closed, Column, Floats
+from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.types import Closed, Column, Floats
+from pelve_frames._estimators.base import Estimator
+from pelve_frames._estimators.time_windows import check_duration, spans_by_time
 
-# For fewer rows, copying the outputs into one series costs less than making one of each.
+# Below this many rows, one series sliced into the fields is cheaper than a series for each field.
 _SHORT = 20_000
 
 
@@ -38,23 +41,6 @@ def to_expression(column: Column, name: str = "column") -> pl.Expr:
     return column
 
 
-def _call(
-    function: Callable[..., pl.Series], inputs: Sequence[pl.Series], **_: object
-) -> pl.Series:
-    return function(*inputs)
-
-
-def apply(
-    function: Callable[..., pl.Series],
-    inputs: Sequence[pl.Expr],
-    dtype: pl.DataType | type[pl.DataType],
-    *,
-    returns_scalar: bool = False,
-) -> pl.Expr:
-    """Like `Expr.map_batches`, whose closure would need cloudpickle."""
-    return pl.map_batches(inputs, partial(_call, function), dtype, returns_scalar=returns_scalar)
-
-
 def _dtype(estimator: Estimator) -> pl.DataType:
     if len(estimator.fields) == 1:
         return pl.Float64()
@@ -62,6 +48,7 @@ def _dtype(estimator: Estimator) -> pl.DataType:
 
 
 def checked_values(series: pl.Series) -> Floats:
+    """A faster `checked_floats` for callers that load numba anyway."""
     from pelve_frames._kernels.magnitude import any_beyond
 
     values: Floats = read_only(to_floats(series))
@@ -75,8 +62,8 @@ def to_series(estimator: Estimator, outputs: Sequence[Floats]) -> pl.Series:
     if len(outputs) == 1:
         return pl.Series(outputs[0], nan_to_null=True)
     if rows < _SHORT:
-        # Many groups' results pile up. Adding 0 moves them to polars' memory, which it keeps for
-        # reuse; numpy's would be handed back and faulted in again.
+        # Adding 0 copies the result into polars' memory, which its allocator reuses. Under `over`,
+        # holding every group's result in numpy's memory would cost page faults on each call.
         joined = pl.Series(np.concatenate(outputs), nan_to_null=True) + 0.0
         columns = [joined.slice(number * rows, rows) for number in range(len(outputs))]
     else:
@@ -104,8 +91,7 @@ def _estimate_by_time(
     series: pl.Series,
     times: pl.Series,
 ) -> pl.Series:
-    if len(series) != len(times):
-        raise ValueError(f"`by` has {len(times)} rows, but {series.name!r} has {len(series)}")
+    check_same_length("by", times, series)
     values = checked_values(series)
     if not times.has_nulls() and times.is_sorted():
         spans = spans_by_time(times, duration, closed)

@@ -1,4 +1,4 @@
-"""ES of the distribution that is calibrated to each window's PELVE at two levels."""
+"""ES of the distribution that is calibrated to each window's PELVE at two values of eps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,18 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_eps
-from pelve_frames._estimators import Tail
+from pelve_frames._core.checks import check_eps
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import Column, Floats, Method
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows
-from pelve_frames._spans import Spans
-from pelve_frames._types import Column, Floats, Method
 
 _CHUNK = 8192  # rows whose temporaries fit the cache
 
 
 @dataclass(frozen=True)
 class _CalibratedShortfall:
-    level: float
+    """ES at `target_eps`, calibrated at the smaller eps of `inner` and the larger of `outer`."""
+
+    target_eps: float
     inner: Tail
     outer: Tail
     fields: tuple[str, ...] = ("expected_shortfall",)
@@ -29,7 +31,7 @@ class _CalibratedShortfall:
     def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
         estimates = self.inner(values, spans, min_samples) + self.outer(values, spans, min_samples)
         known = np.isfinite(estimates[2]) & np.isfinite(estimates[4])  # the two PELVEs
-        # Most rows leave the tail as it was, and repeat the last result.
+        # Most rows have the same estimates as the row before, so only the others are solved.
         changed = np.zeros(spans.rows, bool)
         changed[:1] = True
         for estimate in estimates:
@@ -44,26 +46,27 @@ class _CalibratedShortfall:
     def _solve(
         self, var1: Floats, es1: Floats, pelve1: Floats, var2: Floats, pelve2: Floats
     ) -> Floats:
-        from pelve_frames.models._calibration.targets import ROUNDING, reach_of
+        # Imported here because `models` loads scipy.
+        from pelve_frames.models._calibration.targets import ROUNDING, es_eps_of
         from pelve_frames.models._calibration.two_points import two_points
 
-        eps1, eps2, level = self.inner.eps, self.outer.eps, self.level
-        reach1, reach2 = reach_of(eps1, pelve1), reach_of(eps2, pelve2)
-        reach2 = np.where(reach2 <= reach1 * (1 + ROUNDING), reach1, reach2)
-        pieces = two_points(eps1, eps2, reach1, reach2, as_printed=False)
+        eps1, eps2, target_eps = self.inner.eps, self.outer.eps, self.target_eps
+        es_eps1, es_eps2 = es_eps_of(eps1, pelve1), es_eps_of(eps2, pelve2)
+        es_eps2 = np.where(es_eps2 <= es_eps1 * (1 + ROUNDING), es_eps1, es_eps2)
+        pieces = two_points(eps1, eps2, es_eps1, es_eps2, as_printed=False)
         head = pieces[0]
 
-        # Between equal VaRs nothing falls, and ES sets the scale.
+        # The difference of the two VaRs sets the scale or, if they are equal, ES less VaR does.
         fall = head.fall(eps1, eps2) + pieces[1].fall(eps1, eps2)
-        own = np.where(fall > 0, fall, head.excess(0.0, eps1) / eps1)
-        scale = np.where(fall > 0, var1 - var2, es1 - var1) / np.where(own > 0, own, 1.0)
+        unit = np.where(fall > 0, fall, head.excess(0.0, eps1) / eps1)
+        scale = np.where(fall > 0, var1 - var2, es1 - var1) / np.where(unit > 0, unit, 1.0)
 
-        low, high = sorted((level, eps1))
-        reached = pieces[: 2 + (level > eps2)]
-        rise = np.sign(eps1 - level) * sum(piece.fall(low, high) for piece in reached)
-        excess = sum(piece.excess(0.0, level) for piece in reached)
-        shortfall = var1 + scale * (rise + excess / level)
-        return np.where(level <= reach2 * (1 + ROUNDING), shortfall, np.nan)
+        low, high = sorted((target_eps, eps1))
+        used = pieces[: 2 + (target_eps > eps2)]
+        rise = np.sign(eps1 - target_eps) * sum(piece.fall(low, high) for piece in used)
+        excess = sum(piece.excess(0.0, target_eps) for piece in used)
+        shortfall = var1 + scale * (rise + excess / target_eps)
+        return np.where(target_eps <= es_eps2 * (1 + ROUNDING), shortfall, np.nan)
 
 
 def rolling_calibrated_expected_shortfall(

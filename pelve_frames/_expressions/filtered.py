@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import LARGEST_VALUE, check_window, to_floats
-from pelve_frames._estimators import Tail
-from pelve_frames._expressions.build import apply, checked_values, to_expression, to_series
+from pelve_frames._core.batches import apply
+from pelve_frames._core.checks import LARGEST_VALUE, check_same_length, check_window, to_floats
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import MEASURES, Column, Floats, Method
+from pelve_frames._estimators.tail import Tail
+from pelve_frames._expressions.build import checked_values, to_expression, to_series
 from pelve_frames._expressions.volatility import ewma_volatility
-from pelve_frames._spans import Spans
-from pelve_frames._types import MEASURES, Column, Floats, Method
 
 
 def lagged(values: Floats) -> Floats:
@@ -19,7 +20,7 @@ def lagged(values: Floats) -> Floats:
 
 
 def to_scales(volatility: pl.Series) -> Floats:
-    """A volatility of zero, from prices that have not yet moved, scales nothing: it is missing."""
+    """Volatilities to divide by. Zero, from prices that have not yet moved, counts as missing."""
     scales = to_floats(volatility)
     if (impossible := (scales < 0) | (scales > LARGEST_VALUE)).any():
         raise ValueError(
@@ -30,10 +31,10 @@ def to_scales(volatility: pl.Series) -> Floats:
 
 
 def standardised(values: Floats, scales: Floats) -> Floats:
-    """Each value over the volatility that the row before forecast for it."""
+    """Each value divided by the volatility that the previous row forecast for it."""
     with np.errstate(over="ignore"):
         residuals = values / lagged(scales)
-    # After years without a move the forecast is zero in all but name.
+    # After years of unchanged prices the volatility is nearly zero, and the ratio is meaningless.
     residuals[np.abs(residuals) > LARGEST_VALUE] = np.nan
     return residuals
 
@@ -41,10 +42,7 @@ def standardised(values: Floats, scales: Floats) -> Floats:
 def _filtered_tail(
     tail: Tail, window_size: int, min_samples: int, series: pl.Series, volatility: pl.Series
 ) -> pl.Series:
-    if len(series) != len(volatility):
-        raise ValueError(
-            f"`volatility` has {len(volatility)} rows, but {series.name!r} has {len(series)}"
-        )
+    check_same_length("volatility", volatility, series)
     values, scales = checked_values(series), to_scales(volatility)
     spans = Spans.trailing(values.size, window_size)
     var, es, pelve = tail(standardised(values, scales), spans, min_samples)

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from pelve_frames._estimators import Tail
+from pelve_frames._core.types import Column, Dependence, Method
+from pelve_frames._estimators.intervals import Interval
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows, whole
-from pelve_frames._intervals import Interval
-from pelve_frames._types import Column, Dependence, Method
 
 _NEEDED = ("value_at_risk", "pelve")
 

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from pelve_frames._checks import check_eps
+from pelve_frames._core.checks import check_eps
+from pelve_frames._core.types import Column, Method
+from pelve_frames._estimators.moments import Moment
 from pelve_frames._expressions.build import by_rows, whole
-from pelve_frames._moments import Moment
-from pelve_frames._types import Column, Method
 
 
 def dual_pelve(

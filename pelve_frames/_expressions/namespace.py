@@ -6,6 +6,7 @@ from typing import Concatenate, ParamSpec
 
 import polars as pl
 
+from pelve_frames._core.types import Column
 from pelve_frames._expressions import (
     calibrated,
     filtered,
@@ -18,7 +19,6 @@ from pelve_frames._expressions import (
     volatility,
     whole,
 )
-from pelve_frames._types import Column
 
 P = ParamSpec("P")
 

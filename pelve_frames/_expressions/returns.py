@@ -5,15 +5,16 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_choice, to_floats
-from pelve_frames._expressions.build import apply, to_expression
-from pelve_frames._types import Column, Floats, ReturnKind
+from pelve_frames._core.batches import apply
+from pelve_frames._core.checks import check_choice, to_floats
+from pelve_frames._core.types import Column, Floats, ReturnKind
+from pelve_frames._expressions.build import to_expression
 
 
 def price_returns(prices: Floats, kind: ReturnKind) -> Floats:
     """Returns along the last axis; NaN where either price is missing."""
     result = np.full(prices.shape, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):  # zero prices are reported downstream
+    with np.errstate(divide="ignore", invalid="ignore"):  # the measures refuse a zero price later
         ratio = prices[..., 1:] / prices[..., :-1]
         result[..., 1:] = np.log(ratio) if kind == "log" else ratio - 1.0
     return result

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from pelve_frames._estimators import Tail
+from pelve_frames._core.types import Column, Method
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows
-from pelve_frames._types import Column, Method
 
 
 def rolling_value_at_risk(

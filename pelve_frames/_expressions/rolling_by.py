@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import polars as pl
 
-from pelve_frames._estimators import Tail
+from pelve_frames._core.types import Closed, Column, Method
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_time
-from pelve_frames._types import Closed, Column, Method
 
 
 def rolling_value_at_risk_by(

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_choice, check_eps, check_flag
+from pelve_frames._core.checks import check_choice, check_eps, check_flag
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
 from pelve_frames._expressions.build import whole
-from pelve_frames._spans import Spans
-from pelve_frames._types import COUNT_ROUNDING, Column, Floats
 
 ShapeEstimator = Literal["peaks_over_threshold", "hill", "pickands"]
-Fit = tuple[float, float, float, float]
+Fit = tuple[float, float, float, float]  # shape, standard error, threshold, scale
 
 _UNKNOWN = (math.nan,) * 4
 # The standard errors are asymptotic, and mean nothing for a handful of losses.
@@ -21,7 +21,7 @@ _LEAST_PEAKS = 10
 
 
 def _hill(top: Floats) -> Fit:
-    """`top` holds the k + 1 largest losses, in falling order, here and below."""
+    """For all three fits, `top` holds the k + 1 largest losses, from the largest."""
     peaks, threshold = top[:-1], top[-1]
     if threshold <= 0 or peaks[0] == threshold:
         return _UNKNOWN
@@ -39,9 +39,9 @@ def _pickands(top: Floats) -> Fit:
     log_two = math.log(2)
     growth = math.log(high - middle) - math.log(middle - threshold)
     # (2^shape - 1) / shape, which stays finite at a shape of 0.
-    stretch = log_two * exprel(growth)
-    error = math.hypot(math.sqrt(2) * math.exp(growth), 1) / (2 * stretch * log_two)
-    return growth / log_two, error / math.sqrt(rank), threshold, (middle - threshold) / stretch
+    factor = log_two * exprel(growth)
+    error = math.hypot(math.sqrt(2) * math.exp(growth), 1) / (2 * factor * log_two)
+    return growth / log_two, error / math.sqrt(rank), threshold, (middle - threshold) / factor
 
 
 def _peaks_over_threshold(top: Floats) -> Fit:
@@ -53,26 +53,29 @@ def _peaks_over_threshold(top: Floats) -> Fit:
         return _UNKNOWN
     relative = excesses / excesses[0]
 
-    # Given shape / scale, both are known, so the search has one variable. Writing that ratio as
-    # expm1(bend) keeps the largest excess inside the support.
-    def parameters(bend: float) -> tuple[float, float]:
-        ratio = math.expm1(bend)
+    # The profile likelihood: for a given ratio shape / scale, the best shape has a closed form, so
+    # the search has one variable. Writing the ratio as expm1(theta) keeps it above -1, which keeps
+    # the largest excess inside the support.
+    def parameters(theta: float) -> tuple[float, float]:
+        ratio = math.expm1(theta)
         shape = float(np.log1p(ratio * relative).mean())
         return shape, shape / ratio if ratio else float(relative.mean())
 
-    def misfit(bend: float) -> float:
-        shape, scale = parameters(bend)
+    def deviance(theta: float) -> float:
+        shape, scale = parameters(theta)
         return math.log(scale) + shape
 
-    bends = np.sinh(np.linspace(-4, 5, 91))
-    misfits = np.array([misfit(bend) for bend in bends])
-    # The likelihood is unbounded below a shape of -1, so only an inner peak is an estimate.
-    inner = 1 + np.flatnonzero((misfits[1:-1] < misfits[:-2]) & (misfits[1:-1] <= misfits[2:]))
+    grid = np.sinh(np.linspace(-4, 5, 91))
+    deviances = np.array([deviance(theta) for theta in grid])
+    # The likelihood is unbounded below a shape of -1, so only a local maximum counts.
+    inner = 1 + np.flatnonzero(
+        (deviances[1:-1] < deviances[:-2]) & (deviances[1:-1] <= deviances[2:])
+    )
     if not inner.size:
         return _UNKNOWN
-    best = inner[misfits[inner].argmin()]
-    around = (bends[best - 1], bends[best + 1])
-    found = minimize_scalar(misfit, bounds=around, method="bounded", options={"xatol": 1e-10})
+    best = inner[deviances[inner].argmin()]
+    around = (grid[best - 1], grid[best + 1])
+    found = minimize_scalar(deviance, bounds=around, method="bounded", options={"xatol": 1e-10})
     shape, scale = parameters(float(found.x))
     error = (1 + shape) / math.sqrt(excesses.size) if shape > -0.5 else math.nan
     return shape, error, threshold, scale * excesses[0]

@@ -1,32 +1,27 @@
-"""Volatility forecasts. A row's value is for the next row, and uses no later one."""
+"""Volatility forecasts. The value on a row is for the next row, and uses no later returns."""
 
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_count, check_magnitude, check_number, to_floats
-from pelve_frames._expressions.build import apply, to_expression
-from pelve_frames._types import Column, Floats
+from pelve_frames._core.batches import apply
+from pelve_frames._core.checks import check_count, check_number, checked_floats
+from pelve_frames._core.types import Column, Floats
+from pelve_frames._expressions.build import to_expression
 
-# Three parameters need at least this many returns to mean anything.
+# With fewer returns, the three parameters of a GARCH(1, 1) cannot be estimated usefully.
 _LEAST_GARCH_SAMPLES = 100
 
 
 def _on_each_row(variances: Floats, values: Floats) -> pl.Series:
-    """Spread one variance for each valid value over all rows: a gap keeps the last forecast."""
+    """Each row's volatility, from a variance for each valid value. A gap repeats the last one."""
     seen = np.cumsum(~np.isnan(values))
     return pl.Series(np.sqrt(np.append(np.nan, variances))[seen], nan_to_null=True)
 
 
-def _checked(series: pl.Series) -> Floats:
-    values = to_floats(series)
-    check_magnitude(values, series.name)
-    return values
-
-
 def _ewma(decay: float, min_samples: int, series: pl.Series) -> pl.Series:
-    values = _checked(series)
+    values = checked_floats(series)
     squares = pl.Series(values[~np.isnan(values)] ** 2)
     variances = squares.ewm_mean(alpha=1 - decay, min_samples=min_samples)
     return _on_each_row(variances.to_numpy(), values)
@@ -68,7 +63,7 @@ def _fit_garch(returns: Floats) -> tuple[float, float, float, float] | None:
 
 
 def _garch(window_size: int, min_samples: int, refit_every: int, series: pl.Series) -> pl.Series:
-    values = _checked(series)
+    values = checked_floats(series)
     returns = values[~np.isnan(values)]
     variances = np.full(returns.size, np.nan)
     omega = alpha = beta = variance = np.nan

@@ -4,15 +4,17 @@ With VaR z and ES r at tail α, a day's e-value is (L - z)₊ / (α(r - z)), who
 the forecast is right. A stake λ on it multiplies wealth by 1 + λ(e - 1). The stake is
 Σ(e - 1) / Σ(e - 1)² over past days, cut to [0, ½].
 
-No sum here ever subtracts a day, so an outlier leaves no trace once it is out of the window.
+GREE takes the past e-values as they were. GREL scores the past losses with today's forecast. Both
+build each window's sums without subtracting old days, so that an outlier leaves no rounding error
+once it is out of the window.
 """
 
 import math
 
 import numpy as np
 
+from pelve_frames._core.types import Floats
 from pelve_frames._kernels.jit import inline, keep_alive, kernel, pointer
-from pelve_frames._types import Floats
 
 # A smaller e-value is still a valid one, and this keeps a breach of a flat tail (r = z) finite.
 LARGEST_E_VALUE = 1e12
@@ -22,7 +24,7 @@ _DAYS_PER_BLOCK = 128
 
 @inline
 def _stake(days: float, total: float, squares: float) -> float:
-    """From the number of past e-values, their sum and their sum of squares."""
+    """The stake, from the number of past e-values, their sum and their sum of squares."""
     if not total > days:
         return 0.0
     spread = squares - 2.0 * total + days
@@ -30,14 +32,14 @@ def _stake(days: float, total: float, squares: float) -> float:
 
 
 @kernel
-def e_values(losses: Floats, var: Floats, room: Floats, out: Floats) -> None:
-    """`room` is α(r - z), or NaN on a day without a forecast. 0 / 0 counts as 1."""
+def e_values(losses: Floats, var: Floats, scale: Floats, out: Floats) -> None:
+    """`scale` is α(r - z), or NaN on a day without a forecast. 0 / 0 counts as 1."""
     for day in range(losses.size):
         excess = losses[day] - var[day]
-        if math.isnan(excess + room[day]):
+        if math.isnan(excess + scale[day]):
             out[day] = math.nan
-        elif room[day] > 0.0:
-            out[day] = min(max(excess, 0.0) / room[day], LARGEST_E_VALUE)
+        elif scale[day] > 0.0:
+            out[day] = min(max(excess, 0.0) / scale[day], LARGEST_E_VALUE)
         else:
             out[day] = LARGEST_E_VALUE if excess > 0.0 else 1.0
 
@@ -45,26 +47,28 @@ def e_values(losses: Floats, var: Floats, room: Floats, out: Floats) -> None:
 @kernel
 def gree_stakes(values: Floats, window_size: int, out: Floats) -> None:
     """Stakes from the e-values that the last `window_size` days had."""
-    # A window is the end of the last block of days and the beginning of this one.
-    ends = np.zeros((min(window_size, values.size) + 1, 3))
+    # Days are cut into blocks as long as the window. A window is then a older of the previous
+    # block plus a prefix of this one, and both kinds of sum are built by adding only.
+    # `older[i]` holds the count, sum and sum of squares of the previous block from its day i on.
+    older = np.zeros((min(window_size, values.size) + 1, 3))
     for first in range(0, values.size, window_size):
         for i in range(window_size - 1 if first else -1, -1, -1):
             value = values[first - window_size + i]
             known = not math.isnan(value)
             value = value if known else 0.0
-            ends[i, 0] = ends[i + 1, 0] + known
-            ends[i, 1] = ends[i + 1, 1] + value
-            ends[i, 2] = ends[i + 1, 2] + value * value
+            older[i, 0] = older[i + 1, 0] + known
+            older[i, 1] = older[i + 1, 1] + value
+            older[i, 2] = older[i + 1, 2] + value * value
         days = total = squares = 0.0
         for i in range(min(window_size, values.size - first)):
-            out[first + i] = _stake(days + ends[i, 0], total + ends[i, 1], squares + ends[i, 2])
+            out[first + i] = _stake(days + older[i, 0], total + older[i, 1], squares + older[i, 2])
             value = values[first + i]
             if not math.isnan(value):
                 days, total, squares = days + 1.0, total + value, squares + value * value
 
 
 @kernel
-def grel_stakes(losses: Floats, var: Floats, room: Floats, window_size: int, out: Floats) -> None:
+def grel_stakes(losses: Floats, var: Floats, scale: Floats, window_size: int, out: Floats) -> None:
     """Stakes from the last `window_size` losses, scored with each day's own forecast."""
     size = losses.size
     known_before = np.zeros(size + 1, np.int64)
@@ -76,30 +80,31 @@ def grel_stakes(losses: Floats, var: Floats, room: Floats, window_size: int, out
 
     for first in range(0, size, _DAYS_PER_BLOCK):
         last, origin = min(first + _DAYS_PER_BLOCK, size), max(0, first - window_size)
-        lowest = math.inf
+        lowest_var = math.inf
         for day in range(first, last):
-            if room[day] > 0.0:
-                lowest = min(lowest, var[day])
-        # Only losses above the block's lowest VaR can add to a sum.
+            if scale[day] > 0.0:
+                lowest_var = min(lowest_var, var[day])
+        # Only losses above the block's lowest VaR can add to a sum, so only those are kept.
+        # `kept_before[day - origin]` is the number of kept losses before that day.
         count = 0
         for day in range(origin, last):
             kept_before[day - origin], kept[count] = count, losses[day]
-            count += losses[day] > lowest
+            count += losses[day] > lowest_var
 
+        # The sums are reused for as long as the kept losses in the window and VaR stay the same.
         summed = (0, 0, math.nan)
         total = squares = 0.0
         for day in range(first, last):
             out[day] = 0.0
-            if not room[day] > 0.0:
+            if not scale[day] > 0.0:
                 continue
             start = max(0, day - window_size)
-            terms = (kept_before[start - origin], kept_before[day - origin], var[day])
-            if terms != summed:
-                summed, total, squares = terms, 0.0, 0.0
-                for i in range(terms[0], terms[1]):
-                    excess = max(kept[i] - terms[2], 0.0)
+            begin, end, threshold = kept_before[start - origin], kept_before[day - origin], var[day]
+            if (begin, end, threshold) != summed:
+                summed, total, squares = (begin, end, threshold), 0.0, 0.0
+                for i in range(begin, end):
+                    excess = max(kept[i] - threshold, 0.0)
                     total, squares = total + excess, squares + excess * excess
             days = float(known_before[day] - known_before[start])
-            out[day] = _stake(days, total / room[day], squares / room[day] / room[day])
-    keep_alive(kept_memory)
-    keep_alive(before_memory)
+            out[day] = _stake(days, total / scale[day], squares / scale[day] / scale[day])
+    keep_alive((kept_memory, before_memory))

@@ -1,49 +1,84 @@
-"""Cut the rows into blocks of a few windows, and rank each block for a kernel to slide over."""
+"""The outer loop of every sliding-window kernel.
+
+The output rows are taken in blocks of a few windows. The large losses of a block are ranked once,
+and a kernel's own function then slides the window over the block.
+
+Tail measures need only the large losses, so only a share of them is ranked. If a window turns out
+to need an unranked loss, the block ends at that row, and the next block ranks a larger share. So
+the share affects speed, never a result.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pelve_frames._kernels.jit import Pointer, allocating, inline, pointer, pointer_into, step
-from pelve_frames._kernels.ranking import Scratch, pick_threshold, rank_block
-from pelve_frames._kernels.window import Window, clear
-from pelve_frames._types import COUNT_ROUNDING, Floats, Integers
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
+from pelve_frames._kernels import jit
+from pelve_frames._kernels.jit import Pointer, compile_step, inline, pointer, pointer_into, step
+from pelve_frames._kernels.ranking import SortSpace, pick_threshold, rank_block
+from pelve_frames._kernels.window import Window, clear, enter, leave
 
-# A long block wastes less on its first window; a short one stays in the cache.
+# Each block must first fill its window, which favours long blocks; short ones fit the CPU's cache.
 _WINDOWS_PER_BLOCK, _LEAST_WINDOWS = 8, 2
 _LEAST_BLOCK, _CACHED_BLOCK = 1024, 65_536
 _SPARE_ROOM = 64
 _WORDS_PER_ROW = 13
 
-Spans = tuple[Pointer, Pointer, int, int]  # starts, ends, or instead a window's rows; output rows
-# The empty window, its levels, each value's level, the values covered, first row, last row + 1.
-Block = tuple[Window, int, Pointer, int, int, int]
+
+class Block(NamedTuple):
+    first_row: int  # the block covers the output rows `first_row:end_row`
+    end_row: int
+    spans: Spans
+    window: Window  # empty when the block is opened
+    unranked: int  # the rank of all losses below the threshold; a missing value has the next one
+    ranks: Pointer  # the rank of each value that the block's windows cover
+    offset: int  # the index of the first of those values
+    workspace: Pointer  # 8 floats for each of those values, free for the kernel to use
 
 
 @inline
 def span(spans: Spans, row: int) -> tuple[int, int]:
-    starts, ends, window_size, _ = spans
-    if window_size:
-        return max(0, row + 1 - window_size), row + 1
-    return starts[row], ends[row]
+    """The window of an output row is `values[start:end]`."""
+    if spans.window_size:
+        return max(0, row + 1 - spans.window_size), row + 1
+    return pointer(spans.starts)[row], pointer(spans.ends)[row]
+
+
+@inline
+def move_edge(block: Block, left: int, right: int, end: int) -> tuple[int, int, int, int]:
+    """Move the window `left:right` by one value: add one until it reaches `end`, then remove one.
+
+    Returns the new edges, the value's rank, and +1 if it entered or -1 if it left.
+    """
+    if right < end:
+        rank = block.ranks[right - block.offset]
+        enter(block.window, rank)
+        return left, right + 1, rank, 1
+    rank = block.ranks[left - block.offset]
+    leave(block.window, rank)
+    return left + 1, right, rank, -1
 
 
 @inline
 def tail_count(size: int, eps: float) -> float:
-    """size × eps, made whole when only rounding keeps it from that, as in 100 × 0.29."""
+    """size × eps, rounded if it is within float error of a whole number, as 100 × 0.29 is."""
     count = size * eps
     whole = float(int(count + 0.5))
     return whole if abs(count - whole) <= size * COUNT_ROUNDING else count
 
 
 @inline
-def _lay_out(words: Pointer, room: int) -> tuple[Window, Pointer, Scratch]:
-    """Cut one allocation into the window, each row's level and the sort's scratch."""
-    window = (
+def _lay_out(words: Pointer, room: int) -> tuple[Window, Pointer, SortSpace]:
+    """Divide one allocation into the window, the rank of each value, and the space for sorting."""
+    window = Window(
         pointer_into(words, 0, np.float64),
         pointer_into(words, room, np.int32),
         pointer_into(words, 2 * room, np.int64),
         pointer_into(words, 3 * room, np.int64),
     )
-    scratch = (
+    space = SortSpace(
         pointer_into(words, 4 * room, np.int64),
         pointer_into(words, 5 * room, np.int32),
         pointer_into(words, 6 * room, np.int64),
@@ -51,38 +86,61 @@ def _lay_out(words: Pointer, room: int) -> tuple[Window, Pointer, Scratch]:
         pointer_into(words, 8 * room, np.int32),  # up to four buckets a row
         pointer_into(words, 11 * room, np.int32),
     )
-    return window, pointer_into(words, 12 * room, np.int32), scratch
+    return window, pointer_into(words, 12 * room, np.int32), space
 
 
-@allocating
-def open_block(
+@compile_step
+def _open_block(
     values: Floats, sign: float, spans: Spans, first: int, share: float, memory: Integers
 ) -> tuple[Block, Integers]:
-    """Rank about `share` of the block that begins at `first`. It lives in the returned memory."""
+    """Rank about `share` of the block that begins at `first`. It points into the returned array."""
     start, end = span(spans, first)
-    length = max(end - start, spans[2])
+    length = max(end - start, spans.window_size)
     rows = max(min(_WINDOWS_PER_BLOCK * length, _CACHED_BLOCK), _LEAST_WINDOWS * length)
-    last = min(spans[3], first + max(_LEAST_BLOCK, rows))
+    last = min(spans.rows, first + max(_LEAST_BLOCK, rows))
     end = span(spans, last - 1)[1]
     if (end - start + _SPARE_ROOM) * _WORDS_PER_ROW > memory.size:
         room = min(2 * (end - start), values.size) + _SPARE_ROOM
         memory = np.empty(_WORDS_PER_ROW * room, np.int64)
-    window, level_of_row, scratch = _lay_out(pointer(memory), memory.size // _WORDS_PER_ROW)
-    threshold = pick_threshold(pointer(values), sign, start, end, share, scratch)
-    size = rank_block(
-        pointer(values), sign, start, end, threshold, level_of_row, window[0], scratch
-    )
-    clear(window, size)
-    return (window, size, level_of_row, end - start, first, last), memory
+    window, ranks, space = _lay_out(pointer(memory), memory.size // _WORDS_PER_ROW)
+    threshold = pick_threshold(pointer(values), sign, start, end, share, space)
+    unranked = rank_block(pointer(values), sign, start, end, threshold, ranks, window.losses, space)
+    clear(window, unranked)
+    workspace = pointer_into(space.keys, 0, np.float64)
+    return Block(first, last, spans, window, unranked, ranks, start, workspace), memory
 
 
 @step
-def next_share(block: Block, share: float, reached: int, deepest: int) -> float:
-    """More if the block ran out of ranked losses; otherwise what it used, with a margin."""
-    _, _, level_of_row, covered, _, last = block
-    if reached < last:
+def _next_share(block: Block, share: float, reached: int, deepest: int) -> float:
+    """Twice as much if the block ran out of ranked losses; otherwise what it used, and a margin."""
+    if reached < block.end_row:
         return 2.0 * share + 0.1
-    used = 0
+    used, covered = 0, span(block.spans, block.end_row - 1)[1] - block.offset
     for i in range(covered):
-        used += level_of_row[i] <= deepest
+        used += block.ranks[i] <= deepest
     return 0.06 + 1.1 * used / max(covered, 1)
+
+
+def sliding_kernel(name: str, slide_block: Callable[..., tuple[int, int]]) -> Callable[..., None]:
+    """Make the kernel `name(values, sign, share, *spans, *arguments)`.
+
+    The losses are `sign * values`, with NaN for a missing one. `share` is a first guess at how
+    many of them need ranking. The `Spans` come unpacked, because numba takes longer to accept a
+    named tuple from Python, and the kernel is called once for each group.
+
+    `slide_block(block, *arguments)` fills the block's output rows. It returns the first row that
+    it did not fill, and the deepest rank that it needed. It must stop at a row whose result needs
+    an unranked loss.
+    """
+
+    def slide(values: Floats, sign: float, share: float, *rest: Any) -> None:
+        spans, arguments = Spans(*rest[:4]), rest[4:]
+        row, memory = 0, np.empty(0, np.int64)
+        while row < spans.rows:
+            block, memory = _open_block(values, sign, spans, row, share, memory)
+            row, deepest = slide_block(block, *arguments)
+            share = _next_share(block, share, row, deepest)
+        jit.keep_alive(memory)
+
+    slide.__name__ = slide.__qualname__ = name
+    return jit.kernel(slide)

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from pelve_frames._core.types import Floats, Integers
 from pelve_frames._kernels.jit import (
     Pointer,
     inline,
@@ -17,7 +18,7 @@ from pelve_frames._kernels.jit import (
     step,
 )
 from pelve_frames._kernels.variance import INFLUENCE_TERMS
-from pelve_frames._types import Booleans, Floats, Integers
+from pelve_frames._core.types import Booleans, Floats, Integers
 
 
 @inline

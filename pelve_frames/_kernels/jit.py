@@ -1,4 +1,8 @@
-"""How kernels are compiled, and the machine instructions that numba does not expose."""
+"""How kernels are compiled, and the machine instructions that numba does not expose.
+
+A *kernel* is called from Python and cached on disk. It is built from *steps*, which only compiled
+code calls.
+"""
 
 import hashlib
 import logging
@@ -9,21 +13,21 @@ from typing import Any, TypeVar, cast
 from llvmlite import ir
 from numba import njit, types
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 _log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# A raw pointer into an array that the caller keeps alive.
+# A raw pointer into an array. It does not own the memory: see `keep_alive`.
 Pointer = Any
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _source_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "_types.py"]
+    folder, core = Path(__file__).parent, Path(__file__).parents[1] / "_core"
+    sources = [*sorted(folder.glob("*.py")), core / "types.py", core / "spans.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -31,6 +35,8 @@ _DIGEST = _source_digest()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs each compilation, so that a user knows why the first call is slow."""
+
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"].py_func
         if function.__qualname__.endswith(_DIGEST):
@@ -43,8 +49,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
-def _entry_point(function: F, *, nogil: bool) -> F:
-    # Numba names its cache after this, and would miss a change to a step in another file.
+def kernel(function: F, *, nogil: bool = True) -> F:
+    """Compile a kernel. It is serial and releases the GIL, as polars runs groups in parallel."""
+    # Numba checks only the kernel's own file for changes. The cache file is named after
+    # `__qualname__`, so adding the digest makes an edit to any step invalidate the cache too.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         return cast(F, njit(cache=True, nogil=nogil, **_OPTIONS)(function))
@@ -53,45 +61,20 @@ def _entry_point(function: F, *, nogil: bool) -> F:
         return cast(F, njit(nogil=nogil, **_OPTIONS)(function))
 
 
-def kernel(function: F) -> F:
-    """Compile an entry point. It is serial and releases the GIL: polars runs groups in parallel."""
-    return _entry_point(function, nogil=True)
-
-
-def kernel_with_gil(function: F) -> F:
-    """Compile an entry point so short that winning the GIL back would take longer."""
-    return _entry_point(function, nogil=False)
-
-
-def _widened(argument: Any) -> Any:
-    if isinstance(argument, types.BaseTuple):
-        return types.BaseTuple.from_types([_widened(item) for item in argument])
-    return types.int64 if isinstance(argument, types.Integer) else types.unliteral(argument)
-
-
-def _part(function: F, **options: bool) -> F:
-    """Compiled once. Numba would compile it anew for each constant and width of integer."""
-    dispatcher = njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, named: template_for(
-        tuple(map(_widened, args)), named
-    )
-    return cast(F, dispatcher)
-
-
-def allocating(function: F) -> F:
-    """Compile a part of a kernel that makes arrays."""
-    return _part(function)
+def compile_step(function: F, **options: bool) -> F:
+    """Compile a step. Without `options`, it may create arrays."""
+    # Unlike `njit`, `register_jitable` does not compile a new copy for each constant argument.
+    return cast(F, register_jitable(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
 
 
 def step(function: F) -> F:
-    """Compile a part of a kernel that allocates nothing and so needs no reference counts."""
-    return _part(function, _nrt=False)
+    """Compile a step that creates no arrays, and so needs no reference counting."""
+    return compile_step(function, _nrt=False)
 
 
 def inline(function: F) -> F:
     """Compile a small step into the loops that call it."""
-    return _part(function, _nrt=False, forceinline=True)
+    return compile_step(function, _nrt=False, forceinline=True)
 
 
 def _pointer(_typing: Any, array: Any) -> Any:
@@ -111,54 +94,37 @@ def _pointer_into(_typing: Any, words: Any, offset: Any, dtype: Any) -> Any:
 
 
 def _keep_alive(_typing: Any, array: Any) -> Any:
-    def emit(context: Any, _builder: Any, _signature: Any, _args: Any) -> Any:
-        return context.get_dummy_value()
-
-    return types.none(array), emit
+    return types.none(array), lambda context, *_: context.get_dummy_value()
 
 
 def _fused_multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda _context, builder, _signature, args: builder.fma(*args)
+
+
+def _unary(signature: Any, instruction: str, option: Any) -> Any:
+    """A function of one argument that compiles to the LLVM `instruction(argument, option)`."""
+
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.fma(*args)
+        return getattr(builder, instruction)(args[0], option)
 
-    return types.float64(types.float64, types.float64, types.float64), emit
-
-
-def _trailing_zeros(_typing: Any, word: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), emit
+    return intrinsic(lambda _typing, _argument: (signature, emit))
 
 
-def _leading_zeros(_typing: Any, word: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.ctlz(args[0], ir.IntType(1)(0))
+_ALLOW_ZERO = ir.IntType(1)(0)
 
-    return types.int64(types.int64), emit
-
-
-def _float_bits(_typing: Any, value: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(64))
-
-    return types.int64(types.float64), emit
-
-
-def _bits_float(_typing: Any, bits: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.DoubleType())
-
-    return types.float64(types.int64), emit
-
-
-# Indexing a pointer skips numba's test for a negative index.
+# Indexing a pointer is faster than indexing an array, as numba skips its test for a negative index.
 pointer: Callable[[Any], Pointer] = intrinsic(_pointer)
+# `pointer_into(p, offset, dtype)` is the address of `p[offset]`, as a pointer to `dtype`.
 pointer_into: Callable[[Pointer, int, type], Pointer] = intrinsic(_pointer_into)
-# Numba frees an array after its last mention, whatever still points into it.
+# Numba frees an array after its last use, even if a pointer into it is still needed. This call does
+# nothing but count as a use.
 keep_alive: Callable[[Any], None] = intrinsic(_keep_alive)
+# a × b + c with a single rounding, so that `fused_multiply_add(a, b, -(a * b))` is exactly the
+# rounding error of a × b.
 fused_multiply_add: Callable[[float, float, float], float] = intrinsic(_fused_multiply_add)
-trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
-leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
-float_bits: Callable[[float], int] = intrinsic(_float_bits)
-bits_float: Callable[[int], float] = intrinsic(_bits_float)
+trailing_zeros: Callable[[int], int] = _unary(types.int64(types.int64), "cttz", _ALLOW_ZERO)
+leading_zeros: Callable[[int], int] = _unary(types.int64(types.int64), "ctlz", _ALLOW_ZERO)
+# The 64 bits of a float read as an integer, and back.
+float_bits: Callable[[float], int] = _unary(types.int64(types.float64), "bitcast", ir.IntType(64))
+bits_float: Callable[[int], float] = _unary(types.float64(types.int64), "bitcast", ir.DoubleType())

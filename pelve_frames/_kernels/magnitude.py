@@ -1,10 +1,12 @@
-"""The check of a column's size, in one pass."""
+"""Whether a column holds a value that is too large to compute with, found in one pass."""
 
-from pelve_frames._kernels.jit import kernel_with_gil, pointer
-from pelve_frames._types import Floats
+from functools import partial
+
+from pelve_frames._core.types import Floats
+from pelve_frames._kernels.jit import kernel, pointer
 
 
-@kernel_with_gil
+@partial(kernel, nogil=False)  # so short that reacquiring the GIL would take longer
 def any_beyond(values: Floats, limit: float) -> bool:
     value, beyond = pointer(values), 0
     for i in range(values.size):

@@ -1,17 +1,31 @@
-"""The sorted windows of many members at once, from which ES can be read at any tail."""
+"""The sorted windows of a group's members, from which ES can be read at any tail probability.
+
+Invariants, for each member: its first `size` losses are sorted from the largest; `var` is its VaR
+as of the last `update_var`; and `areas[i]` is the integral of Q - VaR from position 0 to i, for
+every i up to `summed`. Areas are extended on demand, and dropped when a loss among them changes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pelve_frames._kernels.blocks import tail_count
 from pelve_frames._kernels.jit import Pointer, inline, pointer_into, step
 
-# For each member: its losses sorted downward and the integral of Q - VaR up to each of them (both
-# `width` long), how many losses it holds, how far that integral is up to date, and its VaR.
-Members = tuple[Pointer, Pointer, Pointer, Pointer, Pointer, int]
+
+class Members(NamedTuple):
+    losses: Pointer  # `width` places for each member
+    areas: Pointer  # likewise
+    sizes: Pointer  # this and the next two have one value for each member
+    summed: Pointer
+    var: Pointer
+    width: int
+    smoothed: bool
 
 
 @inline
 def _count_above(losses: Pointer, size: int, loss: float) -> int:
+    """Binary search, without branches that depend on the data."""
     first = 0
     while size > 1:
         half = size >> 1
@@ -21,61 +35,64 @@ def _count_above(losses: Pointer, size: int, loss: float) -> int:
 
 
 @step
-def exchange(members: Members, member: int, leaving: float, entering: float) -> None:
+def replace_loss(members: Members, member: int, leaving: float, entering: float) -> None:
     """Take one loss out of a member's window and put one in; either may be NaN for none."""
-    all_losses, _, sizes, known, _, width = members
-    losses, size = pointer_into(all_losses, member * width, np.float64), sizes[member]
-    hole = _count_above(losses, size, leaving) if leaving == leaving else size
-    size += (entering == entering) - (leaving == leaving)
-    place = size
+    losses = pointer_into(members.losses, member * members.width, np.float64)
+    old_size = members.sizes[member]
+    hole = _count_above(losses, old_size, leaving) if leaving == leaving else old_size
+    size = place = old_size + (entering == entering) - (leaving == leaving)
     if entering == entering:
-        place = _count_above(losses, sizes[member], entering)
+        place = _count_above(losses, old_size, entering)
         place -= place > hole
     for i in range(hole, place):
         losses[i] = losses[i + 1]
     for i in range(hole, place, -1):
         losses[i] = losses[i - 1]
     losses[place] = entering
-    if size != sizes[member] or min(hole, place) <= known[member] + 1:
-        known[member] = 0
-    sizes[member] = size
+    if size != old_size or min(hole, place) <= members.summed[member] + 1:
+        members.summed[member] = 0
+    members.sizes[member] = size
 
 
 @inline
-def update_var(members: Members, member: int, eps: float, smoothed: bool) -> None:
-    losses, _, sizes, known, var, width = members
-    tail = tail_count(sizes[member] - smoothed, eps)
-    at = member * width + int(tail)
-    value = losses[at]
-    if smoothed and tail > int(tail):
-        value -= (tail - int(tail)) * (losses[at] - losses[at + 1])
-    if value != var[member]:
-        var[member], known[member] = value, 0
+def count_pieces(members: Members, member: int) -> int:
+    """Q is made of this many flat or straight pieces, each one position wide."""
+    size: int = members.sizes[member]
+    return size - members.smoothed
 
 
 @inline
-def piece(members: Members, member: int, index: int, smoothed: bool) -> tuple[float, float, float]:
-    """Where loss `index` begins: the integral of Q - VaR, Q - VaR, and its fall to the next."""
-    losses, areas, _, known, var, width = members
-    first, own = member * width, var[member]
-    if index > known[member]:
-        area = areas[first + known[member]]
-        for i in range(first + known[member], first + index):
-            area += 0.5 * ((losses[i] - own) + (losses[i + smoothed] - own))
+def update_var(members: Members, member: int, eps: float) -> None:
+    tail = tail_count(count_pieces(members, member), eps)
+    at = member * members.width + int(tail)
+    var = members.losses[at]
+    if members.smoothed and tail > int(tail):
+        var -= (tail - int(tail)) * (members.losses[at] - members.losses[at + 1])
+    if var != members.var[member]:
+        members.var[member], members.summed[member] = var, 0
+
+
+@inline
+def piece(members: Members, member: int, index: int) -> tuple[float, float, float]:
+    """At position `index`: the integral of Q - VaR so far, Q - VaR, and the slope of Q."""
+    losses, areas, summed = members.losses, members.areas, members.summed
+    first, var = member * members.width, members.var[member]
+    if index > summed[member]:
+        area = areas[first + summed[member]]
+        for i in range(first + summed[member], first + index):
+            area += 0.5 * ((losses[i] - var) + (losses[i + members.smoothed] - var))
             areas[i + 1] = area
-        known[member] = index
+        summed[member] = index
     at = first + index
-    return areas[at], losses[at] - own, losses[at + smoothed] - losses[at]
+    return areas[at], losses[at] - var, losses[at + members.smoothed] - losses[at]
 
 
 @inline
-def reserve_change(
-    members: Members, member: int, tail: float, smoothed: bool
-) -> tuple[float, float]:
-    """ES at this tail less the member's VaR, and Q there less its VaR."""
-    pieces = members[2][member] - smoothed
-    position = tail * pieces
+def reserve_change(members: Members, member: int, prob: float) -> tuple[float, float]:
+    """ES and Q at the tail probability `prob`, each less the member's VaR."""
+    pieces = count_pieces(members, member)
+    position = prob * pieces
     index = min(int(position), pieces - 1)
-    area, height, fall = piece(members, member, index, smoothed)
+    area, height, slope = piece(members, member, index)
     part = position - index
-    return (area + part * (height + 0.5 * part * fall)) / position, height + part * fall
+    return (area + part * (height + 0.5 * part * slope)) / position, height + part * slope

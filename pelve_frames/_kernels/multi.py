@@ -1,119 +1,155 @@
 """Rolling systemic and MSE PELVE of groups of members (Laudagé and Sass).
 
-Both are about D(t) = ES(t) - VaR, each member's change in reserve at the tail t = c × eps. Between
-two of its losses D is a / t + b + g × t, so the mean square error is known on each such piece, and
-a sweep over the pieces that could hold its minimum finds the global one.
+Both depend on D(t) = ES(t) - VaR(eps), the change in a member's reserve when ES at the tail
+probability t = c × eps replaces VaR. D never rises with t.
+
+The systemic PELVE is the root of the members' total change. The MSE PELVE minimises the weighted
+sum of D², the "error", which may have several local minima. On each piece of Q, D(t) has the form
+a / t + b + g × t, so the error has a closed form there. A sweep over all pieces that could hold the
+minimum therefore finds the global one.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pelve_frames._kernels.jit import Pointer, inline, keep_alive, kernel, pointer, step
-from pelve_frames._kernels.members import Members, exchange, piece, reserve_change, update_var
-from pelve_frames._types import Booleans, Floats, Integers
+from pelve_frames._core.types import Booleans, Floats, Integers
+from pelve_frames._kernels.jit import (
+    Pointer,
+    inline,
+    keep_alive,
+    kernel,
+    pointer,
+    pointer_into,
+    step,
+)
+from pelve_frames._kernels.members import (
+    Members,
+    count_pieces,
+    piece,
+    replace_loss,
+    reserve_change,
+    update_var,
+)
 
-Group = tuple[
-    Members, Pointer, int, Pointer, bool
-]  # the members, which, how many, weights, smoothed
-Terms = tuple[float, float, float, float, float]  # of 1/t², 1/t, 1, t and t²
 
+class Group(NamedTuple):
+    """The members of one group that have an estimate on a date."""
+
+    members: Members
+    chosen: Pointer  # their indices in `members`, from the fullest window to the emptiest
+    size: int
+    weights: Pointer  # indexed like `members`
+
+
+class Runs(NamedTuple):
+    """Members with equally many losses share their pieces, so they are handled as one run.
+
+    Each field is indexed by the place in `Group.chosen` at which a run begins.
+    """
+
+    ends: Pointer  # the place at which the next run begins
+    pieces: Pointer  # the piece that `terms` describes, or -1
+    terms: Pointer  # the run's `Terms`, in `_TERMS` floats
+
+
+# The error's coefficients of 1/t², 1/t, t and t². Its constant does not affect where it is least.
+Terms = tuple[float, float, float, float]
+_TERMS = 4
+# The first step by which the search range widens, as a factor. Each later step is larger.
 _WIDENING = 1.04
-# A sloping piece can turn twice, so it is searched in parts.
+# If smoothed, the error can turn twice within a piece, so each piece is searched in parts.
 _PARTS = 4
-_TERMS = 5
 
 
 @step
-def _systemic_tail(group: Group, eps: float, positive_part: bool) -> float:
-    """Newton's method in 1/t, in which empirical ES is piecewise linear; bisection guards it."""
-    members, chosen, size, _, smoothed = group
-    low, high, bracketed, tail = eps, 1.0, False, eps
+def _systemic_probability(group: Group, eps: float, positive_part: bool) -> float:
+    """The least tail probability at which total reserves do not rise; infinite if there is none.
+
+    Newton's method in 1/t, in which empirical ES is piecewise linear. The root stays above `low`
+    and, once `bracketed`, at most `high`; a step that leaves them is replaced by bisection.
+    """
+    low, high, bracketed, prob = eps, 1.0, False, eps
     for attempt in range(200):
         total = slope = scale = 0.0
-        for i in range(size):
-            change, height = reserve_change(members, chosen[i], tail, smoothed)
-            var = members[4][chosen[i]]
+        for i in range(group.size):
+            change, height = reserve_change(group.members, group.chosen[i], prob)
+            var = group.members.var[group.chosen[i]]
             scale += abs(height)
             if not positive_part or var + change > 0.0:
                 total += change + (min(var, 0.0) if positive_part else 0.0)
-                slope += tail * (change - height)
+                slope += prob * (change - height)
             else:
                 total -= max(var, 0.0)
         if total <= 0.0:
-            high, bracketed = tail, True
-        elif tail == 1.0:
+            high, bracketed = prob, True
+        elif prob == 1.0:
             return 1.0 if total <= 1e-13 * scale else math.inf
         else:
-            low = tail
+            low = prob
         if bracketed and high - low <= 1e-14 * high:
             return high
-        guess = 1.0 / (1.0 / tail - total / slope)
-        if slope > 0.0 and abs(guess - tail) <= 1e-13 * tail:
+        guess = 1.0 / (1.0 / prob - total / slope)
+        if slope > 0.0 and abs(guess - prob) <= 1e-13 * prob:
             return min(max(guess, eps), 1.0)
         if attempt == 0:
             guess = 3.0 * eps
         if not low < guess < high:
             guess = 0.5 * (low + high) if bracketed else min(2.0 * low, 1.0)
-        tail = guess
+        prob = guess
     return high
 
 
 @step
-def _squares(group: Group, tail: float) -> tuple[float, float]:
-    """The weighted squares of the rises and of the falls in reserve."""
-    members, chosen, size, weights, smoothed = group
+def _squares(group: Group, prob: float) -> tuple[float, float]:
+    """The error in two parts: from the reserves that rise, and from those that fall."""
     rises = falls = 0.0
-    for i in range(size):
-        change = reserve_change(members, chosen[i], tail, smoothed)[0]
-        rises += weights[chosen[i]] * max(change, 0.0) ** 2
-        falls += weights[chosen[i]] * min(change, 0.0) ** 2
+    for i in range(group.size):
+        change = reserve_change(group.members, group.chosen[i], prob)[0]
+        rises += group.weights[group.chosen[i]] * max(change, 0.0) ** 2
+        falls += group.weights[group.chosen[i]] * min(change, 0.0) ** 2
     return rises, falls
 
 
 @step
-def _piece_terms(group: Group, first: int, last: int, index: int, terms: Pointer) -> None:
-    """The error's terms on piece `index`, for members `first:last` of one size."""
-    members, chosen, _, weights, smoothed = group
-    pieces = members[2][chosen[first]] - smoothed
-    aa = ab = middle = bg = gg = 0.0
-    for i in range(first, last):
-        area, height, fall = piece(members, chosen[i], index, smoothed)
-        a, b, g = area - index * (height - 0.5 * index * fall), height - index * fall, 0.5 * fall
-        weight = weights[chosen[i]]
-        aa, ab, bg, gg = (
-            aa + weight * a * a,
-            ab + weight * a * b,
-            bg + weight * b * g,
-            gg + weight * g * g,
-        )
-        middle += weight * (b * b + 2.0 * a * g)
-    at = first * _TERMS
-    terms[at], terms[at + 1], terms[at + 2] = aa / pieces**2, 2.0 * ab / pieces, middle
-    terms[at + 3], terms[at + 4] = 2.0 * bg * pieces, gg * pieces**2
+def _store_terms(group: Group, runs: Runs, first: int) -> None:
+    """Compute the error's coefficients for the run that begins at `first`, on its present piece."""
+    index, pieces = runs.pieces[first], count_pieces(group.members, group.chosen[first])
+    aa = ab = bg = gg = 0.0
+    for i in range(first, runs.ends[first]):
+        area, height, slope = piece(group.members, group.chosen[i], index)
+        a, b, g = area - index * (height - 0.5 * index * slope), height - index * slope, 0.5 * slope
+        weight = group.weights[group.chosen[i]]
+        aa, ab = aa + weight * a * a, ab + weight * a * b
+        bg, gg = bg + weight * b * g, gg + weight * g * g
+    terms, at = runs.terms, first * _TERMS
+    terms[at], terms[at + 1] = aa / pieces**2, 2.0 * ab / pieces
+    terms[at + 2], terms[at + 3] = 2.0 * bg * pieces, gg * pieces**2
 
 
 @inline
-def _falls(terms: Terms, tail: float) -> bool:
-    return (terms[3] + 2.0 * terms[4] * tail) * tail**3 < 2.0 * terms[0] + terms[1] * tail
+def _error_falls(terms: Terms, prob: float) -> bool:
+    """Whether the error's derivative is negative at `prob`."""
+    inverse_square, inverse, linear, square = terms
+    return (linear + 2.0 * square * prob) * prob**3 < 2.0 * inverse_square + inverse * prob
 
 
 @step
 def _turning_point(terms: Terms, low: float, high: float) -> float:
+    """Bisect for the minimum of an error that falls at `low` and does not at `high`."""
     while high - low > 1e-15 * high:
         middle = 0.5 * (low + high)
-        low, high = (middle, high) if _falls(terms, middle) else (low, middle)
+        low, high = (middle, high) if _error_falls(terms, middle) else (low, middle)
     return high
 
 
 @step
-def _mse_tail(
-    group: Group, eps: float, start: float, scratch: tuple[Pointer, Pointer, Pointer]
-) -> float:
-    """The least tail with the least error. The group's members are in order of size."""
-    members, chosen, size, _, smoothed = group
-    sizes, (run_ends, indices, terms) = members[2], scratch
-    # Falls only grow to the right and rises to the left, which bounds the search.
+def _mse_probability(group: Group, eps: float, start: float, runs: Runs) -> float:
+    """The least tail probability at which the error is least. `start` is a first guess."""
+    members, chosen, size = group.members, group.chosen, group.size
+    # As t grows, the part of the error from falling reserves only grows; as t shrinks, so does the
+    # part from rising ones. Where either part alone exceeds the error at `start`, the search ends.
     rises, falls = _squares(group, start)
     to_beat, low, high, stride = rises + falls, start, start, _WIDENING
     while high < 1.0 and falls < to_beat:
@@ -126,51 +162,47 @@ def _mse_tail(
 
     first = 0
     for i in range(1, size + 1):
-        if i == size or sizes[chosen[i]] != sizes[chosen[first]]:
-            run_ends[first], indices[first], first = i, -1, i
+        if i == size or members.sizes[chosen[i]] != members.sizes[chosen[first]]:
+            runs.ends[first], runs.pieces[first], first = i, -1, i
 
+    # Each pass covers `low` to `end`, a range in which no run moves on to another piece.
     best, least, falling = low, math.inf, True
     while low < high:
         end, first = high, 0
-        total = (0.0, 0.0, 0.0, 0.0, 0.0)
+        total = (0.0, 0.0, 0.0, 0.0)
         while first < size:
-            pieces = sizes[chosen[first]] - smoothed
+            pieces = count_pieces(members, chosen[first])
             index = min(int(low * pieces + 1e-9), pieces - 1)
-            if index != indices[first]:
-                indices[first] = index
-                _piece_terms(group, first, run_ends[first], index, terms)
-            at = first * _TERMS
-            total = (
-                total[0] + terms[at],
-                total[1] + terms[at + 1],
-                total[2] + terms[at + 2],
-                total[3] + terms[at + 3],
-                total[4] + terms[at + 4],
-            )
-            end, first = min(end, (index + 1) / pieces), run_ends[first]
+            if index != runs.pieces[first]:
+                runs.pieces[first] = index
+                _store_terms(group, runs, first)
+            own = pointer_into(runs.terms, first * _TERMS, np.float64)
+            total = total[0] + own[0], total[1] + own[1], total[2] + own[2], total[3] + own[3]
+            end, first = min(end, (index + 1) / pieces), runs.ends[first]
         before = low
         for part in range(_PARTS + 1):
-            tail = low + (end - low) * part / _PARTS if part < _PARTS else end
-            was_falling, falling = falling, _falls(total, tail)
-            if (was_falling and not falling) or (falling and tail == high):
-                found = tail if falling or part == 0 else _turning_point(total, before, tail)
+            prob = low + (end - low) * part / _PARTS if part < _PARTS else end
+            was_falling, falling = falling, _error_falls(total, prob)
+            if (was_falling and not falling) or (falling and prob == high):
+                found = prob if falling or part == 0 else _turning_point(total, before, prob)
                 rises, falls = _squares(group, found)
                 if rises + falls < least * (1.0 - 1e-12):
                     best, least = found, rises + falls
-            before = tail
+            before = prob
         low = end
     return best
 
 
 @step
-def _choose(
-    chosen: Pointer, sizes: Pointer, counted: Pointer, candidates: Pointer, first: int, last: int
-) -> int:
-    """List the counted candidates by falling size. Most have a full window, so few move."""
+def _choose_members(chosen: Pointer, sizes: Pointer, counted: Pointer, candidates: Integers) -> int:
+    """Fill `chosen` with the counted candidates by falling size, and return their number.
+
+    Most windows are full, so this insertion sort moves few members.
+    """
     size = 0
-    for i in range(first, last):
-        member, place = candidates[i], size
+    for member in candidates:
         if counted[member]:
+            place = size
             while place > 0 and sizes[chosen[place - 1]] < sizes[member]:
                 chosen[place] = chosen[place - 1]
                 place -= 1
@@ -183,7 +215,7 @@ def _choose(
 def slide_multi(
     losses: Floats,
     has_row: Booleans,
-    counts: Booleans,
+    has_estimate: Booleans,
     groups: Integers,
     group_ends: Integers,
     weights: Floats,
@@ -196,26 +228,29 @@ def slide_multi(
 ) -> None:
     """Fill `results[date - first, group]` with the systemic and the MSE PELVE, or NaN.
 
-    The first three are members by dates. A member's window is the last `window_size` dates on
-    which it `has_row`; it `counts` only where that window suffices. `groups` lists each group's
-    members in turn.
+    The first three arguments are matrices of members by dates. A member's window is the last
+    `window_size` dates on which it `has_row`. It counts in its groups only where it `has_estimate`.
+    `groups` lists each group's members in turn, and `group_ends` says where each list ends.
     """
     count = losses.shape[0]
     width = min(window_size, losses.shape[1]) + 2
     floats, integers = np.zeros((2, count * width)), np.zeros((7, count), np.int64)
     var, terms, counted = np.zeros(count), np.zeros(count * _TERMS), np.zeros(count, np.int8)
-    sizes, known, chosen = pointer(integers[0]), pointer(integers[1]), pointer(integers[2])
-    members = pointer(floats[0]), pointer(floats[1]), sizes, known, pointer(var), width
-    scratch = pointer(integers[3]), pointer(integers[4]), pointer(terms)
+    sizes, summed, chosen = pointer(integers[0]), pointer(integers[1]), pointer(integers[2])
+    sorted_losses, areas = pointer(floats[0]), pointer(floats[1])
+    members = Members(sorted_losses, areas, sizes, summed, pointer(var), width, smoothed)
+    runs = Runs(pointer(integers[3]), pointer(integers[4]), pointer(terms))
+    # For each member: the date at which its window begins, and the rows that it has seen.
     oldest, rows = integers[5], integers[6]
 
+    # Fill each window with the rows before `first`.
     for member in range(count):
         date = first
         while date > 0 and rows[member] < window_size:
             date -= 1
             if has_row[member, date]:
                 rows[member] += 1
-                exchange(members, member, math.nan, losses[member, date])
+                replace_loss(members, member, math.nan, losses[member, date])
         oldest[member] = date
 
     for date in range(first, first + results.shape[0]):
@@ -228,22 +263,19 @@ def slide_multi(
                         oldest[member] += 1
                     leaving = losses[member, oldest[member]]
                     oldest[member] += 1
-                exchange(members, member, leaving, losses[member, date])
-            counted[member] = counts[member, date]
+                replace_loss(members, member, leaving, losses[member, date])
+            counted[member] = has_estimate[member, date]
             if counted[member]:
-                update_var(members, member, eps, smoothed)
+                update_var(members, member, eps)
         for index in range(group_ends.size):
             begin = group_ends[index - 1] if index else 0
-            size = _choose(
-                chosen, sizes, pointer(counted), pointer(groups), begin, group_ends[index]
-            )
+            candidates = groups[begin : group_ends[index]]
+            size = _choose_members(chosen, sizes, pointer(counted), candidates)
             systemic = mse = math.nan
             if size:
-                group = members, chosen, size, pointer(weights), smoothed
-                systemic = _systemic_tail(group, eps, positive_part)
-                mse = _mse_tail(group, eps, min(systemic, 1.0), scratch)
-            results[date - first, index, 0], results[date - first, index, 1] = (
-                systemic / eps,
-                mse / eps,
-            )
+                group = Group(members, chosen, size, pointer(weights))
+                systemic = _systemic_probability(group, eps, positive_part)
+                mse = _mse_probability(group, eps, min(systemic, 1.0), runs)
+            results[date - first, index, 0] = systemic / eps
+            results[date - first, index, 1] = mse / eps
     keep_alive((floats, integers, var, terms, counted))

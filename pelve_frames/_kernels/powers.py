@@ -1,18 +1,26 @@
-"""Integrals of a power of Q over a window's levels, kept in a tree of sums.
+"""Integrals of a power of Q, kept in a segment tree over a block's ranks.
 
-A leaf holds one level's integral, and a node the sum of its two children, each as two floats. A
-change adds the nodes above a leaf afresh and subtracts nothing, so a huge loss disturbs neither
-the later windows nor a range that leaves it out.
+Invariants: a leaf holds the integral over the positions that its rank occupies in the window, and
+every other node holds the sum of its two children. Each is a compensated sum of two floats.
+
+An update recomputes the nodes above a leaf from their children and never subtracts. So a huge loss
+leaves no rounding error in later windows, nor in a range that excludes it.
 """
 
 import math
+from typing import NamedTuple
 
 from pelve_frames._kernels.jit import Pointer, fused_multiply_add, inline, step
-from pelve_frames._kernels.window import Cursor, Window, level_below, two_sum
+from pelve_frames._kernels.window import Cursor, Window, end_position, rank_below, two_sum
 
-Sum = tuple[float, float]
-# The nodes, the number of leaves (the levels ranked), the power, and whether Q is smoothed.
-Tree = tuple[Pointer, int, float, bool]
+Sum = tuple[float, float]  # the rounded sum, and what rounding lost
+
+
+class PowerTree(NamedTuple):
+    nodes: Pointer  # two floats each; node i has the children 2i and 2i + 1
+    leaves: int  # the number of ranks; rank r is node `leaves + r`
+    order: float  # the power of Q
+    smoothed: bool
 
 
 @inline
@@ -42,22 +50,22 @@ def _plus_node(total: Sum, nodes: Pointer, node: int) -> Sum:
 
 
 @step
-def refresh(tree: Tree, window: Window, level: int) -> None:
-    """Redo a level's leaf, after its count or the next smaller loss changed."""
-    nodes, size, order, smoothed = tree
-    loss, count = window[0][level], window[1][level]
+def update_leaf(tree: PowerTree, window: Window, rank: int) -> None:
+    """Call after the rank's count changed or, if smoothed, the next smaller loss did."""
+    nodes, leaves, order, smoothed = tree
+    loss, count = window.losses[rank], window.counts[rank]
     high = low = 0.0
     if count:
         power = _power(loss, order)
         high = count * power
         low = fused_multiply_add(count, power, -high)
-        below = level_below(window, level) if smoothed else size
-        if below < size:
-            lower = window[0][below]
+        below = rank_below(window, rank) if smoothed else leaves
+        if below < leaves:  # Q slopes down to the next loss over the rank's last position
+            lower = window.losses[below]
             slope = 0.5 * (lower - loss) if order == 1 else _mean_power(loss, lower, order) - power
             high, lost = two_sum(high, slope)
             low += lost
-    node = size + level
+    node = leaves + rank
     nodes[2 * node], nodes[2 * node + 1] = high, low
     while node > 1:
         high, low = _plus_node((high, low), nodes, node ^ 1)
@@ -66,32 +74,29 @@ def refresh(tree: Tree, window: Window, level: int) -> None:
 
 
 @step
-def sum_of_levels(tree: Tree, first: int, last: int) -> Sum:
-    """The integral over the levels from `first` up to, but without, `last`."""
-    nodes, size, _, _ = tree
+def integral_of_ranks(tree: PowerTree, first: int, last: int) -> Sum:
+    """The integral over the ranks `first:last`."""
     total = (0.0, 0.0)
-    first, last = first + size, last + size
+    first, last = first + tree.leaves, last + tree.leaves
     while first < last:
         if first & 1:
-            total = _plus_node(total, nodes, first)
+            total = _plus_node(total, tree.nodes, first)
         if last & 1:
-            total = _plus_node(total, nodes, last - 1)
+            total = _plus_node(total, tree.nodes, last - 1)
         first, last = (first + 1) >> 1, last >> 1
     return two_sum(total[0], total[1])
 
 
 @step
-def part_of_level(tree: Tree, window: Window, cursor: Cursor, start: float, end: float) -> float:
-    """The integral between two positions within the cursor's level, counted in losses."""
-    _, _, order, smoothed = tree
-    level, above, _, _ = cursor
-    loss: float = window[0][level]
-    corner: int = above + window[1][level] - smoothed
-    total = max(0.0, min(end, corner) - start) * _power(loss, order)
+def integral_within(tree: PowerTree, window: Window, at: Cursor, start: float, end: float) -> float:
+    """The integral between two positions that both belong to the cursor's rank."""
+    loss: float = window.losses[at.rank]
+    corner = end_position(window, at) - tree.smoothed  # where Q stops being flat
+    total = max(0.0, min(end, corner) - start) * _power(loss, tree.order)
     if end > corner:
         start = max(start, corner)
-        lower = window[0][level_below(window, level)]
+        lower = window.losses[rank_below(window, at.rank)]
         high = loss - (start - corner) * (loss - lower)
         low = lower if end == corner + 1 else loss - (end - corner) * (loss - lower)
-        total += (end - start) * _mean_power(high, low, order)
+        total += (end - start) * _mean_power(high, low, tree.order)
     return total

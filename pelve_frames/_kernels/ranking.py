@@ -1,10 +1,11 @@
 """Rank the large losses of a block of rows, in time proportional to their number.
 
-Each distinct loss at or above a threshold becomes a *level*; level 0 is the largest. With `size`
-levels, a row below the threshold has the level `size`, and a missing row `size + 1`.
+Only the losses at or above a threshold are sorted. If they have k distinct values, these get the
+ranks 0 to k - 1. Every smaller loss gets the rank k, called `unranked`, and a missing row k + 1.
 """
 
 import math
+from typing import NamedTuple
 
 from pelve_frames._kernels.jit import (
     Pointer,
@@ -16,7 +17,15 @@ from pelve_frames._kernels.jit import (
     trailing_zeros,
 )
 
-Scratch = tuple[Pointer, Pointer, Pointer, Pointer, Pointer, Pointer]
+
+class SortSpace(NamedTuple):
+    keys: Pointer  # the losses to sort, as integers: see `_key`
+    rows: Pointer  # the row that each key came from
+    spare_keys: Pointer
+    spare_rows: Pointer
+    buckets: Pointer  # each bucket's size, and then its next free place
+    pending: Pointer  # a stack of the (start, end) ranges that still need sorting
+
 
 _SMALL_BUCKET = 24
 _SAMPLE = 96
@@ -48,9 +57,13 @@ def _insertion_sort(keys: Pointer, rows: Pointer, size: int) -> None:
 
 
 @step
-def _sort(scratch: Scratch, size: int) -> None:
-    """Spread the keys over buckets until every bucket is small or all ties, then finish."""
-    keys, rows, spare_keys, spare_rows, buckets, pending = scratch
+def _sort(space: SortSpace, size: int) -> None:
+    """Radix sort, from the most significant bits in which the keys differ.
+
+    A range is split into buckets until each is small or holds only ties. No key is then far from
+    its place, so one insertion sort finishes the job.
+    """
+    keys, rows, spare_keys, spare_rows, buckets, pending = space
     pending[0], pending[1] = 0, size
     waiting = 2 if size > _SMALL_BUCKET else 0
     while waiting:
@@ -87,21 +100,16 @@ def _sort(scratch: Scratch, size: int) -> None:
 
 @step
 def pick_threshold(
-    values: Pointer,
-    sign: float,
-    first: int,
-    last: int,
-    share: float,
-    scratch: Scratch,
+    values: Pointer, sign: float, first: int, last: int, share: float, space: SortSpace
 ) -> float:
-    """A loss that about `share` of the rows reach. It affects speed alone, never a result."""
+    """A loss that about `share` of the rows exceed, from a sample. It affects only the speed."""
     if share > 0.8 or last - first < 4 * _SAMPLE:
         return -math.inf
-    keys, rows = scratch[0], scratch[1]
+    keys, rows = space.keys, space.rows
     size = 0
     stride = (last - first) // _SAMPLE
     for i in range(_SAMPLE):
-        # The offset keeps the sample from locking on to a weekly or other cycle.
+        # An irregular offset, or a stride of 5 rows would sample the same weekday every time.
         loss = sign * values[first + i * stride + (i * 7919) % stride]
         keys[size] = _key(loss)
         size += loss == loss
@@ -118,33 +126,34 @@ def rank_block(
     first: int,
     last: int,
     threshold: float,
-    level_of_row: Pointer,
+    rank_of_row: Pointer,
     losses: Pointer,
-    scratch: Scratch,
+    space: SortSpace,
 ) -> int:
-    """Fill `level_of_row` (from row `first`) and each level's loss; return the number of levels."""
-    keys, rows = scratch[0], scratch[1]
+    """Fill `rank_of_row` (from row `first`) and each rank's loss; return the rank `unranked`."""
+    keys, rows = space.keys, space.rows
     kept = 0
+    # Comparing 64 rows at a time into a bit mask avoids an unpredictable branch for each row.
     for start in range(0, last - first, 64):
-        reaching = 0
+        selected = 0
         for i in range(min(64, last - first - start)):
-            reaching |= int(sign * values[first + start + i] >= threshold) << i
-        while reaching:
-            row = start + trailing_zeros(reaching)
+            selected |= int(sign * values[first + start + i] >= threshold) << i
+        while selected:
+            row = start + trailing_zeros(selected)
             keys[kept], rows[kept] = _key(sign * values[first + row]), row
-            kept, reaching = kept + 1, reaching & (reaching - 1)
-    _sort(scratch, kept)
+            kept, selected = kept + 1, selected & (selected - 1)
+    _sort(space, kept)
 
-    size = min(kept, 1)
+    unranked = min(kept, 1)
     for i in range(1, kept):
-        size += keys[i] != keys[i - 1]
+        unranked += keys[i] != keys[i - 1]
     for i in range(last - first):
-        level_of_row[i] = size + (values[first + i] != values[first + i])
-    level, previous = 0, keys[0]
+        rank_of_row[i] = unranked + (values[first + i] != values[first + i])
+    rank, previous = 0, keys[0]
     for i in range(kept):
-        level += keys[i] != previous
+        rank += keys[i] != previous
         previous = keys[i]
-        losses[level] = _loss(previous)
-        level_of_row[rows[i]] = level
-    losses[size] = losses[size + 1] = 0.0
-    return size
+        losses[rank] = _loss(previous)
+        rank_of_row[rows[i]] = rank
+    losses[unranked] = losses[unranked + 1] = 0.0
+    return unranked

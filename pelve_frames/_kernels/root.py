@@ -1,88 +1,98 @@
-"""PELVE's root: where G(t), the integral of Q - VaR over the t largest losses, returns to zero."""
+"""Solve PELVE's equation on a window.
+
+Let G(t) be the integral of Q - VaR from position 0 to t. ES at t equals VaR where G(t) = 0. G rises
+up to VaR's position and falls after it, so there is at most one such root. Between two losses G is
+linear, or quadratic if smoothed, so once the root's rank is found it has a closed form. The search
+starts from the previous row's root, which is seldom more than a step away.
+"""
 
 import math
+from typing import NamedTuple
 
+from pelve_frames._kernels.blocks import Block
 from pelve_frames._kernels.jit import fused_multiply_add, inline
-from pelve_frames._kernels.window import (
-    Cursor,
-    Window,
-    excess_over,
-    level_below,
-    step_down,
-    step_up,
-)
+from pelve_frames._kernels.window import Cursor, Window, excess_over, rank_below, step_down, step_up
 
-# VaR is `base - drop`, kept apart so that no digit is lost; then the largest loss; and if smoothed.
-Level = tuple[float, float, float, bool]
-
-# VaR within this share of the tail's excess from the mean loss counts as equal to it.
+# VaR counts as equal to the mean loss if G at the window's end is below this share of G's peak.
 _MEAN_ROUNDING = 1e-12
 
 
-@inline
-def _corrections(window: Window, cursor: Cursor, var: Level) -> float:
-    _, drop, top, smoothed = var
-    loss: float = window[0][cursor[0]]
-    return cursor[1] * drop + 0.5 * smoothed * (loss - top)
+class Baseline(NamedTuple):
+    """What G is measured from. VaR is `base - drop`, kept in two parts to avoid rounding it."""
+
+    base: float  # the loss at VaR's whole position
+    drop: float  # how far the smoothed VaR lies below that loss
+    largest: float  # the window's largest loss
+    smoothed: bool
 
 
 @inline
-def area_above(window: Window, cursor: Cursor, var: Level) -> float:
-    """G where the cursor's level begins."""
-    return excess_over(cursor, var[0]) + _corrections(window, cursor, var)
+def _corrections(window: Window, cursor: Cursor, var: Baseline) -> float:
+    """G less the sum of (loss - base): the drop, and the trapezoid rule's two end terms."""
+    loss: float = window.losses[cursor.rank]
+    return cursor.above * var.drop + 0.5 * var.smoothed * (loss - var.largest)
 
 
 @inline
-def _steering_area(window: Window, cursor: Cursor, var: Level) -> float:
-    """As accurate and ready sooner, but its last digit depends on the cursor's path."""
-    _, above, high, low = cursor
-    return fused_multiply_add(-above, var[0], high) + (low + _corrections(window, cursor, var))
+def area_above(window: Window, cursor: Cursor, var: Baseline) -> float:
+    """G at the first position of the cursor's rank."""
+    return excess_over(cursor, var.base) + _corrections(window, cursor, var)
+
+
+@inline
+def _quick_area(window: Window, cursor: Cursor, var: Baseline) -> float:
+    """A faster `area_above`, only for the search: its last digit depends on earlier rows."""
+    excess = fused_multiply_add(-cursor.above, var.base, cursor.total)
+    return excess + (cursor.error + _corrections(window, cursor, var))
 
 
 @inline
 def _sloping_root(area: float, height: float, next_height: float) -> float:
-    """Where G, now `area`, reaches 0 as Q - VaR falls from `height` to `next_height` < 0."""
+    """Where in (0, 1] G, now `area`, reaches 0 as Q - VaR falls linearly to `next_height` < 0."""
     scale = -1.0 / next_height
     area, height = max(area * scale, 0.0), height * scale
     fall = height + 1.0
     radical = math.sqrt(height * height + 2.0 * fall * area)
+    # Of the quadratic formula's two forms, take the one without cancellation.
     return 2.0 * area / (radical - height) if height < 0.0 else (radical + height) / fall
 
 
 @inline
 def find_root(
-    window: Window, size: int, valid: int, cursor: Cursor, at_var: Cursor, var: Level, excess: float
+    block: Block, valid: int, cursor: Cursor, at_var: Cursor, var: Baseline, peak: float
 ) -> tuple[Cursor, float, int]:
-    """Move the cursor to the root; return it, the root, and the deepest level that bears on it.
+    """Move the cursor to the root; return it, the root's position, and the deepest rank used.
 
-    The root is infinite if VaR is below the mean, and NaN if it lies past the ranked losses.
+    `valid` is the number of losses in the window, and `peak` is G at VaR's position. The root is
+    infinite if VaR is below the mean loss, and NaN if it lies among the unranked losses.
     """
-    losses, counts, _, _ = window
-    base, drop, _, smoothed = var
-    if cursor[0] < at_var[0]:
+    window, unranked = block.window, block.unranked
+    losses, counts = window.losses, window.counts
+    if cursor.rank < at_var.rank:
         cursor = at_var
-    if counts[cursor[0]] == 0:
+    if counts[cursor.rank] == 0:
         cursor = step_down(window, cursor)
-    area = _steering_area(window, cursor, var)
-    while (area <= 0.0 or cursor[0] == size) and cursor[0] > at_var[0]:
+    # Go up until G is positive, and then down until it crosses zero.
+    area = _quick_area(window, cursor, var)
+    while (area <= 0.0 or cursor.rank == unranked) and cursor.rank > at_var.rank:
         cursor = step_up(window, cursor)
-        area = _steering_area(window, cursor, var)
+        area = _quick_area(window, cursor, var)
     while True:
-        level, above, _, _ = cursor
-        flat = counts[level] - smoothed
-        height = (losses[level] - base) + drop
+        rank, above = cursor.rank, cursor.above
+        flat = counts[rank] - var.smoothed  # the number of positions over which Q is this loss
+        height = (losses[rank] - var.base) + var.drop
         left_over = area + flat * height
         if left_over <= 0.0 and height < 0.0:
-            return cursor, above - area_above(window, cursor, var) / height, level
-        if above + counts[level] == valid:
-            at_the_mean = left_over <= _MEAN_ROUNDING * excess
-            return cursor, float(valid) if at_the_mean else math.inf, size
-        below = level_below(window, level)
-        if below == size:
-            return cursor, math.nan, size
-        next_height = (losses[below] - base) + drop
-        if smoothed and left_over + 0.5 * (height + next_height) <= 0.0:
+            return cursor, above - area_above(window, cursor, var) / height, rank
+        if above + counts[rank] == valid:
+            at_the_mean = left_over <= _MEAN_ROUNDING * peak
+            return cursor, float(valid) if at_the_mean else math.inf, unranked
+        below = rank_below(window, rank)
+        if below == unranked:
+            return cursor, math.nan, unranked
+        next_height = (losses[below] - var.base) + var.drop
+        if var.smoothed and left_over + 0.5 * (height + next_height) <= 0.0:
             left_over = area_above(window, cursor, var) + flat * height
             return cursor, above + flat + _sloping_root(left_over, height, next_height), below
         cursor = step_down(window, cursor)
-        area = _steering_area(window, cursor, var)
+        area = _quick_area(window, cursor, var)

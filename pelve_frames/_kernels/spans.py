@@ -1,7 +1,7 @@
 """Turn windows of time into ranges of rows."""
 
+from pelve_frames._core.types import Integers
 from pelve_frames._kernels.jit import kernel, pointer
-from pelve_frames._types import Integers
 
 
 @kernel
@@ -13,7 +13,11 @@ def find_spans(
     starts: Integers,
     ends: Integers,
 ) -> None:
-    """As in polars, a window's start never moves back, and rows with one time share a window."""
+    """Fill `starts` and `ends` with the rows whose time is between `earliest` and the row's own.
+
+    `with_left` and `with_right` include those two ends. As in polars, a window's start never moves
+    back, and rows with equal times share a window.
+    """
     rows, time = times.size, pointer(times)
     start = end = 0
     for row in range(rows):

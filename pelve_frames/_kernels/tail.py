@@ -1,158 +1,131 @@
 """VaR, ES and PELVE of a sliding window, in one pass.
 
-Rows are taken in blocks of a few windows. A block's large losses are ranked once; then one cursor
-follows VaR and another the root. A row that changes nothing above the root repeats the last result.
+One cursor follows VaR's position, and its sum gives ES. Another follows PELVE's root. Most rows add
+and remove only small losses, which change neither, so the previous results are repeated.
+
+Invariants between rows:
+
+- VaR and ES depend only on the ranks up to `var_reach`, and PELVE on those up to `reach`.
+- `at_var` lies within `var_reach` and `at_root` within `reach`, so a cursor need not be told of a
+  change beyond its reach.
+- No loss in the window is above `top_rank`.
+- `largest_sum` bounds the cursors' sums since they were last computed from the top.
 """
 
 import math
 
-import numpy as np
-
-from pelve_frames._kernels.blocks import Block, Spans, next_share, open_block, span, tail_count
-from pelve_frames._kernels.jit import Pointer, keep_alive, kernel, pointer, step
-from pelve_frames._kernels.root import area_above, find_root
+from pelve_frames._core.types import Floats
+from pelve_frames._kernels.blocks import Block, sliding_kernel, span, tail_count
+from pelve_frames._kernels.jit import pointer, step
+from pelve_frames._kernels.root import Baseline, area_above, find_root
 from pelve_frames._kernels.window import (
     OUTLIER_RATIO,
+    TOP,
+    Cursor,
+    after_change,
+    end_position,
     enter,
     leave,
-    level_below,
-    noted,
+    rank_below,
     seek,
 )
-from pelve_frames._types import Floats, Integers
-
-Outputs = tuple[Pointer, Pointer, Pointer, bool, bool, bool]  # three arrays, and which are wanted
 
 
 @step
 def _slide_block(
-    block: Block,
-    spans: Spans,
-    min_samples: int,
-    eps: float,
-    smoothed: bool,
-    outputs: Outputs,
+    block: Block, eps: float, smoothed: bool, min_samples: int, outputs: tuple[Floats, ...]
 ) -> tuple[int, int]:
-    """Estimate the block's rows; return the row reached and the deepest level that was needed.
+    """Fill those of the `outputs` VaR, ES and PELVE that are not empty.
 
-    Stops short when a window needs a loss below the threshold.
+    `min_samples * eps` must be at least 1.
     """
-    window, size, level_of_row, _, first, last = block
-    losses, counts, _, _ = window
-    var_out, es_out, pelve_out, wants_var, wants_es, wants_pelve = outputs
-    most = 1.0 / eps
-    offset = left = right = span(spans, first)[0]
-    at_var = at_root = (0, 0, 0.0, 0.0)
-    # A change below `var_reach` leaves VaR and ES as they are, and one below `reach` PELVE too.
-    top_level = var_reach = reach = deepest = valid = position = 0
-    counted = -1
-    # Each is read a row early, which takes the load off the path to the branch on it.
-    entering = leaving = level_of_row[0]
-    tail = fraction = base = drop = top = excess = peak = 0.0
+    window, unranked, ranks, offset = block.window, block.unranked, block.ranks, block.offset
+    var_out, es_out, pelve_out = outputs
+    largest_pelve = 1.0 / eps
+    left = right = offset
+    at_var = at_root = TOP
+    top_rank = var_reach = reach = deepest = valid = position = 0
+    previous_valid = -1
+    tail = fraction = base = drop = top = excess = largest_sum = 0.0
     var = es = pelve = math.nan
+    # The two loops below do the work of `move_edge`, but read each rank one row before it is
+    # needed, so that the branches on it do not wait for memory.
+    entering = leaving = ranks[0]
 
-    for row in range(first, last):
-        start, end = span(spans, row)
-        touched = var_touched = False
+    for row in range(block.first_row, block.end_row):
+        start, end = span(block.spans, row)
+        changed = var_changed = False
         while right < end:
             right += 1
-            level, entering = entering, level_of_row[right - offset]
-            enter(window, level)
-            valid += level <= size
-            if level <= reach:
-                if level <= var_reach:
-                    var_touched, top_level = True, min(top_level, level)
-                    at_var = noted(window, at_var, level, 1)
-                touched, at_root = True, noted(window, at_root, level, 1)
-                peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
+            rank, entering = entering, ranks[right - offset]
+            enter(window, rank)
+            valid += rank <= unranked
+            if rank <= reach:
+                if rank <= var_reach:
+                    var_changed, top_rank = True, min(top_rank, rank)
+                    at_var = after_change(window, at_var, rank, 1)
+                changed, at_root = True, after_change(window, at_root, rank, 1)
+                largest_sum = max(largest_sum, abs(at_var.total) + abs(at_root.total))
         while left < start:
             left += 1
-            level, leaving = leaving, level_of_row[left - offset]
-            leave(window, level)
-            valid -= level <= size
-            if level <= reach:
-                if level <= var_reach:
-                    var_touched, at_var = True, noted(window, at_var, level, -1)
-                touched, at_root = True, noted(window, at_root, level, -1)
+            rank, leaving = leaving, ranks[left - offset]
+            leave(window, rank)
+            valid -= rank <= unranked
+            if rank <= reach:
+                if rank <= var_reach:
+                    var_changed, at_var = True, after_change(window, at_var, rank, -1)
+                changed, at_root = True, after_change(window, at_root, rank, -1)
 
-        if valid != counted:
-            counted, touched, var_touched = valid, True, True
+        if valid != previous_valid:
+            previous_valid, changed, var_changed = valid, True, True
             tail = tail_count(valid - smoothed, eps)
             position = int(tail)
             fraction = (tail - position) * smoothed
             if valid < min_samples:
                 var = es = pelve = math.nan
 
-        if touched and valid >= min_samples:
-            if var_touched or peak > OUTLIER_RATIO * (abs(top) + abs(base)):
-                if counts[top_level] == 0:
-                    top_level = level_below(window, top_level)
+        if changed and valid >= min_samples:
+            if var_changed or largest_sum > OUTLIER_RATIO * (abs(top) + abs(base)):
+                if window.counts[top_rank] == 0:
+                    top_rank = rank_below(window, top_rank)
                 at_var = seek(window, at_var, position)
-                var_reach, top, base, drop = at_var[0], losses[top_level], losses[at_var[0]], 0.0
-                if peak > OUTLIER_RATIO * (abs(top) + abs(base)):
-                    at_var = at_root = seek(window, (top_level, 0, 0.0, 0.0), position)
-                    peak = 0.0
-                if fraction > 0.0 and at_var[1] + counts[var_reach] == position + 1:
-                    var_reach = level_below(window, var_reach)
-                    drop = fraction * (base - losses[var_reach])
-                if var_reach == size:
-                    return row, size
+                var_reach, drop = at_var.rank, 0.0
+                top, base = window.losses[top_rank], window.losses[at_var.rank]
+                if largest_sum > OUTLIER_RATIO * (abs(top) + abs(base)):
+                    at_var = at_root = seek(window, Cursor(top_rank, 0, 0.0, 0.0), position)
+                    largest_sum = 0.0
+                # The smoothed VaR lies between this loss and the next smaller one.
+                if fraction > 0.0 and end_position(window, at_var) == position + 1:
+                    var_reach = rank_below(window, var_reach)
+                    drop = fraction * (base - window.losses[var_reach])
+                if var_reach == unranked:
+                    return row, unranked
                 var = base - drop
-                if wants_es or wants_pelve:
-                    excess = area_above(window, at_var, (base, drop, top, smoothed))
-                    excess += (position - at_var[1] + 0.5 * fraction) * drop
+                if es_out.size or pelve_out.size:
+                    excess = area_above(window, at_var, Baseline(base, drop, top, smoothed))
+                    excess += (position - at_var.above + 0.5 * fraction) * drop
                     es = var + excess / tail
 
-            reach, pelve = var_reach, 1.0
-            if wants_pelve and (at_var[1] > 0 or drop > 0.0):
-                at_root, root, reach = find_root(
-                    window, size, valid, at_root, at_var, (base, drop, top, smoothed), excess
-                )
+            reach, pelve = var_reach, 1.0  # it stays 1 if no loss is above VaR
+            if pelve_out.size and (at_var.above > 0 or drop > 0.0):
+                baseline = Baseline(base, drop, top, smoothed)
+                at_root, root, reach = find_root(block, valid, at_root, at_var, baseline, excess)
                 if root != root:
-                    return row, size
+                    return row, unranked
                 pelve = root / tail
-                if not 1.0 <= pelve <= most and pelve < math.inf:
-                    pelve = max(1.0, min(pelve, most))
-            peak = max(peak, abs(at_var[2]) + abs(at_root[2]))
+                if not 1.0 <= pelve <= largest_pelve and pelve < math.inf:
+                    pelve = max(1.0, min(pelve, largest_pelve))
+            largest_sum = max(largest_sum, abs(at_var.total) + abs(at_root.total))
             deepest = max(deepest, reach)
-            reach = max(reach, var_reach, at_root[0])
+            reach = max(reach, var_reach, at_root.rank)
 
-        if wants_var:
-            var_out[row] = var
-        if wants_es:
-            es_out[row] = es
-        if wants_pelve:
-            pelve_out[row] = pelve
-    return last, deepest
+        if var_out.size:
+            pointer(var_out)[row] = var
+        if es_out.size:
+            pointer(es_out)[row] = es
+        if pelve_out.size:
+            pointer(pelve_out)[row] = pelve
+    return block.end_row, deepest
 
 
-@kernel
-def slide_tail(
-    values: Floats,
-    sign: float,
-    starts: Integers,
-    ends: Integers,
-    window_size: int,
-    min_samples: int,
-    eps: float,
-    smoothed: bool,
-    var_out: Floats,
-    es_out: Floats,
-    pelve_out: Floats,
-) -> None:
-    """Fill the outputs that are not empty, for the losses `sign * values`; NaN is missing.
-
-    A window is `window_size` rows or, if that is 0, `starts[row]:ends[row]`, neither of which may
-    decrease. `min_samples * eps` must reach 1.
-    """
-    rows = values.size if window_size else starts.size
-    spans = pointer(starts), pointer(ends), window_size, rows
-    wanted = var_out.size > 0, es_out.size > 0, pelve_out.size > 0
-    outputs = (pointer(var_out), pointer(es_out), pointer(pelve_out), *wanted)
-    share = 0.1 + eps * (5.0 if pelve_out.size else 2.0)
-    first, memory = 0, np.empty(0, np.int64)
-    while first < rows:
-        block, memory = open_block(values, sign, spans, first, share, memory)
-        first, deepest = _slide_block(block, spans, min_samples, eps, smoothed, outputs)
-        share = next_share(block, share, first, deepest)
-    keep_alive(memory)
+slide_tail = sliding_kernel("slide_tail", _slide_block)

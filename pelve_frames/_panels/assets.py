@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_window
-from pelve_frames._estimators import Estimator, Tail
+from pelve_frames._core.checks import check_window
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.threads import in_parallel
+from pelve_frames._core.types import Booleans, Floats, Frame, Method
+from pelve_frames._estimators.base import Estimator
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._panels.panel import Panel
-from pelve_frames._spans import Spans
-from pelve_frames._threads import in_parallel
-from pelve_frames._types import Booleans, Floats, Frame, Method
 
 _TICKERS_PER_CALL = 40
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_window
-from pelve_frames._estimators import Tail
+from pelve_frames._core.checks import check_window
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import Frame, Method
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
-from pelve_frames._spans import Spans
-from pelve_frames._types import Frame, Method
 
 
 def diversification_ratio(

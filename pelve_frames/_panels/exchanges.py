@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from pelve_frames._types import Booleans, Dates
+from pelve_frames._core.types import Booleans, Dates
 
 EVERY_DAY, WEEKDAYS, OWN_DATES = "24/7", "24/5", "own"
 # exchange_calendars lists no regular holidays before 1970.

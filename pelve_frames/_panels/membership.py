@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_columns
-from pelve_frames._panels.panel import as_dates
-from pelve_frames._types import Booleans, Dates, Frame
+from pelve_frames._core.checks import check_columns
+from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.types import Booleans, Dates, Frame
 
 
 def checked_spells(membership: Frame) -> pl.DataFrame:

@@ -1,76 +1,35 @@
 """Multi-PELVE of the series in a frame."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import (
-    check_choice,
-    check_columns,
-    check_magnitude,
-    check_window,
-    least_samples,
-    to_floats,
-)
-from pelve_frames._estimators import Tail
-from pelve_frames._multi_weights import (
+from pelve_frames._core.checks import check_choice, check_eps, checked_floats, least_samples
+from pelve_frames._core.long_frames import LongFrame, loss_column
+from pelve_frames._core.member_weights import (
     Aggregation,
     ByMember,
     MemberWeights,
     MultiKind,
     member_weights,
 )
-from pelve_frames._panels.multi_levels import MemberLosses
-from pelve_frames._panels.panel import as_dates
-from pelve_frames._spans import Spans
-from pelve_frames._types import Frame, Method
-
-if TYPE_CHECKING:
-    from pelve_frames.models import TailModel
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Floats, Frame, Method
+from pelve_frames._estimators.tail import Tail, rolling_measures
+from pelve_frames._panels.member_losses import MemberLosses
 
 
-def _members(frame: Frame, tail: Tail, *, dated: bool) -> Mapping[str, pl.DataFrame]:
-    """Each ticker's rows, with its losses in `loss`."""
-    schema = check_columns("frame", frame, ["date", "ticker"][not dated :])
-    column = "loss" if tail.losses and "loss" in schema else "return"
-    check_columns("frame", frame, [column])
-    keys = [
-        pl.col("ticker").cast(pl.String),
-        *([as_dates("frame", "date", schema)] if dated else []),
-    ]
-    rows = frame.lazy().select(*keys, column).collect()
-    values = to_floats(rows[column])
-    check_magnitude(values, column)
-    rows = rows.drop(column)
-    if rows.is_empty() or rows.null_count().sum_horizontal().item():
-        raise ValueError(
-            "`frame` is empty, or has rows without a ticker or date; fill or drop them"
-        )
-    if dated and (repeated := rows.filter(rows.is_duplicated())).height:
-        raise ValueError(
-            "`frame` has more than one row for {} on {}; keep one".format(*repeated.row(0))
-        )
-    rows = rows.with_columns(loss=values if tail.losses else -values).sort(rows.columns)
-    return {part["ticker"][0]: part for part in rows.partition_by("ticker")}
+def _read_members(frame: Frame, keys: list[str], losses: bool) -> tuple[LongFrame, Floats]:
+    """The tickers' rows, and the loss on each row."""
+    column = loss_column(frame, losses)
+    members = LongFrame.read("frame", frame, keys, [column])
+    values = checked_floats(members.rows[column])
+    return members, values if losses else -values
 
 
-def _sample_models(frame: Frame, tail: Tail) -> "dict[str, TailModel]":
-    from pelve_frames.models import from_sample
-
-    losses = {
-        name: rows["loss"].drop_nans() for name, rows in _members(frame, tail, dated=False).items()
-    }
-    if short := [name for name, values in losses.items() if len(values) < least_samples(tail.eps)]:
-        raise ValueError(
-            f"{short[:5]} have fewer than {least_samples(tail.eps)} values, too few for "
-            f"eps={tail.eps:g}; filter them out, or use a larger `eps`"
-        )
-    return {name: from_sample(values.to_numpy(), tail.method) for name, values in losses.items()}
-
-
-def _by_ticker(weights: MemberWeights, sizes: ByMember | None) -> None:
+def _check_mappings(weights: MemberWeights, sizes: ByMember | None) -> None:
     if not all(isinstance(given, Mapping | str | None) for given in (weights, sizes)):
         raise TypeError("a frame's tickers have no order; give `weights` and `sizes` as mappings")
 
@@ -99,20 +58,28 @@ def multi_pelve(
     >>> worst.select("ticker", "multi_pelve", pl.col("change").round(2)).rows()
     [('A', 3.333..., -0.6), ('B', 3.333..., 0.0)]
     """
-    from pelve_frames import models
+    from pelve_frames import models  # loads scipy, which the rolling form does not need
 
-    _by_ticker(weights, sizes)
-    members = _sample_models(frame, Tail(eps, method, losses))
+    _check_mappings(weights, sizes)
+    needed = least_samples(check_eps(eps))
+    rows, values = _read_members(frame, ["ticker"], losses)
+    samples = dict(zip(rows.names, (values[own] for own in rows.slices), strict=True))
+    if short := [name for name, own in samples.items() if (~np.isnan(own)).sum() < needed]:
+        raise ValueError(
+            f"{short[:5]} have fewer than {needed} values, too few for "
+            f"eps={float(eps):g}; filter them out, or use a larger `eps`"
+        )
+    members = {name: models.from_sample(own, method) for name, own in samples.items()}
     tables = []
     for kind in get_args(MultiKind):
-        level = models.multi_pelve(members, eps, kind, weights, sizes=sizes, g=g)
-        changes = models.reserve_changes(members, eps, min(level, 1 / eps))
-        after = pl.when(level < np.inf).then(pl.exclude("member", "value_at_risk"))
+        multiplier = models.multi_pelve(members, eps, kind, weights, sizes=sizes, g=g)
+        changes = models.reserve_changes(members, eps, min(multiplier, 1 / eps))
+        after = pl.when(multiplier < np.inf).then(pl.exclude("member", "value_at_risk"))
         tables.append(
             changes.select(
                 pl.lit(kind).alias("kind"),
                 pl.col("member").alias("ticker"),
-                pl.lit(level).alias("multi_pelve"),
+                pl.lit(multiplier).alias("multi_pelve"),
                 "value_at_risk",
                 after,
             )
@@ -146,32 +113,31 @@ def rolling_multi_pelve(
     >>> pf.rolling_multi_pelve(claims, 4, eps=0.25, losses=True)["systemic_pelve"].round(9).item()
     3.0
     """
-    tail = Tail(eps, method, losses)
-    window_size, min_samples = check_window(window_size, min_samples, tail.eps)
+    options = EstimationOptions(window_size, min_samples, eps, method)
     check_choice("g", g, Aggregation)
-    _by_ticker(weights, sizes)
-    members = _members(frame, tail, dated=True)
-    shares = member_weights(weights, sizes, list(members))
-    dates = pl.concat(rows["date"] for rows in members.values()).unique().sort()
-    matrix = MemberLosses.blank(len(members), dates.to_numpy())
+    _check_mappings(weights, sizes)
+    members, values = _read_members(frame, ["date", "ticker"], losses)
+    shares = member_weights(weights, sizes, members.names.to_list())
+    dates = members.rows["date"].unique().sort()
+    matrix = MemberLosses.blank(shares.size, dates.to_numpy())
     total, weight, worst = np.zeros((3, len(dates)))
-    estimator = Tail(eps, method, losses=True, fields=("pelve",))
-    for member, rows in enumerate(members.values()):
-        columns, values = dates.search_sorted(rows["date"]).to_numpy(), rows["loss"].to_numpy()
-        [pelve] = estimator(values, Spans.trailing(values.size, window_size), min_samples)
-        matrix.losses[member, columns], matrix.has_row[member, columns] = values, True
+    for member, rows in enumerate(members.slices):
+        columns = dates.search_sorted(members.rows["date"][rows]).to_numpy()
+        pelve = rolling_measures(values[rows], options, ("pelve",))["pelve"]
+        matrix.losses[member, columns], matrix.has_row[member, columns] = values[rows], True
         columns, pelve = columns[~np.isnan(pelve)], pelve[~np.isnan(pelve)]
-        matrix.counts[member, columns] = True
+        matrix.has_estimate[member, columns] = True
         worst[columns] = np.maximum(worst[columns], pelve)
         if shares[member]:
             total[columns] += shares[member] * pelve
             weight[columns] += shares[member]
+    everyone = {"": range(shares.size)}
     weighted = pl.when(pl.Series(weight) > 0)
     return (
-        matrix.levels({"": range(len(members))}, tail, window_size, 0, shares, g)
+        matrix.multi_pelves(everyone, Tail(eps, method), options.window_size, 0, shares, g)
         .select(
             "date",
-            members=pl.Series(matrix.counts.sum(axis=0), dtype=pl.Int32),
+            members=pl.Series(matrix.has_estimate.sum(axis=0), dtype=pl.Int32),
             average_pelve=weighted.then(pl.Series(total) / pl.Series(weight)),
             worst_case_pelve=worst,
             mse_pelve=weighted.then("mse_pelve"),

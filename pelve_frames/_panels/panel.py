@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_columns, to_floats
+from pelve_frames._core.checks import check_columns, to_floats
+from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.calendar import (
     Calendars,
@@ -18,20 +20,10 @@ from pelve_frames._panels.calendar import (
     recently_priced,
 )
 from pelve_frames._panels.exchanges import market_of, named_calendars
-from pelve_frames._types import Booleans, Dates, Floats, Frame, Integers
+from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 
 # 4 GB of prices.
 _LARGEST_PANEL = 500_000_000
-
-
-def as_dates(name: str, column: str, schema: pl.Schema) -> pl.Expr:
-    if schema[column] not in (pl.Date, pl.Datetime, pl.Null):
-        raise TypeError(
-            f"the column {column!r} of `{name}` must hold dates, but its type is "
-            f"{schema[column]}; convert it, for text with `str.to_date()`"
-        )
-    dates = pl.col(column)
-    return dates.dt.date() if schema[column] == pl.Datetime else dates.cast(pl.Date)
 
 
 def to_matrix(

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_choice, check_flag
+from pelve_frames._core.checks import check_choice, check_flag
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
-from pelve_frames._types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
 
 # A ticker stays in a portfolio at its last price for this many days, since it may only be halted.
 _DAYS_OF_GRACE = 10

@@ -10,7 +10,7 @@ import polars as pl
 
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.panel import Panel
-from pelve_frames._types import Booleans, Dates, Floats, Integers
+from pelve_frames._core.types import Booleans, Dates, Floats, Integers
 
 ErrorKind = Literal["spike", "units", "split", "after_stale"]
 

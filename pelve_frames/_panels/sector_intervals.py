@@ -12,17 +12,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_window
-from pelve_frames._estimators import Tail
-from pelve_frames._intervals import INFLUENCE, INTERVAL, Interval, bounds
+from pelve_frames._core.checks import check_window
+from pelve_frames._estimators.tail import Tail
+from pelve_frames._estimators.intervals import INFLUENCE, INTERVAL, Interval, bounds
 from pelve_frames._panels.assets import estimate_tickers
 from pelve_frames._panels.harm import AssetHarm
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.screening import Errors
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE, SectorTotals, checked_sectors
-from pelve_frames._threads import in_parallel
-from pelve_frames._types import MEASURES, Booleans, Floats, Frame, Integers, Method
+from pelve_frames._core.threads import in_parallel
+from pelve_frames._core.types import MEASURES, Booleans, Floats, Frame, Integers, Method
 
 _CELLS_PER_BATCH = 400_000
 # The bias allowed for, in units of a member's variance; set by simulation.

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_columns
+from pelve_frames._core.checks import check_columns
+from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.types import MEASURES, Booleans, Dates, Floats, Frame
 from pelve_frames._panels.membership import member_matrix
-from pelve_frames._panels.panel import as_dates, to_matrix
-from pelve_frames._types import MEASURES, Booleans, Dates, Floats, Frame
+from pelve_frames._panels.panel import to_matrix
 
 WHOLE_UNIVERSE = "All"
 _SETTINGS = ("window_size", "eps", "method")

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from pelve_frames._checks import check_number
+from pelve_frames._core.checks import check_number
+from pelve_frames._core.types import Booleans, Floats
 from pelve_frames._panels.panel import Panel
-from pelve_frames._types import Booleans, Floats
 
 Weights = Literal["equal"] | Mapping[str, float]
 

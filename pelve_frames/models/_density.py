@@ -1,19 +1,22 @@
 """VaR and ES of any distribution, from its density.
 
-scipy often takes a tail's quantile from 1 - eps, which keeps five digits of 1e-11. A density has no
-such loss. So each half of the distribution is cut into cells on which the density is a polynomial,
-and the cells are added up from the far end. Beyond the last one the density goes on as a power.
+scipy often computes a tail quantile as ppf(1 - eps), and for eps = 1e-11 that subtraction leaves
+only five digits. The density is accurate however far out it is evaluated. So each half of the
+distribution is cut into cells on which the density is a polynomial, and the cells' probabilities
+are added up from the far end. Beyond the last cell the density is extended as a power law.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pelve_frames._types import Floats
-from pelve_frames.models._cells import Cells, Effort, Pdf, PowerTail, cut_into_cells
+from pelve_frames._core.types import Floats
+from pelve_frames.models._cells import Cells, Pdf, PowerTail, Tolerance, cut_into_cells
 from pelve_frames.models._families import Standard
+from pelve_frames.models._numerics import newton_step
 
 _BATCH = 8192
 
@@ -28,7 +31,7 @@ class Half:
         self._masses = chebyshev.chebint(self._slopes, lbnd=-1)
         self._areas = chebyshev.chebint(self._masses, lbnd=-1) * cells.widths / 2
         self._beyond = np.cumsum(np.append(tail.mass, np.maximum(self._masses.sum(axis=0), 0)))
-        # The mean excess over each edge, as a sum of terms of one sign.
+        # E[(L - edge)+] at each edge. All terms are positive, so nothing cancels.
         steps = self._beyond[:-1] * cells.widths + self._areas.sum(axis=0)
         self._excess = np.cumsum(np.append(tail.excess, steps))
         self.mass, self.excess = float(self._beyond[-1]), float(self._excess[-1])
@@ -45,20 +48,20 @@ class Half:
         return out
 
     def _in_cells(self, u: Floats, origin: float) -> Floats:
+        """As `measures`, by solving for the point in its cell beyond which the probability is u."""
         cell = np.minimum(np.searchsorted(self._beyond, u), self._outer.size) - 1
         beyond, masses, slopes = self._beyond[cell], self._masses[:, cell], self._slopes[:, cell]
         low, high = np.full(u.size, -1.0), np.ones(u.size)
-        with np.errstate(all="ignore"):  # Newton's steps give way to bisection where they fail
+        with np.errstate(all="ignore"):  # a cell may have no probability
             t = np.fmin(2 * (u - beyond) / (self._beyond[cell + 1] - beyond) - 1, 1.0)
-            for _ in range(60):
-                miss = chebyshev.chebval(t, masses, tensor=False) - (u - beyond)
-                low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
-                move = miss / chebyshev.chebval(t, slopes, tensor=False)
-                inside = (low <= t - move) & (t - move <= high)
-                settled = (np.abs(miss) <= 1e-15 * u) | (high - low < 1e-15)
-                t = np.where(inside, t - move, np.where(settled, t, (low + high) / 2))
-                if (settled | (inside & (np.abs(move) < 1e-9))).all():
-                    break
+        for _ in range(60):
+            miss = chebyshev.chebval(t, masses, tensor=False) - (u - beyond)
+            slope, before = chebyshev.chebval(t, slopes, tensor=False), t
+            t, inside, low, high = newton_step(t, miss, slope, low, high)
+            settled = (np.abs(miss) <= 1e-15 * u) | (high - low < 1e-15)
+            t = np.where(settled & ~inside, before, t)
+            if (settled | (inside & (np.abs(t - before) < 1e-9))).all():
+                break
         depth = (t + 1) / 2 * self._widths[cell]
         area = chebyshev.chebval(t, self._areas[:, cell], tensor=False)
         var = (self._outer[cell] - origin) - depth
@@ -67,7 +70,7 @@ class Half:
 
 @dataclass(frozen=True)
 class Density(Standard):
-    """A loss less `origin`. The half of the gains is mirrored."""
+    """The distribution of the loss less `origin`. `gains` is the upper half of minus the loss."""
 
     losses: Half
     gains: Half
@@ -76,17 +79,17 @@ class Density(Standard):
 
     @classmethod
     def of(
-        cls, pdf: Pdf, support: tuple[float, float], quartiles: Floats, efforts: tuple[Effort, ...]
+        cls, pdf: Pdf, support: tuple[float, float], quartiles: Floats, tries: Sequence[Tolerance]
     ) -> "Density | None":
-        """None if the density is too noisy, or does not add up to 1."""
+        """None if the density is too noisy for all the tolerances, or does not add up to 1."""
         median, spread = float(quartiles[1]), float(quartiles[2] - quartiles[0])
-        upper = cut_into_cells(pdf, median, spread, support[1], efforts)
-        lower = upper and cut_into_cells(lambda x: pdf(-x), -median, spread, -support[0], efforts)
+        upper = cut_into_cells(pdf, median, spread, support[1], tries)
+        lower = upper and cut_into_cells(lambda x: pdf(-x), -median, spread, -support[0], tries)
         if not (upper and lower):
             return None
         model = cls(Half(*upper), Half(*lower), median)
         missing = abs(model.losses.mass + model.gains.mass - 1)
-        return model if missing < 10 * efforts[-1].relative else None
+        return model if missing < 10 * tries[-1].relative else None
 
     @property
     def tail_index(self) -> float:

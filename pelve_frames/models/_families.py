@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pelve_frames._moments import check_order
-from pelve_frames._types import Floats
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_level
+from pelve_frames._core.types import Floats
+from pelve_frames._estimators.moments import check_order
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_probability
 
 
 class Standard(ArrayModel):
+    """A distribution before its location and scale are applied."""
+
     @property
     def tail_index(self) -> float:
         """Moments of this order and above are infinite."""
@@ -40,7 +42,8 @@ class Student(Standard):
         return self.df
 
     def _quantiles(self, u: Floats) -> Floats:
-        # scipy's quantile fails below about 1e-100. Long before, the power law is exact.
+        # scipy's quantile fails below about 1e-100, so far out the power law is used. Where that
+        # exceeds 1e9, it is exact to the last digit.
         df = self.df
         far = (special.poch(df / 2, 0.5) / (df * math.sqrt(math.pi))) ** (1 / df) * u ** (-1 / df)
         return np.where(far > 1e9, math.sqrt(df) * far, 0.0 - special.stdtrit(df, u))
@@ -90,11 +93,11 @@ class GeneralisedPareto(Standard):
         return self.higher_order_pelve(eps, 1)
 
     def dual_pelve(self, eps: float) -> float:
-        check_level("eps", eps)
+        check_probability("eps", eps)
         return self._multiplier(1)
 
     def higher_order_pelve(self, eps: float, order: float) -> float:
-        eps, order = check_level("eps", eps), check_order("order", order)
+        eps, order = check_probability("eps", eps), check_order("order", order)
         multiplier = self._multiplier(order)
         return min(multiplier, 1 / eps) if multiplier * eps <= 1 + MEAN_ROUNDING else math.inf
 
@@ -105,15 +108,15 @@ class GeneralisedPareto(Standard):
             ranks = np.arange(1, order + 1)
             logs = -np.log1p(-shape / ranks) / shape if shape else 1 / ranks
             return float(np.exp(logs.sum()))
-        if abs(shape) < 1e-5:  # the beta function's logarithm over the shape, by its slope
+        if abs(shape) < 1e-5:  # the formula is 0 / 0 here, so use the derivative instead
             return math.exp(special.digamma(order + 1 - shape / 2) - special.digamma(1 - shape / 2))
         return math.exp((math.log(order) + special.betaln(1 - shape, order)) / shape)
 
-    def _worst_of(self, eps: float, order: float) -> float:
+    def _shortfall_of_order(self, eps: float, order: float) -> float:
         return float(self._quantiles(np.array(eps / self._multiplier(order))))
 
     def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
-        """The excess over VaR is generalised Pareto again, so the binomial is a finite sum."""
+        """Expand (VaR + excess)^order; the excess is generalised Pareto, with known moments."""
         var, spread = loc + scale * self.value_at_risk(eps), scale * eps**-self.shape
         if order % 1 or var < 0:  # terms of both signs would cancel
             return None

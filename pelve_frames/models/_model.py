@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_count, check_flag, check_number
-from pelve_frames._moments import check_low, check_order
-from pelve_frames._types import Floats
-from pelve_frames.models._numerics import UndefinedError, first_level, integrate, tail_mean
-from pelve_frames.models._orders import last_level, moment_level, root
+from pelve_frames._core.checks import check_count, check_flag, check_number
+from pelve_frames._core.types import Floats
+from pelve_frames._estimators.moments import check_low, check_order
+from pelve_frames.models._numerics import UndefinedError, find_root, integrate, tail_mean
+from pelve_frames.models._orders import exceedance_probability, match_moment, signed_root
 
-# VaR within this share of the tail's excess from the mean loss counts as equal to it.
+# VaR counts as equal to the mean loss if they differ by less than this share of ES - VaR.
 MEAN_ROUNDING = 1e-12
 _CURVE = ("value_at_risk", "expected_shortfall", "pelve", "dual_pelve")
 _CURVE_OF_ORDER = (
@@ -25,14 +25,14 @@ _CURVE_OF_ORDER = (
 )
 
 
-def check_level(name: str, value: object) -> float:
-    level = check_number(name, value)
-    if not 0 < level <= 1:
-        hint = f"; for {level:g}% use {min(level, 100 - level) / 100:.12g}" * (1 < level < 100)
+def check_probability(name: str, value: object) -> float:
+    prob = check_number(name, value)
+    if not 0 < prob <= 1:
+        hint = f"; for {prob:g}% use {min(prob, 100 - prob) / 100:.12g}" * (1 < prob < 100)
         raise ValueError(
             f"`{name}` is a tail probability, above 0 and at most 1, got {value!r}{hint}"
         )
-    return level
+    return prob
 
 
 def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> float:
@@ -42,10 +42,15 @@ def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> 
         raise ValueError(f"ES at eps={eps:g} is {shortfall(eps)}; PELVE needs a finite mean loss")
     if excess <= 0:
         return 1.0
-    level = first_level(lambda t: shortfall(t) - var, eps)
-    if level is not None:
-        return level / eps
+    prob = find_root(lambda t: shortfall(t) - var, eps)
+    if prob is not None:
+        return prob / eps
     return 1 / eps if shortfall(1.0) - var < MEAN_ROUNDING * excess else math.inf
+
+
+def uniform_draws(n: int, seed: int | np.random.Generator | None) -> Floats:
+    """Uniform draws that are never exactly 0 or 1, where VaR may be infinite."""
+    return (np.random.default_rng(seed).integers(0, 2**52, check_count("n", n)) + 0.5) / 2**52
 
 
 def _or_null(measure: Callable[[float], float], eps: float) -> float | None:
@@ -58,7 +63,7 @@ def _or_null(measure: Callable[[float], float], eps: float) -> float | None:
 class TailModel(ABC):
     """A loss distribution. A subclass implements `value_at_risk` and `expected_shortfall`.
 
-    Levels are tail probabilities, above 0 and at most 1.
+    `eps` is a tail probability, above 0 and at most 1.
 
     Examples
     --------
@@ -87,32 +92,32 @@ class TailModel(ABC):
 
         It is `inf` where VaR is below the mean loss, and 1 where the tail is flat.
         """
-        eps = self._estimable(eps)
+        eps = self._check_eps(eps)
         model = self._centred(eps)
         return _multiplier(model.expected_shortfall, model.value_at_risk(eps), eps)
 
     def dual_pelve(self, eps: float) -> float:
         """Compute the least d from 1 with ES(eps) <= VaR(eps / d)."""
-        eps = self._estimable(eps)
+        eps = self._check_eps(eps)
         model = self._centred(eps)
         es = model.expected_shortfall(eps)
         if es <= model.value_at_risk(eps):
             return 1.0
-        level = last_level(model.value_at_risk, es, eps) if math.isfinite(es) else None
-        if level is None:
+        prob = exceedance_probability(model.value_at_risk, es, eps) if math.isfinite(es) else None
+        if prob is None:
             raise ValueError(f"no VaR reaches ES, {es} at eps={eps:g}; is the mean loss finite?")
-        return eps / level
+        return eps / prob
 
     def range_value_at_risk(self, low: float, high: float) -> float:
         """Compute the mean of VaR between two tail probabilities; with `low=0` it is ES."""
-        high = check_level("high", high)
+        high = check_probability("high", high)
         low = check_low(low, high)
         if low == 0:
             return self.expected_shortfall(high)
         wide, narrow = high * self.expected_shortfall(high), low * self.expected_shortfall(low)
         if abs(wide - narrow) > 1e-4 * abs(wide) or high == 1:
             return (wide - narrow) / (high - low)
-        # The two areas cancel, so the strip between them is integrated by itself.
+        # The difference of the two areas would lose too many digits, so integrate VaR directly.
         size = abs(self.value_at_risk(low)) + abs(self.value_at_risk(high))
         return integrate(lambda t: self._quantiles(low + t * (high - low)), np.arange(2.0), size)
 
@@ -121,7 +126,7 @@ class TailModel(ABC):
 
         An infinite moment is an error, and so is a fractional order on a tail that holds gains.
         """
-        eps, order = check_level("eps", eps), check_order("order", order)
+        eps, order = check_probability("eps", eps), check_order("order", order)
         if order == 1:
             return self.expected_shortfall(eps)
         if order % 1 and self._holds_gains(eps):
@@ -152,33 +157,34 @@ class TailModel(ABC):
         >>> round(pf.models.from_scipy(stats.pareto(4)).equivalent_level(0.01, 2), 9)
         0.04
         """
-        eps, order = self._estimable(eps), check_order("order", order)
+        eps, order = self._check_eps(eps), check_order("order", order)
         scale_free = check_flag("scale_free", scale_free)
         if from_order is None:
             target = self.value_at_risk(eps)
         else:
             target = self.tail_moment(eps, check_order("from_order", from_order))
-            target = root(target, from_order) if scale_free else target
-        return moment_level(self, target, order, eps, scale_free=scale_free)
+            target = signed_root(target, from_order) if scale_free else target
+        moment_at = partial(self.tail_moment, order=order)
+        return match_moment(self.value_at_risk, moment_at, order, target, eps, scale_free)
 
     def higher_order_shortfall(self, eps: float, order: float) -> float:
         """Compute ES of `order` n: the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u).
 
         For a whole n it is the expected worst of n draws from the tail. Order 1 is ES.
         """
-        eps, order = check_level("eps", eps), check_order("order", order)
-        return self.expected_shortfall(eps) if order == 1 else self._worst_of(eps, order)
+        eps, order = check_probability("eps", eps), check_order("order", order)
+        return self.expected_shortfall(eps) if order == 1 else self._shortfall_of_order(eps, order)
 
     def higher_order_pelve(self, eps: float, order: float) -> float:
         """Compute PELVE with `higher_order_shortfall` in the place of ES."""
-        eps, order = self._estimable(eps), check_order("order", order)
+        eps, order = self._check_eps(eps), check_order("order", order)
         if order == 1:
             return self.pelve(eps)
         model = self._centred(eps)
         var = model.value_at_risk(eps)
         if model.expected_shortfall(eps) <= var:
             return 1.0
-        return _multiplier(partial(model._worst_of, order=order), var, eps)
+        return _multiplier(partial(model._shortfall_of_order, order=order), var, eps)
 
     def curve(self, eps: Iterable[float], *, order: float | None = None) -> pl.DataFrame:
         """Tabulate VaR, ES, PELVE and dual PELVE, with a row for each of `eps`.
@@ -197,29 +203,29 @@ class TailModel(ABC):
         if order is not None:
             measures |= {n: partial(getattr(self, n), order=order) for n in _CURVE_OF_ORDER}
         rows = []
-        for level in (check_level("eps", value) for value in eps):
-            known = _or_null(self._estimable, level)
-            rows.append([level, *(known and _or_null(m, level) for m in measures.values())])
+        for prob in (check_probability("eps", value) for value in eps):
+            known = _or_null(self._check_eps, prob)
+            rows.append([prob, *(known and _or_null(m, prob) for m in measures.values())])
         return pl.DataFrame(rows, dict.fromkeys(["eps", *measures], pl.Float64), orient="row")
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         """Draw `n` independent losses. The same `seed` gives the same ones."""
-        # The middles of equal steps, since VaR may be infinite at 0 and 1.
-        steps = np.random.default_rng(seed).integers(0, 2**52, check_count("n", n))
-        return self._quantiles((steps + 0.5) / 2**52)
+        return self._quantiles(uniform_draws(n, seed))
 
     def _quantiles(self, u: Floats) -> Floats:
+        """VaR at each of the tail probabilities `u`."""
         return np.array([self.value_at_risk(float(x)) for x in u.flat], float).reshape(u.shape)
 
     def _shortfalls(self, u: Floats) -> Floats:
+        """ES at each of the tail probabilities `u`."""
         return np.array([self.expected_shortfall(float(x)) for x in u.flat], float).reshape(u.shape)
 
-    def _estimable(self, eps: float) -> float:
-        """The level, checked. A model may refuse one at which it knows nothing of the shape."""
-        return check_level("eps", eps)
+    def _check_eps(self, eps: float) -> float:
+        """Check `eps` for a measure of the tail's shape. A sample refuses one below 1 / n."""
+        return check_probability("eps", eps)
 
     def _centred(self, eps: float) -> "TailModel":
-        """The model up to location and scale, placed so that it keeps most digits near `eps`."""
+        """The model shifted so that VaR at `eps` is near 0, where ES - VaR keeps most digits."""
         return self
 
     def _holds_gains(self, eps: float) -> bool:
@@ -229,8 +235,9 @@ class TailModel(ABC):
         name = f"the tail moment of order {order:g}"
         return tail_mean(lambda u: self._quantiles(u) ** order, eps, name)
 
-    def _worst_of(self, eps: float, order: float) -> float:
-        # ES carries the unbounded part, so what is left to integrate is tame for any finite mean.
+    def _shortfall_of_order(self, eps: float, order: float) -> float:
+        # Only the difference from ES is integrated. Its weight vanishes at 0, where VaR may be
+        # unbounded, so the integral converges quickly whenever the mean is finite.
         def surplus(u: Floats) -> Floats:
             weight = np.expm1((order - 1) * np.log1p(-np.minimum(u / eps, 1 - 2.0**-53)))
             return np.asarray(weight * (self._quantiles(u) - middle))
@@ -240,8 +247,16 @@ class TailModel(ABC):
         return middle + order * (excess + tail_mean(surplus, eps, f"ES of order {order:g}"))
 
 
+def check_model(label: str, value: object) -> None:
+    if not isinstance(value, TailModel):
+        raise TypeError(
+            f"{label} must be a tail model, got {type(value).__name__}; "
+            "wrap it in `from_scipy` or `from_sample`"
+        )
+
+
 class ArrayModel(TailModel):
-    """A model that is written for arrays of levels."""
+    """A model that implements VaR and ES for arrays of tail probabilities."""
 
     @abstractmethod
     def _quantiles(self, u: Floats) -> Floats: ...
@@ -250,7 +265,7 @@ class ArrayModel(TailModel):
     def _shortfalls(self, u: Floats) -> Floats: ...
 
     def value_at_risk(self, eps: float) -> float:
-        return float(self._quantiles(np.array([check_level("eps", eps)]))[0])
+        return float(self._quantiles(np.array([check_probability("eps", eps)]))[0])
 
     def expected_shortfall(self, eps: float) -> float:
-        return float(self._shortfalls(np.array([check_level("eps", eps)]))[0])
+        return float(self._shortfalls(np.array([check_probability("eps", eps)]))[0])

@@ -1,4 +1,4 @@
-"""Multi-PELVE: one ES level for many members (Laudagé and Sass)."""
+"""Multi-PELVE: one multiplier for many members (Laudagé and Sass)."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_choice, check_number
-from pelve_frames._multi_weights import (
+from pelve_frames._core.checks import check_choice, check_number
+from pelve_frames._core.member_weights import (
     Aggregation,
     ByMember,
     MemberWeights,
     MultiKind,
     member_weights,
 )
-from pelve_frames._types import Floats
-from pelve_frames.models._model import TailModel, check_level
+from pelve_frames._core.types import Floats
+from pelve_frames.models._model import TailModel, check_model, check_probability
 
 Models = Sequence[TailModel] | Mapping[Any, TailModel]
 
-_FIRST_STRETCHES = 16
+_FIRST_INTERVALS = 16
 # Minima closer together than this share of c are not told apart.
 _RESOLUTION = 2e-4
-_MOST_STRETCHES = 4000
+_MOST_INTERVALS = 4000
 
 
 def _named(models: Models) -> dict[Hashable, TailModel]:
@@ -34,88 +34,87 @@ def _named(models: Models) -> dict[Hashable, TailModel]:
     if not named:
         raise ValueError("`models` is empty; give at least one tail model")
     for name, model in named.items():
-        if not isinstance(model, TailModel):
-            raise TypeError(
-                f"member {name!r} is a {type(model).__name__}, not a tail model; "
-                "wrap it in `from_scipy` or `from_sample`"
-            )
+        check_model(f"member {name!r}", model)
     return named
 
 
 @dataclass(frozen=True)
-class _Market:
+class _Members:
     models: list[TailModel]
     eps: float
     var: Floats
 
     def changes(self, multipliers: Floats) -> Floats:
         """ES(c × eps) - VaR(eps), as multipliers by members."""
-        tails = np.minimum(multipliers * self.eps, 1.0)
-        return np.array([model._shortfalls(tails) for model in self.models]).T - self.var
+        probs = np.minimum(multipliers * self.eps, 1.0)
+        return np.array([model._shortfalls(probs) for model in self.models]).T - self.var
 
     def error_falls(self, multipliers: Floats, weights: Floats) -> Any:
-        """Whether the mean square error falls there; the slope of ES is (Q - ES) / tail."""
-        tails = np.minimum(multipliers * self.eps, 1.0 - 1e-12)
-        heights = np.array([model._quantiles(tails) for model in self.models]).T - self.var
+        """Whether the mean square error falls there; the slope of ES is (VaR - ES) / u."""
+        probs = np.minimum(multipliers * self.eps, 1.0 - 1e-12)
+        heights = np.array([model._quantiles(probs) for model in self.models]).T - self.var
         changes = self.changes(multipliers)
         return (changes * (heights - changes)) @ weights < 0
 
 
 def _first_true(holds: Any, low: float, high: float) -> float:
-    """Bisection, since these conditions have kinks and flat stretches."""
+    """The least c that `holds`, by bisection, since the functions have kinks and flat parts."""
     while high - low > 1e-13 * high:
         middle = (low + high) / 2
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high
 
 
-def _systemic(market: _Market, pelves: Floats, floor: float) -> float:
+def _systemic(members: _Members, pelves: Floats, floor: float) -> float:
+    """The least c at which the total of the reserves, each at least `floor`, does not rise."""
+
     def holds(c: float) -> bool:
-        shortfalls = market.var + market.changes(np.array([c]))[0]
-        return bool((np.maximum(shortfalls, floor) - np.maximum(market.var, floor)).sum() <= 0)
+        shortfalls = members.var + members.changes(np.array([c]))[0]
+        return bool((np.maximum(shortfalls, floor) - np.maximum(members.var, floor)).sum() <= 0)
 
     if holds(1.0):
         return 1.0
-    if pelves.max() == math.inf and not holds(1 / market.eps):
+    if pelves.max() == math.inf and not holds(1 / members.eps):
         return math.inf
-    return _first_true(holds, 1.0, min(pelves.max(), 1 / market.eps))
+    return _first_true(holds, 1.0, min(pelves.max(), 1 / members.eps))
 
 
-def _promising_stretches(market: _Market, weights: Floats, low: float, high: float) -> Floats:
-    """Short stretches of c, outside which the error cannot be least.
+def _candidate_intervals(members: _Members, weights: Floats, low: float, high: float) -> Floats:
+    """Short intervals of c that together hold the least error, by branch and bound.
 
-    Each change in reserve falls with c, so its values at a stretch's ends bound its square.
+    Each change in reserve falls with c, so its values at an interval's ends bound its square.
     """
-    points = np.geomspace(low, high, _FIRST_STRETCHES + 1)
-    changes = market.changes(points)
+    points = np.geomspace(low, high, _FIRST_INTERVALS + 1)
+    changes = members.changes(points)
     while True:
         nearest = np.maximum(changes[1:], 0) + np.minimum(changes[:-1], 0)
-        alive = nearest**2 @ weights <= (changes**2 @ weights).min() * (1 + 1e-9)
-        coarse = np.flatnonzero(alive & (points[1:] > points[:-1] * (1 + _RESOLUTION)))
-        if not coarse.size or alive.sum() > _MOST_STRETCHES:
-            stretches: Floats = np.column_stack([points[:-1], points[1:]])[alive]
-            return stretches
+        kept = nearest**2 @ weights <= (changes**2 @ weights).min() * (1 + 1e-9)
+        coarse = np.flatnonzero(kept & (points[1:] > points[:-1] * (1 + _RESOLUTION)))
+        if not coarse.size or kept.sum() > _MOST_INTERVALS:
+            intervals: Floats = np.column_stack([points[:-1], points[1:]])[kept]
+            return intervals
         middles = (points[coarse] + points[coarse + 1]) / 2
         points = np.insert(points, coarse + 1, middles)
-        changes = np.insert(changes, coarse + 1, market.changes(middles), axis=0)
+        changes = np.insert(changes, coarse + 1, members.changes(middles), axis=0)
 
 
-def _mse(market: _Market, pelves: Floats, weights: Floats) -> float:
-    low, high = np.minimum([pelves[weights > 0].min(), pelves[weights > 0].max()], 1 / market.eps)
+def _mse(members: _Members, pelves: Floats, weights: Floats) -> float:
+    """The least c with the least error. It lies between the members' own PELVEs."""
+    low, high = np.minimum([pelves[weights > 0].min(), pelves[weights > 0].max()], 1 / members.eps)
     if high - low <= 1e-13 * high:
         return float(low)
-    points = np.unique(_promising_stretches(market, weights, low, high))
-    falls = market.error_falls(points, weights)
+    points = np.unique(_candidate_intervals(members, weights, low, high))
+    falls = members.error_falls(points, weights)
 
     def rises(c: float) -> bool:
-        return not market.error_falls(np.array([c]), weights)[0]
+        return not members.error_falls(np.array([c]), weights)[0]
 
     minima = [] if falls[0] else [points[0]]
     minima += [
         _first_true(rises, *points[i : i + 2]) for i in np.flatnonzero(falls[:-1] & ~falls[1:])
     ]
     minima += [points[-1]] if falls[-1] else []
-    errors = market.changes(np.array(minima)) ** 2 @ weights
+    errors = members.changes(np.array(minima)) ** 2 @ weights
     return float(minima[np.argmax(errors <= errors.min() * (1 + 1e-12))])
 
 
@@ -153,7 +152,7 @@ def multi_pelve(
     >>> round(pf.models.multi_pelve(members, 0.05, "average"), 9)  # of 2 and 4
     3.0
     """
-    named, eps = _named(models), check_level("eps", eps)
+    named, eps = _named(models), check_probability("eps", eps)
     check_choice("kind", kind, MultiKind)
     check_choice("g", g, Aggregation)
     shares = member_weights(weights, sizes, list(named))
@@ -163,10 +162,10 @@ def multi_pelve(
     if kind == "worst_case":
         return float(pelves.max())
     var = np.array([model.value_at_risk(eps) for model in named.values()])
-    market = _Market(list(named.values()), eps, var)
+    members = _Members(list(named.values()), eps, var)
     if kind == "mse":
-        return _mse(market, pelves, shares)
-    return float(_systemic(market, pelves, 0.0 if g == "positive_part" else -math.inf))
+        return _mse(members, pelves, shares)
+    return float(_systemic(members, pelves, 0.0 if g == "positive_part" else -math.inf))
 
 
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:
@@ -182,7 +181,7 @@ def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:
     >>> pf.models.reserve_changes(members, 0.05, 2.5)["change"].round(9).item()
     -1.25
     """
-    named, eps = _named(models), check_level("eps", eps)
+    named, eps = _named(models), check_probability("eps", eps)
     if not 1 <= check_number("pelve", pelve) <= (1 + 1e-12) / eps:
         raise ValueError(f"`pelve` must be from 1 to 1 / eps = {1 / eps:g}, got {pelve!r}")
     var, change = pl.col("value_at_risk"), pl.col("expected_shortfall") - pl.col("value_at_risk")

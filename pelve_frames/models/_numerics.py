@@ -8,42 +8,55 @@ import numpy as np
 from scipy.integrate import cubature
 from scipy.optimize import brentq
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Booleans, Floats
 
-LEAST_LEVEL = 1e-100
-# A tail is followed in steps that divide the level by 16, which keeps 1 - level exact.
+LEAST_PROB = 1e-100
+# Integrals approach 0 in steps that divide the probability u by 16, which keeps 1 - u exact.
 _STEP = math.log(16)
 _STEPS_TO_ZERO, _STEPS_TO_ONE = 100, 9
 _WORST_ERROR = 1e-7
 
 
 class UndefinedError(ValueError):
-    """A measure has no value at this level, though it may have one at another."""
+    """A measure has no value at this tail probability, though it may have one at another."""
 
 
-def first_level(falling: Callable[[float], float], start: float) -> float | None:
-    """The level at which a function that never rises reaches 0; None if it does not."""
-    low = high = start
-    factor = 4.0
+def find_root(falling: Callable[[float], float], start: float) -> float | None:
+    """The tail probability at which a non-increasing function reaches 0; None if it never does."""
+    # Widen a bracket from `start` by growing factors, until the sign changes.
+    low, high, factor = start, start, 4.0
     if falling(start) > 0:
-        while True:
+        while high == start or not falling(high) <= 0:
             if high == 1:
                 return None
             low, high, factor = high, min(1.0, high * factor), factor * 2
-            if falling(high) <= 0:
-                break
     else:
-        while True:
-            if low <= LEAST_LEVEL:
+        while low == start or not falling(low) > 0:
+            if low <= LEAST_PROB:
                 return None
-            low, high, factor = max(LEAST_LEVEL, low / factor), low, factor * 2
-            if falling(low) > 0:
-                break
+            low, high, factor = max(LEAST_PROB, low / factor), low, factor * 2
     return float(brentq(falling, low, high, xtol=5e-324, rtol=1e-15, maxiter=500))
 
 
+def newton_step(
+    x: Floats, miss: Floats, slope: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Booleans, Floats, Floats]:
+    """One step towards the roots of many rising functions, whose values at `x` are `miss`.
+
+    Returns the next points, where they came from Newton's method, and the narrowed brackets. Where
+    Newton's step leaves the bracket, the next point is the bracket's middle.
+
+    scipy's `elementwise.find_root` uses no derivatives, and is about ten times slower here.
+    """
+    low, high = np.where(miss > 0, low, x), np.where(miss > 0, x, high)
+    with np.errstate(all="ignore"):
+        newton = x - miss / slope
+    inside = (low <= newton) & (newton <= high)
+    return np.where(inside, newton, (low + high) / 2), inside, low, high
+
+
 def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) -> float:
-    """The integral from the first edge to the last, where `size` is about that of its modulus."""
+    """The integral from the first edge to the last, where `size` is roughly that of |function|."""
     # scipy asks for each point two or three times, and a model may solve an equation for each.
     known: dict[float, float] = {}
 
@@ -66,7 +79,11 @@ def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) 
 
 
 def _mean_towards_zero(function: Callable[[Floats], Floats], start: float, steps: int) -> float:
-    """Integrates over the logarithm of the level, and continues the last decay for the rest."""
+    """The mean over (0, `start`), or NaN if it does not converge.
+
+    It is integrated over log u for at most `steps` steps. The rest is extrapolated from the rate at
+    which the last terms decay.
+    """
     terms: list[float] = []
     for step in range(steps + 1):
         term = float(function(np.array([start / 16.0**step]))[0]) / 16.0**step
@@ -88,7 +105,7 @@ def _mean_towards_zero(function: Callable[[Floats], Floats], start: float, steps
 
 
 def tail_mean(function: Callable[[Floats], Floats], eps: float, name: str) -> float:
-    """The mean over (0, `eps`) of a function of the level, which may be unbounded at 0 and 1."""
+    """The mean over (0, `eps`) of a function of u, which may be unbounded at 0 and 1."""
     with np.errstate(all="ignore"):
         if eps < 1:
             mean = _mean_towards_zero(function, eps, _STEPS_TO_ZERO)

@@ -1,67 +1,70 @@
-"""The level at which a tail moment equals another measure."""
+"""The tail probability at which a tail moment equals another measure."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from pelve_frames.models._numerics import LEAST_LEVEL, UndefinedError, first_level
+from pelve_frames.models._numerics import LEAST_PROB, UndefinedError, find_root
 
-if TYPE_CHECKING:
-    from pelve_frames.models._model import TailModel
+Curve = Callable[[float], float]  # a measure, as a function of the tail probability
 
 _ROUNDING = 1e-13
 
 
-def root(moment: float, order: float) -> float:
+def signed_root(moment: float, order: float) -> float:
     """A moment in the unit of the loss. One of odd order may be negative."""
     return math.copysign(abs(moment) ** (1 / order), moment)
 
 
-def last_level(quantile: Callable[[float], float], loss: float, start: float) -> float | None:
-    """The level beyond which VaR is below `loss`, at the far end of any flat stretch."""
-    return first_level(lambda u: quantile(u) - loss or math.ulp(loss), start)
+def exceedance_probability(quantile: Curve, loss: float, start: float) -> float | None:
+    """P(L ≥ `loss`): the largest tail probability at which VaR is still at least `loss`."""
+    return find_root(lambda u: quantile(u) - loss or math.ulp(loss), start)
 
 
-def _widest_tail(model: "TailModel", order: float) -> float:
-    """The level up to which the moment falls. Only an odd power tells a gain from a loss."""
-    if order % 2 == 1 or model.value_at_risk(1.0) >= 0:
+def _widest_tail(quantile: Curve, order: float) -> float:
+    """The tail probability up to which the moment falls.
+
+    Unless the power is odd, gains raise the moment again or leave it undefined.
+    """
+    if order % 2 == 1 or quantile(1.0) >= 0:
         return 1.0
-    level = last_level(model.value_at_risk, 0.0, 0.5)
-    if level is None:
+    prob = exceedance_probability(quantile, 0.0, 0.5)
+    if prob is None:
         raise UndefinedError(
             f"no equivalent level exists: every outcome is a gain, which the power {order:g} "
             "does not tell from a loss; use an odd order"
         )
-    return level * (1 - _ROUNDING)
+    return prob * (1 - _ROUNDING)
 
 
-def moment_level(
-    model: "TailModel", target: float, order: float, start: float, *, scale_free: bool
+def match_moment(
+    quantile: Curve, moment_at: Curve, order: float, target: float, start: float, scale_free: bool
 ) -> float:
-    """The level at which the tail moment, or its root, is `target`; `start` if that will do."""
-    widest = _widest_tail(model, order)
+    """The tail probability at which the moment, or with `scale_free` its root, is `target`.
 
-    def measure(level: float) -> float:
-        moment = model.tail_moment(min(level, widest), order)
-        return root(moment, order) if scale_free else moment
+    If several match, as on a flat tail, and `start` is one of them, it is returned.
+    """
+    widest = _widest_tail(quantile, order)
+
+    def measure(prob: float) -> float:
+        moment = moment_at(min(prob, widest))
+        return signed_root(moment, order) if scale_free else moment
 
     start = min(start, widest)
     gap = measure(start) - target
     if abs(gap) <= 4 * math.ulp(target):
         return start
-    level = first_level(lambda t: measure(t) - target, start)
-    if level is not None:
-        return min(level, widest)
+    prob = find_root(lambda t: measure(t) - target, start)
+    if prob is not None:
+        return min(prob, widest)
     if gap > 0 and measure(widest) - target <= _ROUNDING * gap:
         return widest
-    subject = f"the {'root of the ' * scale_free}tail moment of order {order:g}"
+    subject = f"the {'signed_root of the ' * scale_free}tail moment of order {order:g}"
     if gap < 0:
-        reach = f"is at most {measure(LEAST_LEVEL):.6g} at every level from {LEAST_LEVEL:g}"
+        limit = f"is at most {measure(LEAST_PROB):.6g} at every level from {LEAST_PROB:g}"
     else:
-        reach = f"is at least {measure(widest):.6g}" + " on tails without gains" * (widest < 1)
+        limit = f"is at least {measure(widest):.6g}" + " on tails without gains" * (widest < 1)
+    hint = "" if scale_free else ", or `scale_free=True`"
     raise UndefinedError(
-        f"no equivalent level exists: {subject} {reach}, and would have to be {target:.6g}; "
-        f"use a {'smaller' if gap > 0 else 'larger'} `eps`"
-        + ", or `scale_free=True`"
-        * (not scale_free)
+        f"no equivalent level exists: {subject} {limit}, and would have to be {target:.6g}; "
+        f"use a {'smaller' if gap > 0 else 'larger'} `eps`{hint}"
     )

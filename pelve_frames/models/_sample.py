@@ -1,7 +1,8 @@
 """The tail model of a sample of losses.
 
-Positions count losses from the largest. Q is flat (empirical) or straight (smoothed) from each
-whole position to the next, so every measure is a finite sum.
+A position counts losses from the largest, which has position 0, and Q is VaR as a function of the
+position. Q is constant (empirical) or linear (smoothed) from each whole position to the next, so
+every measure is a finite sum.
 """
 
 import copy
@@ -12,10 +13,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pelve_frames._checks import check_choice, check_magnitude, least_samples, to_floats
-from pelve_frames._moments import check_low, check_power
-from pelve_frames._types import COUNT_ROUNDING, Floats, Integers, Method
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel, check_level
+from pelve_frames._core.checks import check_choice, check_magnitude, least_samples, to_floats
+from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
+from pelve_frames._estimators.moments import check_low, check_power
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel, check_probability
 from pelve_frames.models._numerics import UndefinedError
 
 
@@ -27,7 +28,7 @@ def _mean_powers(high: Floats, low: Floats, order: float) -> Floats:
             term = term * low
             total = total * high + term
         return total / (order + 1)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a flat piece is set apart below
+    with np.errstate(divide="ignore", invalid="ignore"):  # 0 / 0 on a flat piece is replaced below
         fall = (high - np.maximum(low, 0)) / high
         share = -np.expm1((order + 1) * np.log1p(-fall)) / ((order + 1) * fall)
     return high**order * np.where(high > low, share, 1.0)
@@ -39,7 +40,7 @@ class Sample(ArrayModel):
         self._smoothed = method == "smoothed"
         self._pieces = losses.size - self._smoothed
         self._falls = np.append(self._losses[:-1] - self._losses[1:], 0.0)
-        # The integral of Q less its value at each whole position. No term is negative.
+        # `_excess[j]` is the integral of Q - Q(j) from 0 to j. No term is negative, so none cancel.
         steps = (np.arange(1, losses.size) - 0.5 * self._smoothed) * self._falls[:-1]
         self._excess: Floats = np.append(0, np.cumsum(steps, dtype=np.longdouble)).astype(float)
 
@@ -48,36 +49,36 @@ class Sample(ArrayModel):
         return f"from_sample(<{self._losses.size:,} losses>, method={method!r})"
 
     def _positions(self, u: Floats) -> Floats:
-        """Made whole when only rounding keeps them from that, as in 100 × 0.29."""
+        """Rounded where they are within float error of a whole number, as 100 × 0.29 is."""
         count = u * self._pieces
         whole = np.floor(count + 0.5)
         rounded = (np.abs(count - whole) <= self._pieces * COUNT_ROUNDING) & (whole > 0)
         return np.where(rounded, whole, count)
 
-    def _position(self, level: float) -> float:
-        return float(self._positions(np.array(level)))
+    def _position(self, prob: float) -> float:
+        return float(self._positions(np.array(prob)))
 
-    def _drop(self, position: Floats | float, rank: Integers | int) -> Floats:
-        """How far Q has fallen below the loss at `rank`."""
-        return np.asarray((position - rank) * self._falls[rank] * self._smoothed)
+    def _drop(self, position: Floats | float, index: Integers | int) -> Floats:
+        """How far Q has fallen below the loss at `index`."""
+        return np.asarray((position - index) * self._falls[index] * self._smoothed)
 
     def _quantiles(self, u: Floats) -> Floats:
         position = self._positions(u)
-        rank = np.minimum(position.astype(np.int64), self._losses.size - 1)
-        return self._losses[rank] - self._drop(position, rank)
+        index = np.minimum(position.astype(np.int64), self._losses.size - 1)
+        return self._losses[index] - self._drop(position, index)
 
     def _mean_excess(self, position: Floats) -> tuple[Integers, Floats]:
-        """The rank of the tail's last loss, and ES less that loss."""
-        rank = np.ceil(position).astype(np.int64) - 1
-        area = self._excess[rank] - 0.5 * (position - rank) * self._drop(position, rank)
-        return rank, area / position
+        """The index of the tail's last loss, and ES less that loss."""
+        index = np.ceil(position).astype(np.int64) - 1
+        area = self._excess[index] - 0.5 * (position - index) * self._drop(position, index)
+        return index, area / position
 
     def _shortfalls(self, u: Floats) -> Floats:
-        rank, excess = self._mean_excess(self._positions(u))
-        return self._losses[rank] + excess
+        index, excess = self._mean_excess(self._positions(u))
+        return self._losses[index] + excess
 
-    def _estimable(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+    def _check_eps(self, eps: float) -> float:
+        eps = check_probability("eps", eps)
         if self._losses.size < least_samples(eps):
             raise UndefinedError(
                 f"{self._losses.size} losses hold none in a tail of eps={eps:g}; "
@@ -91,24 +92,24 @@ class Sample(ArrayModel):
         return centred
 
     def pelve(self, eps: float) -> float:
-        eps = self._estimable(eps)
+        eps = self._check_eps(eps)
         tail, losses = self._position(eps), self._losses
-        rank = min(int(tail), losses.size - 1)
-        drop = float(self._drop(tail, rank))
-        if losses[0] == losses[rank] and drop == 0:
+        index = min(int(tail), losses.size - 1)
+        drop = float(self._drop(tail, index))
+        if losses[0] == losses[index] and drop == 0:
             return 1.0
 
         def height(position: int) -> float:
-            return float(losses[position] - losses[rank]) + drop
+            return float(losses[position] - losses[index]) + drop
 
         def area(position: int) -> float:
             """The integral of Q - VaR, which rises up to the tail's edge and then falls."""
             last = min(position, losses.size - 1)
             return float(self._excess[last]) + position * height(last)
 
-        end = bisect_left(range(self._pieces + 1), True, rank + 1, key=lambda j: area(j) <= 0)
+        end = bisect_left(range(self._pieces + 1), True, index + 1, key=lambda j: area(j) <= 0)
         if end > self._pieces:
-            excess = area(rank) + 0.5 * (tail - rank) * drop
+            excess = area(index) + 0.5 * (tail - index) * drop
             return 1 / eps if area(self._pieces) <= MEAN_ROUNDING * excess else math.inf
         if self._smoothed:
             fall = float(self._falls[end - 1])
@@ -121,29 +122,29 @@ class Sample(ArrayModel):
         return max(1.0, min((end - 1 + part) / tail, 1 / eps))
 
     def dual_pelve(self, eps: float) -> float:
-        tail = self._position(self._estimable(eps))
-        rank, excess = self._mean_excess(np.array(tail))
-        losses, base, es = self._losses, self._losses[rank], float(excess)
-        if losses[0] == base and self._drop(tail, rank) == 0:
+        tail = self._position(self._check_eps(eps))
+        index, excess = self._mean_excess(np.array(tail))
+        losses, base, es = self._losses, self._losses[index], float(excess)
+        if losses[0] == base and self._drop(tail, index) == 0:
             return 1.0
         least = es - MEAN_ROUNDING * abs(es)
-        count = bisect_left(losses, True, 1, int(rank) + 1, key=lambda loss: loss - base < least)
+        count = bisect_left(losses, True, 1, int(index) + 1, key=lambda loss: loss - base < least)
         if not self._smoothed:
             return max(1.0, tail / count)
         part = max(0.0, (losses[count - 1] - base) - es) / self._falls[count - 1]
         return max(1.0, float(tail / (count - 1 + part)))
 
     def _between(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
-        """The pieces of Q between two levels: their edges from 0 to 1, and Q at both ends."""
+        """The pieces from `low` to `high`: their edges scaled to (0, 1), and Q at both ends."""
         start, end = self._position(low), self._position(high)
-        ranks = np.arange(int(start), math.ceil(end))
-        edges = np.concatenate([[start], ranks[1:], [end]])
-        first = self._losses[ranks] - self._drop(edges[:-1], ranks)
+        indices = np.arange(int(start), math.ceil(end))
+        edges = np.concatenate([[start], indices[1:], [end]])
+        first = self._losses[indices] - self._drop(edges[:-1], indices)
         last = np.append(first[1:], self.value_at_risk(high)) if self._smoothed else first
         return (edges - start) / (end - start), first, last
 
     def range_value_at_risk(self, low: float, high: float) -> float:
-        high = check_level("high", high)
+        high = check_probability("high", high)
         edges, first, last = self._between(check_low(low, high), high)
         return float(np.sum(np.diff(edges) * (first + last)) / 2)
 
@@ -156,8 +157,9 @@ class Sample(ArrayModel):
         powers = _mean_powers(first, last, order) if self._smoothed else first**order
         return float(np.sum(np.diff(edges) * powers))
 
-    def _worst_of(self, eps: float, order: float) -> float:
-        # By parts: each fall of Q counts with the chance that the worst draw lies above it.
+    def _shortfall_of_order(self, eps: float, order: float) -> float:
+        # Integration by parts: each fall of Q is weighted by the probability that the worst of
+        # `order` draws lies above it.
         edges, first, last = self._between(0.0, eps)
         rest = 1 - edges
         if self._smoothed:

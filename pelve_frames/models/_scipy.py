@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pelve_frames._types import Floats
-from pelve_frames.models._cells import SPARING, USUAL, Effort
+from pelve_frames._core.types import Floats
+from pelve_frames.models._cells import COARSE, FINE, Tolerance
 from pelve_frames.models._density import Density
 from pelve_frames.models._families import GeneralisedPareto, Lognormal, Normal, Standard, Student
 from pelve_frames.models._model import ArrayModel, TailModel
@@ -17,12 +17,13 @@ from pelve_frames.models._numerics import tail_mean
 
 # A narrower lognormal has too few digits left between its VaR and ES, a wider one overflows.
 _SIGMAS = 1e-6, 20.0
+# The largest distance of the median from zero, in interquartile ranges.
 _FARTHEST = 1e7
 
 
 @dataclass(frozen=True, repr=False)
 class Scaled(ArrayModel):
-    """`loc + scale * standard`. PELVE ignores both, so it keeps its digits far from zero."""
+    """`loc + scale * standard`. PELVE is taken from `standard`, so `loc` costs it no digits."""
 
     standard: Standard
     loc: float
@@ -47,8 +48,8 @@ class Scaled(ArrayModel):
     def higher_order_pelve(self, eps: float, order: float) -> float:
         return self.standard.higher_order_pelve(eps, order)
 
-    def _worst_of(self, eps: float, order: float) -> float:
-        return self.loc + self.scale * self.standard._worst_of(eps, order)
+    def _shortfall_of_order(self, eps: float, order: float) -> float:
+        return self.loc + self.scale * self.standard._shortfall_of_order(eps, order)
 
     def _moment(self, eps: float, order: float) -> float:
         if order >= self.standard.tail_index:
@@ -56,7 +57,7 @@ class Scaled(ArrayModel):
                 f"the tail moment of order {order:g} of {self.name} is infinite; "
                 f"use an order below its tail index, {self.standard.tail_index:.6g}"
             )
-        with np.errstate(all="ignore"):  # the integral explains an overflow
+        with np.errstate(all="ignore"):  # after an overflow, the integral below raises the error
             moment = self.standard.scaled_moment(eps, order, self.loc, self.scale)
         return super()._moment(eps, order) if moment is None or not moment < math.inf else moment
 
@@ -71,7 +72,7 @@ class Quantiles(Standard):
         return np.asarray(self.dist.isf(u) if hasattr(self.dist, "isf") else self.dist.iccdf(u))
 
     def _shortfalls(self, u: Floats) -> Floats:
-        means = [tail_mean(self._quantiles, level, "the mean loss") for level in u.flat]
+        means = [tail_mean(self._quantiles, prob, "the mean loss") for prob in u.flat]
         return np.array(means).reshape(u.shape)
 
 
@@ -89,9 +90,9 @@ def _too_coarse(name: str) -> ValueError:
     )
 
 
-def _numerical(dist: Any, name: str, efforts: tuple[Effort, ...] = USUAL) -> Standard:
-    """Without `efforts`, the density is not tried."""
-    # The far tails are probed on purpose, and the result is checked by adding it up.
+def _numerical(dist: Any, name: str, tolerances: tuple[Tolerance, ...] = FINE) -> Standard:
+    """Without `tolerances`, the density is not tried."""
+    # scipy warns when its far tails are probed. The result is checked instead: it must add up to 1.
     with warnings.catch_warnings(action="ignore"):
         quartiles = Quantiles(dist)._quantiles(np.array([0.75, 0.5, 0.25]))
         if quartiles.shape != (3,) or not quartiles[0] < quartiles[1] < quartiles[2]:
@@ -102,8 +103,8 @@ def _numerical(dist: Any, name: str, efforts: tuple[Effort, ...] = USUAL) -> Sta
                 "too few digits; centre it, and add the location as `loc` or with `+`"
             )
         low, high = map(float, dist.support())
-        density = Density.of(dist.pdf, (low, high), quartiles, efforts) if efforts else None
-    if not density and efforts is SPARING:
+        density = Density.of(dist.pdf, (low, high), quartiles, tolerances) if tolerances else None
+    if not density and tolerances is COARSE:
         raise _too_coarse(name)
     if density and density.gains.tail.index <= 1:
         raise _infinite_mean(name)
@@ -115,8 +116,8 @@ def _stable(dist: Any, alpha: float, beta: float, name: str) -> Standard:
         raise _infinite_mean(name)
     frozen = dist.dist(alpha, beta)
     frozen.parameterization = dist.parameterization
-    model = _numerical(frozen, name, SPARING)
-    # scipy's density gives out early for some parameters, which shows in the power of a tail.
+    model = _numerical(frozen, name, COARSE)
+    # For some parameters scipy's density is wrong far out. The fitted tail index then is not alpha.
     if isinstance(model, Density) and alpha < 2:
         for half, weight in ((model.losses, 1 + beta), (model.gains, 1 - beta)):
             if weight and abs(half.tail.index - alpha) > 1e-4:
@@ -153,7 +154,7 @@ def _from_frozen(dist: Any) -> Scaled:
         raise ValueError(f"{name} must have a finite `loc` and `scale`")
 
     standard: Standard
-    # A subclass may keep its parent's name, but need not keep its law.
+    # A user's subclass may have the name of a scipy family but another distribution.
     known = type(family).__module__.startswith("scipy.stats.")
     match type(family).__name__.removesuffix("_gen") if known else None:
         case "norm":
@@ -175,19 +176,19 @@ def _from_frozen(dist: Any) -> Scaled:
         case "levy_stable":
             standard = _stable(dist, shapes[0], shapes[1], name)
         case "kstwo":
-            standard = _numerical(family(*shapes), name, SPARING)
+            standard = _numerical(family(*shapes), name, COARSE)
         case "studentized_range":
             raise _too_coarse(name)
         case "pareto" | "lomax":
             standard = GeneralisedPareto(1 / shapes[0])
             loc, scale = loc + scale * (family.name == "pareto"), scale / shapes[0]
         case _:
-            # Without one of its own, scipy takes the density from differences of the cdf.
+            # If a family defines no density, scipy differentiates its cdf, which is too inexact.
             has_density = any(
                 getattr(type(family), method) is not getattr(stats.rv_continuous, method)
                 for method in ("_pdf", "_logpdf")
             )
-            standard = _numerical(family(*shapes), name, USUAL if has_density else ())
+            standard = _numerical(family(*shapes), name, FINE if has_density else ())
     return Scaled(standard, loc, scale, name)
 
 

@@ -1,4 +1,4 @@
-"""From a tail index to PELVE and back, in the limit of small levels (Li and Wang, Theorem 3)."""
+"""From a tail index to PELVE and back, as eps tends to 0 (Li and Wang, Theorem 3)."""
 
 import math
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from typing import overload
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import check_number, to_floats
-from pelve_frames._expressions.build import apply
-from pelve_frames._types import Floats
+from pelve_frames._core.batches import apply
+from pelve_frames._core.checks import check_number, to_floats
+from pelve_frames._core.types import Floats
 
 Formula = Callable[[Floats], Floats]
 
@@ -39,7 +39,8 @@ def _pelve(index: Floats) -> Floats:
 
 
 def _index(pelve: Floats) -> Floats:
-    # With z = -log(1 - 1 / index), log(PELVE) is z / (1 - exp(-z)): convex, so Newton's steps hold.
+    # With z = -log(1 - 1 / index), log(PELVE) is z / (1 - exp(-z)). That is convex, so Newton's
+    # method converges without a bracket.
     target = np.log(pelve / math.e)
     z = 2 * target
     for _ in range(8):
@@ -59,7 +60,7 @@ def pelve_from_tail_index(tail_index: float) -> float: ...
 @overload
 def pelve_from_tail_index(tail_index: pl.Expr) -> pl.Expr: ...
 def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
-    """Compute (α / (α - 1))^α, the PELVE that a tail of index α tends to at small levels.
+    """Compute (α / (α - 1))^α, the PELVE that a tail of index α tends to as eps shrinks.
 
     An index of 1 or less is an error, or null in an expression.
 

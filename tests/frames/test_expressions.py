@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 import literal
 import pelve_frames as pf
-from pelve_frames._spans import _earlier_by_months
+from pelve_frames._estimators.time_windows import _earlier_by_months
 
 ENGINES = ["in-memory", "streaming"]
 X = pl.col("x")

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import pelve_frames as pf
-from pelve_frames._multi_weights import member_weights
+from pelve_frames._core.member_weights import member_weights
 from pelve_frames.models import from_sample, from_scipy, multi_pelve, reserve_changes
 from project import SECTORS, Project, cell, day, random_prices
 

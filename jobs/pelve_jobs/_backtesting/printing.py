@@ -36,8 +36,8 @@ def print_setting(study: Study) -> None:
     parts = [forecaster.method, f"{forecaster.window_size:,} days of {study.subject.values}"]
     if request.volatility:
         parts.append(f"filtered by {request.volatility.upper()}")
-    if forecaster.fixed_pelve is not None:
-        parts.append(f"PELVE fixed at {forecaster.fixed_pelve:g}")
+    if request.fixed_pelve is not None:
+        parts.append(f"PELVE fixed at {request.fixed_pelve:g}")
     source = "your own" if request.forecasts else ", ".join(parts)
     say(f"Forecasts at eps {forecaster.eps:g}: {source}. Tests reject at 5%.")
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from pelve_frames._backtests.forecaster import Forecaster
-from pelve_frames._types import Method
+from pelve_frames._backtests.historical import check_fixed_pelve
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Method
 from pelve_jobs._config.sections import Estimate
 from pelve_jobs._errors import UsageError, as_usage_errors
 
@@ -33,18 +34,19 @@ class Request:
             if getattr(self, name) is not None:
                 raise UsageError(f"{_flag(name)} does not apply to --forecasts; remove it")
 
-    def forecaster(self, defaults: Estimate) -> Forecaster:
+    def forecaster(self, defaults: Estimate) -> EstimationOptions:
         if self.window_size not in (None, defaults.window_size):
             changes = {"window_size": self.window_size, "min_samples": None}
             defaults = defaults.model_copy(update=changes)
         with as_usage_errors():
-            return Forecaster.checked(
+            options = EstimationOptions(
                 defaults.window_size,
                 defaults.needed_samples if self.min_samples is None else self.min_samples,
                 defaults.eps[0] if self.eps is None else self.eps,
                 self.method or defaults.methods[0],
-                self.fixed_pelve,
             )
+            check_fixed_pelve(self.fixed_pelve, options.eps)
+            return options
 
 
 def _flag(name: str) -> str:

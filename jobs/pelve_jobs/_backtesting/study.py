@@ -9,8 +9,8 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames._backtests.capital import VAR_EPS
-from pelve_frames._backtests.forecaster import Forecaster
-from pelve_frames._checks import least_samples
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.options import EstimationOptions
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_jobs._backtesting.request import Request
 from pelve_jobs._series import Subject
@@ -33,7 +33,7 @@ class Study:
 
     subject: Subject
     request: Request
-    forecaster: Forecaster
+    forecaster: EstimationOptions
 
     @cached_property
     def result(self) -> pf.Backtest:
@@ -50,7 +50,7 @@ class Study:
             **self._arguments,
             eps=forecaster.eps,
             method=forecaster.method,
-            fixed_pelve=forecaster.fixed_pelve,
+            fixed_pelve=self.request.fixed_pelve,
             start=start,
         )
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import least_samples
-from pelve_frames._types import MEASURES
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.types import MEASURES
 from pelve_frames.models._calibration.targets import ROUNDING
 from pelve_jobs._commands.calibrate_request import Fit, Request
 from pelve_jobs._errors import UsageError

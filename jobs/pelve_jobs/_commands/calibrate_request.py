@@ -7,10 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_frames._checks import check_eps, least_samples
-from pelve_frames._types import Method
+from pelve_frames._core.checks import check_eps, least_samples
+from pelve_frames._core.types import Method
 from pelve_frames.models import CalibratedModel, TailModel, calibrate, from_sample
-from pelve_frames.models._model import check_level
+from pelve_frames.models._model import check_probability
 from pelve_jobs._errors import UsageError, as_usage_errors
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._series import Subject, chosen, read_and_tell, subject_of
@@ -44,7 +44,7 @@ def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
         if eps in pairs:
             raise UsageError(f"{flag} names eps={eps:g} twice; keep one")
         with _worded(f"{flag} {text}: "):
-            pairs[check_eps(eps) if flag == "--target" else check_level("eps", eps)] = value
+            pairs[check_eps(eps) if flag == "--target" else check_probability("eps", eps)] = value
     return dict(sorted(pairs.items()))
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_frames._checks import check_eps, check_window
-from pelve_frames._intervals import check_confidence
-from pelve_frames._types import Dependence, Method
+from pelve_frames._core.checks import check_eps, check_window
+from pelve_frames._core.types import Dependence, Method
+from pelve_frames._estimators.intervals import check_confidence
 from pelve_jobs._errors import UsageError, as_usage_errors
 from pelve_jobs._estimating.meaning import meaning
 from pelve_jobs._estimating.tables import Choices, overall, rolling

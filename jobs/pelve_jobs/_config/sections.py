@@ -14,11 +14,10 @@ from pydantic import (
     model_validator,
 )
 
-from pelve_frames._checks import check_eps, check_window
-from pelve_frames._intervals import check_confidence
+from pelve_frames._core.checks import check_eps, check_window
+from pelve_frames._estimators.intervals import check_confidence
 from pelve_frames._panels.exchanges import check_calendar
 from pelve_frames._panels.weights import checked_weights
-from pelve_frames._types import Dependence, Method, Rebalance
 from pelve_jobs._config.values import (
     Day,
     Text,

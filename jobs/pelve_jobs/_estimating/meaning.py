@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pelve_frames._checks import least_samples
+from pelve_frames._core.checks import least_samples
 
 _FEW_LOSSES = 10
 # Further in, PELVE describes the body of the distribution, and is low even for heavy tails.

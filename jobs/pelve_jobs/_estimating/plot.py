@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from pelve_frames import charts
-from pelve_frames._checks import least_samples
-from pelve_frames._drawing import BLUE, band, figure, line, mark_thresholds
-from pelve_frames._spans import Spans
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.spans import Spans
+from pelve_frames.charts._drawing import BLUE, band, figure, line, mark_thresholds
 from pelve_jobs._errors import UsageError
 from pelve_jobs._estimating.tables import Choices
 from pelve_jobs._report.page import thinned, write_page

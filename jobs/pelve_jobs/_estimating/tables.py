@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from pelve_frames._backtests.capital import ES_EPS, VAR_EPS, capital_ratio, neutral_level
-from pelve_frames._estimators import Tail
+from pelve_frames._core.types import Dependence, Method
+from pelve_frames._estimators.intervals import INTERVAL, Interval
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows, whole
-from pelve_frames._intervals import INTERVAL, Interval
-from pelve_frames._types import Dependence, Method
 from pelve_jobs._config.sections import usual_min_samples
 from pelve_jobs._reading import SeriesFile
 from pelve_jobs._series import Subject

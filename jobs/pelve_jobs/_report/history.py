@@ -7,7 +7,7 @@ import polars as pl
 import pelve_frames as pf
 from pelve_frames import charts
 from pelve_frames._backtests.capital import VAR_EPS
-from pelve_frames._checks import least_samples
+from pelve_frames._core.checks import least_samples
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._errors import UsageError

@@ -7,7 +7,7 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames._backtests.capital import VAR_EPS
-from pelve_frames._checks import least_samples
+from pelve_frames._core.checks import least_samples
 from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._likely_errors import ERROR_KINDS, ranked_errors

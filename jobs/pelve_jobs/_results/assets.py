@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._estimators import Tail
-from pelve_frames._intervals import Interval
+from pelve_frames._core.types import Floats
+from pelve_frames._estimators.intervals import Interval
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._panels.assets import to_rows
 from pelve_frames._panels.sector_intervals import SectorStudy
-from pelve_frames._types import Floats
 from pelve_jobs._config.sections import Estimate, Setting
 from pelve_jobs._progress import progress
 from pelve_jobs._results.history import History

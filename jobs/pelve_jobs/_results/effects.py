@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames._estimators import Tail
+from pelve_frames._estimators.tail import Tail
 from pelve_frames._panels.harm import AssetHarm, Harm, PortfolioHarm
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.portfolios import PortfolioPath

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pelve_frames._estimators import Tail
+from pelve_frames._core.types import Floats
+from pelve_frames._estimators.tail import Tail
+from pelve_frames._panels.member_losses import MemberLosses
 from pelve_frames._panels.membership import member_matrix
-from pelve_frames._panels.multi_levels import MemberLosses
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
-from pelve_frames._types import Floats
 from pelve_jobs._config.sections import Setting
 
 
@@ -40,14 +40,14 @@ class SectorLevels:
         if self._membership is not None:
             counts &= member_matrix(self._membership, batch, self._members.dates)
         for ticker, own, counted in zip(batch, pelve, counts, strict=True):
-            self._members.counts[self._row_of[ticker]] = counted
+            self._members.has_estimate[self._row_of[ticker]] = counted
             for group in self._groups_of(ticker):
                 np.maximum(self._worst[group], own, out=self._worst[group], where=counted)
 
     def levels(self, setting: Setting, since: date) -> pl.DataFrame:
         first = int(np.searchsorted(self._members.dates, np.datetime64(since)))
         tail = Tail(setting.eps, setting.method)
-        rows = self._members.levels(self._groups, tail, setting.window_size, first)
+        rows = self._members.multi_pelves(self._groups, tail, setting.window_size, first)
         worst = np.array(list(self._worst.values()))[:, first:].T.ravel()
         for values in self._worst.values():
             values[:] = 0.0

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pelve_frames._core.types import MEASURES
+from pelve_frames._estimators.intervals import INTERVAL
 from pelve_frames._expressions.build import by_rows
-from pelve_frames._intervals import INTERVAL
+from pelve_frames._estimators.intervals import INTERVAL
 from pelve_frames._panels.harm import PortfolioHarm
 from pelve_frames._panels.portfolios import Portfolio, PortfolioPath, follow_portfolio
-from pelve_frames._types import MEASURES
+from pelve_frames._core.types import MEASURES
 from pelve_jobs._config.sections import Estimate, PortfolioSection
 from pelve_jobs._progress import tracked
 from pelve_jobs._results.assets import interval_for, with_setting

@@ -6,36 +6,36 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logit
 
-from pelve_frames._checks import check_number
+from pelve_frames._core.checks import check_number
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.points import require_representable
 from pelve_frames.models._calibration.recursion import inwards
 from pelve_frames.models._calibration.scaling import Scale, scaled
-from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_LEVEL, Targets
+from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_EPS, Targets
 
 _STEP = math.log(10) / 200
 
 
 def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
-    """The dual PELVE at a level is the PELVE at that level divided by it."""
-    # Steps are even in log odds, since curves also bend sharply near 1.
-    reach = np.append(expit(np.arange(logit(down_to), logit(0.9999), _STEP)), 1.0)
-    dual = np.array([check_number(f"dual_pelve({t:g})", dual_pelve(t)) for t in reach.tolist()])
+    """Targets on a grid: a dual PELVE of d at u means a PELVE of d at u / d."""
+    # The grid is uniform in log odds, since curves also bend sharply near 1.
+    es_eps = np.append(expit(np.arange(logit(down_to), logit(0.9999), _STEP)), 1.0)
+    dual = np.array([check_number(f"dual_pelve({t:g})", dual_pelve(t)) for t in es_eps.tolist()])
     if (flat := np.flatnonzero(dual <= 1 + ROUNDING)).size:
         i = flat[-1]
         raise ValueError(
-            f"the dual PELVE must be above 1, got {dual[i]:.12g} at eps={reach[i]:g}; for a flat "
+            f"the dual PELVE must be above 1, got {dual[i]:.12g} at eps={es_eps[i]:g}; for a flat "
             "tail use `calibrate`, or set `down_to` above that level"
         )
-    eps = reach / dual
+    eps = es_eps / dual
     if (falling := np.flatnonzero(eps[1:] <= eps[:-1] * (1 + ROUNDING))).size:
         i = falling[-1]
         raise ValueError(
-            f"eps / dual_pelve(eps) must rise with eps, but it is {eps[i]:.6g} at eps={reach[i]:g} "
-            f"and {eps[i + 1]:.6g} at eps={reach[i + 1]:g}; smooth the curve, or for a sample use "
-            "`calibrate` at a few levels"
+            f"eps / dual_pelve(eps) must rise with eps, but it is {eps[i]:.6g} at "
+            f"eps={es_eps[i]:g} and {eps[i + 1]:.6g} at eps={es_eps[i + 1]:g}; smooth the curve, "
+            "or for a sample use `calibrate` at a few levels"
         )
-    return Targets(eps, reach)
+    return Targets(eps, es_eps)
 
 
 def calibrate_curve(
@@ -68,8 +68,8 @@ def calibrate_curve(
             "`dual_pelve` must be a function of eps, such as `model.dual_pelve`, got "
             f"{type(dual_pelve).__name__}; for PELVE at some levels use `calibrate`"
         )
-    if not SMALLEST_LEVEL <= check_number("down_to", down_to) <= 0.5:
-        raise ValueError(f"`down_to` must be from {SMALLEST_LEVEL:g} to 0.5, got {down_to!r}")
+    if not SMALLEST_EPS <= check_number("down_to", down_to) <= 0.5:
+        raise ValueError(f"`down_to` must be from {SMALLEST_EPS:g} to 0.5, got {down_to!r}")
     targets = _read(dual_pelve, float(down_to))
     pieces = completed(inwards(targets), 0.01)
     require_representable(pieces, targets, "raise `down_to`")

@@ -5,19 +5,21 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from pelve_frames._checks import check_count
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.pieces import LOGARITHMIC, STRAIGHT, Pieces
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_level
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_probability, uniform_draws
 
 _TINY = 1e-290
 
 
 def completed(pieces: Pieces, knot: float) -> Pieces:
-    """Cover (0, 1]: flat in gaps, then an exponential body. One piece ends at `knot`."""
+    """Extend the pieces to all of (0, 1]: constant in their gaps, and exponential after the last.
+
+    The piece that holds the tail probability `knot` is split there.
+    """
     start, end = np.asarray(pieces.start), np.asarray(pieces.end)
     gaps = Pieces(end[:-1], start[1:], STRAIGHT, 0.0)
-    # This weight holds ES - VaR constant, whereas the last piece may be a cliff.
+    # This weight keeps ES - VaR constant. The last piece may be far too steep to continue.
     body = Pieces(end[-1], 1.0, LOGARITHMIC, pieces.excess(0.0, 1.0).sum() / end[-1])
     whole = Pieces.joined([pieces, gaps, body])
     cut = np.minimum(whole.end, knot)
@@ -33,7 +35,7 @@ class CalibratedModel(ArrayModel):
     ----------
     arbitrary_beyond
         The largest eps × PELVE of the targets. At larger tail probabilities they say nothing about
-        the distribution, and the model goes on only so that it is a whole one.
+        the distribution, which is completed arbitrarily.
 
     Examples
     --------
@@ -50,7 +52,7 @@ class CalibratedModel(ArrayModel):
         self._pieces, self._knot = pieces, knot
         self._ends = np.asarray(pieces.end)
         falls = pieces.at(slice(1, None)).fall(self._ends[:-1], 1.0)
-        # Summing away from the knot keeps the digits of the values near it.
+        # VaR at the ends of the pieces is summed outward from the knot, where it must be exact.
         split = np.searchsorted(self._ends, knot)
         above, below = np.cumsum(falls[:split][::-1])[::-1], np.cumsum(falls[split:])
         self._at_ends = at_knot + np.concatenate([above, [0.0], -below])
@@ -81,7 +83,7 @@ class CalibratedModel(ArrayModel):
     def _quantiles(self, u: Floats) -> Floats:
         index = np.searchsorted(self._ends, u)
         pieces = self._pieces.at(index)
-        # Measure from the edge nearer the knot: the far one may lie at the foot of a cliff.
+        # Start from the edge nearer the knot. VaR at the other may be so large that digits cancel.
         outer = pieces.end > self._knot
         fall = pieces.fall(np.where(outer, pieces.start, u), np.where(outer, u, pieces.end))
         at_edge: Floats = self._at_ends[index - outer]
@@ -90,13 +92,13 @@ class CalibratedModel(ArrayModel):
     def _shortfalls(self, u: Floats) -> Floats:
         return self._quantiles(u) + self._excesses(u) / u
 
-    def _balance(self, eps: float, reach: float) -> float:
-        """`reach` times ES(reach) - VaR(eps), free of the rounding that the location brings."""
-        deficit = self._between(eps, reach).deficit(eps, reach).sum()
+    def _balance(self, eps: float, es_eps: float) -> float:
+        """The excess less the deficit, which is `es_eps` × (ES(es_eps) - VaR(eps))."""
+        deficit = self._between(eps, es_eps).deficit(eps, es_eps).sum()
         return float(self._excesses(np.array(eps)) - deficit)
 
     def _excess(self, eps: float) -> float:
-        """0 only where the tail is flat."""
+        """The excess at `eps`. It is 0 only for a flat tail; one that underflows is an error."""
         excess = float(self._excesses(np.array(eps)))
         if excess < _TINY and np.any(self._between(0.0, eps).weight):
             raise ValueError(
@@ -105,7 +107,7 @@ class CalibratedModel(ArrayModel):
         return excess
 
     def pelve(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+        eps = check_probability("eps", eps)
         if not (excess := self._excess(eps)):
             return 1.0
         if (left := self._balance(eps, 1.0)) >= 0:
@@ -119,12 +121,12 @@ class CalibratedModel(ArrayModel):
         )
 
     def dual_pelve(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+        eps = check_probability("eps", eps)
         if not (excess := self._excess(eps)):
             return 1.0
 
         def balance(log_dual: float) -> float:
-            # The allowance picks the least root where Q is flat at the height of ES.
+            # If Q is flat at the height of ES, the small last term selects the least root.
             return self._balance(eps * math.exp(-log_dual), eps) - 1e-14 * excess
 
         high = 1.0
@@ -145,6 +147,4 @@ class CalibratedModel(ArrayModel):
         >>> bool(model.sample(1000, seed=1, eps=0.05).min() > 100)
         True
         """
-        share = check_level("eps", eps)
-        steps = np.random.default_rng(seed).integers(0, 2**52, check_count("n", n))
-        return self._quantiles(share * (steps + 0.5) / 2**52)
+        return self._quantiles(check_probability("eps", eps) * uniform_draws(n, seed))

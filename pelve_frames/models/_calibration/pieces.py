@@ -1,11 +1,11 @@
-"""Stretches of generalised Pareto quantile functions, and their integrals in closed form."""
+"""Pieces of generalised Pareto quantile functions, and their integrals in closed form."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 
 Numbers = Floats | float
 
@@ -14,15 +14,15 @@ LOGARITHMIC = 1.0
 
 
 def _off_zero(x: Numbers) -> Numbers:
-    """So that expm1(x) / x takes its limit at 0, several times faster than scipy's `exprel`."""
+    """Lets expm1(x) / x give its limit at x = 0. This is several times faster than `exprel`."""
     return x + 1e-100
 
 
 class Pieces(NamedTuple):
     """From `start` to `end`, Q falls by `weight * (u / end) ** (power - 1)` for each unit of log u.
 
-    `power` is 1 less the Pareto shape, which keeps its digits as the shape nears 1. The fields
-    broadcast, and each method gives a value for each piece.
+    `power` is 1 - shape, for the generalised Pareto shape; storing it so loses no digits as the
+    shape nears 1. The fields broadcast, and each method gives a value for each piece.
     """
 
     start: Numbers
@@ -32,7 +32,7 @@ class Pieces(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["Pieces"]) -> Self:
-        """One row of pieces, less those without width."""
+        """Concatenate the pieces, and drop those of zero width."""
         table = np.hstack([np.vstack(np.broadcast_arrays(*part)) for part in parts], dtype=float)
         return cls(*table[:, table[1] > table[0]])
 
@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
         return self._replace(weight=self.weight * factor)
 
     def _overlap(self, low: Numbers, high: Numbers) -> tuple[Floats, Floats]:
-        """The overlap's upper edge as a share of `end`, and its width in logs."""
+        """Each piece's part within (`low`, `high`): its upper edge over `end`, and log width."""
         low = np.minimum(np.maximum(low, self.start), self.end)
         high = np.minimum(np.maximum(high, low), self.end)
         with np.errstate(divide="ignore", over="ignore"):  # the first piece starts at 0

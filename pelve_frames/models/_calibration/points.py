@@ -1,11 +1,11 @@
-"""Calibration to PELVE at some levels."""
+"""Calibration to PELVE at a few tail probabilities."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from pelve_frames._checks import check_flag
+from pelve_frames._core.checks import check_flag
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.pieces import Pieces, pareto_power
 from pelve_frames.models._calibration.recursion import inwards, outwards
@@ -14,21 +14,21 @@ from pelve_frames.models._calibration.targets import Targets, check_targets
 from pelve_frames.models._calibration.two_points import two_points
 
 
-def _one_point(eps: float, reach: float) -> Pieces:
-    power = float(pareto_power(reach / eps))
-    # For a PELVE barely above 1, the whole Pareto distribution spans more than floats do.
-    end = 1.0 if -power * math.log(eps) < 200 else reach
-    return Pieces.joined([Pieces(0.0, end, power, float(reach > eps))])
+def _one_point(eps: float, es_eps: float) -> Pieces:
+    power = float(pareto_power(es_eps / eps))
+    # For a PELVE barely above 1, the whole Pareto distribution exceeds the range of floats.
+    end = 1.0 if -power * math.log(eps) < 200 else es_eps
+    return Pieces.joined([Pieces(0.0, end, power, float(es_eps > eps))])
 
 
 def _pieces(targets: Targets, *, as_printed: bool) -> Pieces:
-    eps, reach = targets
-    if eps.size == 1 or reach[-1] == eps[-1]:
-        return _one_point(eps[-1], reach[-1])
-    separate = reach[1] > eps[1] and np.all(eps[2:] >= reach[1:-1])
+    eps, es_eps = targets
+    if eps.size == 1 or es_eps[-1] == eps[-1]:
+        return _one_point(eps[-1], es_eps[-1])
+    separate = es_eps[1] > eps[1] and np.all(eps[2:] >= es_eps[1:-1])
     if eps.size > 2 and not (as_printed and separate):
         return inwards(targets)
-    first = two_points(eps[0], eps[1], reach[0], reach[1], as_printed=as_printed)
+    first = two_points(eps[0], eps[1], es_eps[0], es_eps[1], as_printed=as_printed)
     return outwards(Pieces.joined(first), targets)
 
 
@@ -67,13 +67,13 @@ def calibrate(
     with np.errstate(over="ignore", invalid="ignore"):
         pieces = completed(_pieces(checked, as_printed=as_printed), low)
     require_representable(pieces, checked, "use fewer targets, or ones further from 1")
-    return scaled(CalibratedModel(pieces, checked.reach[-1], low), low, high, scale_to)
+    return scaled(CalibratedModel(pieces, checked.es_eps[-1], low), low, high, scale_to)
 
 
 def require_representable(pieces: Pieces, targets: Targets, fix: str) -> None:
-    """Each PELVE near 1 multiplies the falls beyond it, and floats have only so much range."""
-    if (sloping := targets.eps[targets.reach > targets.eps]).size:
+    """Refuse pieces that would overflow. Each PELVE near 1 makes the later pieces much steeper."""
+    if (sloping := targets.eps[targets.es_eps > targets.eps]).size:
         with np.errstate(over="ignore", invalid="ignore"):
-            least, most = (pieces.excess(0.0, level).sum() for level in (sloping[0], 1.0))
+            least, most = (pieces.excess(0.0, prob).sum() for prob in (sloping[0], 1.0))
         if not 0 < most < least * 1e150:
             raise ValueError(f"this distribution spans too many orders of magnitude; {fix}")

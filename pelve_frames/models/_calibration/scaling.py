@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from pelve_frames._checks import LARGEST_VALUE, check_number
+from pelve_frames._core.checks import LARGEST_VALUE, check_number
 from pelve_frames.models._calibration.model import CalibratedModel
-from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_LEVEL
-from pelve_frames.models._model import TailModel, check_level
+from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_EPS
+from pelve_frames.models._model import TailModel, check_probability
 
 Scale = Mapping[float, float] | TailModel | None
 
@@ -13,7 +13,7 @@ Scale = Mapping[float, float] | TailModel | None
 def _through(
     shape: CalibratedModel, low: float, high: float, top: float, bottom: float
 ) -> CalibratedModel:
-    """VaR is to be `top` at `low` and `bottom` at `high`."""
+    """Scale so that VaR is `top` at the tail probability `low`, and `bottom` at `high`."""
     fall = shape._fall(low, high)
     if not fall:
         raise ValueError(
@@ -42,13 +42,13 @@ def _to_model(shape: CalibratedModel, low: float, high: float, other: TailModel)
     return shape._scaled(theirs / own, low, top)
 
 
-def _check_point(shape: CalibratedModel, level: object, value: object) -> tuple[float, float]:
-    eps = check_level("eps", level)
+def _check_point(shape: CalibratedModel, prob: object, value: object) -> tuple[float, float]:
+    eps = check_probability("eps", prob)
     var = check_number(f"VaR at eps={eps:g}", value)
-    if not SMALLEST_LEVEL <= eps <= shape.arbitrary_beyond * (1 + ROUNDING):
+    if not SMALLEST_EPS <= eps <= shape.arbitrary_beyond * (1 + ROUNDING):
         raise ValueError(
             f"`scale_to` has a VaR at eps={eps:g}, where the targets say nothing; use a level from "
-            f"{SMALLEST_LEVEL:g} to {shape.arbitrary_beyond:.12g}"
+            f"{SMALLEST_EPS:g} to {shape.arbitrary_beyond:.12g}"
         )
     if abs(var) > LARGEST_VALUE:
         raise ValueError(f"VaR must be at most {LARGEST_VALUE:g} in size, got {var:g}; rescale it")
@@ -56,7 +56,7 @@ def _check_point(shape: CalibratedModel, level: object, value: object) -> tuple[
 
 
 def scaled(shape: CalibratedModel, low: float, high: float, scale_to: Scale) -> CalibratedModel:
-    """`low` and `high` are the levels at which to match a model, equal for a single target."""
+    """A model in `scale_to` is matched at `low` and `high`, which are equal for a single target."""
     if scale_to is None:
         spread = shape._excess(low) / low or shape._fall(low, high) or 1.0
         return shape._scaled(1 / spread, low, 1.0)

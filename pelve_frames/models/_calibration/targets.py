@@ -7,37 +7,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pelve_frames._checks import check_number
-from pelve_frames._types import Floats
-from pelve_frames.models._model import check_level
+from pelve_frames._core.checks import check_number
+from pelve_frames._core.types import Floats
+from pelve_frames.models._model import check_probability
 
-SMALLEST_LEVEL = 1e-12
+SMALLEST_EPS = 1e-12
 MOST_TARGETS = 1000
 # A PELVE this close to 1 is 1, and products eps × PELVE this close to each other are equal.
 ROUNDING = 1e-11
 
 
 class Targets(NamedTuple):
-    """ES at `reach` is to equal VaR at `eps`. Both rise."""
+    """ES at `es_eps` is to equal VaR at `eps`. Both arrays are in increasing order."""
 
     eps: Floats
-    reach: Floats
+    es_eps: Floats
 
     @property
     def pelve(self) -> Floats:
-        return self.reach / self.eps
+        return self.es_eps / self.eps
 
 
-def reach_of(eps: Floats | float, pelve: Floats) -> Floats:
+def es_eps_of(eps: Floats | float, pelve: Floats) -> Floats:
+    """eps × PELVE, at most 1. A PELVE within rounding of 1 counts as 1."""
     return np.minimum(np.where(pelve < 1 + ROUNDING, 1.0, pelve) * eps, 1.0)
 
 
-def _check_target(level: object, value: object) -> tuple[float, float]:
-    eps = check_level("eps", level)
-    if not SMALLEST_LEVEL <= eps < 1:
-        raise ValueError(
-            f"a target's `eps` must be from {SMALLEST_LEVEL:g} to below 1, got {eps:g}"
-        )
+def _check_target(prob: object, value: object) -> tuple[float, float]:
+    eps = check_probability("eps", prob)
+    if not SMALLEST_EPS <= eps < 1:
+        raise ValueError(f"a target's `eps` must be from {SMALLEST_EPS:g} to below 1, got {eps:g}")
     if isinstance(value, Real) and float(value) == np.inf:
         raise ValueError(
             f"PELVE is infinite at eps={eps:g}: VaR there is below the mean loss, which fixes no "
@@ -58,7 +57,7 @@ def _check_target(level: object, value: object) -> tuple[float, float]:
 
 
 def check_targets(targets: object) -> Targets:
-    """These conditions are necessary, and `recursion.py` shows that they suffice."""
+    """Refuse targets that no distribution has. `recursion.inwards` can meet all others."""
     if not isinstance(targets, Mapping):
         raise TypeError(
             f"`targets` must map eps to PELVE, as in {{0.05: 3.0}}, got {type(targets).__name__}"
@@ -69,21 +68,21 @@ def check_targets(targets: object) -> Targets:
             + "; for more use `calibrate_curve`" * bool(targets)
         )
     eps, pelve = np.array(sorted(_check_target(*target) for target in targets.items())).T
-    reach = reach_of(eps, pelve)
+    es_eps = es_eps_of(eps, pelve)
     for i, j in pairwise(range(eps.size)):
         if eps[j] <= eps[i] * (1 + ROUNDING):
             raise ValueError(f"eps={eps[j]:g} is given twice, up to rounding; keep one")
-        if reach[j] == eps[j] and reach[i] > eps[i]:
+        if es_eps[j] == eps[j] and es_eps[i] > eps[i]:
             raise ValueError(
                 f"PELVE of 1 at eps={eps[j]:g} means a flat tail, so it must be 1 at "
                 f"eps={eps[i]:g} too, got {pelve[i]:.12g}"
             )
-        if reach[j] < reach[i] * (1 - ROUNDING):
+        if es_eps[j] < es_eps[i] * (1 - ROUNDING):
             raise ValueError(
-                f"eps × PELVE must not fall as eps rises, but it is {reach[i]:.12g} at "
-                f"eps={eps[i]:g} and {reach[j]:.12g} at eps={eps[j]:g}; raise the second PELVE to "
-                f"{reach[i] / eps[j]:.12g}, or lower the first to {reach[j] / eps[i]:.12g}"
+                f"eps × PELVE must not fall as eps rises, but it is {es_eps[i]:.12g} at "
+                f"eps={eps[i]:g} and {es_eps[j]:.12g} at eps={eps[j]:g}; raise the second PELVE to "
+                f"{es_eps[i] / eps[j]:.12g}, or lower the first to {es_eps[j] / eps[i]:.12g}"
             )
-        if reach[j] <= reach[i] * (1 + ROUNDING) and reach[i] > eps[j]:
-            reach[j] = reach[i]
-    return Targets(eps, reach)
+        if es_eps[j] <= es_eps[i] * (1 + ROUNDING) and es_eps[i] > eps[j]:
+            es_eps[j] = es_eps[i]
+    return Targets(eps, es_eps)

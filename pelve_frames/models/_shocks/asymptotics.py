@@ -7,25 +7,25 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 from pelve_frames.models._shocks.total import Term
 
 
 def upper_end(term: Term) -> float:
-    """The largest loss, or `inf` if the quantiles are still rising at the rarest levels known."""
+    """The largest loss, or `inf` if VaR still rises at the smallest probability known."""
     if not term.law.floor:
         return float(term.law.knots[0])
     top, rare = term.quantile(term.law.floor), term.quantile(term.law.floor**0.75)
     if top - rare > 1e-3 * (top - term.quantile(0.5)):
         return math.inf
-    # A thin upper end is approached slowly, so ask the model for a rarer level than the table's.
+    # Where the density vanishes at the bound, VaR nears it slowly, so look beyond the table's end.
     return max(top, term.factor * term.model.value_at_risk(1e-300))
 
 
 class Asymptotics(ABC):
     """Formulas in the `gap` by which a loss exceeds the most that the investment can lose."""
 
-    # The shares of a wide gap at which a root is looked for.
+    # To bracket a root, a gap that is too wide is multiplied by each of these in turn.
     _scan = 0.1 ** np.arange(1.0, 13.0)
 
     def __init__(self, invested: Term, shock: Term) -> None:
@@ -42,30 +42,32 @@ class Asymptotics(ABC):
             )
 
     @abstractmethod
-    def _level(self, gap: float) -> float: ...
+    def _probability(self, gap: float) -> float:
+        """The approximate probability that the total exceeds the loss at `gap`."""
 
     @abstractmethod
-    def _mean_excess(self, gap: float) -> float: ...
+    def _mean_excess(self, gap: float) -> float:
+        """The approximate mean amount by which it then exceeds that loss."""
 
     def tail_probability(self, loss: float) -> float | None:
-        level = self._level(loss - self._top) if loss > self._top else math.nan
-        return level if 0 < level <= 1 else None
+        prob = self._probability(loss - self._top) if loss > self._top else math.nan
+        return prob if 0 < prob <= 1 else None
 
     def measures(self, eps: float) -> tuple[float | None, float | None, float | None]:
         """VaR, ES and PELVE; None where the formula has no root at a positive gap."""
         far = max(self._shock.quantile(eps * 1e-3), self._top - self._invested.quantile(0.5))
         if far <= 0:
             return None, None, None
-        while self._level(far) > eps:
+        while self._probability(far) > eps:
             far *= 2
-        gap = _last_root(lambda x: self._level(x) - eps, far, self._scan)
+        gap = _last_root(lambda x: self._probability(x) - eps, far, self._scan)
         if gap is None:
             return None, None, None
         var = self._top + gap
         matched = _last_root(lambda x: gap - x - self._mean_excess(x), gap, self._scan)
         pelve = None
-        if matched is not None and self._level(1.001 * matched) < self._level(matched) <= 1:
-            pelve = self._level(matched) / eps
+        if matched and self._probability(1.001 * matched) < self._probability(matched) <= 1:
+            pelve = self._probability(matched) / eps
         return var, var + self._mean_excess(gap), pelve
 
 
@@ -99,10 +101,10 @@ class Frechet(Asymptotics):
 
     def tail_probability(self, loss: float) -> float | None:
         # Equation 3.1 reads the shock's tail at the loss, where 3.2 reads it at the capital.
-        level = self._scaled(loss - self._top, loss) if loss > max(self._top, 0) else math.nan
-        return level if 0 < level <= 1 else None
+        prob = self._scaled(loss - self._top, loss) if loss > max(self._top, 0) else math.nan
+        return prob if 0 < prob <= 1 else None
 
-    def _level(self, gap: float) -> float:
+    def _probability(self, gap: float) -> float:
         return self._scaled(gap, self._invested.factor)
 
     def _mean_excess(self, gap: float) -> float:
@@ -113,18 +115,18 @@ class Frechet(Asymptotics):
 class Gumbel(Asymptotics):
     """Theorems 4.1 and 4.2, with 1 / hazard rate as the auxiliary function."""
 
-    # The level may rise from a gap of 0 before it falls, and long steps would miss the hump.
+    # The probability may first rise with the gap and then fall. Long steps could skip that peak.
     _scan = np.cumprod([0.8] * 30 + [0.1] * 9)
 
     def __init__(self, invested: Term, shock: Term, endpoint_index: float) -> None:
         super().__init__(invested, shock)
         self._gamma = math.gamma(endpoint_index + 1)
 
-    def _level(self, gap: float) -> float:
+    def _probability(self, gap: float) -> float:
         near_top = self._invested.survival(self._top - self._mean_excess(gap))
         return self._gamma * near_top * self._shock.survival(gap)
 
     def _mean_excess(self, gap: float) -> float:
-        level, step = self._shock.survival(gap), 1e-4
-        wider = self._shock.quantile(level * math.exp(step))
-        return (self._shock.quantile(level * math.exp(-step)) - wider) / (2 * step)
+        prob, step = self._shock.survival(gap), 1e-4
+        wider = self._shock.quantile(prob * math.exp(step))
+        return (self._shock.quantile(prob * math.exp(-step)) - wider) / (2 * step)

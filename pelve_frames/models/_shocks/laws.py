@@ -5,19 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pelve_frames._types import COUNT_ROUNDING, Floats
+from pelve_frames._core.types import COUNT_ROUNDING, Floats
 from pelve_frames.models._shocks.quadrature import integrate
 
 
 class Law(ABC):
+    """The distribution of one term of the sum."""
+
     # Rising tail probabilities, and their losses, between which the quantiles are smooth.
-    levels: Floats
+    probs: Floats
     knots: Floats
     # The least tail probability that is known.
     floor = 0.0
 
     @abstractmethod
-    def quantiles(self, levels: Floats) -> Floats: ...
+    def quantiles(self, probs: Floats) -> Floats: ...
 
     @abstractmethod
     def survival(self, losses: Floats) -> Floats:
@@ -25,8 +27,8 @@ class Law(ABC):
 
     def mean_of(self, function: Callable[[Floats], Floats], kinks: Floats | None = None) -> float:
         """The mean of a function >= 0 of the loss, which is smooth between the losses `kinks`."""
-        levels = self.levels if kinks is None else np.append(self.levels, self.survival(kinks))
-        return integrate(lambda level: function(self.quantiles(level)), levels)
+        probs = self.probs if kinks is None else np.append(self.probs, self.survival(kinks))
+        return integrate(lambda prob: function(self.quantiles(prob)), probs)
 
 
 class Atoms(Law):
@@ -35,10 +37,10 @@ class Atoms(Law):
     def __init__(self, losses: Floats) -> None:
         self.rising = np.sort(losses)
         self.knots = self.rising[::-1]
-        self.levels = np.arange(losses.size) / losses.size
+        self.probs = np.arange(losses.size) / losses.size
 
-    def quantiles(self, levels: Floats) -> Floats:
-        ranks = ((levels + COUNT_ROUNDING) * self.knots.size).astype(np.int64)
+    def quantiles(self, probs: Floats) -> Floats:
+        ranks = ((probs + COUNT_ROUNDING) * self.knots.size).astype(np.int64)
         return self.knots[np.minimum(ranks, self.knots.size - 1)]
 
     def survival(self, losses: Floats) -> Floats:
@@ -53,10 +55,10 @@ class Polyline(Law):
 
     def __init__(self, losses: Floats) -> None:
         self.knots = np.sort(losses)[::-1]
-        self.levels = np.linspace(0, 1, losses.size)
+        self.probs = np.linspace(0, 1, losses.size)
 
-    def quantiles(self, levels: Floats) -> Floats:
-        return np.interp(levels, self.levels, self.knots)
+    def quantiles(self, probs: Floats) -> Floats:
+        return np.interp(probs, self.probs, self.knots)
 
     def survival(self, losses: Floats) -> Floats:
-        return np.interp(losses, self.knots[::-1], self.levels[::-1])
+        return np.interp(losses, self.knots[::-1], self.probs[::-1])

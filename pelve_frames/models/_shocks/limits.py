@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from scipy.special import logsumexp
 
-from pelve_frames._checks import check_number
+from pelve_frames._core.checks import check_number
 from pelve_frames.models._shocks.model import check_positive
 
 Triple = tuple[float, float, float]
@@ -19,12 +19,12 @@ def _triple(name: str, value: object, parts: str) -> Triple:
     return first, second, third
 
 
-def _probability(log_level: float) -> float:
-    if log_level > 0:
+def _probability(log_prob: float) -> float:
+    if log_prob > 0:
         raise ValueError("the formula exceeds 1, as it holds only for a large `capital`; raise it")
-    if not log_level > -700:
+    if not log_prob > -700:
         raise ValueError("the probability is below 1e-304, too small for a float; lower `capital`")
-    return math.exp(log_level)
+    return math.exp(log_prob)
 
 
 def dependent_shock_probability(
@@ -50,10 +50,10 @@ def dependent_shock_probability(
     Examples
     --------
     >>> both = [(1, 1, 1)]  # 1 / (0.5 - X) = Y, a Pareto loss
-    >>> level = pf.models.dependent_shock_probability(
+    >>> probability = pf.models.dependent_shock_probability(
     ...     100, 65, endpoint=0.5, tail_index=2, rays=both
     ... )
-    >>> round(level, 6)
+    >>> round(probability, 6)
     0.0025
     """
     capital, index = check_positive("capital", capital), check_positive("tail_index", tail_index)
@@ -96,8 +96,8 @@ def light_shock_probability(capital: float, *, investment: Triple, shock: Triple
 
     Examples
     --------
-    >>> level = pf.models.light_shock_probability(16, investment=(1, 1, 1), shock=(1, 1, 1))
-    >>> round(level, 6)
+    >>> probability = pf.models.light_shock_probability(16, investment=(1, 1, 1), shock=(1, 1, 1))
+    >>> round(probability, 6)
     0.001189
     """
     capital = check_positive("capital", capital)

@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import LARGEST_VALUE, check_number
-from pelve_frames._types import MEASURES, Floats
-from pelve_frames.models._model import TailModel, check_level
+from pelve_frames._core.checks import LARGEST_VALUE, check_number
+from pelve_frames._core.types import MEASURES, Floats
+from pelve_frames.models._model import TailModel, check_model, check_probability
 from pelve_frames.models._shocks.asymptotics import Asymptotics, Frechet, Gumbel, upper_end
 from pelve_frames.models._shocks.total import Term, Total
 
@@ -45,11 +45,7 @@ class ShockModel(TailModel):
     def __init__(self, capital: float, investment: TailModel, shock: TailModel) -> None:
         capital = check_positive("capital", capital)
         for name, model in {"investment": investment, "shock": shock}.items():
-            if not isinstance(model, TailModel):
-                raise TypeError(
-                    f"`{name}` must be a tail model, got {type(model).__name__}; "
-                    "wrap it in `from_scipy` or `from_sample`"
-                )
+            check_model(f"`{name}`", model)
             if isinstance(model, ShockModel):
                 raise ValueError(
                     f"`{name}` is itself a shock model, and nested integrals are too slow; "
@@ -72,29 +68,29 @@ class ShockModel(TailModel):
         0.25
         """
         loss = check_number("loss", loss)
-        level = self._total.survival(loss)
-        if level >= self._total.least_level:
-            return min(level, 1.0)
+        prob = self._total.survival(loss)
+        if prob >= self._total.least_prob:
+            return min(prob, 1.0)
         if loss >= upper_end(self._invested) + upper_end(self._shock):
             return 0.0
         raise ValueError(
-            f"a `loss` of {loss:g} is rarer than {self._total.least_level:.0e}, "
+            f"a `loss` of {loss:g} is rarer than {self._total.least_prob:.0e}, "
             "the least probability that this model resolves; use a smaller one"
         )
 
     def value_at_risk(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+        eps = check_probability("eps", eps)
         if eps == 1:
             return sum(t.factor * t.model.value_at_risk(1.0) for t in (self._invested, self._shock))
-        if eps < self._total.least_level:
+        if eps < self._total.least_prob:
             raise ValueError(
-                f"`eps` must be at least {self._total.least_level:.0e}, "
+                f"`eps` must be at least {self._total.least_prob:.0e}, "
                 f"the least probability that this model resolves, got {eps:g}"
             )
         return self._total.quantile(eps)
 
     def expected_shortfall(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+        eps = check_probability("eps", eps)
         if eps == 1:
             terms = (self._invested, self._shock)
             return sum(term.factor * term.model.expected_shortfall(1.0) for term in terms)
@@ -102,12 +98,12 @@ class ShockModel(TailModel):
         return var + self._total.excess(var, eps) / eps
 
     def pelve(self, eps: float) -> float:
-        eps = check_level("eps", eps)
+        eps = check_probability("eps", eps)
         if eps < 1:
             var = self.value_at_risk(eps)
-            level = self._total.matching_level(var, eps)
-            if level is not None:
-                return level / eps
+            prob = self._total.equivalent_probability(var, eps)
+            if prob is not None:
+                return prob / eps
         return super().pelve(eps)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
@@ -142,13 +138,13 @@ class ShockModel(TailModel):
         >>> total.frechet_asymptotics(0.0001, tail_index=2)["ratio"].round(4).to_list()
         [1.0, 1.0, 1.0]
         """
-        index, levels = check_positive("tail_index", tail_index), _listed(eps)
-        if levels and index <= 1:
+        index, probs = check_positive("tail_index", tail_index), _listed(eps)
+        if probs and index <= 1:
             raise ValueError(
                 f"ES and PELVE need a `tail_index` above 1, got {tail_index!r}; it is "
                 "1 / shape, and for a tail that heavy pass only `loss`"
             )
-        return self._compare(Frechet(self._invested, self._shock, index), levels, _listed(loss))
+        return self._compare(Frechet(self._invested, self._shock, index), probs, _listed(loss))
 
     def gumbel_asymptotics(
         self, eps: Numbers = (), *, endpoint_index: float, loss: Numbers = ()
@@ -180,12 +176,12 @@ class ShockModel(TailModel):
         return self._compare(formulas, _listed(eps), _listed(loss))
 
     def _compare(
-        self, formulas: Asymptotics, levels: list[object], losses: list[object]
+        self, formulas: Asymptotics, probs: list[object], losses: list[object]
     ) -> pl.DataFrame:
-        if not levels and not losses:
+        if not probs and not losses:
             raise ValueError("there is nothing to tabulate; pass `eps`, `loss` or both")
         rows: list[tuple[str, float | None, float | None, float, float | None]] = []
-        for eps in [check_level("eps", level) for level in levels]:
+        for eps in [check_probability("eps", prob) for prob in probs]:
             exact = [getattr(self, measure)(eps) for measure in MEASURES]
             for measure, value, limit in zip(MEASURES, exact, formulas.measures(eps), strict=True):
                 rows.append((measure, eps, None, value, limit))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _TOLERANCE = 1e-12
@@ -22,7 +22,8 @@ def integrate(function: Callable[[Floats], Floats], knots: Floats) -> float:
     starts, widths = knots[:-1], np.diff(knots)
     pieces, settled = gauss(starts, widths), 0.0
     for _ in range(_MOST_HALVINGS):
-        # Pieces multiply like this only when all that is left to chase is rounding noise.
+        # Stop if no piece is left, or if their number explodes, which means that the remaining
+        # error is rounding noise.
         if not 0 < pieces.size <= 2 * knots.size + 1000:
             break
         starts, widths = np.append(starts, starts + widths / 2), np.tile(widths / 2, 2)

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from pelve_frames._types import Floats
+from pelve_frames._core.types import Floats
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._sample import Sample
 from pelve_frames.models._shocks.laws import Atoms, Law, Polyline
 from pelve_frames.models._shocks.quadrature import integrate
 from pelve_frames.models._shocks.table import Table
 
-# Where the probability stays at a level over a range of losses, VaR is the least of them. This
-# slack keeps the error of the integral from choosing the other end.
+# If a range of losses has the same tail probability, VaR is the least of them. Aiming at a slightly
+# larger probability keeps the integral's error from selecting the other end of the range.
 _SLACK = 1 + 1e-11
 
 
@@ -34,17 +34,17 @@ class Term:
         losses = factor * model._losses
         return cls(model, factor, (Polyline if model._smoothed else Atoms)(losses))
 
-    def quantile(self, level: float) -> float:
-        return float(self.law.quantiles(np.array([level]))[0])
+    def quantile(self, prob: float) -> float:
+        return float(self.law.quantiles(np.array([prob]))[0])
 
     def survival(self, loss: float) -> float:
         return float(self.law.survival(np.array([loss]))[0])
 
-    def far_tail(self, level: float) -> tuple[float, float]:
-        """A loss so rare that it hardly counts at `level`, and the mean excess over it."""
+    def far_tail(self, prob: float) -> tuple[float, float]:
+        """A loss x whose tail probability is negligible beside `prob`, and E[(L - x)+]."""
         if not isinstance(self.law, Table):
             return float(self.law.knots[0]), 0.0
-        rare = max(level * 1e-12, self.law.floor * 1e3)
+        rare = max(prob * 1e-12, self.law.floor * 1e3)
         loss = self.quantile(rare)
         shortfall = self.factor * self.model.expected_shortfall(rare)
         if not math.isfinite(shortfall):
@@ -57,53 +57,53 @@ class Term:
 
 class Total:
     def __init__(self, first: Term, second: Term) -> None:
-        # The mean over a sample is a plain sum, so a sample goes outside.
+        # The convolution averages over the outer term. For a sample that is a plain sum.
         swap = isinstance(second.law, Atoms) and not isinstance(first.law, Atoms)
         self._outer, self._inner = (second, first) if swap else (first, second)
-        # What lies beyond the tables is at most a millionth of this probability.
-        self.least_level = 1e6 * max(first.law.floor, second.law.floor)
+        # The probability that the tables leave out is at most a millionth of this one.
+        self.least_prob = 1e6 * max(first.law.floor, second.law.floor)
 
     def survival(self, loss: float) -> float:
         outer, inner = self._outer.law, self._inner.law
         return outer.mean_of(lambda x: inner.survival(self._rest(loss, x)), loss - inner.knots)
 
     def _rest(self, loss: float, parts: Floats) -> Floats:
-        if isinstance(self._inner.law, Atoms):  # a tie, as of 0.1 + 0.2 with 0.3, is no excess
+        """What the inner term must exceed, for each loss of the outer one."""
+        if isinstance(self._inner.law, Atoms):  # 0.1 + 0.2 must not count as exceeding 0.3
             rounding: Floats = 4 * np.spacing(np.maximum(abs(loss), np.abs(parts)))
             return loss - parts + rounding
         return loss - parts
 
-    def quantile(self, level: float) -> float:
+    def quantile(self, prob: float) -> float:
         outer, inner = self._outer, self._inner
-        # Both terms being large is enough for a large sum, and one being large is necessary.
-        splits = [math.sqrt(level), *([0.5, 2 * level] if level < 0.25 else [])]
-        low = max(outer.quantile(split) + inner.quantile(level / split) for split in splits)
-        high = outer.quantile(level / 2) + inner.quantile(level / 2)
+        # Bracket the root. The sum exceeds a + b if both terms exceed their parts, and only if at
+        # least one does.
+        splits = [math.sqrt(prob), *([0.5, 2 * prob] if prob < 0.25 else [])]
+        low = max(outer.quantile(split) + inner.quantile(prob / split) for split in splits)
+        high = outer.quantile(prob / 2) + inner.quantile(prob / 2)
         tolerance = 1e-14 * max(abs(low), abs(high))
 
         def surplus(loss: float) -> float:
-            return math.log(max(self.survival(loss) / (level * _SLACK), 1e-30))
+            return math.log(max(self.survival(loss) / (prob * _SLACK), 1e-30))
 
         if low >= high or surplus(low) <= 0:
             return low
-        if surplus(high) > 0:  # by rounding alone
+        if surplus(high) > 0:  # possible only through rounding
             return high
         root = float(brentq(surplus, low, high, xtol=tolerance, rtol=1e-15, maxiter=500))
         if isinstance(inner.law, Atoms):
             return _largest_sum(outer.law.knots, inner.law.rising, root + 4 * tolerance)
         return root
 
-    def excess(self, loss: float, level: float) -> float:
-        """The mean of (sum - loss)+, for a loss that is exceeded with about probability `level`.
+    def excess(self, loss: float, prob: float) -> float:
+        """The mean of (sum - loss)+, for a loss that is exceeded with about probability `prob`.
 
         It is the integral of P(inner > s) P(outer > loss - s) over all s. At either end one
         factor is constant, and the other integrates to that term's own ES.
         """
         outer, inner = self._outer, self._inner
-        (outer_far, outer_excess), (end, inner_excess) = (
-            outer.far_tail(level),
-            inner.far_tail(level),
-        )
+        outer_far, outer_excess = outer.far_tail(prob)
+        end, inner_excess = inner.far_tail(prob)
         start = loss - outer_far
         knots = np.concatenate([[start, end], inner.law.knots, loss - outer.law.knots])
         body = integrate(
@@ -113,10 +113,10 @@ class Total:
         ends = inner_excess * outer.survival(loss - end) + outer_excess * inner.survival(start)
         return body + ends
 
-    def matching_level(self, var: float, eps: float) -> float | None:
-        """The level whose ES is `var`, the VaR at `eps`; None for a flat tail or a level near 1.
+    def equivalent_probability(self, var: float, eps: float) -> float | None:
+        """The tail probability at which ES is `var`; None if the tail is flat or that is near 1.
 
-        It is the least of excess(t) / (var - t) over t, so no VaR need be solved on the way.
+        It is the minimum of excess(t) / (var - t) over losses t, so no further VaR is needed.
         """
         step = self.excess(var, eps) / eps
         if step <= 1e-9 * abs(var):

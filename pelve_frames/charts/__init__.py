@@ -10,8 +10,9 @@ from collections.abc import Mapping
 import plotly.graph_objects as go
 import polars as pl
 
-from pelve_frames._checks import check_columns
-from pelve_frames._drawing import (
+from pelve_frames._core.checks import check_columns
+from pelve_frames._core.types import Frame
+from pelve_frames.charts._drawing import (
     BLUE,
     GREY,
     ORANGE,
@@ -24,7 +25,6 @@ from pelve_frames._drawing import (
     mark_thresholds,
     values_of,
 )
-from pelve_frames._types import Frame
 
 __all__ = [
     "breaches",
@@ -79,7 +79,7 @@ def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
             raise ValueError(f"`reference` needs one column beside `date`, but has {others}")
         rows = reference.lazy().sort("date").collect()
         chart.add_trace(line(rows, others[0], others[0], ORANGE).update(yaxis="y2", line_width=1))
-        chart.update_annotations(x=0, yanchor="bottom")  # the right edge is taken
+        chart.update_annotations(x=0, yanchor="bottom")  # the second axis is on the right
         second = {"overlaying": "y", "side": "right", "showgrid": False, "hoverformat": ".4g"}
         chart.update_layout(yaxis2={"title": as_text(others[0]), "tickmode": "auto", **second})
     return chart
@@ -99,12 +99,12 @@ def var_and_es(table: Frame, *, percent: bool = True) -> go.Figure:
 
 
 def multi_pelve(table: Frame) -> go.Figure:
-    """Draw one group's Multi-PELVE levels, from `rolling_multi_pelve` or the `sector_risk` table.
+    """Draw one group's Multi-PELVEs, from `rolling_multi_pelve` or the `sector_risk` table.
 
     Examples
     --------
-    >>> levels = {"systemic_pelve": 3, "mse_pelve": 3, "worst_case_pelve": 4}
-    >>> table = pl.DataFrame({"date": [1], **levels})
+    >>> kinds = {"systemic_pelve": 3, "mse_pelve": 3, "worst_case_pelve": 4}
+    >>> table = pl.DataFrame({"date": [1], **kinds})
     >>> [trace.name for trace in pf.charts.multi_pelve(table).data]
     ['systemic', 'MSE', 'worst case']
     """
@@ -212,11 +212,7 @@ def breaches(forecasts: Frame, *, percent: bool = True) -> go.Figure:
     >>> pf.charts.breaches(days).data[1].y.tolist()
     [0.5]
     """
-    chart = _lines(
-        forecasts,
-        {"value_at_risk": "VaR forecast"},
-        **_loss_axis(percent=percent),
-    )
+    chart = _lines(forecasts, {"value_at_risk": "VaR forecast"}, **_loss_axis(percent=percent))
     [rows] = by_name(forecasts, ["loss"]).values()
     passed = line(rows.filter(pl.col("loss") > pl.col("value_at_risk")), "loss", "breach", ORANGE)
     chart.add_trace(passed.update(mode="markers", marker={"size": 4, "color": ORANGE}))
@@ -236,6 +232,6 @@ def e_process(forecasts: Frame) -> go.Figure:
     chart = _lines(
         forecasts, labels, title="e-value", type="log", hoverformat=".3g", exponentformat="power"
     )
-    for level in (2, 5, 10):
-        chart.add_hline(level, line={"color": GREY, "width": 1, "dash": "dot"})
+    for threshold in (2, 5, 10):
+        chart.add_hline(threshold, line={"color": GREY, "width": 1, "dash": "dot"})
     return chart

@@ -21,5 +21,5 @@ Dates = NDArray[np.datetime64]
 
 MEASURES = ("value_at_risk", "expected_shortfall", "pelve")
 
-# How far a tail probability may lie from the number that was meant, as 1 - 0.95 does from 0.05.
+# The float error allowed in a tail probability, so that 1 - 0.95 gives the same result as 0.05.
 COUNT_ROUNDING = 2.0**-51

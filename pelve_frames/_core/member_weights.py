@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pelve_frames._checks import check_number
-from pelve_frames._types import Floats
+from pelve_frames._core.checks import check_number
+from pelve_frames._core.types import Floats
 
 MultiKind = Literal["average", "worst_case", "mse", "systemic"]
 Aggregation = Literal["positive_part", "identity"]

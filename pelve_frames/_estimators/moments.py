@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pelve_frames._checks import check_choice, check_eps, check_flag, check_number, least_samples
-from pelve_frames._spans import Spans, read_only
-from pelve_frames._types import Floats, Method
+from pelve_frames._core.checks import check_number
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import Floats
+from pelve_frames._estimators.base import SlidingEstimator
 
 LARGEST_ORDER = 100
-# A hundred million such powers still add up to a float.
+# The sum of a hundred million such powers, the largest window, still fits a float.
 _LARGEST_POWER = 1e290
 
 
@@ -40,42 +41,24 @@ def check_power(values: Floats, order: float) -> None:
 
 
 @dataclass(frozen=True)
-class Moment:
-    """The mean of Q to the `order` over (`low`, `eps`) or, with `dual`, the dual PELVE."""
+class Moment(SlidingEstimator):
+    """The mean of VaR to the `order` between `low` and `eps` or, with `dual`, the dual PELVE."""
 
-    eps: float
-    method: Method
-    losses: bool
     low: float = 0.0
     order: float = 1.0
     dual: bool = False
     fields: tuple[str, ...] = ("value",)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "eps", check_eps(self.eps))
+        super().__post_init__()
         object.__setattr__(self, "low", check_low(self.low, self.eps))
         object.__setattr__(self, "order", check_order("order", self.order))
-        check_choice("method", self.method, Method)
-        check_flag("losses", self.losses)
 
     def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
         from pelve_frames._kernels.moments import slide_moment
 
         if self.order > 2:
             check_power(values, self.order)
-        out = np.empty(spans.rows)
-        slide_moment(
-            read_only(values),
-            1.0 if self.losses else -1.0,
-            spans.starts,
-            spans.ends,
-            spans.window_size,
-            max(min_samples, least_samples(self.eps)),
-            self.low,
-            self.eps,
-            self.order,
-            self.method == "smoothed",
-            self.dual,
-            out,
-        )
+        out, share, needed = np.empty(spans.rows), 0.05 + 2.0 * self.eps, self.enough(min_samples)
+        self.run(slide_moment, values, spans, share, needed, self.low, self.order, self.dual, out)
         return [out]

@@ -1,54 +1,19 @@
-"""Which values each output row is estimated from."""
+"""Turn a window of time, such as "2y", into ranges of rows."""
 
-from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._checks import LARGEST_WINDOW
-from pelve_frames._types import Closed, Integers
+from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.types import Closed, Integers
 
-_UNUSED = np.empty(0, np.int64)
+# From this many rows on, `_earlier_by_months` is faster than polars' `offset_by`.
 _MANY_ROWS = 2000
 
 
-@dataclass(frozen=True)
-class Spans:
-    """`rows` windows of the last `window_size` values or, if that is 0, of `starts:ends`."""
-
-    rows: int
-    window_size: int
-    starts: Integers
-    ends: Integers
-
-    @classmethod
-    def trailing(cls, rows: int, window_size: int) -> "Spans":
-        return cls(rows, window_size, _UNUSED, _UNUSED)
-
-    @classmethod
-    def between(cls, starts: Integers, ends: Integers) -> "Spans":
-        if ends.size and ends[-1] > LARGEST_WINDOW and (ends - starts).max() > LARGEST_WINDOW:
-            raise ValueError(
-                f"a window or group may hold at most {LARGEST_WINDOW:,} rows; use a shorter one"
-            )
-        return cls(starts.size, 0, starts, ends)
-
-    @classmethod
-    def whole(cls, length: int) -> "Spans":
-        return cls.between(np.array([0], np.int64), np.array([length], np.int64))
-
-    def edges(self) -> tuple[Integers, Integers]:
-        """The starts and ends, spelt out."""
-        if not self.window_size:
-            return self.starts, self.ends
-        ends = np.arange(1, self.rows + 1, dtype=np.int64)
-        return np.maximum(ends - self.window_size, 0), ends
-
-
 def check_duration(window_size: object) -> str:
-    """A positive span of time, spelt as polars spells it."""
+    """A positive span of time, as a duration string of polars."""
     if isinstance(window_size, timedelta):
         days, rest = divmod(window_size // timedelta(microseconds=1), 86_400_000_000)
         window_size = f"{days}d{rest}us" if rest else f"{days}d"
@@ -74,12 +39,18 @@ def check_duration(window_size: object) -> str:
 
 
 def _earlier(times: pl.Series, duration: str) -> Integers:
+    """Each time less the duration, as integers in the unit of `times`."""
     ticks: Integers = times.dt.offset_by(f"-{duration}").to_physical().to_numpy()
     return ticks
 
 
 def _earlier_by_months(times: pl.Series, duration: str) -> Integers:
-    """`_earlier` for sorted, unzoned times. A month moves as one, but for days that others lack."""
+    """A faster `_earlier` for sorted times without a zone.
+
+    Going back by whole months shifts all times within a calendar month by the same amount, so
+    polars is asked once a month. The exceptions are the 29th to 31st where the earlier month has
+    no such day; for those rows polars is asked directly.
+    """
     moments, ticks = times.to_numpy(), times.to_physical().to_numpy()
     first, last = moments[[0, -1]].astype("datetime64[M]")
     if (last - first).astype(int) > len(times) // 4:
@@ -90,7 +61,7 @@ def _earlier_by_months(times: pl.Series, duration: str) -> Integers:
     edges = np.searchsorted(ticks, begins)
     earlier: Integers = np.repeat(shifts[:-1], np.diff(edges))
     earlier += ticks
-    # Where the earlier month is shorter, the next one's shift is further back.
+    # A month maps to a shorter one exactly when the month after it has a more negative shift.
     shorter = np.flatnonzero(shifts[1:] < shifts[:-1])
     day = np.timedelta64(1, "D").astype(moments.dtype.str.replace("M", "m")).astype(np.int64)
     starts = np.searchsorted(ticks, begins[shorter] + 28 * day)
@@ -129,12 +100,3 @@ def spans_by_time(times: pl.Series, duration: str, closed: Closed) -> Spans:
     with_left, with_right = closed in ("left", "both"), closed in ("right", "both")
     find_spans(read_only(ticks), read_only(earliest), with_left, with_right, starts, ends)
     return Spans.between(starts, ends)
-
-
-def read_only(array: Any) -> Any:
-    """One layout for every input, or numba would compile a kernel once for each."""
-    if array.flags.c_contiguous and not array.flags.writeable:
-        return array
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view

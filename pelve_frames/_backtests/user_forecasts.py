@@ -2,50 +2,52 @@
 
 import numpy as np
 
-from pelve_frames._backtests.forecaster import FORECASTS, PELVE_VAR
+from pelve_frames._backtests.historical import FORECASTS, PELVE_VAR
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.result import Backtest
-from pelve_frames._checks import check_columns, check_count, check_eps, to_floats
-from pelve_frames._types import Booleans, Floats, Frame
+from pelve_frames._backtests.scoring import score
+from pelve_frames._core.checks import (
+    check_columns,
+    check_count,
+    check_eps,
+    checked_floats,
+    to_floats,
+)
+from pelve_frames._core.types import Floats, Frame
 
 # Forecasts that should be equal may differ by this share, from rounding.
 _ROUNDING = 1e-9
 
 
-def read_forecasts(history: History, eps: float, name: str = "frame") -> dict[str, Floats]:
-    """All of `FORECASTS`, NaN where absent, once they are seen to be possible."""
+def read_forecasts(history: History, losses: Floats, eps: float) -> dict[str, Floats]:
+    """All of `FORECASTS`, NaN where absent. Forecasts that contradict each other are refused."""
 
     def column(field: str) -> Floats:
         if field not in history.rows.columns:
             return np.full(history.rows.height, np.nan)
-        return to_floats(history.rows[field]) if field == "pelve" else history.values(field)
-
-    def refuse(wrong: Booleans, what: str, fix: str) -> None:
-        if wrong.any():
-            day, *owner = history.rows.select(history.keys).row(int(wrong.argmax()))
-            where = "".join(f" for {series}" for series in owner)
-            raise ValueError(f"`{name}` has {what}{where} on {day}; {fix}")
+        return (to_floats if field == "pelve" else checked_floats)(history.rows[field])
 
     var, es, pelve, pelve_var = map(column, FORECASTS)
     slack = _ROUNDING * np.abs(var)
     signs = "give VaR and ES as losses, positive where money is lost"
-    refuse(es < var - slack, "an `expected_shortfall` below its `value_at_risk`", signs)
-    refuse(
+    history.refuse(es < var - slack, "an `expected_shortfall` below its `value_at_risk`", signs)
+    history.refuse(
         (pelve < 1) | (np.isfinite(pelve) & (pelve * eps > 1 + _ROUNDING)),
         f"a `pelve` outside 1 to 1 / eps = {1 / eps:g}",
         "check `eps`, and use infinity where no ES equals VaR",
     )
-    refuse(
+    history.refuse(
         pelve_var > var + slack,
         f"a `{PELVE_VAR}` above its `value_at_risk`",
         "it is the VaR at the wider tail pelve × eps, as a loss",
     )
+    _check_sign(var, losses)
     pelve_var = np.where(np.isfinite(pelve), np.minimum(pelve_var, var), np.nan)
     return dict(zip(FORECASTS, (var, np.maximum(es, var), pelve, pelve_var), strict=True))
 
 
-def check_sign(var: Floats, losses: Floats) -> None:
-    """A VaR written as a return is breached on most days, which would pass for a finding."""
+def _check_sign(var: Floats, losses: Floats) -> None:
+    """Refuse a VaR with the sign of a return, which the tests would just report as far too low."""
     known = ~np.isnan(var + losses)
     var, losses = var[known], losses[known]
     if (var < 0).all() and (losses > 0).any() and np.mean(losses > var) > 0.5:
@@ -80,13 +82,10 @@ def score_forecasts(
     >>> result.tests.filter(test="traffic_light")["verdict"].item()
     'Green zone: 3 breaches in the last 250 days, 2.5 expected.'
     """
-    from pelve_frames._backtests.scoring import score  # loads scipy
-
     eps, window_size = check_eps(eps), check_count("window_size", window_size)
     check_columns("frame", frame, ["value_at_risk"])
     history, values = read_losses(frame, losses)
-    forecasts = read_forecasts(history, eps)
-    check_sign(forecasts["value_at_risk"], values)
+    forecasts = read_forecasts(history, values, eps)
 
     def forecasts_of(rows: slice) -> dict[str, Floats]:
         return {name: column[rows] for name, column in forecasts.items()}

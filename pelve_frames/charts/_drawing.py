@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 import polars as pl
 from numpy.typing import NDArray
 
-from pelve_frames._checks import check_columns
-from pelve_frames._types import Frame
+from pelve_frames._core.checks import check_columns
+from pelve_frames._core.types import Frame
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
@@ -31,7 +31,7 @@ _LAYOUT = {
 
 
 def as_text(name: str) -> str:
-    """Plotly reads tags, links too, in any label."""
+    """Escape a label, since plotly would render HTML tags and links in it."""
     return html.escape(name, quote=False)
 
 
@@ -55,7 +55,7 @@ def by_name(table: Frame, columns: Sequence[str]) -> dict[str, pl.DataFrame]:
 
 
 def values_of(rows: pl.DataFrame, column: str) -> NDArray[np.floating[Any]]:
-    """An infinite value leaves a gap. Single precision halves a page, where it has the range."""
+    """A column to plot, with gaps for infinite values. Float32, if it fits, halves its size."""
     values = rows[column].cast(pl.Float64).to_numpy()
     values = np.where(np.isfinite(values), values, np.nan)
     sizes = np.abs(values[values != 0])
@@ -90,23 +90,23 @@ def figure(traces: Sequence[Any], **axis: object) -> go.Figure:
 
 
 def mark_thresholds(chart: go.Figure, *, upright: bool = False) -> go.Figure:
-    """Basel's 2.5, and e, above which a tail is heavy."""
+    """Draw lines at Basel's multiplier of 2.5, and at e, the PELVE above which a tail is heavy."""
     along, across = ("y", "x") if upright else ("x", "y")
     shapes, labels = [], []
-    for level, label, dash in ((2.5, "2.5", "dot"), (math.e, "e", "dash")):
+    for threshold, label, dash in ((2.5, "2.5", "dot"), (math.e, "e", "dash")):
         place = {
             f"{along}ref": "paper",
             f"{along}0": 0,
             f"{along}1": 1,
-            f"{across}0": level,
-            f"{across}1": level,
+            f"{across}0": threshold,
+            f"{across}1": threshold,
         }
         shapes.append({"type": "line", "line": {"color": GREY, "width": 1, "dash": dash}, **place})
         anchor = {
             f"{along}ref": "paper",
             along: 1,
             f"{along}anchor": "bottom" if upright else "left",
-            across: level,
+            across: threshold,
         }
         labels.append({"text": label, "showarrow": False, **anchor})
     return chart.update_layout(shapes=shapes, annotations=labels)

@@ -5,12 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pelve_frames._checks import check_choice, check_number
-from pelve_frames._estimators import Tail
-from pelve_frames._spans import Spans, read_only
-from pelve_frames._types import Dependence, Floats
+from pelve_frames._core.checks import check_choice, check_number
+from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.types import Dependence, Floats
+from pelve_frames._estimators.tail import Tail
 
 INTERVAL = ("pelve", "std_error", "lower", "upper")
+# The terms of the influence function: see `_kernels/variance.py`.
 INFLUENCE = ("q", "v", "slope", "jump", "mean")
 
 
@@ -26,7 +27,7 @@ def bounds(
 ) -> tuple[Floats, Floats]:
     """Normal bounds for log(PELVE - 1), which is less skewed than PELVE, cut at 1 / eps."""
     above_one = pelve - 1.0
-    with np.errstate(over="ignore"):  # an endless factor gives the widest bounds, rightly
+    with np.errstate(over="ignore"):  # an infinite factor gives the bounds 1 and 1 / eps
         factor = std_error / above_one
         factor *= NormalDist().inv_cdf(0.5 + confidence / 2)
         np.exp(factor, out=factor)
@@ -58,29 +59,15 @@ class Interval:
         from pelve_frames._kernels.influence import serial_variances
         from pelve_frames._kernels.variance import slide_variance
 
-        values, sign = read_only(values), 1.0 if self.tail.losses else -1.0
-        results = dict(zip(self.tail.fields, self.tail(values, spans, min_samples), strict=True))
-        serial = self.dependence == "serial"
+        tail, serial = self.tail, self.dependence == "serial"
+        results = dict(zip(tail.fields, tail(values, spans, min_samples), strict=True))
         variances = np.empty(spans.rows)
         influence = np.empty((spans.rows * (serial or "slope" in self.fields), len(INFLUENCE)))
-        slide_variance(
-            values,
-            sign,
-            spans.starts,
-            spans.ends,
-            spans.window_size,
-            self.eps,
-            self.tail.method == "smoothed",
-            results["value_at_risk"],
-            results["pelve"],
-            variances,
-            influence,
-        )
+        var, pelve, share = results["value_at_risk"], results["pelve"], 0.1 + 5.0 * self.eps
+        tail.run(slide_variance, values, spans, share, var, pelve, variances, influence)
         if serial:
-            serial_variances(values, sign, *spans.edges(), influence, variances)
+            serial_variances(read_only(values), tail.sign, *spans.edges(), influence, variances)
         std_error = results["std_error"] = np.sqrt(variances, out=variances)
-        results["lower"], results["upper"] = bounds(
-            results["pelve"], std_error, self.eps, self.confidence
-        )
+        results["lower"], results["upper"] = bounds(pelve, std_error, self.eps, self.confidence)
         results.update(zip(INFLUENCE, influence.T, strict=True))
         return [results[name] for name in self.fields]

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from pelve_frames._types import COUNT_ROUNDING, Floats
+from pelve_frames._core.types import COUNT_ROUNDING, Floats
 
 # Squares and sums of such values still fit a float.
 LARGEST_VALUE = 1e140
@@ -58,12 +58,12 @@ def check_eps(value: object, name: str = "eps") -> float:
 
 
 def least_samples(eps: float) -> int:
-    """The fewest values whose tail holds a whole loss."""
+    """The smallest sample size n for which n × eps is at least 1."""
     return math.ceil(1 / (eps + COUNT_ROUNDING))
 
 
 def check_window(window_size: object, min_samples: object, eps: float) -> tuple[int, int]:
-    """The window in rows, and the valid values that it must hold."""
+    """Return `window_size` and `min_samples`, which defaults to the whole window."""
     if isinstance(window_size, str):
         raise TypeError(
             f"`window_size` must be a number of rows, got {window_size!r}; "
@@ -94,6 +94,11 @@ def check_columns(name: str, frame: object, columns: Collection[str]) -> pl.Sche
     return schema
 
 
+def check_same_length(name: str, other: pl.Series, series: pl.Series) -> None:
+    if len(other) != len(series):
+        raise ValueError(f"`{name}` has {len(other)} rows, but {series.name!r} has {len(series)}")
+
+
 def check_magnitude(values: Floats, name: str) -> None:
     if not values.size:
         return
@@ -110,6 +115,13 @@ def check_magnitude(values: Floats, name: str) -> None:
         )
 
 
+def checked_floats(series: pl.Series) -> Floats:
+    """`to_floats`, refusing values that are infinite or too large to compute with."""
+    values = to_floats(series)
+    check_magnitude(values, series.name)
+    return values
+
+
 def to_floats(series: pl.Series) -> Floats:
     """A column of numbers as an array in which NaN is missing."""
     dtype = series.dtype
@@ -118,7 +130,4 @@ def to_floats(series: pl.Series) -> Floats:
             f"{series.name!r} must hold numbers, but its type is {series.dtype}; "
             "select the numeric columns, or cast it"
         )
-    values: Floats = (
-        series if isinstance(dtype, pl.Float64) else series.cast(pl.Float64)
-    ).to_numpy()
-    return values
+    return (series if isinstance(dtype, pl.Float64) else series.cast(pl.Float64)).to_numpy()

@@ -1,0 +1,53 @@
+"""Forecasts of one series by historical simulation, filtered if it is given volatilities."""
+
+import numpy as np
+
+from pelve_frames._core.checks import check_number
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.types import MEASURES, Floats
+from pelve_frames._estimators.tail import rolling_measures
+from pelve_frames._expressions.filtered import lagged, standardised
+
+# VaR at the tail probability PELVE × eps. ES there can only be tested together with it.
+PELVE_VAR = "pelve_value_at_risk"
+FORECASTS = (*MEASURES, PELVE_VAR)
+
+
+def check_fixed_pelve(value: float | None, eps: float) -> None:
+    if value is not None and not 1 <= check_number("fixed_pelve", value) <= 1 / eps:
+        raise ValueError(f"`fixed_pelve` must be from 1 to 1 / eps = {1 / eps:g}, got {value!r}")
+
+
+def estimates(
+    losses: Floats,
+    scales: Floats | None,
+    options: EstimationOptions,
+    fields: tuple[str, ...] = FORECASTS,
+    fixed_pelve: float | None = None,
+) -> dict[str, Floats]:
+    """The `fields` from the window that ends at each row. `PELVE_VAR` needs "pelve" among them."""
+    residuals = losses if scales is None else standardised(losses, scales)
+    results = rolling_measures(residuals, options, tuple(f for f in fields if f in MEASURES))
+    if fixed_pelve is not None:
+        results["pelve"][~np.isnan(results["pelve"])] = fixed_pelve
+    if PELVE_VAR in fields:
+        results[PELVE_VAR] = _var_at(residuals, results["pelve"] * options.eps, options)
+    if scales is not None:
+        for name in results.keys() - {"pelve"}:
+            results[name] *= scales
+    return results
+
+
+def for_next_day(columns: dict[str, Floats]) -> dict[str, Floats]:
+    """Turn estimates into forecasts, by moving each to the row of the day that it is for."""
+    return {name: lagged(column) for name, column in columns.items()}
+
+
+def _var_at(losses: Floats, row_eps: Floats, options: EstimationOptions) -> Floats:
+    """Rolling VaR, at each row's own tail probability."""
+    from pelve_frames._kernels.quantile import slide_quantile
+
+    var, spans = np.empty(losses.size), Spans.trailing(losses.size, options.window_size)
+    slide_quantile(read_only(losses), 1.0, 0.4, *spans, row_eps, options.method == "smoothed", var)
+    return var

@@ -1,0 +1,101 @@
+"""Validate and sort a long frame: one with a row for each date and series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._core.checks import check_columns, check_flag
+from pelve_frames._core.types import Booleans, Frame, Integers
+
+
+def as_dates(name: str, column: str, schema: pl.Schema) -> pl.Expr:
+    if schema[column] not in (pl.Date, pl.Datetime, pl.Null):
+        raise TypeError(
+            f"the column {column!r} of `{name}` must hold dates, but its type is "
+            f"{schema[column]}; convert it, for text with `str.to_date()`"
+        )
+    dates = pl.col(column)
+    return dates.dt.date() if schema[column] == pl.Datetime else dates.cast(pl.Date)
+
+
+def loss_column(frame: Frame, losses: bool) -> str:
+    """The column to read: `return`, or with `losses` the column `loss` if there is one."""
+    schema = check_columns("frame", frame, ())
+    if check_flag("losses", losses):
+        return "loss" if "loss" in schema or "return" not in schema else "return"
+    if "loss" in schema and "return" not in schema:
+        raise ValueError("`frame` has a column `loss` and none called `return`; pass `losses=True`")
+    return "return"
+
+
+@dataclass(frozen=True)
+class LongFrame:
+    """`rows` sorted by series and date. The series `names[i]` is `rows[slices[i]]`."""
+
+    argument: str  # what error messages call the frame
+    rows: pl.DataFrame
+    key: str | None  # the column that names the series; without one, there is a single series
+    names: pl.Series
+    slices: list[slice]
+
+    @classmethod
+    def read(
+        cls,
+        argument: str,
+        frame: Frame,
+        keys: Sequence[str],
+        columns: Sequence[str],
+        *,
+        day_numbers: bool = False,
+        allow_empty: bool = False,
+    ) -> Self:
+        """Keep `keys` and `columns`, and refuse null keys and repeated dates within a series.
+
+        `keys` are "date", the column that names the series, or both. Names become strings, and
+        dates become Date or, with `day_numbers`, may be integers.
+        """
+        schema = check_columns(argument, frame, [*keys, *columns])
+        key, dated = next((key for key in keys if key != "date"), None), "date" in keys
+        casts = [pl.col(key).cast(pl.String)] if key else []
+        if day_numbers and schema["date"].is_integer():
+            casts.append(pl.col("date").cast(pl.Int64))
+        elif dated:
+            casts.append(as_dates(argument, "date", schema))
+        others = pl.exclude(*keys, *(schema.keys() - columns))
+        rows = frame.lazy().select(*casts, others).collect()
+        if rows.is_empty() and not allow_empty:
+            raise ValueError(f"`{argument}` has no rows; check the filter or file it came from")
+        for column in keys:
+            if rows[column].has_nulls():
+                raise ValueError(f"`{argument}` has rows without a {column}; fill or drop them")
+
+        names, series = pl.Series("series", [""]), np.zeros(rows.height, np.int64)
+        if key:
+            names = rows[key].unique().sort()
+            series[:] = rows[key].cast(pl.Enum(names)).to_physical().to_numpy()
+        days = rows["date"].to_physical().to_numpy() if dated else np.arange(rows.height)
+        # Once the rows are sorted, only a repeated date is out of order.
+        if (repeated := _out_of_order(series, days)).any():
+            order = np.lexsort((days, series))
+            rows, series = rows[order], series[order]
+            repeated = _out_of_order(series, days[order])
+        edges = np.searchsorted(series, np.arange(len(names) + 1)).tolist()
+        result = cls(argument, rows, key, names, list(map(slice, edges, edges[1:])))
+        hint = "" if key else ", or tell the series apart by a `ticker` column"
+        result.refuse(repeated, "more than one row", f"keep one{hint}")
+        return result
+
+    def refuse(self, wrong: Booleans, what: str, fix: str) -> None:
+        """If any row is `wrong`, raise a ValueError that names the first by series and date."""
+        if wrong.any():
+            row = self.rows.row(int(wrong.argmax()), named=True)
+            owner = f" for {row[self.key]}" if self.key else ""
+            raise ValueError(f"`{self.argument}` has {what}{owner} on {row['date']}; {fix}")
+
+
+def _out_of_order(series: Integers, days: Integers) -> Booleans:
+    """For each row but the last, whether the next one sorts before it or has the same keys."""
+    return np.where(series[1:] == series[:-1], days[1:] <= days[:-1], series[1:] < series[:-1])

@@ -1,0 +1,22 @@
+"""The options of a rolling estimate."""
+
+from dataclasses import dataclass
+
+from pelve_frames._core.checks import check_choice, check_eps, check_window
+from pelve_frames._core.types import Method
+
+
+@dataclass(frozen=True)
+class EstimationOptions:
+    """Checked when made, also by `dataclasses.replace`. `min_samples=None` is the whole window."""
+
+    window_size: int
+    min_samples: int
+    eps: float
+    method: Method
+
+    def __init__(self, window_size: int, min_samples: int | None, eps: float, method: Method):
+        eps = check_eps(eps)
+        check_choice("method", method, Method)
+        window_size, min_samples = check_window(window_size, min_samples, eps)
+        vars(self).update(window_size=window_size, min_samples=min_samples, eps=eps, method=method)

@@ -1,0 +1,1 @@
+"""Estimators on numpy arrays: the layer between the expressions and the kernels."""
