@@ -21,6 +21,7 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 release-check: $(VENV)/.tools
 	$(BIN)/python tools/release_check.py

@@ -50,8 +50,8 @@ if TYPE_CHECKING:
     from pelve_frames._panels.diversification import diversification_ratio
     from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
     from pelve_frames._panels.portfolios import portfolio_returns
-    from pelve_frames._panels.sector_intervals import sector_pelve_interval
     from pelve_frames._panels.sectors import sector_risk
+    from pelve_frames._panels.universe import sector_pelve_interval
 else:
     # Only the expressions load with the package; the rest does on first use.
     _MODULE_OF = {
@@ -65,7 +65,7 @@ else:
         "multi_pelve": "_panels.multi",
         "rolling_multi_pelve": "_panels.multi",
         "portfolio_returns": "_panels.portfolios",
-        "sector_pelve_interval": "_panels.sector_intervals",
+        "sector_pelve_interval": "_panels.universe",
         "sector_risk": "_panels.sectors",
     }
 

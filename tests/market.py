@@ -157,11 +157,10 @@ def replay(folder, length, kills):
 
 
 if __name__ == "__main__":
-    import pelve_jobs._prices.yahoo_source  # noqa: F401
+    import pelve_jobs._sources.yahoo  # noqa: F401
     from pelve_frames._core.spans import Spans
     from pelve_frames._estimators.tail import Tail
-    from pelve_jobs._cli import main
-    from pelve_jobs._commands import run, schedule  # noqa: F401
+    from pelve_jobs._cli import main, run, schedule  # noqa: F401
 
     folder, day, length, *command = sys.argv[1:]
     sys.argv[1:] = [*command, "--config", str(Path(folder) / "pelve.toml")]

@@ -21,10 +21,12 @@ import typer
 from pydantic import BaseModel, ValidationError
 
 import pelve_frames
+import pelve_jobs
 import pelve_storage
-from pelve_jobs._cli import app
+from pelve_jobs._cli import build_app
 from pelve_jobs._config.model import Config
 
+app = build_app()
 RECORD = Path(__file__).with_name("released.json")
 
 # Each name maps to its traits: `signature`, `default`, `required`, `choices` and so on.
@@ -91,7 +93,13 @@ def _describe_object(name: str, value: Any) -> Entries:
 
 
 def _describe_api() -> Entries:
-    for module in (pelve_frames, pelve_frames.models, pelve_frames.charts, pelve_storage):
+    for module in (
+        pelve_frames,
+        pelve_frames.models,
+        pelve_frames.charts,
+        pelve_storage,
+        pelve_jobs,
+    ):
         for name in module.__all__:
             yield from _describe_object(f"{module.__name__}.{name}", getattr(module, name))
     namespace = pl.col("return").risk

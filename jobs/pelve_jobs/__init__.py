@@ -1,1 +1,21 @@
-"""The `pelve` command. Its commands and config are public; its modules are not."""
+"""The daily job and the file reader: the `pelve` command, and the names in `__all__`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pelve_jobs._support.errors import JobError
+
+if TYPE_CHECKING:
+    from pelve_jobs._monitor.run import run
+    from pelve_jobs._reading.public import read_series
+else:
+    # These load on first use, so that `pelve --help` stays quick.
+    _MODULE_OF = {"run": "_monitor.run", "read_series": "_reading.public"}
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'pelve_jobs' has no attribute {name!r}")
+        return getattr(import_module(f"pelve_jobs.{_MODULE_OF[name]}"), name)
+
+
+__all__ = ["JobError", "read_series", "run"]

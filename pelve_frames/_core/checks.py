@@ -14,6 +14,8 @@ from pelve_frames._core.types import COUNT_ROUNDING, Floats
 LARGEST_VALUE = 1e140
 # The kernels count rows in 32 bits.
 LARGEST_WINDOW = 100_000_000
+# A PELVE this close to 1 is 1, and products eps × PELVE this close to each other are equal.
+PELVE_ROUNDING = 1e-11
 
 
 def check_number(name: str, value: object) -> float:
@@ -55,6 +57,16 @@ def check_eps(value: object, name: str = "eps") -> float:
     elif 1 <= eps < 100:
         hint = f"; for {eps:g}% use {min(eps, 100 - eps) / 100:.12g}"
     raise ValueError(f"`{name}` is a tail probability, from 1e-12 to 0.5, got {value!r}{hint}")
+
+
+def check_probability(name: str, value: object) -> float:
+    prob = check_number(name, value)
+    if not 0 < prob <= 1:
+        hint = f"; for {prob:g}% use {min(prob, 100 - prob) / 100:.12g}" * (1 < prob < 100)
+        raise ValueError(
+            f"`{name}` is a tail probability, above 0 and at most 1, got {value!r}{hint}"
+        )
+    return prob
 
 
 def least_samples(eps: float) -> int:

@@ -1,9 +1,13 @@
 """The options of a rolling estimate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pelve_frames._core.checks import check_choice, check_eps, check_window
 from pelve_frames._core.types import Method
+
+# The options that are part of a stored result's key.
+SETTING = ("window_size", "eps", "method")
 
 
 @dataclass(frozen=True)
@@ -20,3 +24,7 @@ class EstimationOptions:
         check_choice("method", method, Method)
         window_size, min_samples = check_window(window_size, min_samples, eps)
         vars(self).update(window_size=window_size, min_samples=min_samples, eps=eps, method=method)
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SETTING}

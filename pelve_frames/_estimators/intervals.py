@@ -6,8 +6,9 @@ from statistics import NormalDist
 import numpy as np
 
 from pelve_frames._core.checks import check_choice, check_number
+from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans, read_only
-from pelve_frames._core.types import Dependence, Floats
+from pelve_frames._core.types import MEASURES, Dependence, Floats
 from pelve_frames._estimators.tail import Tail
 
 INTERVAL = ("pelve", "std_error", "lower", "upper")
@@ -50,6 +51,14 @@ class Interval:
     def __post_init__(self) -> None:
         check_confidence(self.confidence)
         check_choice("dependence", self.dependence, Dependence)
+
+    @classmethod
+    def with_measures(
+        cls, options: EstimationOptions, confidence: float, dependence: Dependence
+    ) -> "Interval":
+        """The estimator of a stored row: VaR, ES, and PELVE with its interval."""
+        fields = (*MEASURES, *INTERVAL[1:])
+        return cls(Tail(options.eps, options.method), confidence, dependence, fields)
 
     @property
     def eps(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_eps
+from pelve_frames._core.checks import PELVE_ROUNDING, check_eps
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Column, Floats, Method
 from pelve_frames._estimators.tail import Tail
@@ -47,12 +47,12 @@ class _CalibratedShortfall:
         self, var1: Floats, es1: Floats, pelve1: Floats, var2: Floats, pelve2: Floats
     ) -> Floats:
         # Imported here because `models` loads scipy.
-        from pelve_frames.models._calibration.targets import ROUNDING, es_eps_of
+        from pelve_frames.models._calibration.targets import es_eps_of
         from pelve_frames.models._calibration.two_points import two_points
 
         eps1, eps2, target_eps = self.inner.eps, self.outer.eps, self.target_eps
         es_eps1, es_eps2 = es_eps_of(eps1, pelve1), es_eps_of(eps2, pelve2)
-        es_eps2 = np.where(es_eps2 <= es_eps1 * (1 + ROUNDING), es_eps1, es_eps2)
+        es_eps2 = np.where(es_eps2 <= es_eps1 * (1 + PELVE_ROUNDING), es_eps1, es_eps2)
         pieces = two_points(eps1, eps2, es_eps1, es_eps2, as_printed=False)
         head = pieces[0]
 
@@ -66,7 +66,7 @@ class _CalibratedShortfall:
         rise = np.sign(eps1 - target_eps) * sum(piece.fall(low, high) for piece in used)
         excess = sum(piece.excess(0.0, target_eps) for piece in used)
         shortfall = var1 + scale * (rise + excess / target_eps)
-        return np.where(target_eps <= es_eps2 * (1 + ROUNDING), shortfall, np.nan)
+        return np.where(target_eps <= es_eps2 * (1 + PELVE_ROUNDING), shortfall, np.nan)
 
 
 def rolling_calibrated_expected_shortfall(

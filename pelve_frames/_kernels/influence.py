@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pelve_frames._core.types import Floats, Integers
+from pelve_frames._core.types import Booleans, Floats, Integers
 from pelve_frames._kernels.jit import (
     Pointer,
     inline,
@@ -18,7 +18,6 @@ from pelve_frames._kernels.jit import (
     step,
 )
 from pelve_frames._kernels.variance import INFLUENCE_TERMS
-from pelve_frames._core.types import Booleans, Floats, Integers
 
 
 @inline

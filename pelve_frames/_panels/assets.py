@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_window
+from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.threads import in_parallel
-from pelve_frames._core.types import Booleans, Floats, Frame, Method
+from pelve_frames._core.types import Booleans, Dependence, Floats, Frame, Method
 from pelve_frames._estimators.base import Estimator
+from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._panels.panel import Panel
 
@@ -17,7 +18,7 @@ _TICKERS_PER_CALL = 40
 
 
 def estimate_tickers(
-    panel: Panel, tickers: Sequence[str], estimator: Estimator, window_size: int, min_samples: int
+    panel: Panel, tickers: Sequence[str], estimator: Estimator, options: EstimationOptions
 ) -> dict[str, Floats]:
     """A matrix of tickers by dates for each field. A day without a price has no estimate."""
     results = np.empty((len(estimator.fields), len(tickers), panel.dates.size))
@@ -28,8 +29,9 @@ def estimate_tickers(
         lengths = [columns.size for columns, _ in series[rows]]
         columns, returns = (np.concatenate(arrays) for arrays in zip(*series[rows], strict=True))
         ends = np.arange(1, returns.size + 1)
-        starts = np.maximum(ends - window_size, np.repeat(np.cumsum(lengths) - lengths, lengths))
-        outputs = estimator(returns, Spans.between(starts, ends), min_samples)
+        firsts = np.repeat(np.cumsum(lengths) - lengths, lengths)
+        spans = Spans.between(np.maximum(ends - options.window_size, firsts), ends)
+        outputs = estimator(returns, spans, options.min_samples)
         cells = columns + np.repeat(np.arange(len(lengths)) * panel.dates.size, lengths)
         unpriced = np.isnan(panel.prices[[panel.row_of[ticker] for ticker in tickers[rows]]])
         for result, output in zip(results[:, rows], outputs, strict=True):
@@ -65,6 +67,8 @@ def asset_risk(
     method: Method = "empirical",
     min_samples: int | None = None,
     calendars: Mapping[str, str] | None = None,
+    confidence: float | None = None,
+    dependence: Dependence = "iid",
 ) -> pl.DataFrame:
     """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
 
@@ -75,7 +79,8 @@ def asset_risk(
     `rolling_tail`.
 
     The result has `date`, `ticker` and the three measures, for the days with a price and an
-    estimate.
+    estimate. With a `confidence`, it also has the `std_error`, `lower` and `upper` of
+    `rolling_pelve_interval`.
 
     Examples
     --------
@@ -84,8 +89,9 @@ def asset_risk(
     >>> pf.asset_risk(prices, 4, eps=0.25).select("ticker", pl.col("pelve").round(9)).rows()
     [('A', 2.5)]
     """
-    estimator = Tail(eps, method)
-    window_size, min_samples = check_window(window_size, min_samples, estimator.eps)
+    options = EstimationOptions(window_size, min_samples, eps, method)
+    estimator: Estimator = Tail(eps, method)
+    if confidence is not None:
+        estimator = Interval.with_measures(options, confidence, dependence)
     panel = Panel.from_frame(prices, calendars)
-    results = estimate_tickers(panel, panel.tickers, estimator, window_size, min_samples)
-    return to_rows(panel, panel.tickers, results)
+    return to_rows(panel, panel.tickers, estimate_tickers(panel, panel.tickers, estimator, options))

@@ -12,8 +12,8 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._panels import exchanges
 from pelve_frames._core.types import Booleans, Dates, Integers
+from pelve_frames._panels import exchanges
 
 # A year and a week, so that each of last year's holidays is in view.
 EVIDENCE_DAYS = 372

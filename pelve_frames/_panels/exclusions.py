@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from pelve_frames._panels.panel import Panel
 from pelve_frames._core.types import Floats
+from pelve_frames._panels.panel import Panel
 
 
 def exclude_price(prices: Floats, column: int) -> None:

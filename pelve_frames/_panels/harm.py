@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pelve_frames._core.spans import Spans
+from pelve_frames._core.types import Floats, Integers
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._panels.exclusions import exclude_price
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.portfolios import PortfolioPath
 from pelve_frames._panels.screening import Errors, PriceError
-from pelve_frames._core.spans import Spans
-from pelve_frames._core.types import Floats, Integers
 
 
 class Harm(ABC):

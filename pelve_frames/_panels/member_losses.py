@@ -1,66 +1,69 @@
-"""Rolling systemic and MSE PELVE on matrices of members by dates."""
+"""Rolling worst-case, MSE and systemic PELVE on matrices of members by dates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._core.member_weights import Aggregation
+from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.threads import in_parallel
-from pelve_frames._core.types import Booleans, Dates, Floats
-from pelve_frames._estimators.tail import Tail
+from pelve_frames._core.types import Dates, Floats, Integers
+
+MULTI_PELVES = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 
 
-@dataclass(frozen=True)
 class MemberLosses:
-    """Matrices of members by dates.
+    """Matrices of members by dates. `groups` maps a sector to its members' rows.
 
-    A member's window is made of the dates on which it `has_row`. It counts in its groups only on
+    A member's window is made of the dates on which it has a row. It counts in its groups only on
     the dates on which it `has_estimate`.
     """
 
-    dates: Dates
-    losses: Floats
-    has_row: Booleans
-    has_estimate: Booleans
+    def __init__(self, members: int, dates: Dates, groups: Mapping[str, Sequence[int]]) -> None:
+        self._dates, self._groups = dates, groups
+        self._losses = np.empty((members, dates.size))
+        self._has_row, self.has_estimate = np.zeros((2, members, dates.size), np.bool_)
+        self._worst = np.zeros((len(groups), dates.size))
+        self._belongs = np.zeros((members, len(groups)), np.bool_)
+        for group, rows in enumerate(groups.values()):
+            self._belongs[list(rows), group] = True
 
-    @classmethod
-    def blank(cls, members: int, dates: Dates) -> "MemberLosses":
-        shape = members, dates.size
-        return cls(dates, np.empty(shape), np.zeros(shape, np.bool_), np.zeros(shape, np.bool_))
+    def add(self, member: int, columns: Integers, losses: Floats, pelve: Floats) -> None:
+        """A member's rows, with its own PELVE on each; NaN where it does not count."""
+        self._losses[member, columns], self._has_row[member, columns] = losses, True
+        self.has_estimate[member, columns] = ~np.isnan(pelve)
+        for group in np.flatnonzero(self._belongs[member]):
+            self._worst[group, columns] = np.fmax(self._worst[group, columns], pelve)
 
     def multi_pelves(
         self,
-        groups: Mapping[str, Sequence[int]],
-        tail: Tail,
-        window_size: int,
+        options: EstimationOptions,
         first: int = 0,
         weights: Floats | None = None,
         g: Aggregation = "positive_part",
     ) -> pl.DataFrame:
-        """Each group's `mse_pelve` and `systemic_pelve`, by `date` and `sector`.
-
-        `groups` maps a sector to its members' rows, and results begin at the date `dates[first]`.
-        """
+        """The `MULTI_PELVES` by `date` and `sector`, from the date `dates[first]` on."""
         from pelve_frames._kernels.multi import slide_multi
 
+        groups, dates = self._groups, self._dates[first:]
         members = np.array([member for group in groups.values() for member in group], np.int64)
         ends = np.cumsum([len(group) for group in groups.values()], dtype=np.int64)
-        shares = np.ones(len(self.losses)) if weights is None else weights
-        results = np.empty((self.dates.size - first, len(groups), 2))
+        shares = np.ones(len(self._losses)) if weights is None else weights
+        results = np.empty((dates.size, len(groups), 2))
 
-        inputs = self.losses, self.has_row, self.has_estimate, members, ends, shares
-        options = window_size, tail.eps, tail.method == "smoothed", g == "positive_part"
+        inputs = self._losses, self._has_row, self.has_estimate, members, ends, shares
+        how = options.window_size, options.eps, options.method == "smoothed", g == "positive_part"
 
         def fill(rows: slice) -> None:
-            slide_multi(*inputs, *options, first + rows.start, results[rows])
+            slide_multi(*inputs, *how, first + rows.start, results[rows])
 
         in_parallel(fill, len(results))
         return pl.DataFrame(
             [
-                pl.Series("date", self.dates[first:].repeat(len(groups)), pl.Date),
+                pl.Series("date", dates.repeat(len(groups)), pl.Date),
                 pl.Series("sector", list(groups) * len(results), pl.String),
+                pl.Series("worst_case_pelve", self._worst[:, first:].T.ravel()),
                 pl.Series("mse_pelve", results[..., 1].ravel(), nan_to_null=True),
                 pl.Series("systemic_pelve", results[..., 0].ravel(), nan_to_null=True),
             ]

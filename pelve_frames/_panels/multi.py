@@ -17,7 +17,7 @@ from pelve_frames._core.member_weights import (
 )
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Floats, Frame, Method
-from pelve_frames._estimators.tail import Tail, rolling_measures
+from pelve_frames._estimators.tail import rolling_measures
 from pelve_frames._panels.member_losses import MemberLosses
 
 
@@ -119,27 +119,24 @@ def rolling_multi_pelve(
     members, values = _read_members(frame, ["date", "ticker"], losses)
     shares = member_weights(weights, sizes, members.names.to_list())
     dates = members.rows["date"].unique().sort()
-    matrix = MemberLosses.blank(shares.size, dates.to_numpy())
-    total, weight, worst = np.zeros((3, len(dates)))
+    matrix = MemberLosses(shares.size, dates.to_numpy(), {"": range(shares.size)})
+    total, weight = np.zeros((2, len(dates)))
     for member, rows in enumerate(members.slices):
         columns = dates.search_sorted(members.rows["date"][rows]).to_numpy()
         pelve = rolling_measures(values[rows], options, ("pelve",))["pelve"]
-        matrix.losses[member, columns], matrix.has_row[member, columns] = values[rows], True
-        columns, pelve = columns[~np.isnan(pelve)], pelve[~np.isnan(pelve)]
-        matrix.has_estimate[member, columns] = True
-        worst[columns] = np.maximum(worst[columns], pelve)
+        matrix.add(member, columns, values[rows], pelve)
         if shares[member]:
-            total[columns] += shares[member] * pelve
-            weight[columns] += shares[member]
-    everyone = {"": range(shares.size)}
+            known = ~np.isnan(pelve)
+            total[columns[known]] += shares[member] * pelve[known]
+            weight[columns[known]] += shares[member]
     weighted = pl.when(pl.Series(weight) > 0)
     return (
-        matrix.multi_pelves(everyone, Tail(eps, method), options.window_size, 0, shares, g)
+        matrix.multi_pelves(options, 0, shares, g)
         .select(
             "date",
             members=pl.Series(matrix.has_estimate.sum(axis=0), dtype=pl.Int32),
             average_pelve=weighted.then(pl.Series(total) / pl.Series(weight)),
-            worst_case_pelve=worst,
+            worst_case_pelve="worst_case_pelve",
             mse_pelve=weighted.then("mse_pelve"),
             systemic_pelve="systemic_pelve",
         )

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_columns, to_floats
-from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.checks import to_floats
+from pelve_frames._core.long_frames import LongFrame
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.calendar import (
@@ -20,7 +20,6 @@ from pelve_frames._panels.calendar import (
     recently_priced,
 )
 from pelve_frames._panels.exchanges import market_of, named_calendars
-from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 
 # 4 GB of prices.
 _LARGEST_PANEL = 500_000_000
@@ -77,27 +76,12 @@ class Panel:
 
     @classmethod
     def from_frame(cls, prices: Frame, calendars: Mapping[str, str] | None = None) -> "Panel":
-        schema = check_columns("prices", prices, ("date", "ticker", "price"))
-        rows = (
-            prices.lazy()
-            .select(as_dates("prices", "date", schema), pl.col("ticker").cast(pl.String), "price")
-            .collect()
-        )
-        if rows["date"].has_nulls() or rows["ticker"].has_nulls():
-            raise ValueError("`prices` has rows without a date or ticker; fill or drop them")
-        rows = rows.with_columns(price=to_floats(rows["price"]))
-        _refuse(
-            rows.filter((pl.col("price") <= 0) | pl.col("price").is_infinite()),
-            "a zero, negative or infinite price",
-            "set such prices to null",
-        )
-        _refuse(
-            rows.filter(pl.len().over("date", "ticker") > 1),
-            "more than one row",
-            "keep one row for each date and ticker",
-        )
-        tickers = rows["ticker"].unique().sort().to_list()
-        rows = rows.with_columns(pl.col("price").fill_nan(None))
+        long = LongFrame.read("prices", prices, ["date", "ticker"], ["price"], allow_empty=True)
+        values = to_floats(long.rows["price"])
+        impossible = (values <= 0) | np.isinf(values)
+        long.refuse(impossible, "a zero, negative or infinite price", "set such prices to null")
+        tickers = long.names.to_list()
+        rows = long.rows.with_columns(price=pl.Series(values, nan_to_null=True))
         # An unpivoted table has nulls on each market's holidays, so a symbol that names its market
         # is blank only on a day when all are.
         plain = pl.col("ticker").is_in([ticker for ticker in tickers if not market_of(ticker)])
@@ -145,7 +129,21 @@ class Panel:
         returns[after_holes(self.dates[columns])] = np.nan
         return columns, returns
 
-
-def _refuse(rows: pl.DataFrame, what: str, fix: str) -> None:
-    if rows.height:
-        raise ValueError(f"`prices` has {what} for {rows['ticker'][0]} on {rows['date'][0]}; {fix}")
+    def returns_table(
+        self, tickers: Sequence[str], since: date = date.min, lookback: int = 0
+    ) -> pl.DataFrame:
+        """`log_returns` as rows of date, return and ticker, from `lookback` rows before `since`."""
+        series = []
+        for columns, returns in map(self.log_returns, tickers):
+            first = max(0, int(np.searchsorted(columns, self.column_of(since))) - lookback)
+            series.append((columns[first:], returns[first:]))
+        owners = np.repeat(np.arange(len(tickers)), [columns.size for columns, _ in series])
+        nothing = np.empty(0, np.int64), np.empty(0)
+        columns, returns = map(np.concatenate, zip(nothing, *series, strict=True))
+        return pl.DataFrame(
+            [
+                pl.Series("date", self.dates, pl.Date).gather(columns),
+                pl.Series("return", returns, nan_to_null=True),
+                pl.Series("ticker", tickers, pl.String).gather(owners),
+            ]
+        )

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_flag
+from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
@@ -50,6 +51,17 @@ class PortfolioPath:
     rebalanced: Booleans
     # Each watched holding's share of capital at the start of the day.
     weights: dict[str, Floats]
+
+    @property
+    def ruined_on(self) -> Dates:
+        """The days on which all capital was lost."""
+        return self.dates[self.returns <= -1]
+
+    def table(self, kind: ReturnKind = "log") -> pl.DataFrame:
+        """`date` and `return`, from the second day on. A day of ruin has no return."""
+        simple = np.where(self.returns > -1, self.returns, np.nan)
+        returns = pl.Series(np.log1p(simple) if kind == "log" else simple, nan_to_null=True)
+        return pl.DataFrame({"date": pl.Series(self.dates, dtype=pl.Date), "return": returns})[1:]
 
 
 def _days_held(panel: Panel, rows: list[int]) -> Integers:
@@ -165,13 +177,9 @@ def portfolio_returns(
     check_choice("kind", kind, ReturnKind)
     portfolio = Portfolio(weights, rebalance, replace, cash, not isinstance(weights, Mapping))
     path = follow_portfolio(Panel.from_frame(prices, calendars), portfolio, membership)
-    dates, returns = path.dates[1:], path.returns[1:]
-    if (returns <= -1).any():
+    if path.ruined_on.size:
         raise ValueError(
-            f"the portfolio loses all of its capital on {dates[returns <= -1][0]}; check that "
+            f"the portfolio loses all of its capital on {path.ruined_on[0]}; check that "
             "day's prices, short less, or rebalance more often"
         )
-    values = np.log1p(returns) if kind == "log" else returns
-    return pl.DataFrame(
-        [pl.Series("date", dates, pl.Date), pl.Series("return", values, nan_to_null=True)]
-    )
+    return path.table(kind)

@@ -8,11 +8,17 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from pelve_frames._core.types import Booleans, Dates, Floats, Integers
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.panel import Panel
-from pelve_frames._core.types import Booleans, Dates, Floats, Integers
 
 ErrorKind = Literal["spike", "units", "split", "after_stale"]
+ERROR_KINDS = {
+    "spike": "a spike that reverts",
+    "units": "a change of units",
+    "split": "a split ratio",
+    "after_stale": "the end of a stale run",
+}
 
 _STALE_REPEATS, _LONG_STALE_REPEATS = 4, 9
 # A jump is a log move above the first size, or above the second and this many usual moves.

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns
-from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.long_frames import LongFrame
+from pelve_frames._core.options import SETTING
 from pelve_frames._core.types import MEASURES, Booleans, Dates, Floats, Frame
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import to_matrix
 
 WHOLE_UNIVERSE = "All"
-_SETTINGS = ("window_size", "eps", "method")
 
 
 def checked_sectors(sectors: Frame | Mapping[str, str]) -> pl.DataFrame:
@@ -80,6 +80,8 @@ class SectorTotals:
 def _sector_means(
     rows: pl.DataFrame, universe: pl.DataFrame, membership: Frame | None
 ) -> pl.DataFrame:
+    rows = LongFrame.read("assets", rows, ["date", "ticker"], MEASURES, allow_empty=True).rows
+    rows = rows.with_columns(pl.col(MEASURES).cast(pl.Float64))
     tickers, dates = universe["ticker"].to_list(), rows["date"].unique().sort()
     results = {name: to_matrix(tickers, dates, [rows], name) for name in MEASURES}
     members = None if membership is None else member_matrix(membership, tickers, dates.to_numpy())
@@ -118,20 +120,9 @@ def sector_risk(
     [('All', 3, 1, 3.0), ('Banks', 2, 1, 3.5), ('Energy', 1, 0, 2.5)]
     """
     schema = check_columns("assets", assets, ("date", "ticker", *MEASURES))
-    settings = [name for name in _SETTINGS if name in schema]
-    rows = assets.lazy().select(
-        as_dates("assets", "date", schema),
-        pl.col("ticker").cast(pl.String),
-        *settings,
-        pl.col(MEASURES).cast(pl.Float64).fill_nan(None),
-    )
-    repeated = rows.filter(pl.len().over("date", "ticker", *settings) > 1).head(1).collect()
-    if repeated.height:
-        raise ValueError(
-            f"`assets` has more than one row for {repeated['ticker'][0]} on {repeated['date'][0]}; "
-            "keep one, or tell them apart by `window_size`, `eps` or `method`"
-        )
+    settings = [name for name in SETTING if name in schema]
     universe = checked_sectors(sectors)
+    rows = assets.lazy().select("date", pl.col("ticker").cast(pl.String), *settings, *MEASURES)
     listed = rows.join(universe.lazy(), on="ticker", how="semi").drop_nulls("date").collect()
     parts = listed.partition_by(settings) if settings and listed.height else [listed]
     means = pl.concat(

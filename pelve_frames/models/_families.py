@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from pelve_frames._core.checks import check_probability
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_order
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_probability
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel
 
 
 class Standard(ArrayModel):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_count, check_flag, check_number
+from pelve_frames._core.checks import check_count, check_flag, check_probability
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
 from pelve_frames.models._numerics import UndefinedError, find_root, integrate, tail_mean
@@ -23,16 +23,6 @@ _CURVE_OF_ORDER = (
     "higher_order_shortfall",
     "higher_order_pelve",
 )
-
-
-def check_probability(name: str, value: object) -> float:
-    prob = check_number(name, value)
-    if not 0 < prob <= 1:
-        hint = f"; for {prob:g}% use {min(prob, 100 - prob) / 100:.12g}" * (1 < prob < 100)
-        raise ValueError(
-            f"`{name}` is a tail probability, above 0 and at most 1, got {value!r}{hint}"
-        )
-    return prob
 
 
 def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_choice, check_number
+from pelve_frames._core.checks import check_choice, check_number, check_probability
 from pelve_frames._core.member_weights import (
     Aggregation,
     ByMember,
@@ -17,7 +17,7 @@ from pelve_frames._core.member_weights import (
     member_weights,
 )
 from pelve_frames._core.types import Floats
-from pelve_frames.models._model import TailModel, check_model, check_probability
+from pelve_frames.models._model import TailModel, check_model
 
 Models = Sequence[TailModel] | Mapping[Any, TailModel]
 

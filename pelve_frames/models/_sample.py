@@ -13,10 +13,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pelve_frames._core.checks import check_choice, check_magnitude, least_samples, to_floats
+from pelve_frames._core.checks import (
+    check_choice,
+    check_magnitude,
+    check_probability,
+    least_samples,
+    to_floats,
+)
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_low, check_power
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel, check_probability
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel
 from pelve_frames.models._numerics import UndefinedError
 
 

@@ -1,13 +1,15 @@
 """Find what a store holds and which of its files are damaged, without writing to it."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 
 from pelve_storage._delta import UNKNOWN, DataFile
 from pelve_storage._disk import decode_parquet, names_in, verify
-from pelve_storage._errors import Damage
+from pelve_storage._errors import Damage, refuse
 from pelve_storage._format import read_format
 from pelve_storage._ledger import FINISHED, lost_runs, read_ledger, table_at
 from pelve_storage._manifest import read_manifest
@@ -97,3 +99,17 @@ def steady_survey(store: Path, *, thorough: bool) -> Survey:
         if survey.damage() == damage:
             break
     return survey
+
+
+def refuse_damage(store: Path, *, thorough: bool) -> None:
+    refuse(steady_survey(store.resolve(), thorough=thorough).damage())
+
+
+@contextmanager
+def naming_damage(store: Path) -> Iterator[None]:
+    """Damage inside a large file shows only when polars reads it, in words that name no file."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        refuse_damage(store, thorough=True)
+        raise

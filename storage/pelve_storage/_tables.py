@@ -10,7 +10,6 @@ _MEASURES: Columns = dict.fromkeys(
     ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
 )
 _MARK: Columns = {"likely_errors": pl.Int32}
-MULTI_LEVELS = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 
 _TABLES: dict[str, Columns] = {
     "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
@@ -22,7 +21,7 @@ _TABLES: dict[str, Columns] = {
         "members": pl.Int32,
         "infinite_pelve": pl.Int32,
         **_MEASURES,
-        **dict.fromkeys(MULTI_LEVELS, pl.Float64),
+        **dict.fromkeys(("worst_case_pelve", "mse_pelve", "systemic_pelve"), pl.Float64),
         **_MARK,
     },
     "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES, **_MARK},

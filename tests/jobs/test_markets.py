@@ -8,8 +8,8 @@ from time_machine import travel
 
 from market import YAHOO_CONFIG, listed, quoted
 from pelve_jobs._config.loading import load_config
-from pelve_jobs._scheduler import Monitor
-from pelve_jobs._stopping import Stop
+from pelve_jobs._monitor.scheduler import Monitor
+from pelve_jobs._support.stopping import Stop
 from project import Project
 
 CONFIG = YAHOO_CONFIG.partition('[[portfolio]]\nname = "pair"')[0]

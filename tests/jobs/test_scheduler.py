@@ -13,10 +13,10 @@ from market import DAYS, TODAY, YAHOO_CONFIG, evening, history
 from offline import chart
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.sections import Schedule
-from pelve_jobs._exchange import Exchange
-from pelve_jobs._heartbeat import Heartbeat
-from pelve_jobs._scheduler import Monitor, build_scheduler
-from pelve_jobs._stopping import Stop
+from pelve_jobs._monitor.heartbeat import Heartbeat
+from pelve_jobs._monitor.scheduler import Monitor, build_scheduler
+from pelve_jobs._sources.exchange import Exchange
+from pelve_jobs._support.stopping import Stop
 from pelve_storage._lock import writer_lock
 from project import Project
 

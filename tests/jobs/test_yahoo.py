@@ -10,8 +10,8 @@ import time_machine
 
 from market import DAYS, TODAY, YAHOO_CONFIG, evening, history, replay
 from offline import chart
-from pelve_jobs._prices.yahoo_client import yahoo_symbol
-from pelve_jobs._stopping import Stop
+from pelve_jobs._sources.yahoo_client import yahoo_symbol
+from pelve_jobs._support.stopping import Stop
 from project import Project, pelve
 
 BARE = YAHOO_CONFIG.partition("[[portfolio]]")[0]

@@ -1,8 +1,8 @@
 import pytest
 import xlsxwriter
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._support.errors import UsageError
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import read_columns, read_membership, read_universe
+from pelve_jobs._support.errors import UsageError
 
 FORECASTS = {"return": [], "loss": [], "value_at_risk": ["VaR"], "expected_shortfall": ["ES"]}
 OPTIONAL = ["return", "loss", "expected_shortfall"]

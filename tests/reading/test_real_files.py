@@ -3,8 +3,8 @@
 import polars as pl
 import pytest
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_membership, read_series, read_universe
+from pelve_jobs._support.errors import UsageError
 
 DOWNLOADS = {
     "yahoo_download_nulls_dax": (1264, "2013-02-15", 7593.509766, "2018-02-14", 12339.160156),

@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, limits, read_series
+from pelve_jobs._support.errors import UsageError
 
 PLAIN = "date,close\n2024-01-02,10.5\n2024-01-03,11.25\n"
 ROWS = [("2024-01-02", "data", 10.5), ("2024-01-03", "data", 11.25)]

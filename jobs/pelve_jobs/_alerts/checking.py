@@ -6,17 +6,16 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from pelve_frames._panels.sectors import WHOLE_UNIVERSE
+from pelve_frames.engine import WHOLE_UNIVERSE
 from pelve_jobs._alerts.conditions import Condition, current_conditions
 from pelve_jobs._alerts.delivery import deliver, destinations, waiting_note
 from pelve_jobs._alerts.health import failed, last_run, staleness
 from pelve_jobs._alerts.state import changes
 from pelve_jobs._alerts.unstored import Unstored
 from pelve_jobs._config.model import Config
-from pelve_jobs._damage import naming_damage
-from pelve_jobs._failure import describe, explain, log_failure
+from pelve_jobs._support.failure import describe, log_failure
 from pelve_storage import Store
-from pelve_storage._writer import rewrite_alerts
+from pelve_storage.engine import naming_damage, rewrite_alerts
 
 _log = logging.getLogger(__name__)
 
@@ -26,8 +25,7 @@ def _logging_errors() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        cause = explain(error)
-        _log.error("Alerts could not be updated: %s", cause or error, exc_info=not cause)
+        log_failure(error, "Alerts could not be updated: ")
 
 
 def _subjects(config: Config, store: Store) -> set[str]:
@@ -62,7 +60,7 @@ class _Alerts:
         first_backfill: bool = False,
     ) -> None:
         self._run = run
-        new = changes(self.rows, conditions, self._config, subjects, run)
+        new = changes(self.rows, conditions, self._config.alerts, subjects, run)
         if first_backfill:
             is_news = pl.col("rule") == "failed_run"
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))

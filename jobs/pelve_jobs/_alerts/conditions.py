@@ -1,17 +1,17 @@
 """What each rule sees in the store now."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from functools import partial
 
 import polars as pl
 
 import pelve_frames as pf
+from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._config.model import Config
-from pelve_jobs._health import Freshness
-from pelve_jobs._likely_errors import warning_about
-from pelve_jobs._results.latest import LEVELS, latest_results
+from pelve_jobs._pipeline.latest import LEVELS, latest_results
+from pelve_jobs._pipeline.likely_errors import warning_about
 from pelve_storage import Store
 
 # What to add to an alert about a result that holds a likely error, by its level and name.
@@ -35,7 +35,7 @@ class Condition:
 def _warnings(config: Config, store: Store, run: int) -> Warnings:
     levels = ["portfolio", *(watched.removesuffix("s") for watched in config.alerts.watch)]
     effects = store.scan("error_effects", run=run).filter(
-        pl.col("level").is_in(levels), **config.watched_setting._asdict()
+        pl.col("level").is_in(levels), **config.watched.setting
     )
     return {key: warning_about(own) for key, own in effects.collect().group_by("level", "name")}
 
@@ -43,10 +43,10 @@ def _warnings(config: Config, store: Store, run: int) -> Warnings:
 def _pelve_bounds(
     config: Config, store: Store, run: int, day: date, warnings: Warnings
 ) -> Iterator[Condition]:
-    rules, setting = config.alerts, config.watched_setting
+    rules, options = config.alerts, config.watched
     for level in (watched.removesuffix("s") for watched in rules.watch):
         name = LEVELS[level][1]
-        rows = latest_results(partial(store.scan, run=run), level, day).filter(**setting._asdict())
+        rows = latest_results(partial(store.scan, run=run), level, day).filter(**options.setting)
         rows = rows.sort(name).select(name, "date", "pelve", "lower")
         for subject, latest, pelve, lower in rows.collect().rows():
             # An infinite PELVE has no bounds, and is above every threshold.
@@ -58,7 +58,7 @@ def _pelve_bounds(
                     threshold,
                     bound > threshold,
                     bound < threshold - rules.pelve_margin,
-                    f"PELVE at eps {setting.eps:g} is {pelve:.2f} on {latest}, with a lower bound "
+                    f"PELVE at eps {options.eps:g} is {pelve:.2f} on {latest}, with a lower bound "
                     f"of {bound:.2f} against the threshold {threshold:g}"
                     + warnings.get((level, subject), ""),
                     bound,
@@ -71,15 +71,7 @@ def _e_processes(
     returns = store.scan("portfolio_returns", run=run).collect()
     if not config.alerts.e_process or returns.filter(pl.col("date") >= start).is_empty():
         return
-    setting = config.watched_setting
-    forecasts = pf.backtest(
-        returns,
-        setting.window_size,
-        setting.eps,
-        method=setting.method,
-        min_samples=config.estimate.needed_samples,
-        start=start,
-    ).forecasts
+    forecasts = pf.backtest(returns, **asdict(config.watched), start=start).forecasts
     for row in forecasts.sort("date").group_by("portfolio").last().sort("portfolio").to_dicts():
         for claim, forecast in _CLAIMS.items():
             value = row[f"{claim}_grem"]
@@ -102,7 +94,7 @@ def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iter
     if finished.is_empty():
         return
     run = finished["run"][-1]
-    if day := Freshness.of(config, store, run).results_to:
+    if day := Freshness.of(config.schedule, store, run).results_to:
         warnings = _warnings(config, store, run)
         yield from _pelve_bounds(config, store, run, day, warnings)
         start = config.alerts.e_process_start or finished["as_of"][0]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from pelve_jobs._alerts.conditions import Condition
+from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._config.model import Config
-from pelve_jobs._health import Freshness
 from pelve_storage import Store
 
 
@@ -28,5 +28,5 @@ def last_run(config: Config, runs: pl.DataFrame, *, may_clear: bool) -> Iterator
 def staleness(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
     finished = runs.filter(pl.col("outcome") != "failed")
     if config.alerts.stale and finished.height:
-        freshness = Freshness.of(config, store, finished["run"][-1])
+        freshness = Freshness.of(config.schedule, store, finished["run"][-1])
         yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from pelve_jobs._alerts.conditions import Condition
-from pelve_jobs._config.model import Config
-from pelve_storage._tables import SCHEMAS
+from pelve_jobs._config.sections import Alerts
+from pelve_storage.engine import SCHEMAS
 
 _KEY = ("rule", "subject", "threshold")
 
@@ -18,8 +18,7 @@ def open_alerts(alerts: pl.DataFrame) -> pl.DataFrame:
     return latest.filter(state="raised")
 
 
-def _is_watched(alert: dict[str, Any], config: Config, subjects: set[str] | None) -> bool:
-    rules = config.alerts
+def _is_watched(alert: dict[str, Any], rules: Alerts, subjects: set[str] | None) -> bool:
     if alert["rule"] in ("stale", "failed_run"):
         return bool(getattr(rules, alert["rule"]))
     if alert["rule"] == "pelve":
@@ -33,7 +32,7 @@ def _is_watched(alert: dict[str, Any], config: Config, subjects: set[str] | None
 def changes(
     alerts: pl.DataFrame,
     conditions: Iterable[Condition],
-    config: Config,
+    rules: Alerts,
     subjects: set[str] | None,
     run: int,
 ) -> pl.DataFrame:
@@ -46,7 +45,7 @@ def changes(
         row
         | {"state": "cleared", "message": "no longer watched", "value": None, "delivery": "none"}
         for row in raised.values()
-        if not _is_watched(row, config, subjects)
+        if not _is_watched(row, rules, subjects)
     ]
     for condition in conditions:
         is_raised = (condition.rule, condition.subject, condition.threshold) in raised

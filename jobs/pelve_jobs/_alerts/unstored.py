@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from pelve_jobs._config.model import Config
-from pelve_jobs._output import replacing
-from pelve_storage._tables import SCHEMAS
+from pelve_jobs._support.files import replacing
+from pelve_storage.engine import SCHEMAS
 
 _IDENTITY = ["at", "rule", "subject", "threshold"]
 # What could not be written to the file either, so that at least this process repeats nothing.

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pelve_jobs._config.model import Config
-from pelve_jobs._errors import UsageError
-from pelve_jobs._secrets import remember_urls, without_secrets
+from pelve_jobs._config.sources import KINDS
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.secrets import remember_urls, without_secrets
 
 _LARGEST_FILE = 5_000_000
 
@@ -38,6 +39,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _keys_at(location: tuple[int | str, ...]) -> list[str]:
+    if location == ("source",):
+        return list({key: None for section in KINDS.values() for key in section.model_fields})
     model: Any = Config
     for name in (part for part in location if isinstance(part, str)):
         annotation = model.model_fields[name].annotation

@@ -1,15 +1,13 @@
 """The whole config, and the checks that span its sections."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
+from pelve_frames.engine import EstimationOptions
 from pelve_jobs._config.sections import (
     Alerts,
     Estimate,
@@ -17,17 +15,16 @@ from pelve_jobs._config.sections import (
     Report,
     Schedule,
     Section,
-    Setting,
-    Source,
     StoreSection,
     UniverseSection,
 )
-from pelve_jobs._text import without_secrets
+from pelve_jobs._config.sources import SourceSection, of_its_kind
+from pelve_jobs._support.secrets import without_secrets
 
 
 class Config(Section):
     store: StoreSection = StoreSection()
-    source: Source
+    source: Annotated[SerializeAsAny[SourceSection], BeforeValidator(of_its_kind)]
     universe: UniverseSection = UniverseSection()
     estimate: Estimate = Estimate()
     portfolio: list[PortfolioSection] = Field(default_factory=list)
@@ -52,23 +49,26 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _names_tickers(self) -> Self:
-        if self.source.kind == "yahoo" and not (self.universe.path or self.holdings):
+        if not (self.source.lists_tickers or self.universe.path or self.holdings):
             raise ValueError(
-                'universe.path: kind = "yahoo" needs a list of tickers; name a file or URL with '
-                "one, or start from `pelve init --sp500`"
+                f'universe.path: kind = "{self.source.kind}" needs a list of tickers; name a file '
+                "or URL with one, or start from `pelve init --sp500`"
             )
         return self
 
     @model_validator(mode="after")
     def _watches_a_result(self) -> Self:
-        if self.watched_setting not in self.estimate.settings:
+        eps, method = self.alerts.eps, self.alerts.method
+        if (eps and eps not in self.estimate.eps) or method not in (None, *self.estimate.methods):
             raise ValueError("alerts.eps and alerts.method must be among those of [estimate]")
         return self
 
     @property
-    def watched_setting(self) -> Setting:
-        window_size, eps, method = self.estimate.settings[0]
-        return Setting(window_size, self.alerts.eps or eps, self.alerts.method or method)
+    def watched(self) -> EstimationOptions:
+        """The options of the results that alerts and the report look at."""
+        first = self.estimate.options[0]
+        eps, method = self.alerts.eps or first.eps, self.alerts.method or first.method
+        return replace(first, eps=eps, method=method)
 
     @property
     def holdings(self) -> set[str]:
@@ -91,7 +91,7 @@ class Config(Section):
     def inputs(self) -> list[Path]:
         """What an export must not overwrite."""
         universe, reference = self.universe, self.report.reference
-        paths = self.store.path, self.source.path, universe.path, universe.membership, reference
+        paths = self.store.path, self.source.location, universe.path, universe.membership, reference
         return [self.locate(path) for path in paths if path]
 
     @property

@@ -3,7 +3,7 @@
 import datetime
 import math
 from itertools import product
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -14,10 +14,17 @@ from pydantic import (
     model_validator,
 )
 
-from pelve_frames._core.checks import check_eps, check_window
-from pelve_frames._estimators.intervals import check_confidence
-from pelve_frames._panels.exchanges import check_calendar
-from pelve_frames._panels.weights import checked_weights
+from pelve_frames.engine import (
+    Dependence,
+    EstimationOptions,
+    Method,
+    Rebalance,
+    check_calendar,
+    check_confidence,
+    check_eps,
+    check_window,
+    checked_weights,
+)
 from pelve_jobs._config.values import (
     Day,
     Text,
@@ -38,32 +45,6 @@ class Section(BaseModel):
 class StoreSection(Section):
     path: Text = "store"
     keep_days: int = Field(default=30, ge=0, le=36_500)
-
-
-class Source(Section):
-    kind: Literal["file", "yahoo"]
-    path: Text | None = None
-    start: Day | None = None
-    date_column: Text | None = None
-    ticker_column: Text | None = None
-    columns: Annotated[list[Text], BeforeValidator(as_list)] = []
-    date_order: DateOrder | None = None
-    decimal: Literal[".", ","] | None = None
-    separator: Text | None = None
-    encoding: Text | None = None
-    sheet: Text | None = None
-    pause_seconds: float = Field(default=0.5, ge=0, le=600)
-    timeout_seconds: float = Field(default=20, gt=0, le=600)
-    backoff_seconds: float = Field(default=2, ge=0, le=600)
-
-    @model_validator(mode="after")
-    def _has_its_keys(self) -> Self:
-        if self.kind == "file" and self.path is None:
-            raise ValueError('kind = "file" needs `path`, the file or folder of prices')
-        for key in sorted(self.model_fields_set - {"kind", "start"}):
-            if key.endswith("_seconds") != (self.kind == "yahoo"):
-                raise ValueError(f'`{key}` does not apply to kind = "{self.kind}"; remove it')
-        return self
 
 
 class Exclusion(Section):
@@ -104,14 +85,6 @@ class UniverseSection(Section):
         return sorted({(item.ticker, item.date) for item in self.exclude if item.date})
 
 
-class Setting(NamedTuple):
-    """The part of a result's key that says how it was estimated."""
-
-    window_size: int
-    eps: float
-    method: Method
-
-
 def usual_min_samples(window_size: int) -> int:
     """95% of the window, so that one missing day blanks nothing."""
     return math.ceil(window_size * 95 / 100)
@@ -138,12 +111,11 @@ class Estimate(Section):
         return self
 
     @property
-    def needed_samples(self) -> int:
-        return self.min_samples or usual_min_samples(self.window_size)
-
-    @property
-    def settings(self) -> list[Setting]:
-        return [Setting(self.window_size, *pair) for pair in product(self.eps, self.methods)]
+    def options(self) -> list[EstimationOptions]:
+        """One for each setting that is stored."""
+        needed = self.min_samples or usual_min_samples(self.window_size)
+        pairs = product(self.eps, self.methods)
+        return [EstimationOptions(self.window_size, needed, *pair) for pair in pairs]
 
 
 class PortfolioSection(Section):

@@ -4,10 +4,7 @@ import datetime
 import math
 from typing import Annotated, Any
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-)
+from pydantic import BeforeValidator, Field
 
 
 def _date(value: Any) -> Any:

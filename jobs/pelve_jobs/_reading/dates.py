@@ -9,12 +9,12 @@ from statistics import median
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.date_spellings import SERIAL, Spelt, spell_out
 from pelve_jobs._reading.options import DateOrder
 from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._support.errors import UsageError
 
 _ISO = "%Y-%m-%d"
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading.options import ReadOptions
+from pelve_jobs._support.errors import UsageError
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (

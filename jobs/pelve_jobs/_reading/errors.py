@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
+from pelve_jobs._support.errors import UsageError
 
 
 class UnfinishedFileError(UsageError):

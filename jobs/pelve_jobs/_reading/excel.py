@@ -8,11 +8,11 @@ import zlib
 import fastexcel
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, limits
 from pelve_jobs._reading.account import quoted, quoted_list
 from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.options import ReadOptions
+from pelve_jobs._support.errors import UsageError
 
 # Ends the text of a cell stored as a fraction. It leaves the value unchanged, and tells the
 # number 1.234 from the text "1.234", whose point may mark thousands.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import names
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._support.errors import UsageError
 
 _SAMPLE_ROWS = 500_000
 # As a fraction, a move this large is rare; in percent, it is an ordinary day.

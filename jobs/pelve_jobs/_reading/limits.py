@@ -1,6 +1,6 @@
 """Limits on size. Parquet is scanned lazily, so only its width is limited."""
 
-from pelve_jobs._errors import UsageError
+from pelve_jobs._support.errors import UsageError
 
 TEXT_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 200_000_000

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, limits, names
 from pelve_jobs._reading.account import CUT_LINE, Account, Skipped, quoted
 from pelve_jobs._reading.decoding import decode
@@ -20,6 +19,7 @@ from pelve_jobs._reading.header import (
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.table import Column, Table, content_of
 from pelve_jobs._reading.text import looks_cut_short, split_text
+from pelve_jobs._support.errors import UsageError
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

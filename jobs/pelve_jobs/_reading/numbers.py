@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.options import DecimalMark
 from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._support.errors import UsageError
 
 # Valid with either decimal mark, and a thousand times apart.
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"

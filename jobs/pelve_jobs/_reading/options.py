@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from pelve_jobs._errors import UsageError
+from pelve_jobs._support.errors import UsageError
 
 Kind = Literal["prices", "returns", "log-returns", "percent", "losses", "pnl"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import layout, limits, names
 from pelve_jobs._reading.account import Account, Skipped, listed, quoted
 from pelve_jobs._reading.errors import reporting_damage
@@ -16,6 +15,7 @@ from pelve_jobs._reading.notes import without_notes
 from pelve_jobs._reading.options import DEFAULTS, Kind, ReadOptions
 from pelve_jobs._reading.rows import Rows, read_rows, require_distinct_dates
 from pelve_jobs._reading.table import Column, Table, column_names
+from pelve_jobs._support.errors import UsageError
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 

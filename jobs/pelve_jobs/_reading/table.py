@@ -6,10 +6,10 @@ from typing import Literal
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, names
 from pelve_jobs._reading.account import Account, Skipped, quoted, quoted_list
 from pelve_jobs._reading.options import ReadOptions
+from pelve_jobs._support.errors import UsageError
 
 Content = Literal["dates", "numbers", "text", "nothing"]
 

@@ -8,9 +8,9 @@ from statistics import median
 
 import polars as pl
 
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import cells, limits, names
 from pelve_jobs._reading.options import ReadOptions
+from pelve_jobs._support.errors import UsageError
 
 # In order of preference: a comma may also be a decimal mark.
 _SEPARATORS = "\t;|,"

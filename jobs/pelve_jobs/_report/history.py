@@ -1,19 +1,18 @@
 """The report's charts of the past, and its backtests."""
 
+from dataclasses import asdict
 from typing import Any
 
 import polars as pl
 
 import pelve_frames as pf
 from pelve_frames import charts
-from pelve_frames._backtests.capital import VAR_EPS
-from pelve_frames._core.checks import least_samples
-from pelve_frames._panels.sectors import WHOLE_UNIVERSE
+from pelve_frames.engine import WHOLE_UNIVERSE, has_capital
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._errors import UsageError
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._report.page import thinned
 from pelve_jobs._report.snapshot import Snapshot
+from pelve_jobs._support.errors import UsageError
 
 # Each costs about 150 KB of the page.
 _MOST_CHARTED = 16
@@ -67,7 +66,7 @@ def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame
 def _portfolio(
     snapshot: Snapshot, section: PortfolioSection, returns: pl.DataFrame
 ) -> dict[str, Any]:
-    setting, needed = snapshot.setting, snapshot.config.estimate.needed_samples
+    options = asdict(snapshot.options)
     own = snapshot.portfolios.filter(portfolio=section.name).select("date", "pelve", "portfolio")
     # A holding outside the universe, such as an index, has no members of its own.
     outside = section.named_tickers - set(snapshot.members["ticker"])
@@ -77,15 +76,16 @@ def _portfolio(
     figures = {
         "against": charts.pelve_history(thinned(both.sort(pl.col("portfolio") != section.name)))
     }
-    options: dict[str, Any] = {"method": setting.method, "min_samples": needed}
     capital = None
-    if needed >= least_samples(VAR_EPS):
-        table = pf.capital_impact(returns, setting.window_size, **options)
+    if has_capital(snapshot.options.window_size):
+        table = pf.capital_impact(
+            returns, **{key: options[key] for key in options.keys() - {"eps"}}
+        )
         figures["capital"] = charts.capital_ratio(thinned(table))
         capital = next(iter(table.filter(date=snapshot.day).to_dicts()), None)
     verdicts = []
     if own.height > 1:
-        backtest = pf.backtest(returns, setting.window_size, setting.eps, **options)
+        backtest = pf.backtest(returns, **options)
         days, verdicts = backtest.forecasts, backtest.tests.to_dicts()
         figures["breaches"] = charts.breaches(
             pl.concat([thinned(days), days.filter("breach")]).unique()

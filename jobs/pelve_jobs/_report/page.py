@@ -11,7 +11,7 @@ import polars as pl
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from pelve_jobs._output import replacing
+from pelve_jobs._support.files import replacing
 
 # Rolling estimates move slowly, so old days are thinned to keep the page small.
 _POINTS, _RECENT_DAYS = 900, 250

@@ -4,10 +4,10 @@ from datetime import date
 
 import polars as pl
 
-from pelve_frames._panels.sectors import WHOLE_UNIVERSE
+from pelve_frames.engine import WHOLE_UNIVERSE
 from pelve_jobs._config.model import Config
-from pelve_jobs._errors import JobError
-from pelve_jobs._results.latest import latest_results
+from pelve_jobs._pipeline.latest import latest_results
+from pelve_jobs._support.errors import JobError
 from pelve_storage import Store
 
 
@@ -17,11 +17,11 @@ class NoResultsError(JobError):
 
 class Snapshot:
     def __init__(self, config: Config) -> None:
-        self.config, self.setting = config, config.watched_setting
+        self.config, self.options = config, config.watched
         self.store = Store(config.store_path)
         self.run = self.store.last_run()
         # A stray row may give a few tickers a day past the last market day.
-        self._as_of: date = self.store.runs().filter(run=self.run)["as_of"].item()
+        self.as_of: date = self.store.runs().filter(run=self.run)["as_of"].item()
         self.sectors = self.results("sector_risk").sort("sector", "date").collect()
         if WHOLE_UNIVERSE not in self.sectors["sector"]:
             raise NoResultsError(
@@ -39,7 +39,7 @@ class Snapshot:
         return self.store.scan(table, run=self.run)
 
     def results(self, table: str) -> pl.LazyFrame:
-        return self.scan(table).filter(pl.col("date") <= self._as_of, **self.setting._asdict())
+        return self.scan(table).filter(pl.col("date") <= self.as_of, **self.options.setting)
 
     def latest(self, level: str) -> pl.DataFrame:
-        return latest_results(self.scan, level, self.day).filter(**self.setting._asdict()).collect()
+        return latest_results(self.scan, level, self.day).filter(**self.options.setting).collect()

@@ -6,15 +6,13 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames._backtests.capital import VAR_EPS
-from pelve_frames._core.checks import least_samples
+from pelve_frames.engine import ERROR_KINDS, LONGEST_CLOSURE_DAYS, Panel, has_capital
+from pelve_jobs._alerts.freshness import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._health import Freshness, absent_tickers, flags_by_ticker
-from pelve_jobs._likely_errors import ERROR_KINDS, ranked_errors
+from pelve_jobs._pipeline.history import stored_history
+from pelve_jobs._pipeline.latest import LEVELS
+from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._report.snapshot import Snapshot
-from pelve_jobs._results.history import stored_history
-from pelve_jobs._results.latest import LEVELS
-from pelve_jobs._series import log_returns
 
 _MONTH = 21
 _MOVERS = 5
@@ -35,20 +33,23 @@ def _with_changes(snapshot: Snapshot, level: str) -> pl.DataFrame:
     return rows.sort("pelve", name, descending=[True, False], nulls_last=True)
 
 
-def sector_capital(snapshot: Snapshot) -> pl.DataFrame | None:
-    """On the latest day only, which needs one window of prices."""
-    config, estimate = snapshot.config, snapshot.config.estimate
-    if estimate.needed_samples < least_samples(VAR_EPS):
+def sector_capital(snapshot: Snapshot, panel: Panel | None) -> pl.DataFrame | None:
+    """On the latest day only. `panel` spares a run from reading its prices a second time."""
+    options = snapshot.options
+    if not has_capital(options.window_size):
         return None
-    panel = stored_history(config, snapshot.store, snapshot.run, snapshot.day).panel
+    if panel is None or snapshot.day < snapshot.as_of:
+        panel = stored_history(snapshot.config, snapshot.store, snapshot.run, snapshot.day).panel
     spells = snapshot.scan("membership").collect()
+    # A sector that is on holiday has an earlier latest day.
+    since = snapshot.day - timedelta(LONGEST_CLOSURE_DAYS)
     table = pf.capital_impact(
-        log_returns(panel, snapshot.members["ticker"].to_list()),
-        estimate.window_size,
+        panel.returns_table(snapshot.members["ticker"].to_list(), since, options.window_size),
+        options.window_size,
         sectors=snapshot.members,
         membership=spells if spells.height else None,
-        method=snapshot.setting.method,
-        min_samples=estimate.needed_samples,
+        method=options.method,
+        min_samples=options.min_samples,
     )
     latest = snapshot.latest("sector").select("date", "sector")
     return table.join(latest, on=["date", "sector"]).sort(
@@ -78,7 +79,7 @@ def today(snapshot: Snapshot) -> dict[str, Any]:
         "day_before": snapshot.days[-2] if len(snapshot.days) > 1 else None,
         "run": runs.filter(run=run).row(0, named=True),
         "last_attempt": runs.row(-1, named=True),
-        "freshness": Freshness.of(snapshot.config, store, run),
+        "freshness": Freshness.of(snapshot.config.schedule, store, run),
         "absent": absent_tickers(store, run, day)["ticker"].to_list(),
         "alerts": open_alerts(store.scan("alerts").collect())
         .sort(pl.col("subject") == "job", "alert", descending=True)

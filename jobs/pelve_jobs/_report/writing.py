@@ -4,39 +4,38 @@ import logging
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pelve_jobs._backtesting.printing import TEST_NAMES
+from pelve_frames.engine import TEST_LABELS, Panel
 from pelve_jobs._config.model import Config
-from pelve_jobs._failure import explain
 from pelve_jobs._report.history import history
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.snapshot import NoResultsError, Snapshot
 from pelve_jobs._report.today import sector_capital, today
+from pelve_jobs._support.failure import log_failure
 from pelve_storage import StoreError
 
 _log = logging.getLogger(__name__)
 
 
-def write_report(config: Config, path: Path) -> None:
+def write_report(config: Config, path: Path, panel: Panel | None = None) -> None:
     snapshot = Snapshot(config)
-    capital = sector_capital(snapshot)
+    capital = sector_capital(snapshot, panel)
     facts = {
         "title": config.report.title,
-        "test_names": TEST_NAMES,
+        "test_names": TEST_LABELS,
         "made_at": datetime.now(UTC),
-        "setting": snapshot.setting,
+        "setting": snapshot.options,
         "confidence": config.estimate.confidence,
         "capital": [] if capital is None else capital.to_dicts(),
     }
     write_page(path, "report.html", facts | today(snapshot) | history(snapshot))
 
 
-def refresh_report(config: Config) -> None:
+def refresh_report(config: Config, panel: Panel | None) -> None:
     """After a run. The results are stored by now, so a failure here is only logged."""
     try:
-        write_report(config, config.report_path)
+        write_report(config, config.report_path, panel)
         _log.info("The report is at %s", config.report_path)
     except (NoResultsError, StoreError):
         _log.info("There are no results for a report yet")
     except Exception as error:
-        cause = explain(error)
-        _log.error("The report was not refreshed: %s", cause or error, exc_info=not cause)
+        log_failure(error, "The report was not refreshed: ")

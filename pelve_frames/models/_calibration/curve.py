@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logit
 
-from pelve_frames._core.checks import check_number
+from pelve_frames._core.checks import PELVE_ROUNDING, check_number
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.points import require_representable
 from pelve_frames.models._calibration.recursion import inwards
 from pelve_frames.models._calibration.scaling import Scale, scaled
-from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_EPS, Targets
+from pelve_frames.models._calibration.targets import SMALLEST_EPS, Targets
 
 _STEP = math.log(10) / 200
 
@@ -21,14 +21,14 @@ def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
     # The grid is uniform in log odds, since curves also bend sharply near 1.
     es_eps = np.append(expit(np.arange(logit(down_to), logit(0.9999), _STEP)), 1.0)
     dual = np.array([check_number(f"dual_pelve({t:g})", dual_pelve(t)) for t in es_eps.tolist()])
-    if (flat := np.flatnonzero(dual <= 1 + ROUNDING)).size:
+    if (flat := np.flatnonzero(dual <= 1 + PELVE_ROUNDING)).size:
         i = flat[-1]
         raise ValueError(
             f"the dual PELVE must be above 1, got {dual[i]:.12g} at eps={es_eps[i]:g}; for a flat "
             "tail use `calibrate`, or set `down_to` above that level"
         )
     eps = es_eps / dual
-    if (falling := np.flatnonzero(eps[1:] <= eps[:-1] * (1 + ROUNDING))).size:
+    if (falling := np.flatnonzero(eps[1:] <= eps[:-1] * (1 + PELVE_ROUNDING))).size:
         i = falling[-1]
         raise ValueError(
             f"eps / dual_pelve(eps) must rise with eps, but it is {eps[i]:.6g} at "

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
+from pelve_frames._core.checks import check_probability
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.pieces import LOGARITHMIC, STRAIGHT, Pieces
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, check_probability, uniform_draws
+from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, uniform_draws
 
 _TINY = 1e-290
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from pelve_frames._core.checks import LARGEST_VALUE, check_number
+from pelve_frames._core.checks import LARGEST_VALUE, PELVE_ROUNDING, check_number, check_probability
 from pelve_frames.models._calibration.model import CalibratedModel
-from pelve_frames.models._calibration.targets import ROUNDING, SMALLEST_EPS
-from pelve_frames.models._model import TailModel, check_probability
+from pelve_frames.models._calibration.targets import SMALLEST_EPS
+from pelve_frames.models._model import TailModel
 
 Scale = Mapping[float, float] | TailModel | None
 
@@ -45,7 +45,7 @@ def _to_model(shape: CalibratedModel, low: float, high: float, other: TailModel)
 def _check_point(shape: CalibratedModel, prob: object, value: object) -> tuple[float, float]:
     eps = check_probability("eps", prob)
     var = check_number(f"VaR at eps={eps:g}", value)
-    if not SMALLEST_EPS <= eps <= shape.arbitrary_beyond * (1 + ROUNDING):
+    if not SMALLEST_EPS <= eps <= shape.arbitrary_beyond * (1 + PELVE_ROUNDING):
         raise ValueError(
             f"`scale_to` has a VaR at eps={eps:g}, where the targets say nothing; use a level from "
             f"{SMALLEST_EPS:g} to {shape.arbitrary_beyond:.12g}"

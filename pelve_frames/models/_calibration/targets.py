@@ -7,14 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pelve_frames._core.checks import check_number
+from pelve_frames._core.checks import PELVE_ROUNDING, check_number, check_probability
 from pelve_frames._core.types import Floats
-from pelve_frames.models._model import check_probability
 
 SMALLEST_EPS = 1e-12
 MOST_TARGETS = 1000
-# A PELVE this close to 1 is 1, and products eps × PELVE this close to each other are equal.
-ROUNDING = 1e-11
 
 
 class Targets(NamedTuple):
@@ -30,7 +27,7 @@ class Targets(NamedTuple):
 
 def es_eps_of(eps: Floats | float, pelve: Floats) -> Floats:
     """eps × PELVE, at most 1. A PELVE within rounding of 1 counts as 1."""
-    return np.minimum(np.where(pelve < 1 + ROUNDING, 1.0, pelve) * eps, 1.0)
+    return np.minimum(np.where(pelve < 1 + PELVE_ROUNDING, 1.0, pelve) * eps, 1.0)
 
 
 def _check_target(prob: object, value: object) -> tuple[float, float]:
@@ -43,11 +40,11 @@ def _check_target(prob: object, value: object) -> tuple[float, float]:
             "shape; use a smaller `eps`"
         )
     pelve = check_number(f"PELVE at eps={eps:g}", value)
-    if pelve < 1 - ROUNDING:
+    if pelve < 1 - PELVE_ROUNDING:
         raise ValueError(
             f"PELVE must be at least 1, as ES is never below VaR, got {pelve:.12g} at eps={eps:g}"
         )
-    if eps * pelve > 1 + ROUNDING:
+    if eps * pelve > 1 + PELVE_ROUNDING:
         hint = f"; for a confidence level use 1 - eps = {1 - eps:.12g}" * (eps > 0.5)
         raise ValueError(
             f"eps × PELVE must be at most 1, since it is a probability, so PELVE at eps={eps:g} "
@@ -70,19 +67,19 @@ def check_targets(targets: object) -> Targets:
     eps, pelve = np.array(sorted(_check_target(*target) for target in targets.items())).T
     es_eps = es_eps_of(eps, pelve)
     for i, j in pairwise(range(eps.size)):
-        if eps[j] <= eps[i] * (1 + ROUNDING):
+        if eps[j] <= eps[i] * (1 + PELVE_ROUNDING):
             raise ValueError(f"eps={eps[j]:g} is given twice, up to rounding; keep one")
         if es_eps[j] == eps[j] and es_eps[i] > eps[i]:
             raise ValueError(
                 f"PELVE of 1 at eps={eps[j]:g} means a flat tail, so it must be 1 at "
                 f"eps={eps[i]:g} too, got {pelve[i]:.12g}"
             )
-        if es_eps[j] < es_eps[i] * (1 - ROUNDING):
+        if es_eps[j] < es_eps[i] * (1 - PELVE_ROUNDING):
             raise ValueError(
                 f"eps × PELVE must not fall as eps rises, but it is {es_eps[i]:.12g} at "
                 f"eps={eps[i]:g} and {es_eps[j]:.12g} at eps={eps[j]:g}; raise the second PELVE to "
                 f"{es_eps[i] / eps[j]:.12g}, or lower the first to {es_eps[j] / eps[i]:.12g}"
             )
-        if es_eps[j] <= es_eps[i] * (1 + ROUNDING) and es_eps[i] > eps[j]:
+        if es_eps[j] <= es_eps[i] * (1 + PELVE_ROUNDING) and es_eps[i] > eps[j]:
             es_eps[j] = es_eps[i]
     return Targets(eps, es_eps)

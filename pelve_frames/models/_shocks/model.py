@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import LARGEST_VALUE, check_number
+from pelve_frames._core.checks import LARGEST_VALUE, check_number, check_probability
 from pelve_frames._core.types import MEASURES, Floats
-from pelve_frames.models._model import TailModel, check_model, check_probability
+from pelve_frames.models._model import TailModel, check_model
 from pelve_frames.models._shocks.asymptotics import Asymptotics, Frechet, Gumbel, upper_end
 from pelve_frames.models._shocks.total import Term, Total
 

@@ -1,0 +1,152 @@
+"""`pelve calibrate`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from typer import Argument, Option
+
+from pelve_frames.engine import MEASURES, PELVE_ROUNDING, Method, least_samples
+from pelve_jobs._cli.calibrate_request import Fit, Request
+from pelve_jobs._cli.options import JsonOption, OutputOption, with_read_flags
+from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
+from pelve_jobs._reading import ReadOptions
+from pelve_jobs._support.errors import UsageError
+
+_log = logging.getLogger(__name__)
+
+_USUAL_LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
+_MOST_DRAWS, _MOST_PRINTED = 10_000_000, 100_000
+
+
+def _named(fit: Fit, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if fit.ticker is None else rows.select(pl.lit(fit.ticker).alias("ticker"), pl.all())
+
+
+def _levels(fit: Fit, asked: list[float]) -> pl.DataFrame:
+    """A figure that rests on the arbitrary part of the model, or on too few losses, is null."""
+    model, limit = fit.model, fit.model.arbitrary_beyond * (1 + PELVE_ROUNDING)
+    levels = sorted(set(asked) or {*fit.targets, *(eps for eps in _USUAL_LEVELS if eps <= limit)})
+    if levels[-1] > limit:
+        whose = f"{fit.ticker}'s" if fit.ticker else "The"
+        _log.warning("%s model is arbitrary beyond eps=%.4g; no figures there", whose, limit)
+    rows = []
+    for eps in levels:
+        row = {"eps": eps}
+        if eps <= limit:
+            row |= {"value_at_risk": model.value_at_risk(eps)}
+            row |= {"expected_shortfall": model.expected_shortfall(eps)}
+        if eps <= max(fit.targets):
+            row |= {"pelve": model.pelve(eps)}
+        if fit.observed and (fit.count or 0) >= least_samples(eps):
+            row |= {f"sample_{name}": getattr(fit.observed, name)(eps) for name in MEASURES}
+        rows.append(row)
+    names = ["eps", *MEASURES, *(f"sample_{name}" for name in MEASURES if fit.observed)]
+    return _named(fit, pl.DataFrame(rows, schema=dict.fromkeys(names, pl.Float64)))
+
+
+def _draws(fits: list[Fit], count: int, seed: int | None, most: int) -> pl.DataFrame:
+    """Losses beyond the VaR at the largest target level, a share that is the same for all fits."""
+    if count * len(fits) > most:
+        fix = "ask for fewer" if most == _MOST_DRAWS else "add --output FILE"
+        raise UsageError(f"--sample would give {count * len(fits):,} rows, above {most:,}; {fix}")
+    generator, eps = np.random.default_rng(seed), max(fits[0].targets)
+    _log.info("Drawing from the worst %g%% of outcomes", 100 * eps)
+    return pl.concat(
+        _named(fit, pl.DataFrame({"loss": fit.model.sample(count, seed=generator, eps=eps)}))
+        for fit in fits
+    )
+
+
+def _print(fit: Fit, levels: pl.DataFrame) -> None:
+    source = f"{fit.ticker}, {fit.count:,} values: " if fit.observed else ""
+    targets = ", ".join(f"{pelve:.4f} at {eps:g}" for eps, pelve in fit.targets.items())
+    say(f"{source}PELVE {targets}")
+    say(f"The model is arbitrary beyond eps={fit.model.arbitrary_beyond:.4g}.")
+    say("VaR and ES are in the losses' unit; for prices and returns, 0.01 is 1%.\n")
+    short = {"sample_value_at_risk": "sample VaR", "sample_expected_shortfall": "sample ES"}
+    shown = levels.drop("ticker", strict=False).rename(
+        short | {"sample_pelve": "sample PELVE"}, strict=False
+    )
+    print_table(shown, {"sample PELVE": ".2f"})
+    say()
+
+
+@with_read_flags
+def calibrate(
+    reading: ReadOptions,
+    file: Annotated[
+        Path | None, Argument(help="Losses, returns or prices to take the targets from.")
+    ] = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="EPS=PELVE", help="Such as 0.01=3.2, in place of a file. May be repeated."),
+    ] = None,
+    value_at_risk: Annotated[
+        list[str] | None,
+        Option(metavar="EPS=LOSS", help="Scale the targets' model to this VaR. Give two."),
+    ] = None,
+    eps: Annotated[
+        list[float] | None,
+        Option(help="A level to calibrate the file at. May be repeated. Default: 0.01 and 0.05."),
+    ] = None,
+    method: Annotated[Method | None, Option(help="For the file. Default: empirical.")] = None,
+    ticker: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this series. May be repeated.")
+    ] = None,
+    at: Annotated[
+        list[float] | None, Option(metavar="EPS", help="A level to report. May be repeated.")
+    ] = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Give N losses from the calibrated tail instead.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Makes --sample repeatable.")] = None,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    request = Request(
+        file,
+        reading,
+        target or [],
+        value_at_risk or [],
+        eps or [],
+        method,
+        ticker or [],
+        at or [],
+        sample,
+        seed,
+    )
+    if output:
+        check_output(output, sparing=[request.file])
+    fits = request.fits()
+    if request.targets and not request.value_at_risk:
+        _log.warning("Without --value-at-risk the unit and origin of the losses are arbitrary")
+
+    if request.sample:
+        draws = _draws(fits, request.sample, request.seed, _MOST_DRAWS if output else _MOST_PRINTED)
+        if output:
+            export(draws, output)
+        elif as_json:
+            print_json(draws)
+        else:
+            say(draws.write_csv().rstrip())
+        return
+    tables = [_levels(fit, request.at) for fit in fits]
+    if output:
+        export(pl.concat(tables), output)
+    elif as_json:
+        models = [
+            {
+                "ticker": fit.ticker,
+                "samples": fit.count,
+                "targets": [{"eps": eps, "pelve": pelve} for eps, pelve in fit.targets.items()],
+                "arbitrary_beyond": fit.model.arbitrary_beyond,
+            }
+            for fit in fits
+        ]
+        print_json({"models": models, "levels": pl.concat(tables)})
+    else:
+        for fit, table in zip(fits, tables, strict=True):
+            _print(fit, table)

@@ -1,0 +1,50 @@
+"""`pelve demo`."""
+
+import shlex
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from pelve_jobs._cli.options import JsonOption
+from pelve_jobs._cli.output import print_json, say
+from pelve_jobs._cli.show import print_results, select
+from pelve_jobs._config.loading import load_config
+from pelve_jobs._monitor.run import run_once
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.progress import start_logging
+from pelve_storage import Store
+
+_FILES = ("pelve.toml", "prices.parquet", "sectors.csv", "NOTICE.txt")
+
+
+def _copy_sample(folder: Path) -> None:
+    sample = {name: files("pelve_jobs").joinpath("sample", name).read_bytes() for name in _FILES}
+    for name, content in sample.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != content:
+            raise UsageError(f"the demo would overwrite {folder / name}; give it a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in sample.items():
+        (folder / name).write_bytes(content)
+
+
+def demo(
+    folder: Annotated[Path, Argument(help="Where to put its files.")] = Path("pelve-demo"),
+    as_json: JsonOption = False,
+) -> None:
+    start_logging()
+    _copy_sample(folder)
+    config = load_config(folder / "pelve.toml")
+    run = run_once(config)["run"]
+    rows = select(Store(config.store_path), "summary", run, None, history=False)
+    if as_json:
+        print_json(rows)
+        return
+    say(f"The config, prices and store are in {folder.resolve()}")
+    say("They hold 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
+    say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
+    print_results(rows)
+    say("\nA normal tail has a PELVE of 2.5, which Basel assumes; above e = 2.72 a tail is heavy.")
+    say("Lower and upper bound a 95% interval: read little into a gap that it covers.")
+    say(f"\nOpen the report in a browser: {config.report_path}")

@@ -1,0 +1,127 @@
+"""Results as a table on the terminal, as JSON, or in a file."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pelve_frames.engine import ERROR_KINDS, MULTI_PELVES
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.files import replacing
+from pelve_jobs._support.text import printable
+
+_HEADINGS = {
+    "value_at_risk": "VaR",
+    "expected_shortfall": "ES",
+    "pelve": "PELVE",
+    "infinite_pelve": "infinite",
+    "window_size": "window",
+    "worst_case_pelve": "worst",
+    "mse_pelve": "MSE",
+    "systemic_pelve": "systemic",
+}
+_RETURN_FORMATS = {"value_at_risk": ".2%", "expected_shortfall": ".2%"}
+_FORMATS = dict.fromkeys(("pelve", "lower", "upper", *MULTI_PELVES), ".2f")
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def print_table(rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS) -> None:
+    formats = _FORMATS | dict(formats)
+
+    def cell(name: str, value: Any) -> Text:
+        if isinstance(value, float):
+            return Text(format(value, formats.get(name, ".6g")))
+        return Text("" if value is None else printable(str(value)))
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name, dtype in rows.schema.items():
+        heading = Text(_HEADINGS.get(name, name.replace("_", " ")))
+        table.add_column(
+            heading, justify="right" if dtype.is_numeric() else "left", overflow="fold"
+        )
+    for row in rows.iter_rows(named=True):
+        table.add_row(*(cell(name, value) for name, value in row.items()))
+    # A pipe has no width to wrap to.
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_errors(errors: pl.DataFrame, most: int | None = 10) -> None:
+    """Print what `ranked_errors` gives."""
+    if errors.is_empty():
+        return
+    say(f"\nLikely price errors in the windows: {errors.height:,}, by their effect on ES")
+    shown = errors[:most].select(
+        "ticker",
+        pl.col("error_date").alias("date"),
+        "move",
+        pl.col("likely_error").replace_strict(ERROR_KINDS).alias("looks like"),
+        pl.col("es_effect").alias("ES effect"),
+        pl.format("{} {}", "level", "name").alias("on"),
+        pl.col("exclude").alias("to exclude it"),
+    )
+    print_table(shown, {"move": "+,.0%", "ES effect": "+.2%"})
+    if shown.height < errors.height:
+        say("`pelve show --table errors` lists them all.")
+    say("They count in the results until `exclude = [...]` under [universe] lists them.")
+
+
+def plain_json(value: Any) -> Any:
+    """JSON has no infinity, and null means unknown, so it becomes the text "Infinity"."""
+    if isinstance(value, pl.DataFrame):
+        value = value.to_dicts()
+    if isinstance(value, Mapping):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else json.dumps(value)
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain_json(value), indent=2))
+
+
+def check_output(path: Path, *suffixes: str, sparing: Iterable[Path | None] = ()) -> None:
+    """`sparing` lists the inputs, files or folders, which the output must not overwrite or join."""
+    for source in filter(None, sparing):
+        if path.resolve().is_relative_to(source.resolve()):
+            raise UsageError(
+                f"{path} would overwrite the input {source}, or a part of it; choose another name"
+            )
+    suffixes = suffixes or (".csv", ".parquet", ".json")
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(
+            f"cannot tell a format from {path.name!r}; end it in {' or '.join(suffixes)}"
+        )
+    if not path.parent.is_dir():
+        raise UsageError(f"there is no folder {path.parent}; create it, or choose another path")
+
+
+def export(rows: pl.DataFrame, path: Path) -> None:
+    check_output(path)
+    with replacing(path) as unfinished:
+        if path.suffix.lower() == ".parquet":
+            rows.write_parquet(unfinished)
+        elif path.suffix.lower() == ".json":
+            unfinished.write_text(json.dumps(plain_json(rows)), "utf-8")
+        else:
+            # A spreadsheet would run text that starts like a formula.
+            as_text = pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")
+            rows.with_columns(as_text).write_csv(unfinished)
+    print(f"Wrote {rows.height:,} rows to {path}", file=sys.stderr)

@@ -1,0 +1,44 @@
+"""`pelve run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+from typer import Exit, Option
+
+from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, LogOption, load
+from pelve_jobs._cli.output import print_json, say
+from pelve_jobs._monitor.run import run_once
+from pelve_jobs._support.errors import UsageError
+from pelve_storage import Store
+
+SOME_TICKERS_MISSING = 3
+
+
+def run(
+    path: ConfigOption = DEFAULT_CONFIG,
+    refetch: Annotated[
+        bool, Option("--refetch", help="Read whole histories anew, not only recent days.")
+    ] = False,
+    log_format: LogOption = "plain",
+    as_json: JsonOption = False,
+    restore: Annotated[
+        Path | None, Option(help="Take back the prices that a run set aside in this file.")
+    ] = None,
+) -> None:
+    if refetch and restore:
+        raise UsageError("--restore does not read the source, so leave out --refetch")
+    config = load(path, log_format)
+    record = run_once(config, refetch=refetch, restore=restore)
+    if as_json:
+        print_json(record)
+    else:
+        say(f"Run {record['run']} is stored, with prices to {record['as_of']}.")
+        if record["message"]:
+            say(record["message"])
+        if Store(config.store_path).scan("sector_risk").select(pl.len()).collect().item():
+            say("`pelve show` prints the results.")
+        else:
+            needed = config.watched.min_samples
+            say(f"No ticker has {needed} returns in a window yet; lower estimate.window_size.")
+    raise Exit(SOME_TICKERS_MISSING if record["failed_tickers"] else 0)

@@ -1,0 +1,186 @@
+"""`pelve show`."""
+
+import logging
+from collections.abc import Callable
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import polars as pl
+from typer import Option
+
+from pelve_frames.engine import MULTI_PELVES, SETTING
+from pelve_jobs._cli.options import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonOption,
+    OutputOption,
+    reading_store,
+)
+from pelve_jobs._cli.output import check_output, export, print_errors, print_json, print_table, say
+from pelve_jobs._config.model import Config
+from pelve_jobs._pipeline.effects import past_effects
+from pelve_jobs._pipeline.latest import LEVELS, latest_results
+from pelve_jobs._pipeline.likely_errors import ranked_errors
+from pelve_jobs._support.errors import JobError, UsageError
+from pelve_storage import Store
+
+_log = logging.getLogger(__name__)
+
+_LEVELS_SHOWN = {
+    "summary": ["sector", "portfolio"],
+    "sectors": ["sector"],
+    "portfolios": ["portfolio"],
+    "assets": ["asset"],
+}
+_LISTS = {"flags": "data_flags", "alerts": "alerts"}
+_ORDER = ["date", "alert", *SETTING, "level", "name", "sector", "portfolio", "ticker", "flag"]
+
+
+def _results(table: str, rows_of: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
+    if table != "summary":
+        return rows_of(*_LEVELS_SHOWN[table])
+    parts = [
+        rows_of(level).rename({level: "name"}).with_columns(level=pl.lit(level))
+        for level in _LEVELS_SHOWN[table]
+    ]
+    first = ["date", "level", "name"]
+    return pl.concat(parts, how="diagonal").select(*first, pl.exclude(first))
+
+
+def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
+    """The last day with results, up to `day`."""
+    dates = pl.col("date")
+    found, first = (
+        rows.select(a=dates.filter(dates <= (day or date.max)).max(), b=dates.min())
+        .collect()
+        .row(0)
+    )
+    if first is None:
+        raise JobError(
+            "this table holds no results; a result needs a window of prices "
+            "(estimate.window_size), and a portfolio a [[portfolio]] section"
+        )
+    if found is None:
+        raise UsageError(f"there are no results up to {day}; choose a date from {first} on")
+    return rows.filter(dates == found)
+
+
+def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
+    """One table for each day and setting."""
+    rows = rows if with_multi else rows.drop(MULTI_PELVES, strict=False)
+    marks = pl.when(pl.col("likely_errors") > 0).then("likely_errors")
+    rows = rows.with_columns(marks) if rows["likely_errors"].sum() else rows.drop("likely_errors")
+    for (day, window, eps, method), part in rows.group_by("date", *SETTING, maintain_order=True):
+        say(f"\n{day}: {method}, eps {eps:g}, {window} days of log returns")
+        print_table(part.drop("date", "std_error", *SETTING))
+
+
+def _as_of(store: Store, run: int | None) -> date:
+    """A stray row may give a few tickers a day past this one, the last market day."""
+    day: date = store.runs().filter(run=run)["as_of"].item()
+    return day
+
+
+def select(
+    store: Store, table: str, run: int | None, day: date | None, *, history: bool
+) -> pl.DataFrame:
+    scan = partial(store.scan, run=run)
+    if table in _LISTS:
+        rows = scan(_LISTS[table])
+    else:
+        rows = _results(table, lambda level: scan(LEVELS[level][0]))
+    if table in _LISTS or history:
+        rows = rows.filter(pl.col("date") <= (day or date.max))
+    elif day:
+        rows = _on_day(rows, day)
+    else:
+        as_of = _as_of(store, run)
+        latest = _results(table, lambda level: latest_results(scan, level, as_of)).collect()
+        rows = latest.lazy() if latest.height else _on_day(rows, as_of)
+    keys = [name for name in _ORDER if name in rows.collect_schema()]
+    return rows.sort(keys, descending=[name in ("level", "eps") for name in keys]).collect()
+
+
+def _effects(config: Config, store: Store, run: int, day: date | None) -> pl.DataFrame:
+    """The store holds those of the latest results; earlier ones are worked out from its prices."""
+    if day and day < _as_of(store, run):
+        effects = past_effects(config, store, run, day)
+    else:
+        effects = store.scan("error_effects", run=run).collect()
+    return effects.filter(**config.watched.setting)
+
+
+def _show(
+    config: Config,
+    table: str,
+    run: int | None,
+    day: date | None,
+    output: Path | None,
+    *,
+    history: bool,
+    as_json: bool,
+) -> None:
+    if output:
+        check_output(output, sparing=config.inputs)
+    elif history and not as_json:
+        raise UsageError("--history is too long to print; add --output FILE or --json")
+    store = Store(config.store_path)
+    if run is not None and run not in (runs := store.runs()["run"].to_list()):
+        raise UsageError(
+            f"there is no run {run}; the store has {len(runs)}, and `pelve status` lists the last"
+        )
+    finished = run if table == "alerts" else run or store.last_run()  # failed runs raise alerts too
+    if finished and table == "errors":
+        rows = ranked_errors(_effects(config, store, finished, day))
+    else:
+        rows = select(store, table, finished, day, history=history)
+    marked = rows.filter(pl.col("likely_errors") > 0) if table in _LEVELS_SHOWN else rows.clear()
+    if marked.height and (output or as_json):
+        _log.warning(
+            "Results that hold a likely price error: %d; see `likely_errors`, and "
+            "`pelve show --table errors`",
+            marked.height,
+        )
+    if output:
+        export(rows, output)
+    elif as_json:
+        print_json(rows)
+    elif table == "errors":
+        print_errors(rows, None)
+        if rows.is_empty():
+            say("No result's window holds a likely error.")
+    elif table in _LISTS:
+        print_table(rows.drop("at", "delivered_to", strict=False))
+    else:
+        last = rows["date"][-1]
+        say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
+        print_results(rows, with_multi=table == "sectors")
+        if finished and marked.height:
+            effects = _effects(config, store, finished, last)
+            shown = pl.col("level").is_in(_LEVELS_SHOWN[table]), pl.col("date") >= rows["date"][0]
+            print_errors(ranked_errors(effects.filter(shown)))
+
+
+def show(
+    path: ConfigOption = DEFAULT_CONFIG,
+    table: Annotated[
+        Literal["summary", "sectors", "portfolios", "assets", "flags", "errors", "alerts"],
+        Option(help="The summary is sectors and portfolios."),
+    ] = "summary",
+    day: Annotated[
+        datetime | None,
+        Option(
+            "--date",
+            formats=["%Y-%m-%d"],
+            help="This day, or the last before it. Default: the latest.",
+        ),
+    ] = None,
+    run: Annotated[int | None, Option(help="Show what this earlier run reported.")] = None,
+    history: Annotated[bool, Option("--history", help="Every day up to the date.")] = False,
+    output: OutputOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    with reading_store(path) as config:
+        _show(config, table, run, day and day.date(), output, history=history, as_json=as_json)

@@ -1,0 +1,163 @@
+"""Decide what must be recomputed, and stage it."""
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+from pydantic_core import to_json
+
+from pelve_frames.engine import SPIKE_DAYS, UNUSABLE_FLAGS, Panel, market_days
+from pelve_jobs._config.model import Config
+from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._pipeline.effects import error_effects
+from pelve_jobs._pipeline.history import History, load_history
+from pelve_jobs._pipeline.results import (
+    estimate_assets,
+    estimate_portfolios,
+    follow_portfolios,
+    portfolio_returns,
+)
+from pelve_jobs._pipeline.tickers import changed_throughout, ticker_rows, with_due_dates
+from pelve_jobs._sources.intake import Intake
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+from pelve_storage.engine import RunWriter
+
+_log = logging.getLogger(__name__)
+
+# Raise this when a release corrects a result, so that stores recompute theirs.
+_RESULTS_REVISION = 2
+
+
+def _fingerprint(*values: object) -> str:
+    text = to_json([_RESULTS_REVISION, values])
+    return hashlib.sha256(text).hexdigest()[:16]
+
+
+def last_market_day(writer: RunWriter) -> date | None:
+    day: date | None = (
+        writer["calendar"].scan().filter("market_day").select(pl.max("date")).collect().item()
+    )
+    return day
+
+
+def _calendar(panel: Panel) -> pl.DataFrame:
+    priced = sum((~np.isnan(row) for row in panel.prices), np.zeros(panel.dates.size, np.int64))
+    days = {"date": panel.dates, "tickers": priced, "market_day": market_days(panel.dates, priced)}
+    return pl.DataFrame(days).filter(pl.col("tickers") > 0)
+
+
+def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
+    key = ["date", "ticker", "flag", "likely_error"]
+    new = flags.join(writer["data_flags"].scan().collect(), on=key, how="anti", nulls_equal=True)
+    if new.height:
+        counts = new.group_by("ticker").len().sort("len", "ticker", descending=[True, False])
+        most = some_of((f"{ticker} ({count:,})" for ticker, count in counts.rows()), 5)
+        _log.warning("New data flags: %s; see `pelve show --table flags`", most)
+    if errors := new["likely_error"].count():
+        _log.warning("Likely errors among them: %d; `pelve status` ranks them by harm", errors)
+    writer["data_flags"].replace(flags)
+
+
+def _knock_on_changes(
+    history: History, before: pl.DataFrame, after: pl.DataFrame, since: date
+) -> list[tuple[str, date]]:
+    """Tickers whose results change although their prices of those days have not."""
+    # A jump turns out to be a spike only when it is undone.
+    errors = [flags.drop_nulls("likely_error") for flags in (before, after)]
+    rejudged = pl.concat(errors).unique(["ticker", "date", "likely_error"], keep="none")
+    # Other tickers' rows can turn a holiday into a missed day, or back.
+    undecided = history.panel.calendars.last_undecided >= np.datetime64(since)
+    return [
+        *rejudged.select("ticker", "date").rows(),
+        *((history.panel.tickers[row], since) for row in np.flatnonzero(undecided)),
+    ]
+
+
+def _priced_portfolios(config: Config, intake: Intake, notes: list[str]) -> list[PortfolioSection]:
+    portfolios = []
+    for portfolio in config.portfolio:
+        if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
+            notes.append(
+                f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
+            )
+        else:
+            portfolios.append(portfolio)
+    return portfolios
+
+
+def update_results(
+    config: Config,
+    writer: RunWriter,
+    sectors: Mapping[str, str | None],
+    membership: pl.DataFrame | None,
+    intake: Intake,
+    state: dict[str, Any],
+    notes: list[str],
+) -> Panel | None:
+    """Returns the prices that it loaded, if it needed any.
+
+    It adds to `notes`, and puts in `state` the fingerprints by which the next run notices a change
+    of config.
+    """
+    universe, estimate = config.universe, config.estimate
+    roles = dict.fromkeys(config.holdings, "holding") | dict.fromkeys(sectors, "member")
+    before = writer["tickers"].scan().collect()
+    tickers = ticker_rows(before, roles, sectors, intake)
+    changed = intake.changed | changed_throughout(before, tickers)
+    portfolios = _priced_portfolios(config, intake, notes)
+    spells = None if membership is None else membership.sort(pl.all()).rows()
+    screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
+    fingerprints = {
+        "assets": _fingerprint(estimate, config.source.start, screening),
+        "groups": _fingerprint(sorted(sectors.items()), spells, portfolios),
+    }
+    if fingerprints["assets"] != state.get("assets"):
+        changed |= dict.fromkeys(roles, date.min)
+        writer["asset_risk"].clear()
+    since = min(changed.values(), default=date.max)
+    if fingerprints["groups"] != state.get("groups"):
+        since = date.min
+    state.update(fingerprints)
+
+    flags = intake.flags.filter(
+        pl.col("ticker").is_in(list(roles)), pl.col("date") >= (config.source.start or date.min)
+    )
+    if since == date.max:
+        writer["tickers"].replace(tickers)
+        _store_flags(writer, flags)
+        return None
+
+    screened_from = since - min(timedelta(SPIKE_DAYS), since - date.min)
+    history = load_history(config, tickers, flags, writer["prices"].scan(), screened_from)
+    if not history.panel.dates.size:
+        raise UsageError("the source has no prices from source.start on; set an earlier date")
+    rescreened = pl.col("date") >= screened_from
+    kept = flags.filter(pl.col("flag").is_in(UNUSABLE_FLAGS) | ~rescreened)
+    found = pl.concat([kept, history.flags.filter(rescreened)])
+    for ticker, day in _knock_on_changes(history, flags, found, since):
+        changed[ticker], since = min(day, changed.get(ticker, day)), min(day, since)
+    _store_flags(writer, found)
+    writer["tickers"].replace(with_due_dates(tickers, history.panel))
+
+    writer["asset_risk"].delete_from(changed)
+    means = estimate_assets(
+        history, sectors, membership, estimate, changed, since, writer["asset_risk"]
+    )
+    paths = follow_portfolios(history, portfolios, sectors, membership)
+    returns = portfolio_returns(history, paths, estimate.window_size, notes)
+    for table, rows in {
+        "calendar": _calendar(history.panel),
+        "sector_risk": means,
+        "portfolio_returns": returns,
+        "portfolio_risk": estimate_portfolios(returns, estimate),
+    }.items():
+        writer[table].replace(rows.filter(pl.col("date") >= since), since)
+    if as_of := last_market_day(writer):
+        effects = error_effects(lambda table: writer[table].scan(), history, paths, as_of)
+        writer["error_effects"].replace(effects)
+    return history.panel

@@ -1,0 +1,1 @@
+"""Where prices and the universe come from, and how they enter the store."""

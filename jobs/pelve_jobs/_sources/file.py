@@ -1,0 +1,158 @@
+"""Prices from the user's own file."""
+
+import logging
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from pelve_frames.engine import POSSIBLE, in_the_future
+from pelve_jobs._config.sources import FileSection
+from pelve_jobs._reading import CUT_LINE, Account, ReadOptions, UnfinishedFileError, read_series
+from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
+from pelve_jobs._sources.merging import OVERLAP
+from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, Surroundings
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.progress import tracked
+from pelve_jobs._support.text import some_of
+from pelve_storage.engine import date_of_ticker
+
+_log = logging.getLogger(__name__)
+_ROWS_PER_BATCH = 3_000_000
+# A few tickers without the latest day are halted or delisted. More mean an incomplete file.
+_TOLERATED_SHARE = 0.1
+_UNFINISHED = "the file may be half written"
+
+
+def _config_key(option: str) -> str:
+    return "the job" if option == "kind" else f"source.{option}"
+
+
+def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
+    """Each ticker's checksums: of all its rows, and of those that the store should already hold."""
+    lasts = {ticker: coverage.last for ticker, coverage in intake.coverage.items()}
+    stored_until = date_of_ticker(lasts, date.min)
+    # A new polars may hash differently, which costs one full comparison and nothing else.
+    row_hash = (pl.struct("date", "price").hash() // 2**20).cast(pl.Int64)
+    return (
+        rows.with_columns(hash=row_hash, known=pl.col("date") <= stored_until)
+        .group_by("ticker")
+        .agg(
+            rows=pl.len(),
+            prices=pl.count("price"),
+            new_rows=(~pl.col("known")).sum(),
+            usable=POSSIBLE.any(),
+            last=pl.col("date").filter(POSSIBLE & ~in_the_future()).max(),
+            negative=(pl.col("price") < 0).sum(),
+            checksum=pl.sum("hash").cast(pl.String),
+            known_checksum=(pl.col("hash") * pl.col("known")).sum().cast(pl.String),
+        )
+        .sort("ticker")
+        .collect()
+    )
+
+
+def _batches(survey: pl.DataFrame, intake: Intake) -> Iterator[dict[str, date]]:
+    """Tickers to read together, each with the first date that is not known to be unchanged."""
+    batch: dict[str, date] = {}
+    size = 0
+    for row in survey.iter_rows(named=True):
+        ticker = row["ticker"]
+        if row["known_checksum"] != intake.checksums.get(ticker):
+            batch[ticker], size = date.min, size + row["rows"]
+        elif row["new_rows"]:
+            batch[ticker], size = intake.coverage[ticker].last - OVERLAP, size + row["new_rows"]
+        if size >= _ROWS_PER_BATCH:
+            yield batch
+            batch, size = {}, 0
+    if batch:
+        yield batch
+
+
+def _lacking(survey: pl.DataFrame, intake: Intake, tickers: Collection[str]) -> list[str]:
+    """The tickers whose rows in the file end before their stored ones do."""
+    lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
+    return sorted(t for t in tickers if intake.coverage[t].last > lasts.get(t, date.min))
+
+
+class Source(PriceSource):
+    def __init__(self, section: FileSection, surroundings: Surroundings) -> None:
+        self._path, self._start = surroundings.locate(section.path), section.start
+        if not self._path.exists():
+            raise UsageError(
+                f"source.path: there is no file at {self._path}; point it at your prices"
+            )
+        keys = section.model_dump(exclude={"kind", "path", "start", "columns"})
+        columns = tuple(section.columns)
+        self._options = ReadOptions("prices", columns=columns, spell=_config_key, **keys)
+
+    def _read(self, *, expects_line_break: bool) -> tuple[pl.LazyFrame, Account]:
+        options = replace(self._options, keep_missing=True, expects_line_break=expects_line_break)
+        file = read_series(self._path, options)
+        if not file.dated:
+            raise UsageError(
+                f"{self._path} has no dates; add them, or name them with source.date_column"
+            )
+        for line in file.account.lines():
+            _log.info("%s", line)
+        rows = file.frame.select("date", "ticker", price="value")
+        return rows.filter(pl.col("date") >= (self._start or date.min)), file.account
+
+    def take(self, order: Order, intake: Intake) -> Delivery:
+        stored = set(intake.coverage)
+        used = (stored if order.wanted is None else stored & set(order.wanted)) - set(
+            order.excluded
+        )
+        had_line_break = bool(order.memo.get("line_break")) and not intake.new_source
+        try:
+            rows, account = self._read(expects_line_break=had_line_break)
+        except UnfinishedFileError as error:
+            if not used or intake.new_source:
+                raise
+            return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
+        survey = _survey(rows, intake).filter(~pl.col("ticker").is_in(order.excluded))
+        if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
+            raise UsageError(
+                f"source.path: over a quarter of the values in {self._path} are negative, "
+                "so they look like returns; give the job prices"
+            )
+        wanted = {*survey["ticker"], *order.holdings} if order.wanted is None else order.wanted
+        if unlisted := set(survey["ticker"]) - set(wanted):
+            _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
+            survey = survey.filter(~pl.col("ticker").is_in(unlisted))
+
+        cut = any(skipped.reason == CUT_LINE for skipped in account.skipped)
+        whole = order.asking == "everything" and not cut
+        if whole:
+            intake.checksums.clear()
+        for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
+            chosen = rows.filter(
+                pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
+            )
+            intake.take(chosen.collect(), mirror=True, whole=whole)
+        intake.checksums.update(survey.select("ticker", "checksum").rows())
+
+        shared = stored & set(survey["ticker"])
+        others = sum(reason == ANOTHER_SERIES for reason in intake.lost.values())
+        different = intake.new_source and (not shared or 2 * others > len(shared))
+        if (whole or different) and survey["usable"].any():
+            intake.drop(stored - shared, NOT_IN_SOURCE)
+        unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
+        missing, notes = dict.fromkeys(unusable, "no usable price in the file"), []
+        current = intake.current(used & intake.coverage.keys())
+        tolerated = max(1, int(_TOLERATED_SHARE * len(current)))
+        if lacking := _lacking(survey, intake, used & intake.coverage.keys()):
+            notes.append(
+                f"prices that the file lacks are kept for {some_of(lacking)}; --refetch drops them"
+            )
+        if len(current.intersection(lacking)) > tolerated:
+            missing |= dict.fromkeys(sorted(current.intersection(lacking)), _UNFINISHED)
+        if cut:
+            newest = survey["last"].max()
+            behind = current - set(survey.filter(last=newest)["ticker"])
+            missing |= dict.fromkeys(sorted(behind or current), _UNFINISHED)
+            notes.append("its last line looks cut short and is left out; end it with a line break")
+        return Delivery(
+            missing, notes, {"line_break": cut or account.ends_in_line_break}, tolerated
+        )

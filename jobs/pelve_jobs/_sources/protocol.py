@@ -1,0 +1,66 @@
+"""What every source of prices is asked, and what it answers.
+
+A source is the class `Source` in the module of this room that is named after its `kind`.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+from pelve_jobs._config.sections import Schedule
+from pelve_jobs._config.sources import SourceSection
+from pelve_jobs._sources.intake import Intake
+from pelve_jobs._support.stopping import Stop
+
+# Every ticker's overlap, only that of those without the last day, or every whole history.
+# A repair whose source fails asks for "nothing", and works from the stored prices.
+Asking = Literal["overlap", "behind", "everything", "nothing"]
+
+
+@dataclass(frozen=True)
+class Order:
+    asking: Asking
+    # None asks for all that the source has, less the `excluded`.
+    wanted: Collection[str] | None
+    holdings: Collection[str]
+    excluded: Collection[str]
+    # Former members, with the day on which they left.
+    former: Mapping[str, date]
+    # What the source noted in the last run.
+    memo: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    # The tickers that could not be had, with the reason.
+    missing: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    memo: Mapping[str, Any] = field(default_factory=dict)
+    # How many tickers may lack the latest day before they count as missing.
+    tolerated: int = 0
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a source may need besides its section of the config."""
+
+    locate: Callable[[str], Path]  # resolves a path that the config gives
+    store: Path  # may hold the source's caches
+    schedule: Schedule
+    stop: Stop
+
+
+class PriceSource(Protocol):
+    def __init__(self, section: Any, surroundings: Surroundings) -> None: ...
+
+    def take(self, order: Order, intake: Intake) -> Delivery:
+        """Hand the ordered prices to the intake."""
+
+
+def open_source(section: SourceSection, surroundings: Surroundings) -> PriceSource:
+    """Only the source in use is imported, since yfinance is slow to load."""
+    source: type[PriceSource] = import_module(f"{__package__}.{section.kind}").Source
+    return source(section, surroundings)

@@ -1,0 +1,145 @@
+"""Returns or losses, from a file that has been read or from the store's prices."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames.engine import ERROR_KINDS, POSSIBLE, Panel, screen_panel, split_unusable
+from pelve_jobs._reading import Account, ReadOptions, SeriesFile, read_series
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import printable, some_of
+
+_log = logging.getLogger(__name__)
+
+_SUSPECTS = {
+    "gap": "Spells of missed trading days, or long holes; no return spans them: %s",
+    "stale": "Runs of five or more equal prices, which are kept: %s",
+    "jump": "Jumps, which are kept; check for unadjusted splits and typing errors: %s",
+}
+ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Series of one kind. `frame` has `date`, `ticker`, and `return` or `loss`."""
+
+    level: Literal["asset", "portfolio"]
+    frame: pl.DataFrame
+    values: str
+    sectors: pl.DataFrame | None = None
+    membership: pl.DataFrame | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return self.frame["ticker"].unique().sort().to_list()
+
+    @property
+    def losses(self) -> bool:
+        return "loss" in self.frame.columns
+
+    @property
+    def column(self) -> str:
+        return "loss" if self.losses else "return"
+
+
+def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
+    if unknown := sorted(set(wanted) - set(known)):
+        raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
+
+
+def _warn_of_suspects(panel: Panel) -> None:
+    """One line for each kind of flag, since one false jump can double PELVE."""
+    flags, _ = screen_panel(panel)
+    for flag, warning in _SUSPECTS.items():
+        counts = (
+            flags.filter(flag=flag)
+            .group_by("ticker")
+            .len()
+            .sort("len", "ticker", descending=[True, False])
+        )
+        if counts.height:
+            _log.warning(warning, some_of((f"{t} ({n:,})" for t, n in counts.rows()), 5))
+    size = pl.col("value").log1p().abs()
+    for day, ticker, _, move, _ in flags.filter(flag="jump").top_k(1, by=size).rows():
+        _log.warning("The largest is %+.0f%%, for %s on %s", 100 * move, ticker, day)
+    if (errors := flags.drop_nulls("likely_error").sort(size, descending=True)).height:
+        named = (f"{t} on {day} ({ERROR_KINDS[kind]})" for day, t, _, _, kind in errors.rows())
+        _log.warning("Likely errors among them: %s", some_of(named, 5))
+
+
+def _panel_of(prices: pl.DataFrame) -> Panel:
+    """A lone series keeps its own dates, as it may be oil or a bond with holidays of its own."""
+    presumed = Panel.from_frame(prices)
+    if len(presumed.tickers) != 1:
+        return presumed
+    own = Panel.from_frame(prices, {"*": "own"})
+    [name] = own.tickers
+    due, priced = (panel.dates[panel.series(name)[0]] for panel in (presumed, own))
+    if (lacking := np.setdiff1d(due, priced)).size:
+        _log.warning(
+            "Taken as holidays, although its exchange seems to have been open: %s",
+            some_of(map(str, lacking), 5),
+        )
+    return own
+
+
+def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
+    if "date" not in rows.columns:
+        if impossible := rows.filter(~POSSIBLE).height:
+            _log.warning("Zero, negative or infinite prices, taken as missing: %d", impossible)
+        returns = pf.returns(pl.when(POSSIBLE).then("price")).over("ticker")
+        return rows.select(ROW_NUMBER, "ticker", returns.alias("return"))
+    prices, flags = split_unusable(rows, flag_blanks=False)
+    for (flag,), own in flags.sort("flag", "date").group_by("flag", maintain_order=True):
+        day, ticker = own.select("date", "ticker").row(0)
+        what = flag.replace("_", " ")
+        _log.warning("Taken as missing, %s: %d, first %s on %s", what, own.height, ticker, day)
+    # A null price keeps its day in the calendar, so that no return spans it.
+    gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
+    panel = _panel_of(pl.concat([prices, gaps], how="diagonal"))
+    _warn_of_suspects(panel)
+    return panel.returns_table(panel.tickers)
+
+
+def subject_of(series: SeriesFile) -> Subject:
+    """Prices become log returns. Rows without dates are numbered in `date`."""
+    rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
+    if series.kind == "prices":
+        return Subject("asset", _returns_of_prices(rows.rename({"value": "price"})), "log returns")
+    if series.dated and rows.select("date", "ticker").is_duplicated().any():
+        _log.warning("Dates repeat, so each loss counts as a day of its own, in order of date")
+        rows = rows.sort("date", maintain_order=True).drop("date")
+    if "date" not in rows.columns:
+        rows = rows.with_columns(ROW_NUMBER)
+    rows = rows.rename({"value": "loss" if series.kind == "losses" else "return"})
+    return Subject("asset", rows, series.kind.replace("-", " "))
+
+
+def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:
+    """With tickers named, each is a subject of its own."""
+    if not tickers:
+        return subjects
+    owners = [(name, subject) for subject in subjects for name in subject.names]
+    check_tickers(tickers, [name for name, _ in owners])
+    return [
+        replace(subject, frame=subject.frame.filter(ticker=name), sectors=None, membership=None)
+        for name, subject in owners
+        if name in tickers
+    ]
+
+
+def tell(account: Account) -> None:
+    print(printable("\n".join(account.lines())), file=sys.stderr)
+
+
+def read_and_tell(path: Path, options: ReadOptions) -> SeriesFile:
+    series = read_series(path, options)
+    tell(series.account)
+    return series

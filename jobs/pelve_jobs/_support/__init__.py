@@ -1,0 +1,1 @@
+"""What every other room needs: errors, wording, secrets, progress and stopping."""

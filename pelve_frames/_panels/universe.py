@@ -1,0 +1,152 @@
+"""Every asset and sector result of a universe, in one pass over batches of its tickers."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.types import Floats, Frame, Method
+from pelve_frames._estimators.intervals import INFLUENCE, Interval
+from pelve_frames._panels.assets import estimate_tickers, to_rows
+from pelve_frames._panels.harm import AssetHarm
+from pelve_frames._panels.member_losses import MemberLosses
+from pelve_frames._panels.membership import member_matrix
+from pelve_frames._panels.panel import Panel
+from pelve_frames._panels.screening import Errors
+from pelve_frames._panels.sector_intervals import GroupInfluence, window_spans, with_bounds
+from pelve_frames._panels.sectors import WHOLE_UNIVERSE, SectorTotals, checked_sectors
+
+_CELLS_PER_BATCH = 400_000
+
+
+@dataclass(frozen=True)
+class UniverseRisk:
+    """`sector_pelve_interval` and the job both run this. Only one batch's results are in memory."""
+
+    panel: Panel
+    sectors: Mapping[str, str | None]
+    membership: Frame | None
+    options: EstimationOptions
+    interval: Interval
+    # With these, each result also counts the `likely_errors` in its window.
+    errors: Errors | None = None
+    multi_pelve: bool = False
+
+    def _batches(self, tickers: list[str]) -> Iterator[tuple[list[str], dict[str, Floats]]]:
+        panel, window_size = self.panel, self.options.window_size
+        estimator = replace(self.interval, fields=(*self.interval.fields, *INFLUENCE))
+        size = max(1, _CELLS_PER_BATCH // max(panel.dates.size, 1))
+        for batch in (tickers[start : start + size] for start in range(0, len(tickers), size)):
+            results = estimate_tickers(panel, batch, estimator, self.options)
+            if self.errors is not None:
+                counts = results["likely_errors"] = np.zeros_like(results["pelve"])
+                for row, ticker in enumerate(batch):
+                    if ticker in self.errors:
+                        counts[row] = AssetHarm(panel, ticker, self.errors, window_size).counts()
+            yield batch, results
+
+    def run(
+        self,
+        since: date = date.min,
+        assets_since: Mapping[str, date] | None = None,
+        take_assets: Callable[[pl.DataFrame, int], None] | None = None,
+    ) -> pl.DataFrame:
+        """The sectors' rows from `since`, on their trading days.
+
+        On the way, `take_assets` gets each batch's rows, from each ticker's date in `assets_since`,
+        and the number of tickers in it.
+        """
+        panel, window_size = self.panel, self.options.window_size
+        first, tickers = panel.column_of(since), sorted(self.sectors)
+        groups: dict[str, list[str]] = {name or "": [] for name in self.sectors.values()}
+        for ticker in tickers:
+            groups[self.sectors[ticker] or ""].append(ticker)
+        named = {WHOLE_UNIVERSE: tickers} | {name: groups[name] for name in groups if name}
+        spans_of = partial(window_spans, panel, window_size=window_size)
+        width = max((spans_of(ticker)[first:].max(initial=1) for ticker in tickers), default=1)
+
+        counted = () if self.errors is None else ("likely_errors",)
+        totals = SectorTotals(self.sectors.values(), panel.dates, counted)
+        row_of = {ticker: row for row, ticker in enumerate(tickers)}
+        rows = {name: [row_of[ticker] for ticker in own] for name, own in named.items()}
+        multi = MemberLosses(len(tickers), panel.dates, rows) if self.multi_pelve else None
+        everyone, variances = GroupInfluence(first, panel.dates.size, width), []
+
+        def note_variances(influence: GroupInfluence, name: str) -> None:
+            trading = panel.trading_days(panel.row_of[ticker] for ticker in named[name])
+            dates = pl.Series("date", panel.dates[first:], pl.Date)
+            table = influence.variances().with_columns(dates, sector=pl.lit(name))
+            variances.append(table.filter(trading[first:]))
+
+        # The order of summing is fixed, with the tickers that have no sector last.
+        for sector in sorted(groups, key=lambda name: (not name, name)):
+            influence = GroupInfluence(first, panel.dates.size, width)
+            for batch, results in self._batches(groups[sector]):
+                members = np.ones(results["pelve"].shape, np.bool_)
+                if self.membership is not None:
+                    members = member_matrix(self.membership, batch, panel.dates)
+                totals.add([sector] * len(batch), results, members)
+                returns = np.full(members.shape, np.nan)
+                for row, (columns, own) in enumerate(map(panel.log_returns, batch)):
+                    returns[row, columns] = own
+                    if multi:
+                        pelve = np.where(members[row], results["pelve"][row], np.nan)
+                        multi.add(row_of[batch[row]], columns, -own, pelve[columns])
+                priced = ~np.isnan(panel.prices[[panel.row_of[ticker] for ticker in batch]])
+                spans = np.array([*map(spans_of, batch)]) * (members & ~np.isnan(results["slope"]))
+                influence.add_members(returns, priced, spans, results)
+                if take_assets and assets_since is not None:
+                    starts = np.array([assets_since.get(t, date.max) for t in batch], "M8[D]")
+                    shown = {name: results[name] for name in results if name not in INFLUENCE}
+                    wanted = panel.dates >= starts[:, None]
+                    take_assets(to_rows(panel, batch, shown, wanted), len(batch))
+            everyone.add_group(influence)
+            if sector:
+                note_variances(influence, sector)
+        note_variances(everyone, WHOLE_UNIVERSE)
+
+        keys = ["date", "sector"]
+        table = with_bounds(totals.means().join(pl.concat(variances), on=keys), self.interval)
+        if multi:
+            table = table.join(multi.multi_pelves(self.options, first), on=keys)
+        return table.sort(keys)
+
+
+def sector_pelve_interval(
+    prices: Frame,
+    sectors: Frame | Mapping[str, str],
+    window_size: int = 500,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int | None = None,
+    confidence: float = 0.95,
+    membership: Frame | None = None,
+    calendars: Mapping[str, str] | None = None,
+) -> pl.DataFrame:
+    """Compute each sector's rolling mean PELVE with an interval, as the daily job does.
+
+    The result is the table of `sector_risk`, on each sector's trading days, with `std_error`,
+    `lower` and `upper`. The interval allows for members that move together and for dependent days.
+    See `asset_risk`, `sector_risk` and `pelve_interval` for the arguments.
+
+    Examples
+    --------
+    A twin adds no information, so the sector of two is as uncertain as the sector of one.
+
+    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 6, 1), eager=True)
+    >>> one = pl.DataFrame({"date": days}).with_columns(price=pl.int_range(pl.len()).sin() + 9)
+    >>> prices = one.join(pl.DataFrame({"ticker": ["A", "B", "C"]}), how="cross")
+    >>> table = pf.sector_pelve_interval(prices, {"A": "one", "B": "two", "C": "two"}, 100)
+    >>> table.tail(2)["std_error"].round(9).n_unique()
+    1
+    """
+    options = EstimationOptions(window_size, min_samples, eps, method)
+    interval = Interval.with_measures(options, confidence, "iid")
+    panel = Panel.from_frame(prices, calendars)
+    listed = {t: sector for t, sector in checked_sectors(sectors).rows() if t in panel.row_of}
+    return UniverseRisk(panel, listed, membership, options, interval).run()
