@@ -9,7 +9,7 @@ from pelve_frames._core.types import Floats
 
 RULES = ("gree", "grel", "grem")
 
-# The bettor's wealth is summed as a logarithm, and clipped to this so that it stays finite.
+# An e-process is accumulated as a logarithm, and clipped to this so that it stays finite.
 _LARGEST_LOG = math.log(1e300)
 
 

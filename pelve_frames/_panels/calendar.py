@@ -199,8 +199,9 @@ def find_calendars(
             continue
         inside, last = _inside(own), np.flatnonzero(own)[-1]
         shared = verdict.due | (verdict.undecided & np.where(verdict.refuted, alike, everyone))
+        missed_if_blank = verdict.undecided | (key[1] == exchanges.OWN_DATES)
         for row in rows:
-            due[row] = shared | (verdict.undecided & spread(blank[row]))
+            due[row] = shared | (missed_if_blank & spread(blank[row]))
         needed |= shared & (inside | recently_priced(days, own)) & ~future
         latest = days[last] + LONGEST_CLOSURE_DAYS + np.arange(1, 3)
         next_due[rows] = np.sort(np.append(days[last + 1 :][shared[last + 1 :]][:2], latest))[:2]

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.options import EstimationOptions
-from pelve_frames._core.types import Floats, Frame, Method
+from pelve_frames._core.types import Dependence, Floats, Frame, Method
 from pelve_frames._estimators.intervals import INFLUENCE, Interval
 from pelve_frames._panels.assets import estimate_tickers, to_rows
 from pelve_frames._panels.harm import AssetHarm
@@ -127,11 +127,13 @@ def sector_pelve_interval(
     confidence: float = 0.95,
     membership: Frame | None = None,
     calendars: Mapping[str, str] | None = None,
+    dependence: Dependence = "iid",
 ) -> pl.DataFrame:
     """Compute each sector's rolling mean PELVE with an interval, as the daily job does.
 
     The result is the table of `sector_risk`, on each sector's trading days, with `std_error`,
     `lower` and `upper`. The interval allows for members that move together and for dependent days.
+    `dependence` applies only to the members' own variances, which size an allowance for bias.
     See `asset_risk`, `sector_risk` and `pelve_interval` for the arguments.
 
     Examples
@@ -146,7 +148,7 @@ def sector_pelve_interval(
     1
     """
     options = EstimationOptions(window_size, min_samples, eps, method)
-    interval = Interval.with_measures(options, confidence, "iid")
+    interval = Interval.with_measures(options, confidence, dependence)
     panel = Panel.from_frame(prices, calendars)
     listed = {t: sector for t, sector in checked_sectors(sectors).rows() if t in panel.row_of}
     return UniverseRisk(panel, listed, membership, options, interval).run()

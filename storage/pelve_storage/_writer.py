@@ -74,7 +74,7 @@ class RunWriter:
         kept = history.names()
         unfinished = {file for run, file in data.written() if run >= self.run and file not in kept}
         if unfinished:
-            # Space first: undoing needs a little, and the disk may be full.
+            # Delete before committing, since the commit needs space and the disk may be full.
             named = log.sound_files(log.newest()) if log.newest() >= 0 else []
             for file in unfinished - {file.name for file in named}:
                 self._discard(data.folder / file)

@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 
 import pytest
 import typer
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, create_model
 
 import pelve_frames as pf
 import pelve_storage
+from pelve_jobs._config import sources
 
 pytest.importorskip("griffe")
 _spec = importlib.util.spec_from_file_location(
@@ -72,18 +73,12 @@ def test_a_dropped_or_newly_required_key_fails(monkeypatch):
     assert changes() == ["config store keep_days: removed", "config store owner: is now required"]
 
 
-@pytest.mark.parametrize("dropped", [None, "pause_seconds"])
-def test_the_source_may_have_a_class_for_each_kind(monkeypatch, dropped):
-    def source_class(kind, **given):
-        source = check.Config.model_validate(check._SMALLEST_CONFIGS[kind]).source
-        fields = {
-            key: (field.annotation, field.default)
-            for key, field in type(source).model_fields.items()
-            if key != dropped and (key == "start" or key.endswith("_seconds") == (kind == "yahoo"))
-        }
-        fields |= {"kind": (Literal[kind], ...), **given}
-        return create_model(kind, __config__=ConfigDict(extra="forbid"), **fields)
-
-    union = source_class("file", path=(str, ...)) | source_class("yahoo")
-    replace_section(monkeypatch, "source", Annotated[union, Field(discriminator="kind")])
-    assert changes() == ([f"config source(yahoo) {dropped}: removed"] if dropped else [])
+def test_a_key_dropped_from_one_kind_of_source_fails(monkeypatch):
+    fields = {
+        key: (field.annotation, field.default)
+        for key, field in sources.YahooSection.model_fields.items()
+        if key != "pause_seconds"
+    }
+    section = create_model("Yahoo", __base__=sources.SourceSection, **fields)
+    monkeypatch.setitem(sources.KINDS, "yahoo", section)
+    assert changes() == ["config source(yahoo) pause_seconds: removed"]

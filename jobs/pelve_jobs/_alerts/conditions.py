@@ -21,7 +21,7 @@ _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 @dataclass(frozen=True)
 class Condition:
-    """One thing watched. Between `raises` and `clears`, or with neither known, its state stays."""
+    """One rule on one subject. If it neither `raises` nor `clears`, its alert stays as it is."""
 
     rule: str
     subject: str

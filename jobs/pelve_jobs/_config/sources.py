@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, create_model
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from pelve_jobs._config.sections import Section
 from pelve_jobs._config.values import Day, Text, as_list
@@ -34,6 +34,13 @@ class FileSection(SourceSection):
     sheet: Text | None = None
     lists_tickers: ClassVar[bool] = True
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_path(cls, table: Any) -> Any:
+        if "path" not in table:
+            raise ValueError('kind = "file" needs `path`, the file or folder of prices')
+        return table
+
     @property
     def location(self) -> str:
         return self.path
@@ -47,14 +54,14 @@ class YahooSection(SourceSection):
 
 
 KINDS: dict[str, type[SourceSection]] = {"file": FileSection, "yahoo": YahooSection}
-_KIND_NAMES: Any = Literal[tuple(KINDS)]
-_Kind: Any = create_model("Source", kind=(_KIND_NAMES, ...))
 
 
 def of_its_kind(table: Any) -> SourceSection:
     """Validate `[source]` with the class of its `kind`."""
-    kind = _Kind.model_validate(table).kind
+    kinds: Any = Literal[tuple(KINDS)]
+    only_kind: Any = create_model("Source", kind=(kinds, ...))
+    kind = only_kind.model_validate(table).kind
     every_key = {key for section in KINDS.values() for key in section.model_fields}
-    for key in sorted(table.keys() & every_key - KINDS[kind].model_fields.keys()):
-        raise ValueError(f'`{key}` does not apply to kind = "{kind}"; remove it')
+    if foreign := sorted(table.keys() & every_key - KINDS[kind].model_fields.keys()):
+        raise ValueError(f'`{foreign[0]}` does not apply to kind = "{kind}"; remove it')
     return KINDS[kind].model_validate(table)

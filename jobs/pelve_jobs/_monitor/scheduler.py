@@ -39,7 +39,7 @@ class AfterClose(BaseTrigger):  # type: ignore[misc]
 
 
 class Monitor:
-    """The scheduled job. It keeps nothing that matters: each run works out what the store lacks."""
+    """The scheduled job. A restart loses nothing, since each run works out what the store lacks."""
 
     def __init__(self, path: Path, config: Config, stop: Stop) -> None:
         self._path, self._config, self._stop = path, config, stop

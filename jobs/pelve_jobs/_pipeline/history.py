@@ -21,7 +21,7 @@ from pelve_storage import Store
 
 _log = logging.getLogger(__name__)
 
-# Beyond the window: a quarter back to a rebalancing, and the history that flags look at.
+# Prices needed before the window: up to a quarter since the last rebalancing, and 60 for the flags.
 _SPARE_PRICES = 100
 # Enough for exchanges with many holidays. A sparser ticker makes the load start again, earlier.
 _DAYS_PER_PRICE = 1.6

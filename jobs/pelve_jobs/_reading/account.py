@@ -65,7 +65,7 @@ class Account:
     ends_in_line_break: bool = True
 
     def lines(self) -> list[str]:
-        """Say it in a few lines of plain text."""
+        """The account as a few lines of plain text."""
         form = [self.format]
         if self.sheet is not None:
             form.append(f"sheet {quoted(self.sheet)}")

@@ -32,7 +32,7 @@ _MONTHS = {
     for number, words in enumerate(_MONTH_NAMES, start=1)
     for word in map(names.fold, words.split())
     for length in (3, 4, len(word))
-    if word[:length] != "jui"  # juin or juillet
+    if word[:length] != "jui"  # "jui" could be the French juin or juillet
 }
 _WEEKDAY = re.compile(
     r"(?i)^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so"
@@ -50,7 +50,7 @@ class Spelt:
     readings: dict[DateOrder, dt.date] = field(default_factory=dict)
 
 
-@lru_cache(maxsize=1 << 16)  # The files of a folder share their dates.
+@lru_cache(maxsize=1 << 16)  # Cached, since the files of a folder repeat the same dates.
 def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
     """Read a date that has no time of day, or give None if it is not one."""
     if len(text) > 64:
@@ -123,7 +123,7 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
         return None
     number = int(year)
     if len(year) == 2:
-        # These files hold history, so 62 is 1962.
+        # A two-digit year more than ten years ahead is taken as last century's.
         number += 2000 if 2000 + number <= dt.date.today().year + 10 else 1900
     try:
         return dt.date(number, int(month), int(day)) if 1600 <= number <= 2200 else None

@@ -8,7 +8,7 @@ from pelve_jobs._reading import cells, names
 
 Row = Sequence[str | None]
 
-# Enough of a wide table to see its shape.
+# Only this many columns are looked at to find the header.
 _PROBED_COLUMNS = 60
 
 
@@ -41,7 +41,7 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
     ]
     if not candidates:
         return Header(first, first, [None] * len(rows[first]))
-    # Known names outrank nearness, or a bad first row of data would be taken for the header.
+    # Prefer the row with most known names to the nearest, which may be a faulty row of data.
     best = max(candidates, key=lambda index: (_count_known(probed[index], known), index))
     return Header(best, best + 1, rows[best])
 
@@ -115,7 +115,7 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
 
 
 def _is_in_title(row: Row, following: Sequence[Row]) -> bool:
-    """Tell a fact in the title, like `Exported,2024-01-02`, by the header that is still to come."""
+    """Whether a row such as `Exported,2024-01-02` is part of the title: a header follows it."""
     if _filled(row) > 2 or sum(map(cells.looks_like_value, row)) > 1:
         return False
     for later in following:

@@ -78,7 +78,7 @@ def decide_kind(
 def _from_values(
     table: Table, profile: pl.DataFrame, large: pl.DataFrame, *, is_dated: bool
 ) -> tuple[Kind, str]:
-    # A series with a few values says little, unless all are that short.
+    # Series of under 20 values are ignored as evidence, unless all are that short.
     telling = profile.filter(pl.col("count") >= 20)
     profile = telling if telling.height else profile
     # Gross returns are positive and close together too, but each is unrelated to the last.

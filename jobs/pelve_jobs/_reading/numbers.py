@@ -11,7 +11,7 @@ from pelve_jobs._reading.options import DecimalMark
 from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._support.errors import UsageError
 
-# Valid with either decimal mark, and a thousand times apart.
+# Such as 1,234: valid with either decimal mark, and the two readings differ a thousandfold.
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 # Dashes for minus, and the full-width forms of East Asian keyboards.
 _LOOKALIKES = {"−": "-", "–": "-"} | {chr(ord(mark) + 0xFEE0): mark for mark in "0123456789.,+-"}

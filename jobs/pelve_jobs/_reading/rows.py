@@ -97,7 +97,7 @@ def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None
     """Refuse two rows with values for one date and ticker."""
     keys = [key for key in ("date", "ticker") if key in rows.frame.collect_schema()]
     frame = rows.frame.filter(pl.any_horizontal(pl.col(ids).is_not_null()))
-    # A share of the dates at a time bounds the memory that grouping takes.
+    # The dates are checked in several passes, to bound the memory that grouping takes.
     shares = 1 + rows.account.rows_used // 2_000_000
     for share in range(shares):
         found = (

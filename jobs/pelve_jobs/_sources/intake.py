@@ -97,7 +97,7 @@ class Intake:
         ).join(spans, on="ticker")
         is_known = pl.col("ticker").is_in(known["ticker"].to_list())
         others: list[str] = []
-        # A ticker without one usable price is a broken source, not an order to erase.
+        # If a ticker has no usable price at all, the source is faulty and the stored prices stay.
         known = known.join(fresh.filter(is_known), on="ticker", how="semi")
         if known.height:
             stored = self.stored(dict(known.select("ticker", "start").rows()))

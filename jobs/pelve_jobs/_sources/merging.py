@@ -40,8 +40,8 @@ def merge(
     )
     ratios = (_OLD / _NEW).drop_nulls()
     copied = pl.lit(mirror) & ~pl.col("older") & ~pl.col("newer")
-    # Older days must join up with the first shared ones, of which a majority outvotes a correction.
-    # A file's one shared day is more likely corrected than rescaled.
+    # If the store has older days, the scale is the median ratio on the first shared days, so that
+    # one corrected price cannot set it. A file that shares a single day is taken as not rescaled.
     anchor = (
         pl.when(ratios.len() >= _ANCHOR_DAYS)
         .then(ratios.head(_ANCHOR_DAYS).median())
@@ -73,12 +73,12 @@ def verdicts(merged: pl.DataFrame, *, new_source: bool) -> pl.DataFrame:
     old, new = (price.log().diff().over("ticker") for price in (_OLD, _NEW))
     shared = merged.drop_nulls(["old", "new"]).with_columns(before=old, after=new)
     before, after = pl.col("before"), pl.col("after")
-    # A frozen price says nothing, since its correction may be anything.
+    # Days without a move are left out, since a stale price may have been corrected to anything.
     both_move = (before != 0) & (after != 0)
     differs = (before - after).abs() > _ROUNDING_SHARE * before.abs().filter(both_move).median()
     mostly_differs = 4 * (differs & both_move).sum() > 3 * both_move.sum()
     another = (both_move.sum() >= _TELLING_RETURNS) & mostly_differs
-    if new_source:  # it has earned no trust, so a short overlap must do
+    if new_source:  # a new source is judged on a short overlap too, by its price level
         other_level = (_OLD / _NEW).log().abs().min() > _OTHER_LEVEL
         another |= (
             pl.when(both_move.sum() >= _TELLING_RETURNS)

@@ -67,7 +67,7 @@ class Source(PriceSource):
         return self._asking != "behind" or self._last(ticker) < self._client.last_day
 
     def _is_reused(self, ticker: str) -> bool:
-        """A reply that starts after the stored prices may be a fault, but not for long."""
+        """Whether the symbol was listed after its last stored price, or that is long ago."""
         last = self._last(ticker)
         listed_since = self._client.first_traded.get(ticker, date.min) > last
         return listed_since or self._client.last_day - last > PRESUMED_DELISTED
@@ -78,7 +78,7 @@ class Source(PriceSource):
             ratios = _ratios(recent, rows)
             if ratios and max(ratios) / min(ratios) - 1 <= NOISE:
                 return rows
-            # More than a rescaling: see how far back the change goes.
+            # The overlap differs by more than one factor, so compare the whole history.
         key = ticker, self._start, self._client.last_day
         kept = self._downloads.get(*key)
         rows = self._client.fetch(ticker, self._start) if kept is None else kept
