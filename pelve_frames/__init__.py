@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from pelve_frames._backtests.result import Backtest
     from pelve_frames._backtests.user_forecasts import score_forecasts
     from pelve_frames._backtests.walk_forward import backtest
+    from pelve_frames._forecasts.forecast import forecast
     from pelve_frames._panels.assets import asset_risk
     from pelve_frames._panels.diversification import diversification_ratio
     from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
@@ -60,6 +61,7 @@ else:
         "score_forecasts": "_backtests.user_forecasts",
         "Backtest": "_backtests.result",
         "backtest": "_backtests.walk_forward",
+        "forecast": "_forecasts.forecast",
         "asset_risk": "_panels.assets",
         "diversification_ratio": "_panels.diversification",
         "multi_pelve": "_panels.multi",
@@ -90,6 +92,7 @@ __all__ = [
     "dual_pelve",
     "ewma_volatility",
     "expected_shortfall",
+    "forecast",
     "garch_volatility",
     "multi_pelve",
     "pelve",

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 Method = Literal["empirical", "smoothed"]
+Model = Literal["adaptive", "ewma", "historical"]
 ReturnKind = Literal["log", "simple"]
 Dependence = Literal["iid", "serial"]
 Closed = Literal["right", "left", "both", "none"]

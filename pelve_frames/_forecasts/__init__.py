@@ -1,0 +1,1 @@
+"""Forecasts of VaR, ES and PELVE for the days to come."""
