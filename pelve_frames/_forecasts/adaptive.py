@@ -10,20 +10,18 @@ from pelve_frames._core.types import Floats, Integers
 from pelve_frames._estimators.intervals import bounds
 from pelve_frames._forecasts.filtering import Filters
 from pelve_frames._forecasts.options import CONFIDENCE, PELVE_VAR, ForecastOptions
-from pelve_frames._forecasts.shrinkage import ENOUGH_RESIDUALS, KNOTS, shrunk
+from pelve_frames._forecasts.shrinkage import ENOUGH_RESIDUALS, KNOTS, toward_daily, toward_peers
 from pelve_frames._forecasts.timeline import PERIOD_DAYS, SPAN, Timeline
 from pelve_frames._kernels import scale
 from pelve_frames._kernels.shape_measures import Measures, measure_shapes
 from pelve_frames._kernels.shapes import Rows, Shapes, take_shapes
 
 # The share of the scale's gap to the level that is left after a day.
-_TILT_PERSISTENCE = 0.9
+_TILT_PERSISTENCE = 0.95
 
 
 def _over_horizon(scales: Floats, levels: scale.Levels, horizon: int) -> Floats:
     """√horizon times the mean scale ahead, as the tilt fades and the level reverts."""
-    if horizon == 1:
-        return scales
     days = np.arange(horizon)
     tilt = np.mean(_TILT_PERSISTENCE**days) * (scales - levels.level)
     swing = np.mean((1 - scale.REVERSION) ** days) * (levels.level - levels.long_run)
@@ -31,7 +29,7 @@ def _over_horizon(scales: Floats, levels: scale.Levels, horizon: int) -> Floats:
     return result
 
 
-def _filtered(timeline: Timeline, filters: Filters, horizon: int, alone: bool) -> Rows:
+def _filtered(timeline: Timeline, filters: Filters, alone: bool) -> tuple[Rows, scale.Levels]:
     losses = read_only(timeline.losses)
     levels = scale.Levels(*np.empty((3, losses.size)))
     filters.run(scale.filter_levels, "level", scale.LEVEL_STATE, losses, levels)
@@ -44,11 +42,18 @@ def _filtered(timeline: Timeline, filters: Filters, horizon: int, alone: bool) -
     scales, loadings = np.empty((2, losses.size))
     arguments = losses, levels, dates, scale.PanelDays(*sums), scales, loadings
     filters.run(scale.filter_tilts, "tilt", scale.TILT_STATE, *arguments)
-    scales = _over_horizon(scales, levels, horizon)
-    return Rows(np.where(used, losses, np.nan), scales, loadings, timeline.periods)
+    return Rows(np.where(used, losses, np.nan), scales, loadings, timeline.periods), levels
 
 
-def _own_shapes(timeline: Timeline, rows: Rows, periods: Integers, horizon: int) -> Shapes:
+def _overlap(horizon: int) -> float:
+    """The residuals that are worth one independent one, since neighbours share days."""
+    return (horizon + 1) / 2
+
+
+def _own_shapes(
+    timeline: Timeline, rows: Rows, periods: Integers, first: int, horizon: int
+) -> Shapes:
+    """The shapes of `periods[first:]`."""
     cells = (periods.size, timeline.series_count)
     quantiles = np.full((*cells, KNOTS.size), np.nan)
     shapes = Shapes(quantiles, np.zeros(cells), np.zeros(cells), np.zeros(cells, np.bool_))
@@ -58,15 +63,18 @@ def _own_shapes(timeline: Timeline, rows: Rows, periods: Integers, horizon: int)
         take_shapes(rows, starts, ends, series.start, periods, SPAN, horizon, KNOTS, shapes)
 
     in_parallel(take, timeline.series_count)
-    return shapes
+    return Shapes._make(column[first:] for column in shapes)
 
 
-def _shrunk_shapes(own: Shapes, overlap: float) -> tuple[Floats, Floats]:
+def _shrunk(own: Shapes, horizon: int, alone: bool) -> tuple[Floats, Floats]:
+    """The shapes after borrowing from peers, and the number of residuals that each is worth."""
     quantiles, worth = own.quantiles.copy(), own.counts.copy()
-    for place, known in enumerate(own.counts > 0):
+    for place, known in enumerate([] if alone else own.counts > 0):
         inputs = (own.quantiles, own.counts, own.loadings)
         shapes, counts, loadings = (column[place, known] for column in inputs)
-        result = shrunk(shapes, counts, loadings, own.current[place, known], overlap)
+        result = toward_peers(
+            shapes, counts, loadings, own.current[place, known], _overlap(horizon)
+        )
         quantiles[place, known], worth[place, known] = result
     return quantiles, worth
 
@@ -100,18 +108,23 @@ def adaptive_forecasts(
     timeline: Timeline, filters: Filters, options: ForecastOptions, wanted: Integers, alone: bool
 ) -> Iterator[dict[str, Floats]]:
     """Run the filters now. Then yield the columns of the `wanted` rows, for each eps in turn."""
-    rows = _filtered(timeline, filters, options.horizon, alone)
+    rows, levels = _filtered(timeline, filters, alone)
     periods, places = np.unique(timeline.calendar // PERIOD_DAYS, return_inverse=True)
-    own = _own_shapes(timeline, rows, periods, options.horizon)
-
     places = places[timeline.dates[wanted]]
-    first = int(places.min(initial=periods.size))
-    own = Shapes._make(column[first:] for column in own)
+    first, horizon = int(places.min(initial=periods.size)), options.horizon
+    overlap = _overlap(horizon)
+
+    own = _own_shapes(timeline, rows, periods, first, 1)
+    quantiles, worth = _shrunk(own, 1, alone)
+    if horizon > 1:
+        rows = rows._replace(scales=_over_horizon(rows.scales, levels, horizon))
+        daily, own = quantiles, _own_shapes(timeline, rows, periods, first, horizon)
+        quantiles, worth = _shrunk(own, horizon, alone)
+        known = own.counts > 0
+        quantiles[known] = toward_daily(quantiles[known], daily[known], own.counts[known] / overlap)
+
     series = np.arange(timeline.series_count).repeat(np.diff(timeline.edges))[wanted]
     cells, scales = (places - first) * timeline.series_count + series, rows.scales[wanted]
-    # Neighbouring residuals share days, and so tend to fall in the tail together.
-    overlap = (options.horizon + 1) / 2
-    quantiles, worth = (own.quantiles, own.counts) if alone else _shrunk_shapes(own, overlap)
 
     def columns(eps: float) -> dict[str, Floats]:
         forecast, own_pelve = _measures(quantiles, eps), _measures(own.quantiles, eps).pelve

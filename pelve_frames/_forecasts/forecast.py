@@ -88,10 +88,10 @@ def forecast(
     Normal returns of volatility 1 have a VaR of 1.64, an ES of 2.06 and a PELVE of 2.51.
 
     >>> import numpy as np
-    >>> returns = np.random.default_rng(0).normal(size=2000)
-    >>> made = pf.forecast(pl.DataFrame({"date": range(2000), "return": returns}))
+    >>> returns = np.random.default_rng(0).normal(size=20_000)
+    >>> made = pf.forecast(pl.DataFrame({"date": range(20_000), "return": returns}))
     >>> made.select(pl.col("value_at_risk", "expected_shortfall", "pelve").mean().round(1)).row(0)
-    (1.7, 2.1, 2.5)
+    (1.6, 2.1, 2.6)
     """
     options = ForecastOptions([eps], model, horizon)
     series, values = read_series(frame, losses)

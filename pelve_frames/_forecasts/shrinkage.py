@@ -16,23 +16,51 @@ KNOTS = np.append(_HALF, 1 - _HALF[-2::-1])
 ENOUGH_RESIDUALS = 250
 _LEAST_PEERS = 5
 # However alike the series look, the peers are worth at most this many of a series' own residuals.
-_MOST_BORROWED = 2000
-# A series at more than this many times the expected squared distance is unlike its peers.
-_UNLIKE = 2.0
+_MOST_BORROWED = 4000
+# Beyond these multiples of the expected distance, a shape is unlike its peers' or its daily one.
+_UNLIKE_PEERS, _UNLIKE_DAILY = 3.0, 2.0
+# The knots nearest to 1% and 25%, and the divisor that makes a gap in tail weight a distance.
+_OUTER, _INNER, _TAIL_WEIGHT_VARIANCE = 8, 17, 8.0
+# Five years hold few separate spells of a long horizon, so the daily shape weighs this much.
+_DAILY_WEIGHT = 2 / 3
 # Further out, a shape is mostly extrapolated.
 _COMPARED = np.minimum(KNOTS, 1 - KNOTS) > 0.003
 
 
 def _distances(shapes: Floats, centre: Floats) -> Floats:
     """Mean squared gaps. A sample quantile at u has the variance u (1 - u) Q'(u)² / n."""
-    variances = (KNOTS * (1 - KNOTS) * np.gradient(centre, KNOTS) ** 2)[_COMPARED]
+    variances = (KNOTS * (1 - KNOTS) * np.gradient(centre, KNOTS, axis=-1) ** 2)[..., _COMPARED]
     squares = (shapes - centre)[:, _COMPARED] ** 2
     # Where the peers' Q is flat there is no sampling noise, and any gap is a real one.
     distances: Floats = (squares / np.maximum(variances, 1e-12)).mean(axis=1)
     return distances
 
 
-def shrunk(
+def _tail_weights(shapes: Floats) -> Floats:
+    """The log of the 98% range over the interquartile range.
+
+    It pools both tails and ignores the scale, so it tells thin tails from fat with fewer residuals.
+    """
+    outer, inner = (shapes[..., k] - shapes[..., -1 - k] for k in (_OUTER, _INNER))
+    weights: Floats = np.log(np.maximum(outer, 1e-6) / np.maximum(inner, 1e-6))
+    return weights
+
+
+def _likeness(distances: Floats, limits: Floats) -> Floats:
+    """1 up to the limit, and falling quickly to 0 beyond."""
+    return (limits / np.maximum(distances, limits)) ** 2
+
+
+def toward_daily(shapes: Floats, daily: Floats, samples: Floats) -> Floats:
+    """Shapes of several days' losses, shrunk toward the same series' shapes of one day's.
+
+    A series whose returns trend or reverse keeps its own. `samples` counts independent residuals.
+    """
+    weights = _DAILY_WEIGHT * _likeness(_distances(shapes, daily), _UNLIKE_DAILY / samples)
+    return shapes + weights[:, None] * (daily - shapes)
+
+
+def toward_peers(
     shapes: Floats, counts: Floats, loadings: Floats, current: Booleans, overlap: float
 ) -> tuple[Floats, Floats]:
     """One period's shapes after shrinking, and the number of residuals that each is then worth.
@@ -48,6 +76,7 @@ def shrunk(
     distances, noise = _distances(shapes, centre), overlap / counts
     between = max(float(np.median((distances - noise)[peers])), 1 / _MOST_BORROWED)
     expected = noise + between + overlap / (counts * kinship)[peers].sum()
-    likeness = _UNLIKE * expected / np.maximum(distances, _UNLIKE * expected)
-    weights = kinship * likeness**2 * noise / expected
+    tail_gaps = (_tail_weights(shapes) - _tail_weights(centre)) ** 2 / _TAIL_WEIGHT_VARIANCE
+    likeness = _likeness(np.maximum(distances, tail_gaps), _UNLIKE_PEERS * expected)
+    weights = kinship * likeness * noise / expected
     return shapes + weights[:, None] * (centre - shapes), counts / (1 - weights)

@@ -53,7 +53,7 @@ TILT_STATE = _state(
 EWMA_STATE = _state("count", "weight", "variance")
 
 # The weight of the newest day in each running mean.
-_FAST, _LEVEL, _EXCESS, _SLOW, _REGRESSION = 0.15, 0.03, 0.02, 0.002, 0.001
+_PANEL, _FAST, _LEVEL, _EXCESS, _SLOW, _REGRESSION = 0.2, 0.15, 0.03, 0.02, 0.002, 0.001
 REVERSION = 0.01
 _CAP = 5.0
 _WARM_UP = 20
@@ -71,6 +71,8 @@ _PANEL_PADDING = 5.0
 # The correlations with the panel at which the loading leaves 0 and reaches 1.
 _UNRELATED, _RELATED = 0.1, 0.3
 _TAIL_START = 2.0
+# A loss raises the next day's scale alone by this much a level. Without it, breaches come in pairs.
+_AFTERSHOCK = 0.02
 _LEAST_TILT = 0.4
 _EWMA_DECAY = 0.94
 
@@ -166,7 +168,7 @@ def _follow_panel(state: State, surprise: float, panel: PanelDays, date: int) ->
     """Only the series' own dates count, so a weekend of coins moves no stock."""
     count, others = panel.series[date] - 1.0, panel.total[date] - surprise
     unusual = (panel.total_size[date] - abs(surprise) - count) / (count + _PANEL_PADDING)
-    state.panel += _FAST * (unusual - state.panel)
+    state.panel += _PANEL * (unusual - state.panel)
     state.own_own += _SLOW * (surprise * surprise - state.own_own)
     state.own_others += _SLOW * (surprise * others - state.own_others)
     state.others_others += _SLOW * (others * others - state.others_others)
@@ -200,7 +202,8 @@ def filter_tilts(
                 excess = max(0.0, min(losses[row] / state.scale, _CAP) - _TAIL_START)
                 state.excess += _EXCESS * (excess - state.excess)
                 tilt = 1.0 + sign_slope * state.sign + size_slope * state.size + _panel_tilt(state)
-                state.scale = level * max(tilt, _LEAST_TILT) * (1.0 + state.excess)
+                after_losses = (1.0 + state.excess) * (1.0 + _AFTERSHOCK * max(surprise, 0.0))
+                state.scale = level * max(tilt, _LEAST_TILT) * after_losses
             elif state.scale == 0.0 and level > 0.0:
                 state.scale = level
             scales[row] = state.scale if level > 0.0 else math.nan
