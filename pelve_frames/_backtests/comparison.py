@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Final
 
 import numpy as np
 import polars as pl
@@ -10,16 +11,21 @@ import polars as pl
 from pelve_frames._backtests.historical import estimates, for_next_day
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
-from pelve_frames._backtests.user_forecasts import read_forecasts
-from pelve_frames._backtests.verdicts import SIGNIFICANCE
+from pelve_frames._backtests.user_forecasts import joined, read_forecasts
+from pelve_frames._backtests.verdicts import SIGNIFICANCE, plural
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame
 from pelve_frames._expressions.volatility import ewma_volatility
+from pelve_frames._forecasts.forecast import forecast_columns
+from pelve_frames._forecasts.options import LEAST_EPS, ForecastOptions
 
 _PAIR = ("value_at_risk", "expected_shortfall")
 _BASELINE, _FIXED = "empirical", "fixed 2.5"
 _BUILT_IN = (_BASELINE, "smoothed", "filtered", _FIXED)
+_ADAPTIVE: Final = "adaptive"
+# The share of the scored rows that the adaptive model must cover to be listed.
+_LEAST_COVERED = 0.9
 _BASEL_MULTIPLIER = 2.5
 _SCHEMA = pl.Schema(
     {
@@ -58,15 +64,13 @@ def _built_in_scores(
 def _given_scores(history: History, losses: Floats, name: str, frame: Frame, eps: float) -> Floats:
     if name in _BUILT_IN:
         raise ValueError(f"`others` has the name {name!r}, which is built in; choose another")
-    label = f"others[{name!r}]"
-    given = History.from_frame(frame, _PAIR, label)
-    keys = history.rows.select(history.keys)
-    if given.rows.select(given.keys).schema != keys.schema:
-        raise ValueError(f"`{label}` must have the same keys as `frame`: {dict(keys.schema)}")
-    rows = keys.join(
-        given.rows.select(*given.keys, *_PAIR), on=given.keys, how="left", maintain_order="left"
-    )
-    forecasts = read_forecasts(replace(history, argument=label, rows=rows), losses, eps)
+    forecasts = read_forecasts(joined(history, frame, _PAIR, f"others[{name!r}]"), losses, eps)
+    return _scores(losses, forecasts, eps)
+
+
+def _adaptive_scores(history: History, losses: Floats, eps: float) -> Floats:
+    made = forecast_columns(history, losses, ForecastOptions([eps], _ADAPTIVE, 1))
+    forecasts = history.columns(lambda rows: for_next_day({n: made[n][rows] for n in _PAIR}))
     return _scores(losses, forecasts, eps)
 
 
@@ -95,7 +99,8 @@ def compare_forecasters(
 
     The forecasters are "empirical", "smoothed", "filtered" and "fixed 2.5", which takes the VaR
     at `eps / 2.5` for its ES, as Basel's equivalence would. All are scored on the same rows: those
-    for which each has a positive ES.
+    for which each has a positive ES. "adaptive", the default model of `forecast`, joins them if it
+    covers 90% of those rows; on the rest it takes the empirical forecast, and its verdict says so.
 
     The result has a row for each, best first: `forecaster`, `days`, the mean FZ0 `score` (lower is
     better), its `difference` from the empirical score, Diebold and Mariano's `statistic` and
@@ -116,8 +121,8 @@ def compare_forecasters(
     >>> import numpy as np
     >>> storms = np.repeat([0.01, 0.04] * 10, 150) * np.random.default_rng(0).normal(size=3000)
     >>> table = pf.compare_forecasters(pl.DataFrame({"date": range(3000), "return": storms}))
-    >>> table.select("forecaster", "verdict").row(0)
-    ('filtered', 'Better than empirical.')
+    >>> table.filter(forecaster="filtered")["verdict"].item()
+    'Better than empirical.'
     """
     options = EstimationOptions(window_size, min_samples, eps, "empirical")
     if not isinstance(others, Mapping | None):
@@ -133,6 +138,14 @@ def compare_forecasters(
     common = history.days >= history.first_day(start)
     for own in scores.values():
         common &= ~np.isnan(own)
+    uncovered = 0
+    if _ADAPTIVE not in scores and options.eps >= LEAST_EPS and common.any():
+        own = _adaptive_scores(history, values, options.eps)
+        uncovered = int(np.isnan(own[common]).sum())
+        if uncovered <= (1 - _LEAST_COVERED) * common.sum():
+            scores[_ADAPTIVE] = np.where(np.isnan(own), scores[_BASELINE], own)
+        else:
+            uncovered = 0
     dates = history.rows["date"].filter(pl.Series(common))
     day_of_row = dates.unique().sort().search_sorted(dates).to_numpy().astype(np.int64)
     counts, baseline = np.bincount(day_of_row).astype(float), scores[_BASELINE][common]
@@ -144,6 +157,9 @@ def compare_forecasters(
         test = _against_baseline(np.bincount(day_of_row, differences).astype(float), counts)
         if name == _BASELINE and counts.size:
             test = None, None, "The baseline."
+        if name == _ADAPTIVE and uncovered:
+            note = f" It takes the {_BASELINE} forecast on {plural(uncovered, 'row', 'rows')}."
+            test = test[0], test[1], test[2] + note
         rows.append((name, counts.size, *means, *test))
     if _FIXED not in scores:
         needed = least_samples(options.eps / _BASEL_MULTIPLIER)

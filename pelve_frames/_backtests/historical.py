@@ -4,13 +4,13 @@ import numpy as np
 
 from pelve_frames._core.checks import check_number
 from pelve_frames._core.options import EstimationOptions
-from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import MEASURES, Floats
 from pelve_frames._estimators.tail import rolling_measures
 from pelve_frames._expressions.filtered import lagged, standardised
+from pelve_frames._forecasts.options import PELVE_VAR
+from pelve_frames._forecasts.windows import rolling_var_at
 
-# VaR at the tail probability PELVE × eps. ES there can only be tested together with it.
-PELVE_VAR = "pelve_value_at_risk"
 FORECASTS = (*MEASURES, PELVE_VAR)
 
 
@@ -32,7 +32,11 @@ def estimates(
     if fixed_pelve is not None:
         results["pelve"][~np.isnan(results["pelve"])] = fixed_pelve
     if PELVE_VAR in fields:
-        results[PELVE_VAR] = _var_at(residuals, results["pelve"] * options.eps, options)
+        spans, row_eps = (
+            Spans.trailing(losses.size, options.window_size),
+            results["pelve"] * options.eps,
+        )
+        results[PELVE_VAR] = rolling_var_at(residuals, row_eps, spans, options.method)
     if scales is not None:
         for name in results.keys() - {"pelve"}:
             results[name] *= scales
@@ -42,12 +46,3 @@ def estimates(
 def for_next_day(columns: dict[str, Floats]) -> dict[str, Floats]:
     """Turn estimates into forecasts, by moving each to the row of the day that it is for."""
     return {name: lagged(column) for name, column in columns.items()}
-
-
-def _var_at(losses: Floats, row_eps: Floats, options: EstimationOptions) -> Floats:
-    """Rolling VaR, at each row's own tail probability."""
-    from pelve_frames._kernels.quantile import slide_quantile
-
-    var, spans = np.empty(losses.size), Spans.trailing(losses.size, options.window_size)
-    slide_quantile(read_only(losses), 1.0, 0.4, *spans, row_eps, options.method == "smoothed", var)
-    return var

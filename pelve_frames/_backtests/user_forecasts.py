@@ -1,8 +1,11 @@
 """Backtest forecasts that the user brings."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from pelve_frames._backtests.historical import FORECASTS, PELVE_VAR
+from pelve_frames._backtests.historical import FORECASTS
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
@@ -14,9 +17,22 @@ from pelve_frames._core.checks import (
     to_floats,
 )
 from pelve_frames._core.types import Floats, Frame
+from pelve_frames._forecasts.options import PELVE_VAR
 
 # Forecasts that should be equal may differ by this share, from rounding.
 _ROUNDING = 1e-9
+
+
+def joined(history: History, frame: Frame, columns: Sequence[str], argument: str) -> History:
+    """The keys of `history`, with the `columns` of another frame beside them."""
+    given = History.from_frame(frame, columns, argument)
+    keys = history.rows.select(history.keys)
+    if given.rows.select(given.keys).schema != keys.schema:
+        raise ValueError(f"`{argument}` must have the same keys as `frame`: {dict(keys.schema)}")
+    rows = keys.join(
+        given.rows.select(*given.keys, *columns), on=given.keys, how="left", maintain_order="left"
+    )
+    return replace(history, argument=argument, rows=rows)
 
 
 def read_forecasts(history: History, losses: Floats, eps: float) -> dict[str, Floats]:
@@ -67,7 +83,8 @@ def score_forecasts(
     frame
         As in `backtest`, with `value_at_risk` and any of `expected_shortfall`, `pelve` and
         `pelve_value_at_risk` (VaR at the tail `pelve * eps`). Forecasts are losses, and stand on
-        the row of the day that they are for. A test whose columns are absent says so.
+        the row of the day that they are for, so shift those of `forecast` down by one row in each
+        series. A test whose columns are absent says so.
     eps
         The tail probability of the forecasts.
     window_size

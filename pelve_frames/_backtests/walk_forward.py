@@ -1,11 +1,23 @@
-"""Backtest forecasts made from a rolling window."""
+"""Backtest forecasts made from a rolling window, or by a model."""
 
 from pelve_frames._backtests.historical import check_fixed_pelve, estimates, for_next_day
 from pelve_frames._backtests.history import Start, read_losses
+from pelve_frames._backtests.model_forecasts import score_made
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
 from pelve_frames._core.options import EstimationOptions
-from pelve_frames._core.types import Column, Floats, Frame, Method
+from pelve_frames._core.types import Column, Floats, Frame, Method, Model
+from pelve_frames._forecasts.forecast import forecast_columns
+from pelve_frames._forecasts.options import ForecastOptions, check_horizon
+
+
+def _refuse_beside_model(model: Model | None, horizon: int, **given: bool) -> None:
+    if names := [name for name, is_given in given.items() if is_given]:
+        choice = f"model={model!r}" if model else f"horizon={horizon}"
+        raise ValueError(
+            f"`{names[0]}` applies only to the one-day rolling window, not to `{choice}`; "
+            "leave one of them out"
+        )
 
 
 def backtest(
@@ -19,6 +31,8 @@ def backtest(
     min_samples: int | None = None,
     losses: bool = False,
     start: Start = None,
+    model: Model | None = None,
+    horizon: int = 1,
 ) -> Backtest:
     """Forecast each day's VaR, ES and PELVE from earlier days, and test the forecasts.
 
@@ -39,6 +53,13 @@ def backtest(
     start
         The first day that is scored, on which the e-processes begin. Earlier rows only feed
         forecasts and stakes. Without a filter, only the last two windows of them matter.
+    model
+        Test this model of `forecast`. It excludes `method`, `volatility`, `fixed_pelve` and
+        `min_samples`. `window_size` is the window of "ewma" and "historical".
+    horizon
+        Test forecasts of the loss over this many days, by `model` or else by "historical". Only
+        periods that do not overlap are scored. Each stands on its last day, and counts as one day
+        in `days` and in the e-processes' `window_size`.
 
     Examples
     --------
@@ -48,6 +69,23 @@ def backtest(
     >>> result.tests.filter(test="kupiec").select("days", "expected", "outcome").row(0)
     (1000, 50.0, 'pass')
     """
+    horizon = check_horizon(horizon)
+    if model is not None or horizon > 1:
+        chosen = ForecastOptions(
+            [eps], "historical" if model is None else model, horizon, window_size
+        )
+        _refuse_beside_model(
+            model,
+            horizon,
+            method=method != "empirical",
+            volatility=volatility is not None,
+            fixed_pelve=fixed_pelve is not None,
+            min_samples=min_samples is not None,
+        )
+        history, values = read_losses(frame, losses)
+        made = forecast_columns(history, values, chosen)
+        return score_made(history, values, made, chosen.eps[0], horizon, chosen.window_size, start)
+
     options = EstimationOptions(window_size, min_samples, eps, method)
     check_fixed_pelve(fixed_pelve, options.eps)
     history, values = read_losses(frame, losses)

@@ -1,0 +1,98 @@
+"""Backtest forecasts that stand on the day they were made, as those of `forecast` do."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._backtests.historical import FORECASTS
+from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._backtests.result import Backtest
+from pelve_frames._backtests.scoring import score
+from pelve_frames._backtests.user_forecasts import joined, read_forecasts
+from pelve_frames._core.checks import check_count, check_eps
+from pelve_frames._core.types import Floats, Frame, Integers
+from pelve_frames._forecasts.options import WINDOW_SIZE, check_horizon
+
+# Not in "day 757", which names a day.
+_DAY = r"\bday(s\b|[,.]| [a-z])"
+
+
+def _periods(history: History, losses: Floats, horizon: int) -> Integers:
+    """The rows of periods that do not overlap, by period and day. Missing losses are passed over.
+
+    Each series begins on a multiple of `horizon` in the panel's calendar, so that periods align.
+    """
+    in_step = (history.rows["date"].rank("dense").to_numpy() - 1) % horizon == 0
+    periods = []
+    for series in history.slices:
+        # The first row has no forecast made before it.
+        rows = np.arange(series.start + 1, series.stop)
+        rows = rows[~np.isnan(losses[rows])]
+        # A series that keeps to its own dates may never be in step.
+        openings = np.flatnonzero(in_step[rows[:horizon] - 1])
+        rows = rows[openings[0] if openings.size else 0 :]
+        periods.append(rows[: rows.size - rows.size % horizon].reshape(-1, horizon))
+    return np.concatenate(periods)
+
+
+def _in_periods(table: pl.DataFrame, horizon: int) -> pl.DataFrame:
+    """The tests count days, each of which is here a whole period."""
+    return table.with_columns(
+        pl.col("verdict").str.replace_all(_DAY, f"{horizon}-day period${{1}}")
+    )
+
+
+def score_made(
+    history: History,
+    losses: Floats,
+    made: Mapping[str, Floats],
+    eps: float,
+    horizon: int,
+    window_size: int,
+    start: Start,
+) -> Backtest:
+    """Test each period's loss against the forecast made on the row before it began."""
+    if horizon == 1:
+        rows = np.setdiff1d(np.arange(losses.size), [own.start for own in history.slices], True)
+        made_on, totals = rows - 1, losses
+    else:
+        periods = _periods(history, losses, horizon)
+        rows, made_on, totals = periods[:, -1], periods[:, 0] - 1, losses[periods].sum(axis=1)
+        # The rows between the periods' ends go, so that the e-processes' windows count periods.
+        edges = rows.searchsorted([0, *(own.stop for own in history.slices)]).tolist()
+        slices = list(map(slice, edges, edges[1:]))
+        history = replace(history, rows=history.rows[rows], slices=slices)
+        rows = np.arange(rows.size)
+    forecasts = np.full((len(FORECASTS), totals.size), np.nan)
+    forecasts[:, rows] = [made[name][made_on] for name in FORECASTS]
+
+    def forecasts_of(series: slice) -> dict[str, Floats]:
+        return dict(zip(FORECASTS, forecasts[:, series], strict=True))
+
+    result = score(history, totals, forecasts_of, eps, window_size, start)
+    if horizon == 1:
+        return result
+    tests, summary = _in_periods(result.tests, horizon), _in_periods(result.summary, horizon)
+    return replace(result, tests=tests, summary=summary)
+
+
+def backtest_stored(
+    frame: Frame,
+    forecasts: Frame,
+    eps: float,
+    *,
+    horizon: int = 1,
+    window_size: int = WINDOW_SIZE,
+    start: Start = None,
+) -> Backtest:
+    """What `backtest(frame, model=...)` gives, from `forecasts` that `forecast` made earlier.
+
+    `frame` has the returns, and `forecasts` the same keys. Both are for one `eps` and `horizon`.
+    """
+    eps, horizon = check_eps(eps), check_horizon(horizon)
+    window_size = check_count("window_size", window_size)
+    history, losses = read_losses(frame, losses=False)
+    made = read_forecasts(joined(history, forecasts, FORECASTS, "forecasts"), losses, eps)
+    return score_made(history, losses, made, eps, horizon, window_size, start)
