@@ -6,6 +6,7 @@ are thin wrappers of the same code, so the job and a notebook get the same numbe
 
 from pelve_frames._backtests.capital import capital_overview, has_capital, whole_sample_capital
 from pelve_frames._backtests.historical import check_fixed_pelve
+from pelve_frames._backtests.model_forecasts import backtest_stored
 from pelve_frames._backtests.registry import TEST_LABELS
 from pelve_frames._core.checks import (
     PELVE_ROUNDING,
@@ -15,10 +16,12 @@ from pelve_frames._core.checks import (
     least_samples,
 )
 from pelve_frames._core.options import SETTING, EstimationOptions
-from pelve_frames._core.types import MEASURES, Dependence, Method, Rebalance
+from pelve_frames._core.types import MEASURES, Dependence, Method, Model, Rebalance
 from pelve_frames._estimators.intervals import INTERVAL, Interval, check_confidence
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows, whole
+from pelve_frames._forecasts.options import ForecastOptions, check_horizon, least_eps
+from pelve_frames._forecasts.universe import StoredForecasts, sector_forecasts
 from pelve_frames._panels.calendar import EVIDENCE_DAYS, LONGEST_CLOSURE_DAYS, market_days
 from pelve_frames._panels.exchanges import (
     EVERY_DAY,

@@ -22,6 +22,10 @@ def check_horizon(value: object) -> int:
     return horizon
 
 
+def least_eps(model: Model, window_size: int = WINDOW_SIZE) -> float:
+    return LEAST_EPS if model == "adaptive" else 1 / window_size
+
+
 @dataclass(frozen=True)
 class ForecastOptions:
     """Checked when made. `window_size` is for the models "ewma" and "historical"."""
@@ -39,7 +43,7 @@ class ForecastOptions:
         if not tails or len(set(tails)) < len(tails):
             raise ValueError(f"`eps` must list one or more different tails, got {list(tails)}")
         window_size = check_count("window_size", window_size)
-        least = LEAST_EPS if model == "adaptive" else 1 / window_size
+        least = least_eps(model, window_size)
         if min(tails) < least * (1 - 1e-13):
             raise ValueError(
                 f"`eps` must be at least {least:g} for the model {model!r}, whose data hold no "

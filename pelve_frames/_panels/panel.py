@@ -131,13 +131,18 @@ class Panel:
         return columns, returns
 
     def returns_table(
-        self, tickers: Sequence[str], since: date = date.min, lookback: int = 0
+        self,
+        tickers: Sequence[str],
+        since: date = date.min,
+        until: date = date.max,
+        lookback: int = 0,
     ) -> pl.DataFrame:
         """`log_returns` as rows of date, return and ticker, from `lookback` rows before `since`."""
-        series = []
+        series, stop = [], int(np.searchsorted(self.dates, np.datetime64(until), "right"))
         for columns, returns in map(self.log_returns, tickers):
-            first = max(0, int(np.searchsorted(columns, self.column_of(since))) - lookback)
-            series.append((columns[first:], returns[first:]))
+            first, end = np.searchsorted(columns, [self.column_of(since), stop])
+            kept = slice(max(0, first - lookback), end)
+            series.append((columns[kept].copy(), returns[kept].copy()))  # frees the rest
         owners = np.repeat(np.arange(len(tickers)), [columns.size for columns, _ in series])
         nothing = np.empty(0, np.int64), np.empty(0)
         columns, returns = map(np.concatenate, zip(nothing, *series, strict=True))

@@ -9,6 +9,7 @@ _SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "method": pl.St
 _MEASURES: Columns = dict.fromkeys(
     ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
 )
+_SERIES: Columns = {"date": pl.Date, "level": pl.String, "name": pl.String}
 _MARK: Columns = {"likely_errors": pl.Int32}
 
 _TABLES: dict[str, Columns] = {
@@ -25,6 +26,16 @@ _TABLES: dict[str, Columns] = {
         **_MARK,
     },
     "portfolio_risk": {"date": pl.Date, "portfolio": pl.String, **_SETTING, **_MEASURES, **_MARK},
+    "forecasts": {
+        **_SERIES,
+        "eps": pl.Float64,
+        "model": pl.String,
+        "horizon": pl.Int32,
+        "members": pl.Int32,
+        **dict.fromkeys(("volatility", "value_at_risk", "expected_shortfall", "pelve"), pl.Float64),
+        **dict.fromkeys(("pelve_value_at_risk", "lower", "upper", "loss", "breach"), pl.Float64),
+    },
+    "forecast_states": {**_SERIES, "variable": pl.String, "value": pl.Float64},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
     "data_flags": {
         "date": pl.Date,
@@ -34,9 +45,7 @@ _TABLES: dict[str, Columns] = {
         "likely_error": pl.String,
     },
     "error_effects": {
-        "date": pl.Date,
-        "level": pl.String,
-        "name": pl.String,
+        **_SERIES,
         **_SETTING,
         "ticker": pl.String,
         "error_date": pl.Date,

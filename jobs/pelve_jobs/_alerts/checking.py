@@ -60,7 +60,8 @@ class _Alerts:
         first_backfill: bool = False,
     ) -> None:
         self._run = run
-        new = changes(self.rows, conditions, self._config.alerts, subjects, run)
+        eps = (self._config.watched_forecast or {}).get("eps")
+        new = changes(self.rows, conditions, self._config.alerts, eps, subjects, run)
         if first_backfill:
             is_news = pl.col("rule") == "failed_run"
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))

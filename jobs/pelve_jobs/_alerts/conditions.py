@@ -2,26 +2,35 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
+from itertools import product
 
 import polars as pl
 
 import pelve_frames as pf
+from pelve_frames.engine import EstimationOptions
 from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.latest import LEVELS, latest_results
+from pelve_jobs._config.sections import Alerts
+from pelve_jobs._pipeline.forecasts import backtest_portfolios
+from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results
 from pelve_jobs._pipeline.likely_errors import warning_about
 from pelve_storage import Store
 
 # What to add to an alert about a result that holds a likely error, by its level and name.
 Warnings = dict[tuple[str, ...], str]
+# A breach during downtime is still reported, if it is no older than this.
+_BREACHES_REPORTED = timedelta(14)
 _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One rule on one subject. If it neither `raises` nor `clears`, its alert stays as it is."""
+    """One rule on one subject. If it neither `raises` nor `clears`, its alert stays as it is.
+
+    A condition with a `day` is an event: it is raised once for each day, and clears unannounced.
+    """
 
     rule: str
     subject: str
@@ -30,72 +39,124 @@ class Condition:
     clears: bool
     message: str
     value: float | None = None
+    day: date | None = None
 
 
-def _warnings(config: Config, store: Store, run: int) -> Warnings:
-    levels = ["portfolio", *(watched.removesuffix("s") for watched in config.alerts.watch)]
-    effects = store.scan("error_effects", run=run).filter(
-        pl.col("level").is_in(levels), **config.watched.setting
+def _subject(level: str, name: str) -> str:
+    return f"{LEVELS[level][1]} {name}"
+
+
+def pelve_bounds(
+    rows: pl.DataFrame, level: str, rules: Alerts, warnings: Warnings
+) -> Iterator[Condition]:
+    """From rows of a level's estimates."""
+    for name, day, eps, pelve, lower in rows.select(
+        LEVELS[level][1], "date", "eps", "pelve", "lower"
+    ).rows():
+        # An infinite PELVE has no bounds, and is above every threshold.
+        bound = pelve if pelve == float("inf") else lower
+        for threshold in rules.pelve_above if bound is not None else []:
+            yield Condition(
+                "pelve",
+                _subject(level, name),
+                threshold,
+                bound > threshold,
+                bound < threshold - rules.pelve_margin,
+                f"PELVE at eps {eps:g} is {pelve:.2f} on {day}, with a lower bound of {bound:.2f} "
+                f"against the threshold {threshold:g}" + warnings.get((level, name), ""),
+                bound,
+            )
+
+
+def e_processes(
+    rows: pl.DataFrame, start: date, rules: Alerts, warnings: Warnings
+) -> Iterator[Condition]:
+    """From rows of the portfolios' `Backtest.forecasts`."""
+    for row, (claim, forecast), threshold in product(
+        rows.to_dicts(), _CLAIMS.items(), rules.e_process
+    ):
+        if (value := row[f"{claim}_grem"]) is not None:
+            yield Condition(
+                f"{claim}_e_process",
+                _subject("portfolio", row["portfolio"]),
+                threshold,
+                value >= threshold,
+                value < threshold**0.5,
+                f"the e-value against its {forecast} since {start} is {value:.3g} on "
+                f"{row['date']}; sound forecasts reach {threshold:g} with a chance of at most "
+                f"{1 / threshold:.0%}" + warnings.get(("portfolio", row["portfolio"]), ""),
+                value,
+            )
+
+
+def breaches(
+    rows: pl.DataFrame, horizon: int, start: date, warnings: Warnings
+) -> Iterator[Condition]:
+    """From rows of `forecasts`: each breach from `start` on, and each series' latest day."""
+    series = "level", "name"
+    rows = rows.sort(*series, "date").with_columns(
+        var=pl.col("value_at_risk").shift(horizon).over(series)
     )
+    is_latest = pl.col("date") == pl.max("date").over(series)
+    rows = rows.drop_nulls(["breach", "var"]).filter(pl.col("date") >= start)
+    for row in rows.filter((pl.col("breach") > 0) | is_latest).to_dicts():
+        breached, loss, var = row["breach"] > 0, row["loss"], row["var"]
+        when = f"on {row['date']}" if horizon == 1 else f"over the {horizon} days to {row['date']}"
+        size = f"{loss / var:.1f} times" if var > 0 else "more than"
+        message = (
+            f"its log loss {when} was {loss:.2%}, {size} the forecast VaR of {var:.2%} at eps "
+            f"{row['eps']:g}" + warnings.get((row["level"], row["name"]), "")
+        )
+        yield Condition(
+            "var_breach",
+            _subject(row["level"], row["name"]),
+            row["eps"],
+            breached,
+            not breached,
+            message if breached else f"no breach {when}",
+            loss,
+            row["date"],
+        )
+
+
+def _warnings(scan: Scan, levels: list[str], options: EstimationOptions) -> Warnings:
+    effects = scan("error_effects").filter(pl.col("level").is_in(levels), **options.setting)
     return {key: warning_about(own) for key, own in effects.collect().group_by("level", "name")}
 
 
-def _pelve_bounds(
-    config: Config, store: Store, run: int, day: date, warnings: Warnings
-) -> Iterator[Condition]:
-    rules, options = config.alerts, config.watched
-    for level in (watched.removesuffix("s") for watched in rules.watch):
-        name = LEVELS[level][1]
-        rows = latest_results(partial(store.scan, run=run), level, day).filter(**options.setting)
-        rows = rows.sort(name).select(name, "date", "pelve", "lower")
-        for subject, latest, pelve, lower in rows.collect().rows():
-            # An infinite PELVE has no bounds, and is above every threshold.
-            bound = pelve if pelve == float("inf") else lower
-            for threshold in rules.pelve_above if bound is not None else []:
-                yield Condition(
-                    "pelve",
-                    f"{name} {subject}",
-                    threshold,
-                    bound > threshold,
-                    bound < threshold - rules.pelve_margin,
-                    f"PELVE at eps {options.eps:g} is {pelve:.2f} on {latest}, with a lower bound "
-                    f"of {bound:.2f} against the threshold {threshold:g}"
-                    + warnings.get((level, subject), ""),
-                    bound,
-                )
-
-
-def _e_processes(
-    config: Config, store: Store, run: int, start: date, warnings: Warnings
-) -> Iterator[Condition]:
-    returns = store.scan("portfolio_returns", run=run).collect()
+def _latest_evidence(scan: Scan, config: Config, start: date) -> pl.DataFrame:
+    """Each portfolio's last scored day. Only where forecasts are off are the estimates tested."""
+    returns = scan("portfolio_returns").collect()
     if not config.alerts.e_process or returns.filter(pl.col("date") >= start).is_empty():
-        return
-    forecasts = pf.backtest(returns, **asdict(config.watched), start=start).forecasts
-    for row in forecasts.sort("date").group_by("portfolio").last().sort("portfolio").to_dicts():
-        for claim, forecast in _CLAIMS.items():
-            value = row[f"{claim}_grem"]
-            for threshold in config.alerts.e_process if value is not None else []:
-                yield Condition(
-                    f"{claim}_e_process",
-                    f"portfolio {row['portfolio']}",
-                    threshold,
-                    value >= threshold,
-                    value < threshold**0.5,
-                    f"the e-value against its {forecast} since {start} is {value:.3g} on "
-                    f"{row['date']}; sound forecasts reach {threshold:g} with a chance of at most "
-                    f"{1 / threshold:.0%}" + warnings.get(("portfolio", row["portfolio"]), ""),
-                    value,
-                )
+        return pl.DataFrame()
+    if watched := config.watched_forecast:
+        backtest = backtest_portfolios(scan, returns, watched, start)
+    else:
+        backtest = pf.backtest(returns, **asdict(config.watched), start=start)
+    if backtest is None:
+        return pl.DataFrame()
+    return backtest.forecasts.sort("date").group_by("portfolio").last().sort("portfolio")
 
 
 def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
     finished = runs.filter(pl.col("outcome") != "failed")
     if finished.is_empty():
         return
-    run = finished["run"][-1]
+    run, first_day, last_day = finished["run"][-1], finished["as_of"][0], finished["as_of"][-1]
+    scan, rules = partial(store.scan, run=run), config.alerts
+    levels = [watched.removesuffix("s") for watched in rules.watch]
+    warnings = _warnings(scan, ["portfolio", *levels], config.watched)
     if day := Freshness.of(config.schedule, store, run).results_to:
-        warnings = _warnings(config, store, run)
-        yield from _pelve_bounds(config, store, run, day, warnings)
-        start = config.alerts.e_process_start or finished["as_of"][0]
-        yield from _e_processes(config, store, run, start, warnings)
+        for level in levels:
+            rows = latest_results(scan, level, day).filter(**config.watched.setting)
+            yield from pelve_bounds(rows.sort(LEVELS[level][1]).collect(), level, rules, warnings)
+    start = rules.e_process_start or first_day
+    yield from e_processes(_latest_evidence(scan, config, start), start, rules, warnings)
+    if rules.var_breach and (watched := config.watched_forecast):
+        start = max(first_day, last_day - _BREACHES_REPORTED)
+        # A sector has no loss of its own. Earlier rows hold the VaRs that were made for these days.
+        recent = pl.col("date") >= start - _BREACHES_REPORTED - timedelta(2 * watched["horizon"])
+        rows = scan("forecasts").filter(
+            recent, pl.col("level").is_in({*levels} - {"sector"}), **watched
+        )
+        yield from breaches(rows.collect(), watched["horizon"], start, warnings)

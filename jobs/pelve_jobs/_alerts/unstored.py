@@ -11,7 +11,7 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._support.files import replacing
 from pelve_storage.engine import SCHEMAS
 
-_IDENTITY = ["at", "rule", "subject", "threshold"]
+_IDENTITY = ["at", "rule", "subject", "threshold", "date", "state"]
 # What could not be written to the file either, so that at least this process repeats nothing.
 _in_memory: dict[Path, pl.DataFrame] = {}
 

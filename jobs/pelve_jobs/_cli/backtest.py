@@ -12,6 +12,7 @@ from pelve_frames.engine import (
     TEST_LABELS,
     EstimationOptions,
     Method,
+    Model,
     capital_overview,
     check_fixed_pelve,
     has_capital,
@@ -26,6 +27,7 @@ from pelve_jobs._cli.output import check_output, export, print_json, print_table
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Estimate, usual_min_samples
+from pelve_jobs._pipeline.forecasts import period_ahead
 from pelve_jobs._pipeline.subjects import stored_subjects
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._report.backtest import Request, Study
@@ -56,6 +58,9 @@ def _print_setting(study: Study) -> None:
         parts.append(f"filtered by {request.volatility.upper()}")
     if request.fixed_pelve is not None:
         parts.append(f"PELVE fixed at {request.fixed_pelve:g}")
+    if request.has_model:
+        period = period_ahead(request.horizon)
+        parts = [f"{request.model or 'historical'}, for {period}, from {study.subject.values}"]
     source = "your own" if request.forecasts else ", ".join(parts)
     say(f"Forecasts at eps {options.eps:g}: {source}. Tests reject at 5%.")
 
@@ -74,7 +79,7 @@ def _print_verdicts(study: Study) -> None:
     first, last = dates.min(), dates.max()
     say(f"\n{title}, {'' if dates.dtype == pl.Date else 'days '}{first!s} to {last!s}")
     _print_rows(study.summary.select(*columns, "verdict"))
-    say()
+    say("\nScores of one-day forecasts" if study.request.horizon > 1 else "")
     _print_rows(study.comparison.select("forecaster", "score", "p_value", "verdict"))
 
 
@@ -103,14 +108,15 @@ def _studies(
     request: Request,
     given: dict[str, Any],
 ) -> list[Study]:
-    if request.forecasts:
-        if given["eps"] is None:
-            raise UsageError("--forecasts needs --eps, their tail probability: 0.01 for 99% VaR")
+    if request.forecasts and given["eps"] is None:
+        raise UsageError("--forecasts needs --eps, their tail probability: 0.01 for 99% VaR")
+    if request.forecasts and request.has_model:
+        raise UsageError("--model and --horizon do not apply to --forecasts; remove them")
+    if request.forecasts or request.has_model:
+        mode = "--forecasts" if request.forecasts else "--model or --horizon"
         for name in ("min_samples", "method", "volatility", "fixed_pelve"):
             if (given | asdict(request))[name] is not None:
-                raise UsageError(
-                    f"--{name.replace('_', '-')} does not apply to --forecasts; remove it"
-                )
+                raise UsageError(f"--{name.replace('_', '-')} does not apply to {mode}; remove it")
     options = _options((config.estimate if config else Estimate()).options[0], given)
     check_fixed_pelve(request.fixed_pelve, options.eps)
     if file:
@@ -130,7 +136,9 @@ def _require_scored_days(studies: list[Study]) -> None:
         return
     request, options = studies[0].request, studies[0].options
     cause = "no row has both an outcome and a VaR; fill them in"
-    if not request.forecasts:
+    if request.has_model:
+        cause = "the model needs 14 months of values or a full window; use a longer history"
+    elif not request.forecasts:
         warm_up = " after the filter's first days" if request.volatility else ""
         cause = (
             f"a forecast needs {options.min_samples:,} earlier values{warm_up}; "
@@ -209,6 +217,10 @@ def backtest(
     ] = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
+    model: Annotated[
+        Model | None, Option(help="Test this forecast model in place of the rolling window.")
+    ] = None,
+    horizon: Annotated[int, Option(help="Test forecasts of the loss over this many days.")] = 1,
 ) -> None:
     if file and config:
         raise UsageError("backtest either a FILE or the store of a --config, not both")
@@ -218,7 +230,13 @@ def backtest(
     elif table in _BY_DAY and not as_json:
         raise UsageError(f"--table {table} is too long to print; add --output FILE or --json")
     request = Request(
-        volatility, fixed_pelve, start and start.date(), tuple(ticker or ()), forecasts
+        volatility,
+        fixed_pelve,
+        start and start.date(),
+        tuple(ticker or ()),
+        forecasts,
+        model,
+        horizon,
     )
     given = {"eps": eps, "window_size": window_size, "min_samples": min_samples, "method": method}
     with as_usage_errors(frame=str(file or "the store")):

@@ -9,7 +9,7 @@ from typer import Argument
 
 from pelve_jobs._cli.options import JsonOption
 from pelve_jobs._cli.output import print_json, say
-from pelve_jobs._cli.show import print_results, select
+from pelve_jobs._cli.show import print_forecasts, print_results, select
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._monitor.run import run_once
 from pelve_jobs._support.errors import UsageError
@@ -37,13 +37,15 @@ def demo(
     _copy_sample(folder)
     config = load_config(folder / "pelve.toml")
     run = run_once(config)["run"]
-    rows = select(Store(config.store_path), "summary", run, None, history=False)
+    store = Store(config.store_path)
+    rows = select(store, "summary", run, None, history=False)
     if as_json:
         print_json(rows)
         return
     say(f"The config, prices and store are in {folder.resolve()}")
     say("They hold 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
     say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
+    print_forecasts(config, store.scan, "summary", max(rows["date"]))
     print_results(rows)
     say("\nA normal tail has a PELVE of 2.5, which Basel assumes; above e = 2.72 a tail is heavy.")
     say("Lower and upper bound a 95% interval: read little into a gap that it covers.")

@@ -13,15 +13,17 @@ from pelve_frames.engine import (
     Dependence,
     Interval,
     Method,
+    Model,
     Tail,
     check_confidence,
     check_eps,
     check_window,
 )
 from pelve_jobs._cli.estimate_meaning import meaning
-from pelve_jobs._cli.estimate_tables import overall, rolling
+from pelve_jobs._cli.estimate_tables import last_forecasts, overall, rolling
 from pelve_jobs._cli.options import JsonOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
+from pelve_jobs._pipeline.forecasts import period_ahead
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._sources.series import Subject, check_tickers, subject_of
 from pelve_jobs._support.errors import UsageError, as_usage_errors
@@ -95,7 +97,15 @@ def estimate(
     ] = None,
     plot: Annotated[Path | None, Option(help="Draw charts in this .html file.")] = None,
     as_json: JsonOption = False,
+    model: Annotated[
+        Model | None, Option(help="Also forecast the days after the last, with this model.")
+    ] = None,
+    horizon: Annotated[
+        int | None, Option(help="The days to forecast. Default: 1. Implies --model adaptive.")
+    ] = None,
 ) -> None:
+    model = model or (None if horizon is None else "adaptive")
+    horizon = 1 if horizon is None else horizon
     rolls = bool(output or window_size is not None or min_samples is not None)
     with as_usage_errors():
         check_eps(eps)
@@ -109,6 +119,8 @@ def estimate(
 
     file = read_series(path, reading)
     subject = subject_of(file)  # before choosing, since the other series show a missed day
+    with as_usage_errors():
+        ahead = last_forecasts(subject, eps, model, horizon, tickers) if model else None
     if tickers:
         check_tickers(tickers, file.tickers)
         file = replace(file, tickers=list(dict.fromkeys(tickers)))
@@ -149,18 +161,25 @@ def estimate(
         export(windows, output)
     if as_json:
         extra = {"rolling": windows} if rolls and not output else {}
+        extra |= {} if ahead is None else {"forecast": ahead}
         print_json({"file": asdict(file.account), "eps": eps, **how, "series": table, **extra})
         return
     say("\n".join(file.account.lines()))
     _print(table, subject, setting)
+    unit = ",.6g" if subject.losses else ".2%"
+    formats = dict.fromkeys(("volatility", "value_at_risk", "expected_shortfall"), unit)
+    if ahead is None:
+        say("These describe the past; --model adaptive adds a forecast for the next day.")
+    else:
+        say(f"\nForecast for {period_ahead(horizon)}: {model}, eps {eps:g}")
+        shown = ahead.drop("model", "horizon", "pelve_value_at_risk")
+        print_table(shown.rename({"ticker": "series"}), formats)
+        if ahead["value_at_risk"].has_nulls():
+            say("A blank row has too few values: 14 months for adaptive, 500 days for the others.")
     if rolls:
         say(
             f"\nThe last window of {window_size}"
             + ("" if output else "; --output FILE saves them all")
         )
-        unit = ",.6g" if subject.losses else ".2%"
         last = windows.group_by("ticker", maintain_order=True).last().drop("std_error")
-        print_table(
-            last.rename({"ticker": "series"}),
-            dict.fromkeys(("value_at_risk", "expected_shortfall"), unit),
-        )
+        print_table(last.rename({"ticker": "series"}), formats)

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from pelve_frames.engine import Interval, by_rows, whole, whole_sample_capital
+import pelve_frames as pf
+from pelve_frames.engine import Interval, Model, by_rows, whole, whole_sample_capital
 from pelve_jobs._config.sections import usual_min_samples
 from pelve_jobs._reading import SeriesFile
 from pelve_jobs._sources.series import Subject
@@ -41,3 +42,14 @@ def rolling(
     tail = by_rows(subject.column, interval, window_size, needed)
     rows = subject.frame.with_columns(tail=tail.over("ticker", order_by="date")).unnest("tail")
     return rows.drop_nulls([subject.column, "pelve"]).drop(subject.column).sort("ticker", "date")
+
+
+def last_forecasts(
+    subject: Subject, eps: float, model: Model, horizon: int, tickers: list[str] | None
+) -> pl.DataFrame:
+    """Each series' last forecast. Those that are not among the `tickers` still act as peers."""
+    made = pf.forecast(subject.frame, eps, model=model, horizon=horizon, losses=subject.losses)
+    rows = made.group_by("ticker", maintain_order=True).last()
+    rows = rows.filter(pl.col("ticker").is_in(tickers)) if tickers else rows
+    rows = rows if rows["date"].dtype == pl.Date else rows.rename({"date": "row"})
+    return rows.with_columns(model=pl.lit(model), horizon=horizon)

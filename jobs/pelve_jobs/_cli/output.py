@@ -23,13 +23,16 @@ _HEADINGS = {
     "value_at_risk": "VaR",
     "expected_shortfall": "ES",
     "pelve": "PELVE",
+    "pelve_value_at_risk": "VaR at PELVE",
     "infinite_pelve": "infinite",
     "window_size": "window",
     "worst_case_pelve": "worst",
     "mse_pelve": "MSE",
     "systemic_pelve": "systemic",
 }
-_RETURN_FORMATS = {"value_at_risk": ".2%", "expected_shortfall": ".2%"}
+_RETURN_FORMATS = dict.fromkeys(
+    ("volatility", "value_at_risk", "expected_shortfall", "pelve_value_at_risk", "loss"), ".2%"
+) | {"breach_rate": ".1%", "breach": ".2g"}
 _FORMATS = dict.fromkeys(("pelve", "lower", "upper", *MULTI_PELVES), ".2f")
 
 

@@ -21,7 +21,8 @@ from pelve_jobs._cli.options import (
 from pelve_jobs._cli.output import check_output, export, print_errors, print_json, print_table, say
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.effects import past_effects
-from pelve_jobs._pipeline.latest import LEVELS, latest_results
+from pelve_jobs._pipeline.forecasts import how_they_differ, latest_forecasts, period_ahead
+from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._support.errors import JobError, UsageError
 from pelve_storage import Store
@@ -35,7 +36,18 @@ _LEVELS_SHOWN = {
     "assets": ["asset"],
 }
 _LISTS = {"flags": "data_flags", "alerts": "alerts"}
-_ORDER = ["date", "alert", *SETTING, "level", "name", "sector", "portfolio", "ticker", "flag"]
+_ORDER = [
+    "date",
+    "alert",
+    *SETTING,
+    "level",
+    "name",
+    "horizon",
+    "sector",
+    "portfolio",
+    "ticker",
+    "flag",
+]
 
 
 def _results(table: str, rows_of: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
@@ -60,7 +72,7 @@ def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
     if first is None:
         raise JobError(
             "this table holds no results; a result needs a window of prices "
-            "(estimate.window_size), and a portfolio a [[portfolio]] section"
+            "(estimate.window_size), a forecast 14 months, and a portfolio a [[portfolio]] section"
         )
     if found is None:
         raise UsageError(f"there are no results up to {day}; choose a date from {first} on")
@@ -73,8 +85,28 @@ def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
     marks = pl.when(pl.col("likely_errors") > 0).then("likely_errors")
     rows = rows.with_columns(marks) if rows["likely_errors"].sum() else rows.drop("likely_errors")
     for (day, window, eps, method), part in rows.group_by("date", *SETTING, maintain_order=True):
-        say(f"\n{day}: {method}, eps {eps:g}, {window} days of log returns")
+        say(f"\nEstimate on {day}: {method}, eps {eps:g}, {window} days of log returns")
         print_table(part.drop("date", "std_error", *SETTING))
+
+
+def print_forecasts(config: Config, scan: Scan, table: str, day: date) -> None:
+    """The latest forecasts of a table's levels, beside how such forecasts have done."""
+    if not (watched := config.watched_forecast):
+        return
+    rows = pl.concat(latest_forecasts(scan, watched, level, day) for level in _LEVELS_SHOWN[table])
+    if rows.is_empty():
+        say("\nNo forecasts here. They come with the first run that has about 14 months of prices.")
+        return
+    eps, period = watched["eps"], period_ahead(watched["horizon"])
+    say(f"\nForecast on {day} for {period}: {watched['model']}, eps {eps:g}, log losses")
+    made_on = ["date"] if (rows["date"] != day).any() else []
+    measures = "value_at_risk", "expected_shortfall", "pelve", "lower", "upper"
+    print_table(rows.select("level", "name", *made_on, *measures, "breach_rate", "days"))
+    say(
+        f"The breach rate is how often such a VaR has been passed so far; {100 * eps:g}% is due. "
+        f"`pelve backtest --model {watched['model']}` tests it."
+    )
+    say(how_they_differ(watched, config.estimate.window_size))
 
 
 def _as_of(store: Store, run: int | None) -> date:
@@ -87,14 +119,14 @@ def select(
     store: Store, table: str, run: int | None, day: date | None, *, history: bool
 ) -> pl.DataFrame:
     scan = partial(store.scan, run=run)
-    if table in _LISTS:
-        rows = scan(_LISTS[table])
+    if table in _LISTS or table == "forecasts":
+        rows = scan(_LISTS.get(table, table))
     else:
         rows = _results(table, lambda level: scan(LEVELS[level][0]))
     if table in _LISTS or history:
         rows = rows.filter(pl.col("date") <= (day or date.max))
-    elif day:
-        rows = _on_day(rows, day)
+    elif day or table == "forecasts":
+        rows = _on_day(rows, day or _as_of(store, run))
     else:
         as_of = _as_of(store, run)
         latest = _results(table, lambda level: latest_results(scan, level, as_of)).collect()
@@ -151,11 +183,12 @@ def _show(
         print_errors(rows, None)
         if rows.is_empty():
             say("No result's window holds a likely error.")
-    elif table in _LISTS:
+    elif table in _LISTS or table == "forecasts":
         print_table(rows.drop("at", "delivered_to", strict=False))
     else:
-        last = rows["date"][-1]
+        last = max(rows["date"])
         say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
+        print_forecasts(config, partial(store.scan, run=finished), table, last)
         print_results(rows, with_multi=table == "sectors")
         if finished and marked.height:
             effects = _effects(config, store, finished, last)
@@ -166,7 +199,9 @@ def _show(
 def show(
     path: ConfigOption = DEFAULT_CONFIG,
     table: Annotated[
-        Literal["summary", "sectors", "portfolios", "assets", "flags", "errors", "alerts"],
+        Literal[
+            "summary", "sectors", "portfolios", "assets", "forecasts", "flags", "errors", "alerts"
+        ],
         Option(help="The summary is sectors and portfolios."),
     ] = "summary",
     day: Annotated[

@@ -3,14 +3,15 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
-from pelve_frames.engine import EstimationOptions
+from pelve_frames.engine import EstimationOptions, StoredForecasts, least_eps
 from pelve_jobs._config.sections import (
     Alerts,
     Estimate,
+    Forecast,
     PortfolioSection,
     Report,
     Schedule,
@@ -27,6 +28,7 @@ class Config(Section):
     source: Annotated[SerializeAsAny[SourceSection], BeforeValidator(of_its_kind)]
     universe: UniverseSection = UniverseSection()
     estimate: Estimate = Estimate()
+    forecast: Forecast = Forecast()
     portfolio: list[PortfolioSection] = Field(default_factory=list)
     schedule: Schedule = Schedule()
     alerts: Alerts = Alerts()
@@ -69,6 +71,22 @@ class Config(Section):
         first = self.estimate.options[0]
         eps, method = self.alerts.eps or first.eps, self.alerts.method or first.method
         return replace(first, eps=eps, method=method)
+
+    @property
+    def forecasts(self) -> StoredForecasts | None:
+        """By default they are made for each `estimate.eps` that the model can reach."""
+        section = self.forecast
+        tails = section.eps or [e for e in self.estimate.eps if e >= least_eps(section.model)]
+        wanted = section.enabled and tails
+        return StoredForecasts(tails, section.model, section.horizon) if wanted else None
+
+    @property
+    def watched_forecast(self) -> dict[str, Any] | None:
+        """The `eps`, `model` and `horizon` of the forecasts that alerts and the report look at."""
+        if not (stored := self.forecasts):
+            return None
+        eps = self.watched.eps if self.watched.eps in stored.eps else stored.eps[0]
+        return {"eps": eps, "model": stored.model, "horizon": min(stored.horizons)}
 
     @property
     def holdings(self) -> set[str]:

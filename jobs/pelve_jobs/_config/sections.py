@@ -17,11 +17,14 @@ from pydantic import (
 from pelve_frames.engine import (
     Dependence,
     EstimationOptions,
+    ForecastOptions,
     Method,
+    Model,
     Rebalance,
     check_calendar,
     check_confidence,
     check_eps,
+    check_horizon,
     check_window,
     checked_weights,
 )
@@ -90,14 +93,17 @@ def usual_min_samples(window_size: int) -> int:
     return math.ceil(window_size * 95 / 100)
 
 
+Tails = Annotated[
+    list[Annotated[float, AfterValidator(check_eps)]],
+    BeforeValidator(as_list),
+    AfterValidator(distinct),
+]
+
+
 class Estimate(Section):
     window_size: int = 500
     min_samples: int | None = None
-    eps: Annotated[
-        list[Annotated[float, AfterValidator(check_eps)]],
-        BeforeValidator(as_list),
-        AfterValidator(distinct),
-    ] = [0.05, 0.01]
+    eps: Tails = [0.05, 0.01]
     methods: Annotated[list[Method], BeforeValidator(as_list), AfterValidator(distinct)] = [
         "empirical"
     ]
@@ -116,6 +122,23 @@ class Estimate(Section):
         needed = self.min_samples or usual_min_samples(self.window_size)
         pairs = product(self.eps, self.methods)
         return [EstimationOptions(self.window_size, needed, *pair) for pair in pairs]
+
+
+class Forecast(Section):
+    enabled: bool = True
+    model: Model = "adaptive"
+    horizon: Annotated[
+        list[Annotated[int, AfterValidator(check_horizon)]],
+        BeforeValidator(as_list),
+        AfterValidator(distinct),
+    ] = [1]
+    eps: Tails | None = None
+
+    @model_validator(mode="after")
+    def _has_its_tails(self) -> Self:
+        if self.eps:
+            ForecastOptions(self.eps, self.model, 1)
+        return self
 
 
 class PortfolioSection(Section):
@@ -161,6 +184,7 @@ class Alerts(Section):
         AfterValidator(unrepeated),
     ] = ["sectors", "portfolios"]
     e_process: Thresholds = [2.0, 5.0, 10.0]
+    var_breach: bool = True
     e_process_start: Day | None = None
     eps: float | None = None
     method: Method | None = None

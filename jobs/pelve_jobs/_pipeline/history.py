@@ -12,6 +12,7 @@ from pelve_frames.engine import (
     UNUSABLE_BARS,
     Errors,
     Panel,
+    StoredForecasts,
     exclude_days,
     named_calendars,
     screen_panel,
@@ -25,6 +26,8 @@ _log = logging.getLogger(__name__)
 _SPARE_PRICES = 100
 # Enough for exchanges with many holidays. A sparser ticker makes the load start again, earlier.
 _DAYS_PER_PRICE = 1.6
+# Years cannot be subtracted from a date near `date.min`, which stands for the whole history.
+_LONG_AGO = date(100, 1, 1)
 _ROWS_PER_BATCH = 1_000_000
 
 
@@ -66,19 +69,28 @@ def _reaches_back(
 
 
 def load_history(
-    config: Config, tickers: pl.DataFrame, flags: pl.DataFrame, prices: pl.LazyFrame, since: date
+    config: Config,
+    tickers: pl.DataFrame,
+    flags: pl.DataFrame,
+    prices: pl.LazyFrame,
+    since: date,
+    forecasts: StoredForecasts | None = None,
 ) -> History:
     """From the tables `tickers`, `data_flags` and `prices`, for results from `since` on."""
     tickers = tickers.filter(pl.col("role") != "unused").sort("ticker")
     start = config.source.start or date.min
     if any(p.rebalance == "never" or not p.replace for p in config.portfolio):
         since = start
-    needed = config.estimate.window_size + _SPARE_PRICES
-    days = int(needed * _DAYS_PER_PRICE) + EVIDENCE_DAYS
+    # The dates from which returns must be right, each with the prices that it needs before it.
+    needs = [(since, config.estimate.window_size + _SPARE_PRICES)]
+    if forecasts and since > max(start, _LONG_AGO):
+        needs.append((forecasts.first_needed(since), _SPARE_PRICES))
+    days = max((since - day).days + int(needed * _DAYS_PER_PRICE) for day, needed in needs)
+    days += EVIDENCE_DAYS
     while True:
         first = since - timedelta(min(days, (since - start).days))
         panel = _panel_from(first, config, tickers, flags, prices)
-        if first == start or _reaches_back(panel, tickers, first, since, needed):
+        if first == start or all(_reaches_back(panel, tickers, first, *need) for need in needs):
             break
         days *= 4
 

@@ -17,16 +17,25 @@ LEVELS = {
 Scan = Callable[[str], pl.LazyFrame]
 
 
-def latest_results(scan: Scan, level: str, day: date) -> pl.LazyFrame:
-    """The rows of the day, and the last ones of the series that have had a holiday since."""
-    table, name = LEVELS[level]
+def latest_rows(
+    rows: pl.LazyFrame, name: str, day: date, tickers: pl.LazyFrame | None
+) -> pl.LazyFrame:
+    """The rows of the day, and the last ones of the series that have had a holiday since.
+
+    With the table of `tickers`, the series are assets, and those that are overdue are left out.
+    """
     dates = pl.col("date")
-    rows = scan(table).filter(dates.is_between(day - timedelta(LONGEST_CLOSURE_DAYS), day))
-    if level == "asset":
-        resting = scan("tickers").filter(day < DUE_DATE).select("ticker", "last_date")
-        rows = rows.join(resting, on="ticker", how="left")
+    rows = rows.filter(dates.is_between(day - timedelta(LONGEST_CLOSURE_DAYS), day))
+    if tickers is not None:
+        resting = tickers.filter(day < DUE_DATE).select(pl.col("ticker").alias(name), "last_date")
+        rows = rows.join(resting, on=name, how="left")
         rows = rows.filter(
             (dates == day) | (pl.col("last_date") > day) | (dates == pl.col("last_date"))
         )
         rows = rows.drop("last_date")
     return rows.filter(dates == dates.max().over(name))
+
+
+def latest_results(scan: Scan, level: str, day: date) -> pl.LazyFrame:
+    table, name = LEVELS[level]
+    return latest_rows(scan(table), name, day, scan("tickers") if level == "asset" else None)

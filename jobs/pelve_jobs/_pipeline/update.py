@@ -14,6 +14,7 @@ from pelve_frames.engine import SPIKE_DAYS, UNUSABLE_FLAGS, Panel, market_days
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.effects import error_effects
+from pelve_jobs._pipeline.forecasts import update_forecasts
 from pelve_jobs._pipeline.history import History, load_history
 from pelve_jobs._pipeline.results import (
     estimate_assets,
@@ -114,7 +115,7 @@ def update_results(
     screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
     fingerprints = {
         "assets": _fingerprint(estimate, config.source.start, screening),
-        "groups": _fingerprint(sorted(sectors.items()), spells, portfolios),
+        "groups": _fingerprint(sorted(sectors.items()), spells, portfolios, config.forecasts),
     }
     if fingerprints["assets"] != state.get("assets"):
         changed |= dict.fromkeys(roles, date.min)
@@ -133,7 +134,9 @@ def update_results(
         return None
 
     screened_from = since - min(timedelta(SPIKE_DAYS), since - date.min)
-    history = load_history(config, tickers, flags, writer["prices"].scan(), screened_from)
+    history = load_history(
+        config, tickers, flags, writer["prices"].scan(), screened_from, config.forecasts
+    )
     if not history.panel.dates.size:
         raise UsageError("the source has no prices from source.start on; set an earlier date")
     rescreened = pl.col("date") >= screened_from
@@ -157,6 +160,7 @@ def update_results(
         "portfolio_risk": estimate_portfolios(returns, estimate),
     }.items():
         writer[table].replace(rows.filter(pl.col("date") >= since), since)
+    update_forecasts(writer, config.forecasts, history.panel, sectors, membership, since)
     if as_of := last_market_day(writer):
         effects = error_effects(lambda table: writer[table].scan(), history, paths, as_of)
         writer["error_effects"].replace(effects)

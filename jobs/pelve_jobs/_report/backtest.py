@@ -9,7 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import WHOLE_UNIVERSE, EstimationOptions
+from pelve_frames.engine import WHOLE_UNIVERSE, EstimationOptions, Model
 from pelve_jobs._sources.series import Subject
 
 _FILTERS: dict[str, Callable[[str], pl.Expr]] = {
@@ -33,6 +33,12 @@ class Request:
     start: date | None = None
     tickers: tuple[str, ...] = ()
     forecasts: bool = False  # the subject holds the user's own
+    model: Model | None = None
+    horizon: int = 1
+
+    @property
+    def has_model(self) -> bool:
+        return self.model is not None or self.horizon != 1
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,16 @@ class Study:
                 window_size=options.window_size,
                 losses=self.subject.losses,
                 start=start,
+            )
+        if self.request.has_model:
+            return pf.backtest(
+                self.subject.frame,
+                options.window_size,
+                options.eps,
+                losses=self.subject.losses,
+                start=start,
+                model=self.request.model,
+                horizon=self.request.horizon,
             )
         return pf.backtest(
             **self._arguments,

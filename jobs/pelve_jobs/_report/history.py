@@ -9,6 +9,7 @@ import pelve_frames as pf
 from pelve_frames import charts
 from pelve_frames.engine import WHOLE_UNIVERSE, has_capital
 from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._pipeline.forecasts import backtest_portfolios
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._report.page import thinned
 from pelve_jobs._report.snapshot import Snapshot
@@ -63,6 +64,15 @@ def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame
     return held.filter(pl.col("pelve").is_finite()).group_by("date").agg(pl.mean("pelve")).collect()
 
 
+def _backtest(backtest: pf.Backtest) -> dict[str, Any]:
+    days = backtest.forecasts
+    return {
+        "verdicts": backtest.tests.to_dicts(),
+        "breaches": charts.breaches(pl.concat([thinned(days), days.filter("breach")]).unique()),
+        "evidence": charts.e_process(thinned(days)),
+    }
+
+
 def _portfolio(
     snapshot: Snapshot, section: PortfolioSection, returns: pl.DataFrame
 ) -> dict[str, Any]:
@@ -83,15 +93,16 @@ def _portfolio(
         )
         figures["capital"] = charts.capital_ratio(thinned(table))
         capital = next(iter(table.filter(date=snapshot.day).to_dicts()), None)
-    verdicts = []
+    backtests = {}
     if own.height > 1:
-        backtest = pf.backtest(returns, **options)
-        days, verdicts = backtest.forecasts, backtest.tests.to_dicts()
-        figures["breaches"] = charts.breaches(
-            pl.concat([thinned(days), days.filter("breach")]).unique()
-        )
-        figures["evidence"] = charts.e_process(thinned(days))
-    return {"name": section.name, "figures": figures, "verdicts": verdicts, "capital": capital}
+        window = pf.backtest(returns, **options)
+        if snapshot.forecast and window.forecasts.height:
+            start = window.forecasts["date"][0]
+            stored = backtest_portfolios(snapshot.scan, returns, snapshot.forecast, start)
+            if stored and stored.forecasts.height:
+                backtests["forecast"] = _backtest(stored)
+        backtests["window"] = _backtest(window)
+    return {"name": section.name, "figures": figures, "backtests": backtests, "capital": capital}
 
 
 def history(snapshot: Snapshot) -> dict[str, Any]:

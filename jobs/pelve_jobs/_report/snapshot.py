@@ -1,11 +1,13 @@
 """One finished run's results for the setting that the report shows."""
 
 from datetime import date
+from typing import Any
 
 import polars as pl
 
 from pelve_frames.engine import WHOLE_UNIVERSE
 from pelve_jobs._config.model import Config
+from pelve_jobs._pipeline.forecasts import latest_forecasts
 from pelve_jobs._pipeline.latest import latest_results
 from pelve_jobs._support.errors import JobError
 from pelve_storage import Store
@@ -18,6 +20,7 @@ class NoResultsError(JobError):
 class Snapshot:
     def __init__(self, config: Config) -> None:
         self.config, self.options = config, config.watched
+        self.forecast = config.watched_forecast
         self.store = Store(config.store_path)
         self.run = self.store.last_run()
         # A stray row may give a few tickers a day past the last market day.
@@ -43,3 +46,9 @@ class Snapshot:
 
     def latest(self, level: str) -> pl.DataFrame:
         return latest_results(self.scan, level, self.day).filter(**self.options.setting).collect()
+
+    def forecasts(self, level: str) -> list[dict[str, Any]]:
+        """The latest, with their record so far."""
+        if not self.forecast:
+            return []
+        return latest_forecasts(self.scan, self.forecast, level, self.day).to_dicts()

@@ -44,7 +44,9 @@ def sector_capital(snapshot: Snapshot, panel: Panel | None) -> pl.DataFrame | No
     # A sector that is on holiday has an earlier latest day.
     since = snapshot.day - timedelta(LONGEST_CLOSURE_DAYS)
     table = pf.capital_impact(
-        panel.returns_table(snapshot.members["ticker"].to_list(), since, options.window_size),
+        panel.returns_table(
+            snapshot.members["ticker"].to_list(), since, lookback=options.window_size
+        ),
         options.window_size,
         sectors=snapshot.members,
         membership=spells if spells.height else None,
@@ -64,6 +66,16 @@ def _assets(snapshot: Snapshot, flags: pl.DataFrame) -> pl.DataFrame:
     return rows.join(
         flags.select("ticker", "flags"), on="ticker", how="left", maintain_order="left"
     )
+
+
+def _ranked_by_forecast(
+    assets: pl.DataFrame, forecasts: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """The assets with their `forecast`, in its order; those without one follow in their own."""
+    rank = {row["name"]: (number, row) for number, row in enumerate(forecasts)}
+    unranked = len(rank), None
+    rows = sorted(assets.to_dicts(), key=lambda row: rank.get(row["ticker"], unranked)[0])
+    return [row | {"forecast": rank.get(row["ticker"], unranked)[1]} for row in rows]
 
 
 def today(snapshot: Snapshot) -> dict[str, Any]:
@@ -86,7 +98,8 @@ def today(snapshot: Snapshot) -> dict[str, Any]:
         .to_dicts(),
         "sectors": _with_changes(snapshot, "sector").to_dicts(),
         "portfolios": _with_changes(snapshot, "portfolio").to_dicts(),
-        "assets": assets.to_dicts(),
+        "assets": _ranked_by_forecast(assets, snapshot.forecasts("asset")),
+        "forecasts": snapshot.forecasts("portfolio") + snapshot.forecasts("sector"),
         "movers": moved.sort(pl.col("day_change").abs(), descending=True, maintain_order=True)
         .head(_MOVERS)
         .to_dicts(),

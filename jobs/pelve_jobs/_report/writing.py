@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pelve_frames.engine import TEST_LABELS, Panel
 from pelve_jobs._config.model import Config
+from pelve_jobs._pipeline.forecasts import how_they_differ, period_ahead
 from pelve_jobs._report.history import history
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.snapshot import NoResultsError, Snapshot
@@ -27,6 +28,11 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
         "confidence": config.estimate.confidence,
         "capital": [] if capital is None else capital.to_dicts(),
     }
+    if watched := snapshot.forecast:
+        facts["forecast"] = watched | {
+            "period": period_ahead(watched["horizon"]),
+            "difference": how_they_differ(watched, snapshot.options.window_size),
+        }
     write_page(path, "report.html", facts | today(snapshot) | history(snapshot))
 
 

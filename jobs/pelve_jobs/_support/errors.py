@@ -8,6 +8,7 @@ _FLAGS = (
     "confidence",
     "eps",
     "fixed_pelve",
+    "horizon",
     "method",
     "min_samples",
     "start",

@@ -1,0 +1,100 @@
+"""Stage the forecasts from a date on, and read the latest with their record so far."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames.engine import (
+    Panel,
+    StoredForecasts,
+    backtest_stored,
+    sector_forecasts,
+)
+from pelve_jobs._pipeline.latest import Scan, latest_rows
+from pelve_storage.engine import SCHEMAS, RunWriter
+
+_DATE = pl.col("date")
+
+
+def update_forecasts(
+    writer: RunWriter,
+    stored: StoredForecasts | None,
+    panel: Panel,
+    sectors: Mapping[str, str | None],
+    membership: pl.DataFrame | None,
+    since: date,
+) -> None:
+    """Needs the portfolios' returns staged, and a panel that reaches back to `first_needed`."""
+    table, states = writer["forecasts"], writer["forecast_states"]
+    if since == date.min or stored is None:
+        table.clear()
+        states.clear()
+    if stored is None:
+        return
+    table.delete_from(since)
+    first, last = panel.dates[[0, -1]].tolist()
+    since = max(since, first)
+    start, tickers = stored.first_needed(since), sorted(sectors)
+    books = writer["portfolio_returns"].scan(start).rename({"portfolio": "ticker"})
+    returns = books.sort("ticker", "date").collect()
+    readers: dict[str, tuple[Callable[[date, date], pl.DataFrame], int]] = {
+        "asset": (lambda a, b: panel.returns_table(tickers, a, b), len(tickers)),
+        "portfolio": (lambda a, b: returns.filter(_DATE.is_between(a, b)), 1),
+    }
+
+    def append(rows: pl.DataFrame, level: str, name: str) -> None:
+        rows = rows.rename({name: "name"}).with_columns(level=pl.lit(level))
+        table.append(rows if "members" in rows else rows.with_columns(members=None))
+
+    new_states = [SCHEMAS["forecast_states"].to_frame()]
+    for level, (read, series) in readers.items():
+        reached = saved = (
+            states.scan_earlier(start).filter(level=level, date=start).drop("level").collect()
+        )
+        for rows, checkpoints in stored.steps(
+            read, series, since, last, saved, alone=level == "portfolio"
+        ):
+            append(rows, level, "ticker")
+            if level == "asset":
+                append(sector_forecasts(rows, panel, sectors, membership), "sector", "sector")
+            reached = checkpoints
+        new_states.append(reached.filter(start < _DATE).with_columns(level=pl.lit(level)))
+    states.replace(pl.concat(new_states, how="diagonal"), start + timedelta(1))
+
+
+def latest_forecasts(scan: Scan, watched: Mapping[str, Any], level: str, day: date) -> pl.DataFrame:
+    """The latest forecasts, highest PELVE first, each with its `breach_rate` and `days` so far."""
+    rows = scan("forecasts").filter(day >= _DATE, level=level, **watched)
+    record = rows.group_by("name").agg(days=pl.count("breach"), breach_rate=pl.mean("breach"))
+    latest = latest_rows(rows, "name", day, scan("tickers") if level == "asset" else None)
+    table = latest.join(record, on="name").collect()
+    return table.sort("pelve", "name", descending=[True, False], nulls_last=True)
+
+
+def backtest_portfolios(
+    scan: Scan, returns: pl.DataFrame, watched: Mapping[str, Any], start: date | None
+) -> pf.Backtest | None:
+    """Test the stored forecasts against rows of `portfolio_returns`; None if there are none."""
+    named = pl.col("name").is_in(returns["portfolio"].unique().to_list())
+    made = scan("forecasts").filter(named, level="portfolio", **watched).collect()
+    if made.is_empty():
+        return None
+    made = made.rename({"name": "portfolio"})
+    return backtest_stored(returns, made, watched["eps"], horizon=watched["horizon"], start=start)
+
+
+def how_they_differ(watched: Mapping[str, Any], window_size: int) -> str:
+    models = {
+        "adaptive": "follow today's volatility, and shrink PELVE toward that of similar assets",
+        "ewma": "rescale the last 500 days to today's volatility",
+        "historical": "take the last 500 days as they were",
+    }
+    forecasts = models[watched["model"]]
+    return f"Forecasts {forecasts}; estimates only describe the last {window_size} days."
+
+
+def period_ahead(horizon: int) -> str:
+    return "the next day" if horizon == 1 else f"the next {horizon} days"
