@@ -42,5 +42,7 @@ def daily_growth(folder):
 
 with tempfile.TemporaryDirectory() as scratch:
     daily_growth(Path(scratch) / "growth")
-    total, files = size(replay(Path(scratch), length=250, kills=40))
+    project = replay(Path(scratch), length=250, kills=40)
+    assert project.table("forecasts").height
+    total, files = size(project)
     print(f"250 days end like one backfill; the store has {files} files and {total / 1e6:.1f} MB")

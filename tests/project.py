@@ -17,7 +17,8 @@ from pelve_jobs._cli import main
 from pelve_storage import Store
 
 RESULTS = ("asset_risk", "sector_risk", "portfolio_risk", "portfolio_returns")
-KEYS = ("date", "ticker", "sector", "portfolio", "window_size", "eps", "method", "flag")
+_NAMES = ("ticker", "sector", "portfolio", "level", "name")
+KEYS = ("date", *_NAMES, "window_size", "eps", "method", "horizon", "flag", "variable")
 
 CONFIG = """
 [store]
@@ -140,5 +141,5 @@ class Project:
 
     def assert_same_results(self, other, tables=RESULTS):
         assert self.table("asset_risk").height
-        for name in tables:
+        for name in (*tables, "forecasts", "forecast_states"):
             assert_frame_equal(self.table(name), other.table(name), rel_tol=1e-9, abs_tol=1e-13)

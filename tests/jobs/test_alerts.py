@@ -29,6 +29,7 @@ eps = 0.1
 [[portfolio]]
 name = "book"
 [alerts]
+var_breach = false  # it has tests of its own, beside those of the forecasts
 """
 CALM = np.random.default_rng(0).uniform(-0.01, 0.01, 400)
 
@@ -70,7 +71,7 @@ def test_a_crash_fires_once(monitor):
     [message] = run(crash(60))
     assert "RAISED portfolio book: PELVE" in message
     backtest = pf.backtest(
-        project.table("portfolio_returns"), 200, 0.1, min_samples=190, start=DAYS[299]
+        project.table("portfolio_returns"), eps=0.1, model="adaptive", start=DAYS[299]
     )
     passed = [
         threshold for threshold in (2, 5, 10) if backtest.forecasts["es_grem"][-1] >= threshold

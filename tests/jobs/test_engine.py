@@ -48,6 +48,7 @@ def assert_reproduces(stored, public, without=()):
 
 @pytest.mark.parametrize("method", ["empirical", "smoothed"])
 def test_public_calls_reproduce_the_stored_tables(project, method):
+    """`test_forecasts.py` does the same for the forecasts."""
     how = {"window_size": 60, "eps": 0.05, "method": method, "min_samples": 57}
     prices = pelve_jobs.read_series(project.folder / "prices.csv")
 
