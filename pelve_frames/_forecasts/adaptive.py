@@ -38,7 +38,8 @@ def _filtered(timeline: Timeline, filters: Filters, alone: bool) -> tuple[Rows, 
     surprises = np.where(used, levels.surprise, 0.0)
     # A series that is alone shares its dates with no other.
     dates = np.arange(losses.size) if alone else timeline.dates
-    sums = (np.asarray(np.bincount(dates, x), float) for x in (used, surprises, np.abs(surprises)))
+    sums = [np.asarray(np.bincount(dates, x), float) for x in (used, surprises, np.abs(surprises))]
+    del surprises  # a large panel's rows take gigabytes
     scales, loadings = np.empty((2, losses.size))
     arguments = losses, levels, dates, scale.PanelDays(*sums), scales, loadings
     filters.run(scale.filter_tilts, "tilt", scale.TILT_STATE, *arguments)

@@ -1,8 +1,9 @@
 """Forecasts as the job stores them: resumed from checkpoints, and beside their outcomes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,10 +17,10 @@ from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 
-# A large panel is forecast a few years at a time, each step giving about this many rows for an eps.
-_ROWS_PER_STEP = 4_000_000
+# A large panel is forecast a few years at a time, each step giving about this many rows.
+_ROWS_PER_STEP = 3_000_000
 _DAYS_PER_YEAR = 252
-_DATE = pl.col("date")
+Reader = Callable[[date, date], pl.DataFrame]
 
 
 def _longest_wait(horizon: int) -> timedelta:
@@ -27,20 +28,12 @@ def _longest_wait(horizon: int) -> timedelta:
     return timedelta(LONGEST_CLOSURE_DAYS + 2 * horizon)
 
 
-def _with_outcomes(made: pl.DataFrame, returns: pl.DataFrame, horizon: int) -> pl.DataFrame:
-    """Add the `loss` that ends on each row, and whether it was a `breach` of the VaR made for it.
-
-    `made` has the rows of `returns` once for each eps, and both are sorted by series and date.
-    """
-    made_on = _DATE.shift(horizon)
-    scored = (pl.col("ticker").shift(horizon) == pl.col("ticker")) & (
-        (_DATE - made_on).is_between(timedelta(1), _longest_wait(horizon))
-    )
+def _losses(returns: pl.DataFrame, horizon: int) -> pl.DataFrame:
+    """The `loss` over the `horizon` rows that end on each, for rows sorted by series and date."""
+    same_series = pl.col("ticker").shift(horizon) == pl.col("ticker")
+    in_time = pl.col("date").diff(horizon) <= _longest_wait(horizon)
     loss = 0.0 - sum(pl.col("return").shift(days) for days in range(horizon))
-    losses = returns.select(pl.when(scored).then(loss).alias("loss"))
-    made = made.hstack(pl.concat([losses] * (made.height // max(losses.height, 1)) or [losses]))
-    breach = pl.col("loss") > pl.col("value_at_risk").shift(horizon)
-    return made.with_columns(breach=breach.cast(pl.Float64))
+    return returns.select(loss=pl.when(same_series & in_time).then(loss))
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ class StoredForecasts:
 
     def steps(
         self,
-        read: Callable[[date, date], pl.DataFrame],
+        read: Reader,
         series: int,
         since: date,
         last: date,
@@ -67,31 +60,36 @@ class StoredForecasts:
     ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """The known forecasts from `since` to `last`, in parts, each with all checkpoints so far.
 
-        `read` gives `date`, `ticker` and `return` between two dates, by ticker and date.
+        Each row also has the `loss` that ends on it, and whether that was a `breach` of the VaR
+        made for it. `read` gives `date`, `ticker` and `return` between two dates, in order.
         """
-        years = max(1, _ROWS_PER_STEP // (_DAYS_PER_YEAR * max(series, 1)))
+        years = max(2, _ROWS_PER_STEP // (_DAYS_PER_YEAR * series * len(self.eps)))
         while since <= last:
-            until, start = (
-                date(min(since.year + years - 1, last.year), 12, 31),
-                self.first_needed(since),
-            )
-            returns, saved = read(start, until), checkpoints.filter(date=start)
-            earliest = since - _longest_wait(max(self.horizons))
-            for horizon in self.horizons:
-                made, reached = forecast_since(
-                    returns,
-                    self.eps,
-                    model=self.model,
-                    horizon=horizon,
-                    since=earliest,
-                    checkpoint=saved,
-                    alone=alone,
-                )
-                checkpoints = pl.concat([checkpoints.filter(start >= _DATE), reached])
-                rows = _with_outcomes(made, returns.filter(earliest <= _DATE), horizon)
-                rows = rows.filter(since <= _DATE, pl.col("value_at_risk").is_not_null())
-                yield rows.with_columns(model=pl.lit(self.model), horizon=horizon), checkpoints
+            until = date(min(since.year + years - 1, last.year), 12, 31)
+            checkpoints = yield from self._step(read, since, until, checkpoints, alone)
             since = until + timedelta(1)
+
+    def _step(
+        self, read: Reader, since: date, until: date, checkpoints: pl.DataFrame, alone: bool
+    ) -> Generator[tuple[pl.DataFrame, pl.DataFrame], None, pl.DataFrame]:
+        start, earliest = self.first_needed(since), since - _longest_wait(max(self.horizons))
+        returns, saved = read(start, until), checkpoints.filter(date=start)
+        for horizon in self.horizons:
+            how: dict[str, Any] = {"model": self.model, "horizon": horizon, "alone": alone}
+            made, reached = forecast_since(
+                returns, self.eps, since=earliest, checkpoint=saved, **how
+            )
+            checkpoints = pl.concat([checkpoints.filter(pl.col("date") <= start), reached])
+            losses = _losses(returns.filter(pl.col("date") >= earliest), horizon)
+            var = pl.col("value_at_risk")
+            breach = (pl.col("loss") > var.shift(horizon)).cast(pl.Float64)
+            # `made` has the rows of `losses` once for each eps.
+            for part in made.iter_slices(max(losses.height, 1)):
+                rows = part.hstack(losses).with_columns(
+                    breach=breach, model=pl.lit(self.model), horizon=horizon
+                )
+                yield rows.filter(pl.col("date") >= since, var.is_not_null()), checkpoints
+        return checkpoints
 
 
 def sector_forecasts(
@@ -100,7 +98,7 @@ def sector_forecasts(
     sectors: Mapping[str, str | None],
     membership: pl.DataFrame | None,
 ) -> pl.DataFrame:
-    """The `members` and their means by `sector`, on its trading days; as in `sector_risk`."""
+    """The `members` of one part of `steps` and their means, by `sector` on its trading days."""
     tickers = sorted(sectors)
     position = rows["ticker"].cast(pl.Enum(tickers)).to_physical()
     groups = {WHOLE_UNIVERSE: tickers}
@@ -115,12 +113,11 @@ def sector_forecasts(
         rows = rows.filter(members[position.to_numpy(), columns])
 
     finite = rows.lazy().with_columns(pl.when(pl.col("pelve").is_finite()).then("pelve"))
-    keys = ["date", "eps", "model", "horizon"]
     means = pl.len().alias("members"), pl.mean(*COLUMNS, "loss", "breach")
     table = pl.concat(
         [
-            finite.group_by(*keys, "sector").agg(*means).cast({"sector": pl.String}),
-            finite.group_by(keys).agg(*means).with_columns(sector=pl.lit(WHOLE_UNIVERSE)),
+            finite.group_by("date", "sector").agg(*means).cast({"sector": pl.String}),
+            finite.group_by("date").agg(*means).with_columns(sector=pl.lit(WHOLE_UNIVERSE)),
         ],
         how="diagonal",
     )
@@ -130,4 +127,5 @@ def sector_forecasts(
         )
         for name, own in groups.items()
     )
-    return table.join(trading.lazy(), on=["date", "sector"], how="semi").collect()
+    table = table.join(trading.lazy(), on=["date", "sector"], how="semi")
+    return table.join(rows.lazy().select("eps", "model", "horizon").head(1), how="cross").collect()

@@ -46,7 +46,7 @@ def market_days(dates: Dates, quoted: Integers) -> Booleans:
 
 def after_holes(dates: Dates) -> Integers:
     """The positions of the dates that follow a stretch too long to be a holiday."""
-    steps = np.diff(dates).astype(np.int64)
+    steps = np.diff(dates.view(np.int64))
     holes = (steps[1:] > LONGEST_CLOSURE_DAYS) & (
         steps[1:] > _HOLE_RATIO * np.minimum(steps[:-1], 31)
     )

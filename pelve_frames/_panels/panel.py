@@ -104,13 +104,17 @@ class Panel:
         """The column of a date, or of the next one if the panel lacks it."""
         return int(np.searchsorted(self.dates, np.datetime64(day)))
 
+    @cached_property
+    def _expected(self) -> Booleans:
+        """Where a ticker has a price, or is still trading and should have one."""
+        expected = ~np.isnan(self.prices)
+        for priced, due in zip(expected, self.calendars.due, strict=True):
+            priced |= due & recently_priced(self.dates, priced)
+        return expected
+
     def trading_days(self, rows: Iterable[int]) -> Booleans:
         """The dates on which enough of these tickers trade, or should have."""
-        counts = np.zeros(self.dates.size, np.int64)
-        for row in rows:
-            priced = ~np.isnan(self.prices[row])
-            counts += priced | (self.calendars.due[row] & recently_priced(self.dates, priced))
-        return market_days(self.dates, counts)
+        return market_days(self.dates, self._expected[list(rows)].sum(axis=0))
 
     def series(self, ticker: str) -> tuple[Integers, Floats]:
         """A ticker's columns and prices: its own dates, and NaN on the days that it missed."""
@@ -138,13 +142,16 @@ class Panel:
         lookback: int = 0,
     ) -> pl.DataFrame:
         """`log_returns` as rows of date, return and ticker, from `lookback` rows before `since`."""
-        series, stop = [], int(np.searchsorted(self.dates, np.datetime64(until), "right"))
+        stop = int(np.searchsorted(self.dates, np.datetime64(until), "right"))
+        series, span = [], [self.column_of(since), stop]
         for columns, returns in map(self.log_returns, tickers):
-            first, end = np.searchsorted(columns, [self.column_of(since), stop])
+            first, end = np.searchsorted(columns, span)
             kept = slice(max(0, first - lookback), end)
-            series.append((columns[kept].copy(), returns[kept].copy()))  # frees the rest
-        owners = np.repeat(np.arange(len(tickers)), [columns.size for columns, _ in series])
-        nothing = np.empty(0, np.int64), np.empty(0)
+            series.append((columns[kept].astype(np.int32), returns[kept].copy()))  # frees the rest
+        owners = np.repeat(
+            np.arange(len(tickers), dtype=np.uint32), [columns.size for columns, _ in series]
+        )
+        nothing = np.empty(0, np.int32), np.empty(0)
         columns, returns = map(np.concatenate, zip(nothing, *series, strict=True))
         return pl.DataFrame(
             [
