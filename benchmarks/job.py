@@ -73,7 +73,10 @@ def against_numpy(scratch):
         prepare(scratch / "full", tickers),
         prepare(scratch / "plain", tickers, "multi_pelve = false"),
     )
-    for folder in (full, plain):
+    backward = prepare(scratch / "backward", tickers)
+    with (backward / "pelve.toml").open("a") as config:
+        config.write("[forecast]\nenabled = false\n")
+    for folder in (full, plain, backward):
         prices.write_parquet(folder / "prices.parquet")
     series = {
         own["ticker"][0]: -np.diff(np.log(own["price"].to_numpy()))
@@ -84,9 +87,10 @@ def against_numpy(scratch):
     stored = Store(full / "store").scan("asset_risk").filter(ticker=tickers[0], method="empirical")
     expected = numpy_pelve(series[tickers[0]])
     np.testing.assert_allclose(stored.sort("date").collect()["pelve"], expected, rtol=1e-9)
-    ours, without, theirs = race(
+    ours, without, estimates, theirs = race(
         partial(backfill, full),
         partial(backfill, plain),
+        partial(backfill, backward),
         lambda: [numpy_pelve(x) for x in series.values()],
         rounds=3,
     )
@@ -99,6 +103,7 @@ def against_numpy(scratch):
     )
     row("Its peak memory", f"{peak:.2f} GB", "< 2", peak < 2)
     at_most("The backfill / the same without Multi-PELVE", ours, without, 2, "s")
+    at_most("The backfill / the same without forecasts", ours, estimates, 1.5, "s")
 
 
 def one_more_day(folder, days, rounds):
