@@ -83,6 +83,7 @@ def test_rolling_matches_the_definition(shape, window_size, eps, method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_every_row_equals_a_fresh_start(shape, method):
     losses = SHAPES[shape](np.random.default_rng(2), 2600)
     windows = pl.DataFrame({"x": losses}).with_row_index().rolling("index", period="250i")

@@ -96,6 +96,15 @@ def test_daily_updates_equal_a_backfill_and_read_a_bounded_history(stored, tmp_p
     project.assert_same_results(backfill)
 
 
+def test_taking_the_last_days_away_keeps_the_checkpoints(stored, tmp_path):
+    project = stored.copy(tmp_path / "daily")
+    project.set_prices(until(2330))
+    assert project("run", "--refetch").status == 0
+    backfill = project.twin(tmp_path / "backfill")
+    backfill.run()
+    project.assert_same_results(backfill)
+
+
 @pytest.mark.parametrize("model", ["ewma", "historical"])
 def test_another_model_replaces_the_rows_and_updates_alike(stored, tmp_path, model):
     project = stored.copy(tmp_path / "daily")

@@ -114,6 +114,7 @@ def test_a_file_of_recent_days_extends_the_history_across_a_split(tmp_path):
         ("[source]", "[source]\nstart = 2021-06-01"),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_config_equals_a_fresh_store_and_can_be_undone(tmp_path, old, new):
     project = Project(tmp_path / "daily", UNTIDY)
     members = "ticker,start_date,end_date\nA,2020-01-02,\nC,2021-09-15,2022-03-15\n"

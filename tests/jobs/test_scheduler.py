@@ -85,6 +85,7 @@ def test_the_scheduler_catches_up_fires_after_the_close_and_retries(tmp_path, ya
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_the_scheduler_excludes_other_writers_and_stops_cleanly(tmp_path, ending):
     """A ticker is not listed yet, so the signal arrives while a retry is waiting."""
     project = Project(tmp_path, config=YAHOO_CONFIG)

@@ -146,6 +146,7 @@ def test_refetch_finds_a_correction_older_than_the_overlap(project, yahoo):
 
 
 @pytest.mark.parametrize("fault", [429, 500, 404, TimeoutError(), "empty", "short", "null"])
+@pytest.mark.slow
 def test_a_failing_ticker_erases_nothing_and_heals(project, yahoo, advance, fault):
     replies = {
         "empty": {},

@@ -36,6 +36,9 @@ def update_forecasts(
         return
     table.delete_from(since)
     first, last = panel.dates[[0, -1]].tolist()
+    if since > last:  # days were only taken away
+        states.delete_from(last + timedelta(1))
+        return
     since = max(since, first)
     start, tickers = stored.first_needed(since), sorted(sectors)
     books = writer["portfolio_returns"].scan(start).rename({"portfolio": "ticker"})
