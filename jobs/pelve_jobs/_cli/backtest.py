@@ -17,12 +17,7 @@ from pelve_frames.engine import (
     check_fixed_pelve,
     has_capital,
 )
-from pelve_jobs._cli.options import (
-    DEFAULT_CONFIG,
-    JsonOption,
-    OutputOption,
-    with_read_flags,
-)
+from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, OutputOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config

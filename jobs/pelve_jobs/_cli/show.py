@@ -79,11 +79,16 @@ def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
     return rows.filter(dates == found)
 
 
+def _marked(rows: pl.DataFrame) -> pl.DataFrame:
+    """Show `likely_errors` only where there are some."""
+    marks = pl.when(pl.col("likely_errors") > 0).then("likely_errors")
+    return rows.with_columns(marks) if rows["likely_errors"].sum() else rows.drop("likely_errors")
+
+
 def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
     """One table for each day and setting."""
     rows = rows if with_multi else rows.drop(MULTI_PELVES, strict=False)
-    marks = pl.when(pl.col("likely_errors") > 0).then("likely_errors")
-    rows = rows.with_columns(marks) if rows["likely_errors"].sum() else rows.drop("likely_errors")
+    rows = _marked(rows)
     for (day, window, eps, method), part in rows.group_by("date", *SETTING, maintain_order=True):
         say(f"\nEstimate on {day}: {method}, eps {eps:g}, {window} days of log returns")
         print_table(part.drop("date", "std_error", *SETTING))
@@ -101,7 +106,8 @@ def print_forecasts(config: Config, scan: Scan, table: str, day: date) -> None:
     say(f"\nForecast on {day} for {period}: {watched['model']}, eps {eps:g}, log losses")
     made_on = ["date"] if (rows["date"] != day).any() else []
     measures = "value_at_risk", "expected_shortfall", "pelve", "lower", "upper"
-    print_table(rows.select("level", "name", *made_on, *measures, "breach_rate", "days"))
+    record = "breach_rate", "days", "likely_errors"
+    print_table(_marked(rows.select("level", "name", *made_on, *measures, *record)))
     say(
         f"The breach rate is how often such a VaR has been passed so far; {100 * eps:g}% is due. "
         f"`pelve backtest --model {watched['model']}` tests it."

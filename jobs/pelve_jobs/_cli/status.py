@@ -14,12 +14,7 @@ from pelve_jobs._alerts.freshness import (
     unestimated_tickers,
 )
 from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._cli.options import (
-    DEFAULT_CONFIG,
-    ConfigOption,
-    JsonOption,
-    reading_store,
-)
+from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, reading_store
 from pelve_jobs._cli.output import print_errors, print_json, print_table, say
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import Heartbeat

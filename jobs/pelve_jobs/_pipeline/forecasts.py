@@ -7,13 +7,8 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import (
-    Panel,
-    StoredForecasts,
-    backtest_stored,
-    sector_forecasts,
-)
-from pelve_jobs._pipeline.latest import Scan, latest_rows
+from pelve_frames.engine import Panel, StoredForecasts, backtest_stored, sector_forecasts
+from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results, latest_rows
 from pelve_storage.engine import SCHEMAS, RunWriter
 
 _DATE = pl.col("date")
@@ -69,11 +64,16 @@ def update_forecasts(
 
 
 def latest_forecasts(scan: Scan, watched: Mapping[str, Any], level: str, day: date) -> pl.DataFrame:
-    """The latest forecasts, highest PELVE first, each with its `breach_rate` and `days` so far."""
+    """The latest forecasts, highest PELVE first, each with its `breach_rate` and `days` so far.
+
+    `likely_errors` are those in the window of the series' estimate.
+    """
     rows = scan("forecasts").filter(day >= _DATE, level=level, **watched)
     record = rows.group_by("name").agg(days=pl.count("breach"), breach_rate=pl.mean("breach"))
     latest = latest_rows(rows, "name", day, scan("tickers") if level == "asset" else None)
-    table = latest.join(record, on="name").collect()
+    estimates = latest_results(scan, level, day).group_by(name=LEVELS[level][1])
+    marks = estimates.agg(pl.max("likely_errors"))
+    table = latest.join(record, on="name").join(marks, on="name", how="left").collect()
     return table.sort("pelve", "name", descending=[True, False], nulls_last=True)
 
 
