@@ -21,7 +21,7 @@ from pelve_frames._estimators.intervals import INTERVAL, Interval, check_confide
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows, whole
 from pelve_frames._forecasts.options import ForecastOptions, check_horizon, least_eps
-from pelve_frames._forecasts.universe import StoredForecasts, sector_forecasts
+from pelve_frames._forecasts.universe import StoredForecasts, error_counts, sector_forecasts
 from pelve_frames._panels.calendar import EVIDENCE_DAYS, LONGEST_CLOSURE_DAYS, market_days
 from pelve_frames._panels.exchanges import (
     EVERY_DAY,

@@ -10,8 +10,8 @@ from pelve_frames._backtests.historical import FORECASTS
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
-from pelve_frames._backtests.user_forecasts import joined, read_forecasts
-from pelve_frames._core.checks import check_count, check_eps
+from pelve_frames._backtests.user_forecasts import joined
+from pelve_frames._core.checks import check_count, check_eps, to_floats
 from pelve_frames._core.types import Floats, Frame, Integers
 from pelve_frames._forecasts.options import WINDOW_SIZE, check_horizon
 
@@ -94,5 +94,6 @@ def backtest_stored(
     eps, horizon = check_eps(eps), check_horizon(horizon)
     window_size = check_count("window_size", window_size)
     history, losses = read_losses(frame, losses=False)
-    made = read_forecasts(joined(history, forecasts, FORECASTS, "forecasts"), losses, eps)
+    rows = joined(history, forecasts, FORECASTS, "forecasts").rows
+    made = {name: to_floats(rows[name]) for name in FORECASTS}
     return score_made(history, losses, made, eps, horizon, window_size, start)

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.types import Model
-from pelve_frames._forecasts.options import COLUMNS
+from pelve_frames._forecasts.options import COLUMNS, WINDOW_SIZE
 from pelve_frames._forecasts.resuming import forecast_since
 from pelve_frames._forecasts.timeline import checkpoint_date
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
+from pelve_frames._panels.harm import Harm
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
@@ -92,6 +93,20 @@ class StoredForecasts:
         return checkpoints
 
 
+def error_counts(panel: Panel, harms: Mapping[str, Callable[[int], Harm]]) -> pl.DataFrame:
+    """`date`, `ticker` and `likely_errors`, where a series has any in its last 500 days.
+
+    That is the window of two models. The adaptive one caps an error, and has forgotten it by then.
+    """
+    tables = [
+        pl.Schema({"date": pl.Date, "ticker": pl.String, "likely_errors": pl.Float64}).to_frame()
+    ]
+    for name, harm in harms.items():
+        rows = {"date": panel.dates, "ticker": name, "likely_errors": harm(WINDOW_SIZE).counts()}
+        tables.append(pl.DataFrame(rows).filter(pl.col("likely_errors") > 0))
+    return pl.concat(tables)
+
+
 def sector_forecasts(
     rows: pl.DataFrame,
     panel: Panel,
@@ -113,7 +128,7 @@ def sector_forecasts(
         rows = rows.filter(members[position.to_numpy(), columns])
 
     finite = rows.lazy().with_columns(pl.when(pl.col("pelve").is_finite()).then("pelve"))
-    means = pl.len().alias("members"), pl.mean(*COLUMNS, "loss", "breach")
+    means = pl.len().alias("members"), pl.mean(*COLUMNS, "loss", "breach"), pl.sum("likely_errors")
     table = pl.concat(
         [
             finite.group_by("date", "sector").agg(*means).cast({"sector": pl.String}),

@@ -86,19 +86,19 @@ def _reversal(day: int, dates: Dates, moves: Floats, usual: float) -> int | None
     return None
 
 
-def _lasting_error(size: float, repeats: int, *, stands_out: bool) -> ErrorKind | None:
+def _lasting_error(size: float, *, stands_out: bool, was_stale: bool) -> ErrorKind | None:
     if size > np.log(_LEAST_UNIT_FACTOR) + _SPLITS[_LEAST_UNIT_FACTOR]:
         return "units"
     if stands_out and any(abs(size - np.log(ratio)) <= most for ratio, most in _SPLITS.items()):
         return "split"
-    return "after_stale" if repeats >= _LONG_STALE_REPEATS else None
+    return "after_stale" if was_stale else None
 
 
 def _errors(
     dates: Dates, moves: Floats, usual: Floats, repeats: Integers, jumps: Booleans
 ) -> Iterator[tuple[int, int, ErrorKind]]:
     """The position of each likely error, that of its last false move, and its kind."""
-    explained = -1
+    explained, after_absence = -1, after_holes(dates)
     for day in map(int, np.flatnonzero(jumps)):
         if day <= explained:
             continue
@@ -113,7 +113,9 @@ def _errors(
                 yield day, end, "spike"
             else:
                 yield from ((day, day, "spike"), (end, end, "spike"))
-        elif kind := _lasting_error(abs(moves[day]), repeats[day - 1], stands_out=stands_out):
+            continue
+        was_stale = repeats[day - 1] >= _LONG_STALE_REPEATS or day in after_absence
+        if kind := _lasting_error(abs(moves[day]), stands_out=stands_out, was_stale=was_stale):
             yield day, day, kind
 
 

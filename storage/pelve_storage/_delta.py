@@ -30,6 +30,11 @@ class DataFile(NamedTuple):
     def reaches(self, since: date) -> bool:
         return self.last_date is None or self.last_date >= since
 
+    @property
+    def checksum(self) -> str | None:
+        match = _FILE_NAME.fullmatch(self.name)
+        return match[2] if match else None
+
 
 # Stands for the files of a version that neither the log nor the manifest can tell.
 UNKNOWN = DataFile("unknown-files", 0, 0, None, None)
@@ -75,8 +80,7 @@ class DeltaFiles:
             if file == UNKNOWN:
                 found.append(Damage(self.folder, "the list of its files is lost"))
                 continue
-            match = _FILE_NAME.fullmatch(file.name)
-            expected = (match and match[2]) or decode_parquet
+            expected = file.checksum or decode_parquet
             reads = thorough or file.size <= _QUICKLY_READ
             found += verify(self.folder / file.name, expected if reads else None, file.size)
         return found

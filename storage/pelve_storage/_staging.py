@@ -135,7 +135,8 @@ class StagedTable:
             and file.rows < _ROWS_PER_FILE // 2
             and not (recent and (file.first_date or recent) > recent)
         ]
-        if len(small) > _MOST_SMALL_FILES:
-            self._kept = [file for file in self._kept if file not in small]
-            for file in small:
-                self.append(self._scan([file]).collect())
+        merged = small if len(small) > _MOST_SMALL_FILES else []
+        # Files of format 1 are written again too, so that they gain a checksum.
+        for file in [file for file in self._kept if file in merged or not file.checksum]:
+            self.append(self._scan([file]).collect())
+            self._kept.remove(file)

@@ -34,6 +34,7 @@ _TABLES: dict[str, Columns] = {
         "members": pl.Int32,
         **dict.fromkeys(("volatility", "value_at_risk", "expected_shortfall", "pelve"), pl.Float64),
         **dict.fromkeys(("pelve_value_at_risk", "lower", "upper", "loss", "breach"), pl.Float64),
+        **_MARK,
     },
     "forecast_states": {**_SERIES, "variable": pl.String, "value": pl.Float64},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},

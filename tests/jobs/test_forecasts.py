@@ -189,6 +189,33 @@ def test_each_breach_is_sent_once_with_its_size(stored, tmp_path, web, monkeypat
     assert add_days(0.01) == []
     assert project("status", "--json").json["open_alerts"] == []
 
+    assert len(add_days(-0.2)) == 1
+    for factor, word in ((0.7, "restated"), (2, "withdrawn")):
+        prices = scaled(prices, pl.col("date") == pl.max("date"), factor)
+        [line] = add_days()
+        assert word in line
+    assert add_days() == []
+
+
+def test_a_young_store_shows_its_forecasts_and_marks_their_errors(tmp_path):
+    prices = scaled(until(400), cell("A", day(WHOLE, 100)), 100)
+    project = Project(tmp_path, prices, SETTINGS.replace("= 60", "= 500"), SECTORS)
+    assert project.run(3)["failed_tickers"] == ["F"]
+    assert project.table("asset_risk").is_empty()
+    marked = project.table("forecasts").filter(pl.col("likely_errors") > 0)
+    assert set(marked["name"]) == {"A", "Banks", "All", "equal", "pair"}
+    shown = project("show", "--table", "assets")
+    assert (shown.status, "likely errors" in shown.out) == (0, True)
+
+
+def test_a_negative_var_is_no_error(tmp_path):
+    rising = until(400).with_columns(pl.col("price") * (pl.col("date").to_physical() / 200).exp())
+    project = Project(tmp_path, rising, SETTINGS.replace("[0.05]", "[0.5]"), SECTORS)
+    project.edit("[forecast]", "[alerts]\ne_process_start = 2011-06-01\n[forecast]")
+    assert "ERROR" not in project("run").err
+    assert project.table("forecasts").filter(name="equal")["value_at_risk"].max() < 0
+    assert project("report").status == 0
+
 
 def test_the_commands_offer_the_model(stored):
     path, returns = stored.folder / "prices.csv", returns_of(until(2335))

@@ -92,6 +92,22 @@ def test_a_reused_symbol_starts_afresh_and_keeps_the_old_company(tmp_path, yahoo
     assert_frame_equal(old, project.table("prices", run=1).filter(ticker="E"))
 
 
+@pytest.mark.parametrize("first", [95, 160], ids=["short overlap", "back after a delisting"])
+def test_a_file_s_reused_symbol_starts_afresh(project, first):
+    longer = PRICES.with_columns(pl.col("date") + timedelta(140))
+    everyone = pl.concat([PRICES, longer])
+    others = everyone.filter(pl.col("ticker") != "A")
+    if first > 100:
+        project.set_prices(others.filter(pl.col("date") <= day(everyone, first - 1)))
+        project.run(3)
+    new = random_prices("A", days=200, seed=3).with_columns(pl.col("price") * 4)
+    days = pl.col("date").is_between(day(everyone, first), day(everyone, first + 9))
+    project.set_prices(pl.concat([others, new]).filter(days))
+    old = pl.read_parquet(set_aside_in(project.run()["message"])).sort("date")
+    assert_frame_equal(old, PRICES.filter(ticker="A"))
+    assert_frame_equal(project.table("prices").filter(ticker="A"), new.filter(days))
+
+
 def test_a_half_written_file_exits_3_and_stores_no_cut_price(project, tmp_path):
     prices = random_prices(days=100)
     newest = prices.filter(date=day(prices, 99)).with_columns(pl.col("date") + timedelta(3))

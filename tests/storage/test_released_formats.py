@@ -1,6 +1,7 @@
 """Stores as releases wrote them. Each archive holds a config, made-up prices and one run."""
 
 import itertools
+import re
 import shutil
 from pathlib import Path
 
@@ -112,3 +113,13 @@ def test_a_migration_survives_a_kill_at_each_write(tmp_path, monkeypatch):
         project.assert_same_results(undisturbed, ("prices", *RESULTS))
         assert project("check").status == 0
     assert failing > len(SCHEMAS)
+
+
+def test_migration_gives_the_old_prices_a_checksum(tmp_path):
+    project = unpacked(tmp_path, 1)
+    project.run()
+    for uri in DeltaTable(project.store.path / "prices").file_uris():
+        path = Path(uri)
+        pl.read_parquet(path).with_columns(pl.col("price").reverse()).write_parquet(path)
+        assert re.fullmatch(r"run-000002-\w+-\w{8}", path.stem)
+        assert path.name in project("check").out

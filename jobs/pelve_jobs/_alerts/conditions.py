@@ -29,7 +29,7 @@ _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 class Condition:
     """One rule on one subject. If it neither `raises` nor `clears`, its alert stays as it is.
 
-    A condition with a `day` is an event: it is raised once for each day, and clears unannounced.
+    A condition with a `day` is an event: it is raised for each such day, and ends unannounced.
     """
 
     rule: str
@@ -92,28 +92,28 @@ def e_processes(
 def breaches(
     rows: pl.DataFrame, horizon: int, start: date, warnings: Warnings
 ) -> Iterator[Condition]:
-    """From rows of `forecasts`: each breach from `start` on, and each series' latest day."""
+    """From rows of `forecasts`: whether each day from `start` on was a breach."""
     series = "level", "name"
     rows = rows.sort(*series, "date").with_columns(
         var=pl.col("value_at_risk").shift(horizon).over(series)
     )
-    is_latest = pl.col("date") == pl.max("date").over(series)
-    rows = rows.drop_nulls(["breach", "var"]).filter(pl.col("date") >= start)
-    for row in rows.filter((pl.col("breach") > 0) | is_latest).to_dicts():
-        breached, loss, var = row["breach"] > 0, row["loss"], row["var"]
+    for row in rows.drop_nulls("var").filter(pl.col("date") >= start).to_dicts():
+        breached, loss, var = bool(row["breach"]), row["loss"], row["var"]
         when = f"on {row['date']}" if horizon == 1 else f"over the {horizon} days to {row['date']}"
-        size = f"{loss / var:.1f} times" if var > 0 else "more than"
-        message = (
-            f"its log loss {when} was {loss:.2%}, {size} the forecast VaR of {var:.2%} at eps "
-            f"{row['eps']:g}" + warnings.get((row["level"], row["name"]), "")
-        )
+        message = f"no breach {when}"
+        if breached:
+            size = f"{loss / var:.1f} times" if var > 0 else "more than"
+            message = (
+                f"its log loss {when} was {loss:.2%}, {size} the forecast VaR of {var:.2%} at eps "
+                f"{row['eps']:g}" + warnings.get((row["level"], row["name"]), "")
+            )
         yield Condition(
             "var_breach",
             _subject(row["level"], row["name"]),
             row["eps"],
             breached,
             not breached,
-            message if breached else f"no breach {when}",
+            message,
             loss,
             row["date"],
         )

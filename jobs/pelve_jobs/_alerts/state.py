@@ -11,6 +11,8 @@ from pelve_jobs._config.sections import Alerts
 from pelve_storage.engine import SCHEMAS
 
 _KEY = ("rule", "subject", "threshold")
+# A breach is sent again if a corrected or late price changes its loss by more than this.
+_RESTATED_SHARE = 0.25
 
 
 def open_alerts(alerts: pl.DataFrame) -> pl.DataFrame:
@@ -33,6 +35,27 @@ def _is_watched(
     return watched and (subjects is None or alert["subject"] in subjects)
 
 
+def _event(
+    event: Condition, reported: float | None, still_open: dict[str, Any] | None
+) -> dict[str, Any] | None:
+    """What to record of one day, given the value `reported` for it so far; None for nothing."""
+    day = {"date": event.day}
+    if event.raises and reported is None:
+        return day | {"state": "raised"}
+    if event.raises and reported is not None:
+        is_restated = abs((event.value or 0) - reported) > _RESTATED_SHARE * abs(reported)
+        return (
+            day | {"state": "raised", "message": f"restated: {event.message}"}
+            if is_restated
+            else None
+        )
+    if reported is not None:
+        return day | {"state": "cleared", "message": f"withdrawn: {event.message}"}
+    if still_open and still_open["date"] < event.day:
+        return day | {"state": "cleared", "delivery": "none"}
+    return None
+
+
 def changes(
     alerts: pl.DataFrame,
     conditions: Iterable[Condition],
@@ -52,21 +75,24 @@ def changes(
         for row in raised.values()
         if not _is_watched(row, rules, breach_eps, subjects)
     ]
-    events = set(alerts.filter(state="raised").select("rule", "subject", "date").rows())
+    days = alerts.sort("alert").unique(["rule", "subject", "date"], keep="last")
+    reported = {
+        tuple(row[:3]): row[3]
+        for row in days.filter(state="raised").select("rule", "subject", "date", "value").rows()
+    }
     for condition in conditions:
-        key, row = (condition.rule, condition.subject, condition.threshold), vars(condition)
+        key = condition.rule, condition.subject, condition.threshold
         if condition.day:
-            is_new, row = (*key[:2], condition.day) not in events, row | {"date": condition.day}
+            row = _event(condition, reported.get((*key[:2], condition.day)), raised.get(key))
+        elif condition.clears if key in raised else condition.raises:
+            row = {"state": "cleared" if key in raised else "raised"}
         else:
-            is_new = key not in raised
-        if condition.raises and is_new:
-            rows.append(row | {"state": "raised", "delivery": "pending"})
-            raised[key] = row
-        elif condition.clears and key in raised:
-            rows.append(
-                row | {"state": "cleared", "delivery": "none" if condition.day else "pending"}
-            )
-            del raised[key]
+            row = None
+        if row:
+            rows.append(vars(condition) | {"delivery": "pending"} | row)
+            raised.pop(key, None)
+            if row["state"] == "raised":
+                raised[key] = rows[-1]
     now = datetime.now(UTC)
     stamp = {"run": run, "at": now, "date": now.date(), "delivered_to": []}
     first = max(alerts["alert"], default=0) + 1

@@ -112,6 +112,8 @@ def print_forecasts(config: Config, scan: Scan, table: str, day: date) -> None:
         f"The breach rate is how often such a VaR has been passed so far; {100 * eps:g}% is due. "
         f"`pelve backtest --model {watched['model']}` tests it."
     )
+    if rows["likely_errors"].sum():
+        say("Marked rows hold a likely price error of the last 500 days; `--table flags` has it.")
     say(how_they_differ(watched, config.estimate.window_size))
 
 
@@ -150,6 +152,11 @@ def _effects(config: Config, store: Store, run: int, day: date | None) -> pl.Dat
     return effects.filter(**config.watched.setting)
 
 
+def _has_only_forecasts(scan: Scan) -> bool:
+    estimates, forecasts = (scan(name).head(1).collect() for name in ("asset_risk", "forecasts"))
+    return estimates.is_empty() and not forecasts.is_empty()
+
+
 def _show(
     config: Config,
     table: str,
@@ -170,11 +177,18 @@ def _show(
             f"there is no run {run}; the store has {len(runs)}, and `pelve status` lists the last"
         )
     finished = run if table == "alerts" else run or store.last_run()  # failed runs raise alerts too
+    scan = partial(store.scan, run=finished)
+    if table == "forecasts" and not config.forecasts and scan(table).head(1).collect().is_empty():
+        raise UsageError("the config turns forecasts off; see forecast.enabled and forecast.eps")
+    if table in _LEVELS_SHOWN and not (output or as_json) and _has_only_forecasts(scan):
+        print_forecasts(config, scan, table, min(day or date.max, _as_of(store, finished)))
+        say(f"\nThere are no estimates yet; they need {config.watched.min_samples} returns.")
+        return
     if finished and table == "errors":
         rows = ranked_errors(_effects(config, store, finished, day))
     else:
         rows = select(store, table, finished, day, history=history)
-    marked = rows.filter(pl.col("likely_errors") > 0) if table in _LEVELS_SHOWN else rows.clear()
+    marked = rows.filter(pl.col("likely_errors") > 0) if "likely_errors" in rows else rows.clear()
     if marked.height and (output or as_json):
         _log.warning(
             "Results that hold a likely price error: %d; see `likely_errors`, and "
@@ -194,7 +208,7 @@ def _show(
     else:
         last = max(rows["date"])
         say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
-        print_forecasts(config, partial(store.scan, run=finished), table, last)
+        print_forecasts(config, scan, table, last)
         print_results(rows, with_multi=table == "sectors")
         if finished and marked.height:
             effects = _effects(config, store, finished, last)

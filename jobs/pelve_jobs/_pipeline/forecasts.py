@@ -2,13 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import Panel, StoredForecasts, backtest_stored, sector_forecasts
-from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results, latest_rows
+from pelve_frames.engine import (
+    AssetHarm,
+    PortfolioHarm,
+    PortfolioPath,
+    StoredForecasts,
+    backtest_stored,
+    error_counts,
+    sector_forecasts,
+)
+from pelve_jobs._pipeline.history import History
+from pelve_jobs._pipeline.latest import Scan, latest_rows
 from pelve_storage.engine import SCHEMAS, RunWriter
 
 _DATE = pl.col("date")
@@ -17,12 +27,13 @@ _DATE = pl.col("date")
 def update_forecasts(
     writer: RunWriter,
     stored: StoredForecasts | None,
-    panel: Panel,
+    history: History,
+    paths: Mapping[str, PortfolioPath],
     sectors: Mapping[str, str | None],
     membership: pl.DataFrame | None,
     since: date,
 ) -> None:
-    """Needs the portfolios' returns staged, and a panel that reaches back to `first_needed`."""
+    """Needs the portfolios' returns staged, and a history that reaches back to `first_needed`."""
     table, states = writer["forecasts"], writer["forecast_states"]
     if since == date.min or stored is None:
         table.clear()
@@ -30,6 +41,7 @@ def update_forecasts(
     if stored is None:
         return
     table.delete_from(since)
+    panel, errors = history.panel, history.errors
     first, last = panel.dates[[0, -1]].tolist()
     if since > last:  # days were only taken away
         states.delete_from(last + timedelta(1))
@@ -42,6 +54,12 @@ def update_forecasts(
         "asset": (lambda a, b: panel.returns_table(tickers, a, b), len(tickers)),
         "portfolio": (lambda a, b: returns.filter(_DATE.is_between(a, b)), 1),
     }
+    marks = {
+        "asset": error_counts(panel, {t: partial(AssetHarm, panel, t, errors) for t in errors}),
+        "portfolio": error_counts(
+            panel, {n: partial(PortfolioHarm, panel, p, errors) for n, p in paths.items()}
+        ),
+    }
 
     def append(rows: pl.DataFrame, level: str, name: str) -> None:
         rows = rows.rename({name: "name"}).with_columns(level=pl.lit(level))
@@ -52,9 +70,14 @@ def update_forecasts(
         reached = saved = (
             states.scan_earlier(start).filter(level=level, date=start).drop("level").collect()
         )
-        for rows, checkpoints in stored.steps(
-            read, series, since, last, saved, alone=level == "portfolio"
-        ):
+        alone = level == "portfolio"
+        for made, checkpoints in stored.steps(read, series, since, last, saved, alone=alone):
+            rows = made.with_columns(likely_errors=0)
+            if marks[level].height:
+                rows = made.join(
+                    marks[level], on=["date", "ticker"], how="left", maintain_order="left"
+                )
+                rows = rows.with_columns(pl.col("likely_errors").fill_null(0))
             append(rows, level, "ticker")
             if level == "asset":
                 append(sector_forecasts(rows, panel, sectors, membership), "sector", "sector")
@@ -64,16 +87,11 @@ def update_forecasts(
 
 
 def latest_forecasts(scan: Scan, watched: Mapping[str, Any], level: str, day: date) -> pl.DataFrame:
-    """The latest forecasts, highest PELVE first, each with its `breach_rate` and `days` so far.
-
-    `likely_errors` are those in the window of the series' estimate.
-    """
+    """The latest forecasts, highest PELVE first, each with its `breach_rate` and `days` so far."""
     rows = scan("forecasts").filter(day >= _DATE, level=level, **watched)
     record = rows.group_by("name").agg(days=pl.count("breach"), breach_rate=pl.mean("breach"))
     latest = latest_rows(rows, "name", day, scan("tickers") if level == "asset" else None)
-    estimates = latest_results(scan, level, day).group_by(name=LEVELS[level][1])
-    marks = estimates.agg(pl.max("likely_errors"))
-    table = latest.join(record, on="name").join(marks, on="name", how="left").collect()
+    table = latest.join(record, on="name").collect()
     return table.sort("pelve", "name", descending=[True, False], nulls_last=True)
 
 

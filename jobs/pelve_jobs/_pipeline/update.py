@@ -160,7 +160,7 @@ def update_results(
         "portfolio_risk": estimate_portfolios(returns, estimate),
     }.items():
         writer[table].replace(rows.filter(pl.col("date") >= since), since)
-    update_forecasts(writer, config.forecasts, history.panel, sectors, membership, since)
+    update_forecasts(writer, config.forecasts, history, paths, sectors, membership, since)
     if as_of := last_market_day(writer):
         effects = error_effects(lambda table: writer[table].scan(), history, paths, as_of)
         writer["error_effects"].replace(effects)

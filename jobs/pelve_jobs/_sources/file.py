@@ -11,7 +11,7 @@ from pelve_frames.engine import POSSIBLE, in_the_future
 from pelve_jobs._config.sources import FileSection
 from pelve_jobs._reading import CUT_LINE, Account, ReadOptions, UnfinishedFileError, read_series
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
-from pelve_jobs._sources.merging import OVERLAP
+from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, Surroundings
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tracked
@@ -22,6 +22,8 @@ _log = logging.getLogger(__name__)
 _ROWS_PER_BATCH = 3_000_000
 # A few tickers without the latest day are halted or delisted. More mean an incomplete file.
 _TOLERATED_SHARE = 0.1
+# A smaller log move across a long absence is more likely a halt than another company.
+_OTHER_PRICE = 0.15
 _UNFINISHED = "the file may be half written"
 
 
@@ -44,6 +46,7 @@ def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
             new_rows=(~pl.col("known")).sum(),
             usable=POSSIBLE.any(),
             last=pl.col("date").filter(POSSIBLE & ~in_the_future()).max(),
+            first=pl.col("date").filter(POSSIBLE).min(),
             negative=(pl.col("price") < 0).sum(),
             checksum=pl.sum("hash").cast(pl.String),
             known_checksum=(pl.col("hash") * pl.col("known")).sum().cast(pl.String),
@@ -74,6 +77,21 @@ def _lacking(survey: pl.DataFrame, intake: Intake, tickers: Collection[str]) -> 
     """The tickers whose rows in the file end before their stored ones do."""
     lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
     return sorted(t for t in tickers if intake.coverage[t].last > lasts.get(t, date.min))
+
+
+def _reused(rows: pl.LazyFrame, survey: pl.DataFrame, intake: Intake) -> list[str]:
+    """Delisted tickers whose symbol is back, with no shared day and at quite another price."""
+    gone = intake.coverage.keys() - intake.current(intake.coverage)
+    back = survey.filter(pl.col("ticker").is_in(gone), pl.col("rows") == pl.col("new_rows"))
+    if back.is_empty():
+        return []
+    firsts = back.select("ticker", date="first").lazy().join(rows, on=["ticker", "date"])
+    lasts = intake.stored({ticker: intake.coverage[ticker].last for ticker in back["ticker"]})
+    pairs = lasts.join(firsts.filter(POSSIBLE).collect(), on="ticker").filter(
+        pl.col("date_right") - pl.col("date") > PRESUMED_DELISTED,
+        (pl.col("price_right") / pl.col("price")).log().abs() > _OTHER_PRICE,
+    )
+    return pairs["ticker"].unique().sort().to_list()
 
 
 class Source(PriceSource):
@@ -111,7 +129,9 @@ class Source(PriceSource):
             if not used or intake.new_source:
                 raise
             return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
-        survey = _survey(rows, intake).filter(~pl.col("ticker").is_in(order.excluded))
+        survey = _survey(rows, intake)
+        in_file = set(survey["ticker"])
+        survey = survey.filter(~pl.col("ticker").is_in(order.excluded))
         if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
             raise UsageError(
                 f"source.path: over a quarter of the values in {self._path} are negative, "
@@ -126,6 +146,7 @@ class Source(PriceSource):
         whole = order.asking == "everything" and not cut
         if whole:
             intake.checksums.clear()
+        intake.drop(_reused(rows, survey, intake), ANOTHER_SERIES)
         for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
             chosen = rows.filter(
                 pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
@@ -137,7 +158,7 @@ class Source(PriceSource):
         others = sum(reason == ANOTHER_SERIES for reason in intake.lost.values())
         different = intake.new_source and (not shared or 2 * others > len(shared))
         if (whole or different) and survey["usable"].any():
-            intake.drop(stored - shared, NOT_IN_SOURCE)
+            intake.drop(stored - (shared if different else in_file), NOT_IN_SOURCE)
         unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
         missing, notes = dict.fromkeys(unusable, "no usable price in the file"), []
         current = intake.current(used & intake.coverage.keys())

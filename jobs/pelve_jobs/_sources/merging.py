@@ -17,7 +17,7 @@ PRESUMED_DELISTED = timedelta(30)
 _ANCHOR_DAYS = 5
 # Two returns differ if they are further apart than this share of a typical one.
 _ROUNDING_SHARE = 0.1
-_TELLING_RETURNS = 10
+_FEWEST_RETURNS, _TELLING_RETURNS = 4, 10
 _OTHER_LEVEL = 0.02
 
 _OLD, _NEW, _SCALE = pl.col("old"), pl.col("new"), pl.col("scale")
@@ -78,11 +78,11 @@ def verdicts(merged: pl.DataFrame, *, new_source: bool) -> pl.DataFrame:
     differs = (before - after).abs() > _ROUNDING_SHARE * before.abs().filter(both_move).median()
     mostly_differs = 4 * (differs & both_move).sum() > 3 * both_move.sum()
     another = (both_move.sum() >= _TELLING_RETURNS) & mostly_differs
-    if new_source:  # a new source is judged on a short overlap too, by its price level
-        other_level = (_OLD / _NEW).log().abs().min() > _OTHER_LEVEL
-        another |= (
-            pl.when(both_move.sum() >= _TELLING_RETURNS)
-            .then(False)
-            .otherwise(other_level & (mostly_differs | (both_move.sum() == 0)))
-        )
-    return shared.group_by("ticker").agg(another=another, rewrites=differs.sum() > _TELLING_RETURNS)
+    # On a short overlap the price level must differ too. For a new source, any overlap will do.
+    short = both_move.sum().is_between(0 if new_source else _FEWEST_RETURNS, _TELLING_RETURNS - 1)
+    other_level = (_OLD / _NEW).log().abs().min() > _OTHER_LEVEL
+    another |= short & other_level & (mostly_differs | (both_move.sum() == 0))
+    rewrites = (differs.sum() > _TELLING_RETURNS) | (
+        mostly_differs & (differs.sum() >= _FEWEST_RETURNS)
+    )
+    return shared.group_by("ticker").agg(another=another, rewrites=rewrites)
