@@ -6,7 +6,7 @@ import numpy as np
 
 from pelve_frames._core.spans import read_only
 from pelve_frames._core.threads import in_parallel
-from pelve_frames._core.types import Floats, Integers
+from pelve_frames._core.types import Booleans, Floats, Integers
 from pelve_frames._estimators.intervals import bounds
 from pelve_frames._forecasts.filtering import Filters
 from pelve_frames._forecasts.options import CONFIDENCE, PELVE_VAR, ForecastOptions
@@ -29,21 +29,31 @@ def _over_horizon(scales: Floats, levels: scale.Levels, horizon: int) -> Floats:
     return result
 
 
-def _filtered(timeline: Timeline, filters: Filters, alone: bool) -> tuple[Rows, scale.Levels]:
+def _panel_days(dates: Integers, used: Booleans, surprises: Floats) -> scale.PanelDays:
+    counts = np.bincount(dates, used)
+    surprises = np.where(used, surprises, 0.0)
+    sums = counts, np.bincount(dates, surprises), np.bincount(dates, np.abs(surprises))
+    return scale.PanelDays(*(np.asarray(column, float) for column in sums))
+
+
+def _filtered(
+    timeline: Timeline, filters: Filters, horizon: int, alone: bool
+) -> tuple[Rows, Floats]:
+    """The rows with one day's scales, and the scales over the horizon."""
     losses = read_only(timeline.losses)
     levels = scale.Levels(*np.empty((3, losses.size)))
     filters.run(scale.filter_levels, "level", scale.LEVEL_STATE, losses, levels)
 
     used = ~np.isnan(levels.surprise)
-    surprises = np.where(used, levels.surprise, 0.0)
     # A series that is alone shares its dates with no other.
     dates = np.arange(losses.size) if alone else timeline.dates
-    sums = [np.asarray(np.bincount(dates, x), float) for x in (used, surprises, np.abs(surprises))]
-    del surprises  # a large panel's rows take gigabytes
+    days = _panel_days(dates, used, levels.surprise)
     scales, loadings = np.empty((2, losses.size))
-    arguments = losses, levels, dates, scale.PanelDays(*sums), scales, loadings
+    arguments = losses, levels, dates, days, scales, loadings
     filters.run(scale.filter_tilts, "tilt", scale.TILT_STATE, *arguments)
-    return Rows(np.where(used, losses, np.nan), scales, loadings, timeline.periods), levels
+    ahead = scales if horizon == 1 else _over_horizon(scales, levels, horizon)
+    del levels, arguments  # a large panel's rows take gigabytes
+    return Rows(np.where(used, losses, np.nan), scales, loadings, timeline.periods), ahead
 
 
 def _overlap(horizon: int) -> float:
@@ -55,7 +65,7 @@ def _own_shapes(
     timeline: Timeline, rows: Rows, periods: Integers, first: int, horizon: int
 ) -> Shapes:
     """The shapes of `periods[first:]`."""
-    cells = (periods.size, timeline.series_count)
+    cells = (periods.size - first, timeline.series_count)
     quantiles = np.full((*cells, KNOTS.size), np.nan)
     shapes = Shapes(quantiles, np.zeros(cells), np.zeros(cells), np.zeros(cells, np.bool_))
 
@@ -64,7 +74,7 @@ def _own_shapes(
         take_shapes(rows, starts, ends, series.start, periods, SPAN, horizon, KNOTS, shapes)
 
     in_parallel(take, timeline.series_count)
-    return Shapes._make(column[first:] for column in shapes)
+    return shapes
 
 
 def _shrunk(own: Shapes, horizon: int, alone: bool) -> tuple[Floats, Floats]:
@@ -109,7 +119,7 @@ def adaptive_forecasts(
     timeline: Timeline, filters: Filters, options: ForecastOptions, wanted: Integers, alone: bool
 ) -> Iterator[dict[str, Floats]]:
     """Run the filters now. Then yield the columns of the `wanted` rows, for each eps in turn."""
-    rows, levels = _filtered(timeline, filters, alone)
+    rows, ahead = _filtered(timeline, filters, options.horizon, alone)
     periods, places = np.unique(timeline.calendar // PERIOD_DAYS, return_inverse=True)
     places = places[timeline.dates[wanted]]
     first, horizon = int(places.min(initial=periods.size)), options.horizon
@@ -118,7 +128,7 @@ def adaptive_forecasts(
     own = _own_shapes(timeline, rows, periods, first, 1)
     quantiles, worth = _shrunk(own, 1, alone)
     if horizon > 1:
-        rows = rows._replace(scales=_over_horizon(rows.scales, levels, horizon))
+        rows = rows._replace(scales=ahead)
         daily, own = quantiles, _own_shapes(timeline, rows, periods, first, horizon)
         quantiles, worth = _shrunk(own, horizon, alone)
         known = own.counts > 0

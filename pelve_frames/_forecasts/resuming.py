@@ -88,6 +88,7 @@ def forecast_since(
     filters = Filters(timeline, series.names, saved, stops)
     wanted = np.flatnonzero((keys["date"] >= (since or first)).to_numpy())
     keys = keys[wanted]
+    del series  # a large panel's names take much memory
     results = run_model(timeline, filters, options, wanted, alone)
     tables = [
         keys.with_columns(eps=pl.lit(tail)).hstack(pl.DataFrame(columns, nan_to_null=True))

@@ -1,6 +1,6 @@
 """Forecasts as the job stores them: resumed from checkpoints, and beside their outcomes."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -21,6 +21,7 @@ from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 # A large panel is forecast a few years at a time, each step giving about this many rows.
 _ROWS_PER_STEP = 3_000_000
 _DAYS_PER_YEAR = 252
+_DATE = pl.col("date")
 Reader = Callable[[date, date], pl.DataFrame]
 
 
@@ -32,7 +33,7 @@ def _longest_wait(horizon: int) -> timedelta:
 def _losses(returns: pl.DataFrame, horizon: int) -> pl.DataFrame:
     """The `loss` over the `horizon` rows that end on each, for rows sorted by series and date."""
     same_series = pl.col("ticker").shift(horizon) == pl.col("ticker")
-    in_time = pl.col("date").diff(horizon) <= _longest_wait(horizon)
+    in_time = _DATE.diff(horizon) <= _longest_wait(horizon)
     loss = 0.0 - sum(pl.col("return").shift(days) for days in range(horizon))
     return returns.select(loss=pl.when(same_series & in_time).then(loss))
 
@@ -67,30 +68,35 @@ class StoredForecasts:
         years = max(2, _ROWS_PER_STEP // (_DAYS_PER_YEAR * series * len(self.eps)))
         while since <= last:
             until = date(min(since.year + years - 1, last.year), 12, 31)
-            checkpoints = yield from self._step(read, since, until, checkpoints, alone)
+            start = self.first_needed(since)
+            saved, earlier = checkpoints.filter(date=start), checkpoints.filter(start >= _DATE)
+            for horizon in self.horizons:
+                parts, reached = self._step(read, since, until, horizon, saved, alone)
+                checkpoints = pl.concat([earlier, reached])
+                while parts:  # a part's memory is freed once it is stored
+                    yield parts.pop(0), checkpoints
             since = until + timedelta(1)
 
     def _step(
-        self, read: Reader, since: date, until: date, checkpoints: pl.DataFrame, alone: bool
-    ) -> Generator[tuple[pl.DataFrame, pl.DataFrame], None, pl.DataFrame]:
-        start, earliest = self.first_needed(since), since - _longest_wait(max(self.horizons))
-        returns, saved = read(start, until), checkpoints.filter(date=start)
-        for horizon in self.horizons:
-            how: dict[str, Any] = {"model": self.model, "horizon": horizon, "alone": alone}
-            made, reached = forecast_since(
-                returns, self.eps, since=earliest, checkpoint=saved, **how
-            )
-            checkpoints = pl.concat([checkpoints.filter(pl.col("date") <= start), reached])
-            losses = _losses(returns.filter(pl.col("date") >= earliest), horizon)
-            var = pl.col("value_at_risk")
-            breach = (pl.col("loss") > var.shift(horizon)).cast(pl.Float64)
-            # `made` has the rows of `losses` once for each eps.
-            for part in made.iter_slices(max(losses.height, 1)):
-                rows = part.hstack(losses).with_columns(
-                    breach=breach, model=pl.lit(self.model), horizon=horizon
-                )
-                yield rows.filter(pl.col("date") >= since, var.is_not_null()), checkpoints
-        return checkpoints
+        self, read: Reader, since: date, until: date, horizon: int, saved: pl.DataFrame, alone: bool
+    ) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+        """The rows of each eps, and the checkpoints after those `saved`."""
+        earliest = since - _longest_wait(max(self.horizons))
+        returns = read(self.first_needed(since), until)
+        how: dict[str, Any] = {"model": self.model, "horizon": horizon, "alone": alone}
+        made, reached = forecast_since(returns, self.eps, since=earliest, checkpoint=saved, **how)
+        losses = _losses(returns.filter(earliest <= _DATE), horizon)
+        del returns
+        var = pl.col("value_at_risk")
+        breach = (pl.col("loss") > var.shift(horizon)).cast(pl.Float64)
+        # `made` has the rows of `losses` once for each eps.
+        parts = [
+            part.hstack(losses)
+            .with_columns(breach=breach, model=pl.lit(self.model), horizon=horizon)
+            .filter(since <= _DATE, var.is_not_null())
+            for part in made.iter_slices(max(losses.height, 1))
+        ]
+        return parts, reached
 
 
 def error_counts(panel: Panel, harms: Mapping[str, Callable[[int], Harm]]) -> pl.DataFrame:

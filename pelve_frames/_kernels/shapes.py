@@ -108,7 +108,11 @@ def take_shapes(
     knots: Floats,
     out: Shapes,
 ) -> None:
-    """Fill `out` for the series from `first_series` on. `periods` are all that occur, rising."""
+    """Fill `out` for the series from `first_series` on.
+
+    `periods` are all that occur, rising, and `out` has room for the last few of them.
+    """
+    skipped = periods.size - len(out.counts)
     for i in range(starts.size):
         series, row, room = first_series + i, starts[i], ends[i] - starts[i] + 1
         window = _Window(np.empty(room), np.empty(room, np.int64))
@@ -116,8 +120,8 @@ def take_shapes(
         new = _Window(np.empty(room), np.empty(room, np.int64))
         used_rows = np.empty(room, np.int64)
         size = used = 0
-        for place in range(periods.size):
-            period, news = periods[place], 0
+        for place in range(-skipped, len(out.counts)):
+            period, news = periods[skipped + place], 0
             while row < ends[i] and rows.periods[row] < period:
                 if not math.isnan(rows.losses[row]):
                     if used >= horizon:
@@ -132,7 +136,7 @@ def take_shapes(
                 row += 1
             size = _merge(window, size, new, news, period - span, spare)
             window, spare = spare, window
-            if size >= _LEAST_RESIDUALS:
+            if place >= 0 and size >= _LEAST_RESIDUALS:
                 last = used_rows[used - 1]
                 residuals, quantiles = window.residuals[:size], out.quantiles[place, series]
                 _fill_half(residuals[::-1], -1.0, horizon, knots, quantiles[::-1])

@@ -24,6 +24,13 @@ from pelve_storage.engine import SCHEMAS, RunWriter
 _DATE = pl.col("date")
 
 
+def _marked(rows: pl.DataFrame, marks: pl.DataFrame) -> pl.DataFrame:
+    if marks.is_empty():
+        return rows.with_columns(likely_errors=0)
+    rows = rows.join(marks, on=["date", "ticker"], how="left", maintain_order="left")
+    return rows.with_columns(pl.col("likely_errors").fill_null(0))
+
+
 def update_forecasts(
     writer: RunWriter,
     stored: StoredForecasts | None,
@@ -50,8 +57,9 @@ def update_forecasts(
     start, tickers = stored.first_needed(since), sorted(sectors)
     books = writer["portfolio_returns"].scan(start).rename({"portfolio": "ticker"})
     returns = books.sort("ticker", "date").collect()
+    codes = pl.Schema({"ticker": pl.Enum(tickers)})  # far smaller than strings
     readers: dict[str, tuple[Callable[[date, date], pl.DataFrame], int]] = {
-        "asset": (lambda a, b: panel.returns_table(tickers, a, b), len(tickers)),
+        "asset": (lambda a, b: panel.returns_table(tickers, a, b).cast(codes), len(tickers)),
         "portfolio": (lambda a, b: returns.filter(_DATE.is_between(a, b)), 1),
     }
     marks = {
@@ -72,16 +80,12 @@ def update_forecasts(
         )
         alone = level == "portfolio"
         for made, checkpoints in stored.steps(read, series, since, last, saved, alone=alone):
-            rows = made.with_columns(likely_errors=0)
-            if marks[level].height:
-                rows = made.join(
-                    marks[level], on=["date", "ticker"], how="left", maintain_order="left"
-                )
-                rows = rows.with_columns(pl.col("likely_errors").fill_null(0))
+            rows = _marked(made, marks[level])
             append(rows, level, "ticker")
             if level == "asset":
                 append(sector_forecasts(rows, panel, sectors, membership), "sector", "sector")
             reached = checkpoints
+            del made, rows  # the next step needs their memory
         new_states.append(reached.filter(start < _DATE).with_columns(level=pl.lit(level)))
     states.replace(pl.concat(new_states, how="diagonal"), start + timedelta(1))
 
