@@ -19,6 +19,7 @@ import pelve_frames as pf
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_expressions_and_lazy_frames_survive_plain_pickle():
     frame = pl.DataFrame(
         {"day": range(300), "x": np.exp(np.random.default_rng(0).normal(size=300))}
@@ -42,6 +43,7 @@ def test_expressions_and_lazy_frames_survive_plain_pickle():
         assert_frame_equal(result, frame.select(**expressions))
 
 
+@pytest.mark.slow
 def test_the_dask_recipe_gives_the_local_result(tmp_path):
     [recipe] = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/distributed.md").read_text(), re.DOTALL

@@ -94,6 +94,7 @@ def test_a_first_backfill_sends_no_history_but_shows_what_is_open(monitor):
     assert project("status", "--json").json["open_alerts"] == []
 
 
+@pytest.mark.slow
 def test_the_margin_stops_flapping(monitor):
     project, run = monitor
     run(CALM[:300])
@@ -152,6 +153,7 @@ def test_without_apprise_the_run_says_what_to_install(monitor, monkeypatch):
     assert "pip install apprise" in project("run").err
 
 
+@pytest.mark.slow
 def test_alerts_outlive_the_retention_time(monitor):
     project, run = monitor
     project.edit("[source]", "[store]\nkeep_days = 0\n[source]")

@@ -91,6 +91,7 @@ def test_show_exports_what_is_stored(project, tmp_path, suffix):
     assert project("show", "--output", tmp_path / "out.xls").status == 2
 
 
+@pytest.mark.slow
 def test_the_demo_runs_twice_and_overwrites_nothing(tmp_path):
     first, second = (pelve("demo", tmp_path / "demo") for _ in range(2))
     assert first.status == 0

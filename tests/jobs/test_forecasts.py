@@ -158,6 +158,7 @@ def test_show_and_the_report_lead_with_the_forecast(stored):
     assert sorted(ranked, key=lambda name: assets.index(f"<tr><td>{name}")) == ranked
 
 
+@pytest.mark.slow
 def test_each_breach_is_sent_once_with_its_size(stored, tmp_path, web, monkeypatch):
     monkeypatch.setenv("PELVE_ALERT_URLS", f"json://{web.address}")
     project = stored.copy(tmp_path)

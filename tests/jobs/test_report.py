@@ -25,6 +25,7 @@ def project(tmp_path_factory):
     return project
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_stores_numbers_and_works_offline(project):
     def latest(table):
         return project.table(table).filter(pl.col("date") == pl.max("date"), method="empirical")
@@ -61,6 +62,7 @@ def test_the_page_shows_the_stores_numbers_and_works_offline(project):
         )
 
 
+@pytest.mark.slow
 def test_the_page_fits_a_phone(project):
     with opened(project.folder / "report.html", width=380) as shown:
         assert shown.evaluate("document.documentElement.scrollWidth") <= 380
@@ -106,6 +108,7 @@ def test_without_results_the_command_names_the_next_step(tmp_path):
     assert "estimate.window_size" in project("report").err
 
 
+@pytest.mark.slow
 def test_the_plot_of_one_file_opens(tmp_path):
     random_prices("AB", 600).write_csv(tmp_path / "two.csv")
     assert pelve("estimate", tmp_path / "two.csv", "--plot", tmp_path / "two.html").status == 0

@@ -54,6 +54,7 @@ def test_running_again_changes_no_table(tmp_path):
     assert first == second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "portfolio", ['rebalance = "monthly"', 'rebalance = "never"', "replace = false"]
 )
@@ -66,6 +67,7 @@ def test_adding_days_equals_a_backfill(tmp_path, portfolio):
     assert_like_a_backfill(project, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -19,6 +19,7 @@ def clean(tmp_path):
     return project
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlap", [1, 2, 3, 4])
 def test_a_correction_in_a_short_overlap_is_no_split(tmp_path, clean, overlap):
     past = PRICES.filter(pl.col("date") < LAST)

@@ -128,6 +128,7 @@ def test_rounding_noise_restates_nothing(project, yahoo):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days_back", [0, 3, 10])
 @pytest.mark.parametrize("scale", [1, 0.5])
 def test_a_correction_is_restated_and_named(project, yahoo, days_back, scale):

@@ -185,6 +185,7 @@ def test_bad_arguments(options, message):
         multi_pelve([from_scipy(stats.norm())] * 2, 0.05, **options)
 
 
+@pytest.mark.slow
 def test_the_six_insurers_give_the_papers_findings(tmp_path, monkeypatch):
     """Light tails stay below e and the kinds agree; heavy ones pass 4 and the kinds part."""
     monkeypatch.setattr(sys, "argv", ["", "--picture", str(tmp_path / "p.png")])

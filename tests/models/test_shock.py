@@ -200,6 +200,7 @@ def test_refusals(call, error, message):
         call()
 
 
+@pytest.mark.slow
 def test_example_runs(tmp_path, monkeypatch, capsys):
     script, picture = Path(__file__).parents[2] / "examples/portfolio_shock.py", tmp_path / "p.png"
     monkeypatch.setattr(sys, "argv", [script.name, "--picture", str(picture)])

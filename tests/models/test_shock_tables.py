@@ -110,12 +110,14 @@ def assert_printed(table, printed, unit):
         assert found == near, (measure, column)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capital", FRECHET)
 def test_tables_1_and_2(capital):
     total = shock(capital, from_scipy(stats.beta(6, 5, -0.75, 1.25)), MixedLomax())
     assert_printed(total.frechet_asymptotics(LEVELS, tail_index=1.2), FRECHET[capital], 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capital", GUMBEL)
 def test_tables_3_and_4(capital):
     total = shock(capital, from_scipy(stats.beta(0.6, 0.5, -0.75, 1.25)), MixedWeibull())
