@@ -82,6 +82,7 @@ class StoredForecasts:
     ) -> tuple[list[pl.DataFrame], pl.DataFrame]:
         """The rows of each eps, and the checkpoints after those `saved`."""
         earliest = since - _longest_wait(max(self.horizons))
+        # Each horizon reads the returns again, so that they are not held while rows are stored.
         returns = read(self.first_needed(since), until)
         how: dict[str, Any] = {"model": self.model, "horizon": horizon, "alone": alone}
         made, reached = forecast_since(returns, self.eps, since=earliest, checkpoint=saved, **how)
