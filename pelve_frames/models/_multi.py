@@ -1,12 +1,13 @@
 """Multi-PELVE: one multiplier for many members (Laudagé and Sass)."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy.optimize import brentq
 
 from pelve_frames._core.checks import check_choice, check_number, check_probability
 from pelve_frames._core.member_weights import (
@@ -21,7 +22,7 @@ from pelve_frames.models._model import TailModel, check_model
 
 Models = Sequence[TailModel] | Mapping[Any, TailModel]
 
-_FIRST_INTERVALS = 16
+_FIRST_INTERVALS = 4
 # Minima closer together than this share of c are not told apart.
 _RESOLUTION = 2e-4
 _MOST_INTERVALS = 4000
@@ -38,64 +39,79 @@ def _named(models: Models) -> dict[Hashable, TailModel]:
     return named
 
 
-@dataclass(frozen=True)
 class _Members:
-    models: list[TailModel]
-    eps: float
-    var: Floats
+    """The members' reserves as functions of c. Results are arrays of multipliers by members."""
+
+    def __init__(self, models: Sequence[TailModel], eps: float) -> None:
+        self.eps = eps
+        self._models = [model._centred(eps) for model in models]
+        self._var = np.array([model.value_at_risk(eps) for model in self._models])
 
     def changes(self, multipliers: Floats) -> Floats:
-        """ES(c × eps) - VaR(eps), as multipliers by members."""
+        """ES(c × eps) - VaR(eps), which falls with c."""
         probs = np.minimum(multipliers * self.eps, 1.0)
-        return np.array([model._shortfalls(probs) for model in self.models]).T - self.var
+        return np.array([model._shortfalls(probs) for model in self._models]).T - self._var
 
-    def error_falls(self, multipliers: Floats, weights: Floats) -> Any:
-        """Whether the mean square error falls there; the slope of ES is (VaR - ES) / u."""
+    def changes_and_rates(self, multipliers: Floats) -> Floats:
+        """The changes, and c × (ES - VaR) at c × eps: minus their slope times c², which rises."""
         probs = np.minimum(multipliers * self.eps, 1.0 - 1e-12)
-        heights = np.array([model._quantiles(probs) for model in self.models]).T - self.var
+        heights = np.array([model._quantiles(probs) for model in self._models]).T - self._var
         changes = self.changes(multipliers)
-        return (changes * (heights - changes)) @ weights < 0
+        return np.array([changes, multipliers[:, None] * (changes - heights)])
 
 
-def _first_true(holds: Any, low: float, high: float) -> float:
-    """The least c that `holds`, by bisection, since the functions have kinks and flat parts."""
-    while high - low > 1e-13 * high:
-        middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high
+def _first_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Where a function that is positive at `low` stops being so, even if it then stays at 0."""
+    known = cache(lambda c: function(c) or -math.ulp(0))
+    if known(low) < 0 or known(high) > 0:  # rounding can put the root at either end
+        return low if known(low) < 0 else high
+    return float(brentq(known, low, high, xtol=1e-14, rtol=1e-14, maxiter=500))
 
 
-def _systemic(members: _Members, pelves: Floats, floor: float) -> float:
-    """The least c at which the total of the reserves, each at least `floor`, does not rise."""
+def _systemic(members: _Members, pelves: Floats, margins: Floats) -> float:
+    """The least c at which the total of the reserves does not rise.
 
-    def holds(c: float) -> bool:
-        shortfalls = members.var + members.changes(np.array([c]))[0]
-        return bool((np.maximum(shortfalls, floor) - np.maximum(members.var, floor)).sum() <= 0)
+    `margins` is how far each VaR is above the floor of a reserve.
+    """
 
-    if holds(1.0):
-        return 1.0
-    if pelves.max() == math.inf and not holds(1 / members.eps):
+    def rise(c: float) -> float:
+        changes = members.changes(np.array([c]))[0] + np.minimum(margins, 0)
+        return float(np.maximum(changes, -np.maximum(margins, 0)).sum())
+
+    if pelves.max() == math.inf and rise(1 / members.eps) > 0:
         return math.inf
-    return _first_true(holds, 1.0, min(pelves.max(), 1 / members.eps))
+    return _first_root(rise, 1.0, min(pelves.max(), 1 / members.eps))
 
 
-def _candidate_intervals(members: _Members, weights: Floats, low: float, high: float) -> Floats:
-    """Short intervals of c that together hold the least error, by branch and bound.
+def _local_minima(members: _Members, weights: Floats, low: float, high: float) -> list[float]:
+    """The local minima of the error that may be the least, by branch and bound.
 
-    Each change in reserve falls with c, so its values at an interval's ends bound its square.
+    Changes and rates are monotone in c, so their values at an interval's ends bound both the error
+    and its slope. The error falls where the weighted sum of change times rate is positive.
     """
     points = np.geomspace(low, high, _FIRST_INTERVALS + 1)
-    changes = members.changes(points)
+    values = members.changes_and_rates(points)
     while True:
+        changes, rates = values
         nearest = np.maximum(changes[1:], 0) + np.minimum(changes[:-1], 0)
         kept = nearest**2 @ weights <= (changes**2 @ weights).min() * (1 + 1e-9)
-        coarse = np.flatnonzero(kept & (points[1:] > points[:-1] * (1 + _RESOLUTION)))
-        if not coarse.size or kept.sum() > _MOST_INTERVALS:
-            intervals: Floats = np.column_stack([points[:-1], points[1:]])[kept]
-            return intervals
+        least = np.minimum(changes[1:] * rates[1:], changes[1:] * rates[:-1]) @ weights
+        most = np.maximum(changes[:-1] * rates[1:], changes[:-1] * rates[:-1]) @ weights
+        turning = kept & (least <= 0) & (most > 0)
+        coarse = np.flatnonzero(turning & (points[1:] > points[:-1] * (1 + _RESOLUTION)))
+        if not coarse.size or turning.sum() > _MOST_INTERVALS:
+            break
         middles = (points[coarse] + points[coarse + 1]) / 2
         points = np.insert(points, coarse + 1, middles)
-        changes = np.insert(changes, coarse + 1, members.changes(middles), axis=0)
+        values = np.insert(values, coarse + 1, members.changes_and_rates(middles), axis=1)
+
+    def fall(c: float) -> float:
+        return float(members.changes_and_rates(np.array([c])).prod(axis=0)[0] @ weights)
+
+    falls = (changes * rates) @ weights > 0
+    turns = np.flatnonzero(falls[:-1] & ~falls[1:])
+    inner = [_first_root(fall, *points[i : i + 2]) if kept[i] else points[i] for i in turns]
+    return [low] * (not falls[0]) + inner + [high] * bool(falls[-1])
 
 
 def _mse(members: _Members, pelves: Floats, weights: Floats) -> float:
@@ -103,17 +119,7 @@ def _mse(members: _Members, pelves: Floats, weights: Floats) -> float:
     low, high = np.minimum([pelves[weights > 0].min(), pelves[weights > 0].max()], 1 / members.eps)
     if high - low <= 1e-13 * high:
         return float(low)
-    points = np.unique(_candidate_intervals(members, weights, low, high))
-    falls = members.error_falls(points, weights)
-
-    def rises(c: float) -> bool:
-        return not members.error_falls(np.array([c]), weights)[0]
-
-    minima = [] if falls[0] else [points[0]]
-    minima += [
-        _first_true(rises, *points[i : i + 2]) for i in np.flatnonzero(falls[:-1] & ~falls[1:])
-    ]
-    minima += [points[-1]] if falls[-1] else []
+    minima = _local_minima(members, weights, low, high)
     errors = members.changes(np.array(minima)) ** 2 @ weights
     return float(minima[np.argmax(errors <= errors.min() * (1 + 1e-12))])
 
@@ -161,11 +167,11 @@ def multi_pelve(
         return float(pelves[shares > 0] @ shares[shares > 0])
     if kind == "worst_case":
         return float(pelves.max())
-    var = np.array([model.value_at_risk(eps) for model in named.values()])
-    members = _Members(list(named.values()), eps, var)
+    members = _Members(list(named.values()), eps)
     if kind == "mse":
         return _mse(members, pelves, shares)
-    return float(_systemic(members, pelves, 0.0 if g == "positive_part" else -math.inf))
+    var = np.array([model.value_at_risk(eps) for model in named.values()])
+    return _systemic(members, pelves, var if g == "positive_part" else np.full(var.size, math.inf))
 
 
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import cubature
+from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 
 from pelve_frames._core.types import Booleans, Floats
@@ -15,6 +14,11 @@ LEAST_PROB = 1e-100
 _STEP = math.log(16)
 _STEPS_TO_ZERO, _STEPS_TO_ONE = 100, 9
 _WORST_ERROR = 1e-7
+# The nodes include an interval's ends, so that a jump next to an end is noticed.
+_NODES = chebyshev.chebpts2(25)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1)).T
+_TO_MEAN = chebyshev.chebint(_TO_SERIES.T, lbnd=-1).sum(axis=0) / 2
+_MOST_HALVINGS, _MOST_INTERVALS = 50, 2000
 
 
 class UndefinedError(ValueError):
@@ -56,65 +60,95 @@ def newton_step(
 
 
 def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) -> float:
-    """The integral from the first edge to the last, where `size` is roughly that of |function|."""
-    # scipy asks for each point two or three times, and a model may solve an equation for each.
-    known: dict[float, float] = {}
+    """The integral from the first edge to the last, where `size` is roughly that of |function|.
 
-    def integrand(points: Floats) -> Floats:
-        wanted = points[:, 0].tolist()
-        if new := [x for x in wanted if x not in known]:
-            known.update(zip(new, function(np.array(new)).tolist(), strict=True))
-        return np.array([known[x] for x in wanted])
-
+    This is Clenshaw-Curtis quadrature, with one call of `function` for all the intervals that are
+    still rough. scipy's `cubature` makes several calls for each.
+    """
+    starts, widths = edges[:-1], np.diff(edges)
     total = error = 0.0
-    for ends in pairwise(edges[:, None]):
-        part = cubature(integrand, *ends, rtol=1e-10, atol=1e-11 * size, max_subdivisions=200)
-        total, error = total + float(part.estimate), error + float(part.error)
+    count = 0
+    for halvings in range(_MOST_HALVINGS + 1):
+        points = starts[:, None] + widths[:, None] * (_NODES + 1) / 2
+        values = function(points.ravel()).reshape(points.shape)
+        areas = widths * (values @ _TO_MEAN)
+        errors = widths * np.abs(values @ _TO_SERIES[:, -3:]).max(axis=1)
+        rough = errors > 1e-12 * size + 1e-11 * np.abs(areas)
+        count += 2 * int(rough.sum())
+        rough &= halvings < _MOST_HALVINGS and count <= _MOST_INTERVALS
+        total, error = total + areas[~rough].sum(), error + errors[~rough].sum()
+        if not rough.any():
+            break
+        starts, widths = starts[rough], widths[rough] / 2
+        starts, widths = np.append(starts, starts + widths), np.tile(widths, 2)
     if not error <= _WORST_ERROR * max(size, abs(total)):
         raise ValueError(
             "the model's VaR is too rough to integrate; "
             "pass a large sample of it through `from_sample`"
         )
-    return total
+    return float(total)
 
 
-def _mean_towards_zero(function: Callable[[Floats], Floats], start: float, steps: int) -> float:
+def _terms(function: Callable[[Floats], Floats], start: float, steps: int, cheap: bool) -> Floats:
+    """The integrand over log u at each step towards 0, for as long as it is finite and matters."""
+    shares = 16.0 ** -np.arange(steps + 1)
+    if cheap:
+        terms = function(start * shares) * shares
+    else:
+        terms = np.empty(0)
+        for share in shares:
+            terms = np.append(terms, function(np.array([start * share])) * share)
+            negligible = terms.size > 12 and abs(terms[-1]) < 1e-17 * np.abs(terms).max()
+            if negligible or not math.isfinite(terms[-1]):
+                break
+    terms = terms[np.logical_and.accumulate(np.isfinite(terms))]
+    matter = np.flatnonzero(np.abs(terms) > 1e-17 * np.abs(terms).max(initial=0))
+    return terms[: max(matter.max(initial=0) + 2, 13)]
+
+
+def _mean_towards_zero(
+    function: Callable[[Floats], Floats], start: float, steps: int, cheap: bool
+) -> float:
     """The mean over (0, `start`), or NaN if it does not converge.
 
     It is integrated over log u for at most `steps` steps. The rest is extrapolated from the rate at
     which the last terms decay.
     """
-    terms: list[float] = []
-    for step in range(steps + 1):
-        term = float(function(np.array([start / 16.0**step]))[0]) / 16.0**step
-        if not math.isfinite(term):
-            break
-        terms.append(term)
-        if step >= 12 and abs(term) < 1e-17 * max(map(abs, terms)):
-            break
-    size, rest = max(map(abs, terms), default=0.0), 0.0
-    if len(terms) < 3:
+    terms = _terms(function, start, steps, cheap)
+    if terms.size < 3:
         return math.nan
+    size, rest = float(np.abs(terms).max()), 0.0
     if abs(terms[-1]) > 1e-15 * size:
         earlier, rate = -np.diff(np.log(np.abs(terms[-3:]))) / _STEP
         rest = terms[-1] / rate
         if not (rate > 1e-9 and abs(rest * (earlier / rate - 1)) < _WORST_ERROR * size):
             return math.nan
-    edges = _STEP * np.unique(np.minimum([0, 1, 2, 4, 8, 16, 32, 64, steps], len(terms) - 1))
-    return rest + integrate(lambda s: function(start * np.exp(-s)) * np.exp(-s), edges, size)
+
+    # With u = start * exp(-t²) the nodes crowd at `start`, where a weight may have a cusp.
+    def integrand(t: Floats) -> Floats:
+        return 2 * t * np.exp(-t * t) * function(start * np.exp(-t * t))
+
+    edges = np.unique(np.minimum([0, 1, 4, 9, 16, 32, 64, steps], terms.size - 1))
+    return rest + integrate(integrand, np.sqrt(_STEP * edges), size)
 
 
-def tail_mean(function: Callable[[Floats], Floats], eps: float, name: str) -> float:
-    """The mean over (0, `eps`) of a function of u, which may be unbounded at 0 and 1."""
+def tail_mean(
+    function: Callable[[Floats], Floats], eps: float, name: str, *, cheap: bool = False
+) -> float:
+    """The mean over (0, `eps`) of a function of u, which may be unbounded at 0 and 1.
+
+    A `cheap` function is probed down to 1e-120 of `eps` in one call, so that no rare loss is
+    missed. Any other is probed only until it stops mattering.
+    """
     with np.errstate(all="ignore"):
         if eps < 1:
-            mean = _mean_towards_zero(function, eps, _STEPS_TO_ZERO)
+            mean = _mean_towards_zero(function, eps, _STEPS_TO_ZERO, cheap)
         else:
-            gains = _mean_towards_zero(lambda u: function(1 - u), 0.5, _STEPS_TO_ONE)
-            mean = (_mean_towards_zero(function, 0.5, _STEPS_TO_ZERO) + gains) / 2
+            gains = _mean_towards_zero(lambda u: function(1 - u), 0.5, _STEPS_TO_ONE, cheap)
+            mean = (_mean_towards_zero(function, 0.5, _STEPS_TO_ZERO, cheap) + gains) / 2
     if not math.isfinite(mean):
         raise ValueError(
-            f"{name} is infinite, or rests on outcomes too rare for the model to resolve; "
+            f"{name} rests on outcomes too rare for the model to resolve, or is infinite; "
             "use a lighter tail, a lower order or a larger `eps`"
         )
     return float(mean)
