@@ -104,3 +104,20 @@ def test_a_sector_s_interval_ignores_other_sectors():
 
     assert interval(london).height > 300
     assert_frame_equal(interval(london | STOCKS), interval(london))
+
+
+@pytest.mark.parametrize("foreign", [{"SAP.DE": "XETR"}, {"7203.T": "XTKS"}, {"BTC-USD": "24/7"}])
+def test_a_lone_foreign_member_s_interval_ignores_other_markets_and_later_listings(foreign):
+    cut = date(2023, 9, 1)
+    newcomers = {"N1.DE": "XETR", "N2.DE": "XETR", "N3.T": "XTKS", "ETH-USD": "24/7"}
+    sectors = dict.fromkeys(STOCKS, "US") | dict.fromkeys(foreign | newcomers, "abroad")
+
+    def interval(*prices):
+        rows = pf.sector_pelve_interval(pl.concat(prices), sectors, window_size=WINDOW)
+        return rows.filter(pl.col("date") <= cut)
+
+    alone, mixed = interval(market(foreign)), interval(market(foreign | STOCKS))
+    assert alone.filter(sector="abroad")["std_error"].count() > 250
+    assert_frame_equal(mixed.filter(sector="abroad"), alone.filter(sector="abroad"))
+    listed_later = market(newcomers).filter(pl.col("date") > cut)
+    assert_frame_equal(interval(market(foreign | STOCKS), listed_later), mixed)
