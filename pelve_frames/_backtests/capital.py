@@ -89,7 +89,7 @@ def capital_impact(
         raise ValueError("`membership` applies to sectors; pass `sectors` too")
     history, values = read_losses(frame, losses)
     if sectors is not None and (history.key != "ticker" or history.rows["date"].dtype != pl.Date):
-        raise ValueError("`sectors` needs a `frame` with a `ticker` column and calendar dates")
+        raise ValueError("`sectors` needs a `frame` with a `ticker` column and daily dates")
     scales = history.scales(volatility)
 
     def measures(rows: slice) -> dict[str, Floats]:

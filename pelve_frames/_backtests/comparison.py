@@ -12,7 +12,7 @@ from pelve_frames._backtests.historical import estimates, for_next_day
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
 from pelve_frames._backtests.user_forecasts import joined, read_forecasts
-from pelve_frames._backtests.verdicts import SIGNIFICANCE, plural
+from pelve_frames._backtests.verdicts import SIGNIFICANCE, in_own_unit, plural
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame
@@ -104,7 +104,7 @@ def compare_forecasters(
 
     The result has a row for each, best first: `forecaster`, `days`, the mean FZ0 `score` (lower is
     better), its `difference` from the empirical score, Diebold and Mariano's `statistic` and
-    `p_value`, and a `verdict`. A panel's scores are summed by day before the test.
+    `p_value`, and a `verdict`. A panel's scores are summed by day, or bar, before the test.
 
     Parameters
     ----------
@@ -146,8 +146,7 @@ def compare_forecasters(
             scores[_ADAPTIVE] = np.where(np.isnan(own), scores[_BASELINE], own)
         else:
             uncovered = 0
-    dates = history.rows["date"].filter(pl.Series(common))
-    day_of_row = dates.unique().sort().search_sorted(dates).to_numpy().astype(np.int64)
+    day_of_row = history.calendar(common).searchsorted(history.days[common])
     counts, baseline = np.bincount(day_of_row).astype(float), scores[_BASELINE][common]
 
     rows: list[tuple[object, ...]] = []
@@ -165,5 +164,5 @@ def compare_forecasters(
         needed = least_samples(options.eps / _BASEL_MULTIPLIER)
         verdict = f"Not tested: VaR at eps / 2.5 needs a window of {needed:,} days."
         rows.append((_FIXED, 0, None, None, None, None, verdict))
-    table = pl.DataFrame(rows, _SCHEMA, orient="row")
+    table = in_own_unit(pl.DataFrame(rows, _SCHEMA, orient="row"), history.intraday)
     return table.sort("score", nulls_last=True, maintain_order=True)

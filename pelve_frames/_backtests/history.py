@@ -1,29 +1,38 @@
 """The series to be backtested, each in order of date."""
 
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from numbers import Integral
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns, checked_floats
-from pelve_frames._core.long_frames import LongFrame, loss_column
+from pelve_frames._core.long_frames import LongFrame, is_intraday, loss_column
 from pelve_frames._core.threads import map_slices
-from pelve_frames._core.types import Column, Floats, Frame, Integers
+from pelve_frames._core.types import Booleans, Column, Floats, Frame, Integers
 from pelve_frames._expressions.build import to_expression
 from pelve_frames._expressions.filtered import to_scales
 
 Start = date | int | None
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class History(LongFrame):
     @classmethod
-    def from_frame(cls, frame: Frame, columns: Sequence[str], argument: str = "frame") -> "History":
+    def from_frame(
+        cls,
+        frame: Frame,
+        columns: Sequence[str],
+        argument: str = "frame",
+        intraday: bool | None = None,
+    ) -> "History":
         """`columns` must be there. The others are kept too, since a volatility may use them."""
         schema = check_columns(argument, frame, ("date", *columns))
-        key = [key for key in ("ticker", "portfolio") if key in schema][:1]
-        return cls.read(argument, frame, ["date", *key], schema.names(), day_numbers=True)
+        keys = ["date", *[key for key in ("ticker", "portfolio") if key in schema][:1]]
+        stamps = is_intraday(frame, keys) if intraday is None else intraday
+        return cls.read(argument, frame, keys, schema.names(), day_numbers=True, timestamps=stamps)
 
     @property
     def keys(self) -> list[str]:
@@ -32,6 +41,15 @@ class History(LongFrame):
     @property
     def days(self) -> Integers:
         return self.rows["date"].to_physical().cast(pl.Int64).to_numpy()
+
+    def calendar(self, wanted: Booleans) -> Integers:
+        """The `days` of the wanted rows, rising. A bar is given by the last of its timestamps."""
+        dates = self.rows["date"].filter(pl.Series(wanted)).unique().sort()
+        days: Integers = dates.to_physical().cast(pl.Int64).to_numpy()
+        if not self.intraday:
+            return days
+        stamps, bars = self.bars
+        return days[np.diff(bars[stamps.searchsorted(days)], append=bars.size) > 0]
 
     def scales(self, volatility: Column | None) -> Floats | None:
         """The volatility that each row forecasts for the next."""
@@ -53,7 +71,9 @@ class History(LongFrame):
         if self.rows["date"].dtype == pl.Date and isinstance(start, date):
             day = start.date() if isinstance(start, datetime) else start
             return (day - date(1970, 1, 1)).days
-        if self.rows["date"].dtype != pl.Date and isinstance(start, Integral):
+        if self.intraday and isinstance(start, date):
+            return _first_stamp(self.rows["date"], start)
+        if self.rows["date"].dtype.is_integer() and isinstance(start, Integral):
             return int(start)
         raise TypeError(
             f"`start` must be like the values of `date`, such as {self.rows['date'][0]!r}, "
@@ -63,6 +83,20 @@ class History(LongFrame):
     def columns(self, function: Callable[[slice], Mapping[str, Floats]]) -> dict[str, Floats]:
         """Call `function` on the rows of each series, and concatenate the arrays that it gives."""
         return concatenated(map_slices(function, self.slices))
+
+
+def _first_stamp(stamps: pl.Series, start: date) -> int:
+    """The first timestamp from `start` on. Without a zone, `start` is in that of the column."""
+    if not isinstance(start, datetime):
+        reached = stamps.dt.date() >= start
+    elif start.utcoffset() is None:
+        reached = stamps.dt.replace_time_zone(None).dt.cast_time_unit("us") >= start
+    elif cast(pl.Datetime, stamps.dtype).time_zone:
+        reached = stamps.dt.epoch("us") >= (start - _EPOCH) // timedelta(microseconds=1)
+    else:
+        raise TypeError(f"`start` has a time zone but `date` has none; leave it out of {start!r}")
+    later = stamps.to_physical().filter(reached).to_numpy()
+    return int(later.min(initial=np.iinfo(np.int64).max))
 
 
 def concatenated(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from pelve_frames._backtests.historical import FORECASTS
 from pelve_frames._backtests.history import History, Start, read_losses
@@ -15,16 +14,13 @@ from pelve_frames._core.checks import check_count, check_eps, to_floats
 from pelve_frames._core.types import Floats, Frame, Integers
 from pelve_frames._forecasts.options import WINDOW_SIZE, check_horizon
 
-# Not in "day 757", which names a day.
-_DAY = r"\bday(s\b|[,.]| [a-z])"
-
 
 def _periods(history: History, losses: Floats, horizon: int) -> Integers:
     """The rows of periods that do not overlap, by period and day. Missing losses are passed over.
 
     Each series begins on a multiple of `horizon` in the panel's calendar, so that periods align.
     """
-    in_step = (history.rows["date"].rank("dense").to_numpy() - 1) % horizon == 0
+    in_step = history.calendar(np.ones(losses.size, bool)).searchsorted(history.days) % horizon == 0
     periods = []
     for series in history.slices:
         # The first row has no forecast made before it.
@@ -35,13 +31,6 @@ def _periods(history: History, losses: Floats, horizon: int) -> Integers:
         rows = rows[openings[0] if openings.size else 0 :]
         periods.append(rows[: rows.size - rows.size % horizon].reshape(-1, horizon))
     return np.concatenate(periods)
-
-
-def _in_periods(table: pl.DataFrame, horizon: int) -> pl.DataFrame:
-    """The tests count days, each of which is here a whole period."""
-    return table.with_columns(
-        pl.col("verdict").str.replace_all(_DAY, f"{horizon}-day period${{1}}")
-    )
 
 
 def score_made(
@@ -71,11 +60,7 @@ def score_made(
     def forecasts_of(series: slice) -> dict[str, Floats]:
         return dict(zip(FORECASTS, forecasts[:, series], strict=True))
 
-    result = score(history, totals, forecasts_of, eps, window_size, start)
-    if horizon == 1:
-        return result
-    tests, summary = _in_periods(result.tests, horizon), _in_periods(result.summary, horizon)
-    return replace(result, tests=tests, summary=summary)
+    return score(history, totals, forecasts_of, eps, window_size, start, horizon)
 
 
 def backtest_stored(

@@ -15,7 +15,7 @@ class Backtest:
         A row for each scored day: `date`, `ticker` in a panel, `loss`, the forecasts
         `value_at_risk`, `expected_shortfall`, `pelve` and `pelve_value_at_risk`, `breach`, and
         the e-processes `es_gree`, `es_grel`, `es_grem`, `pelve_gree`, `pelve_grel`, `pelve_grem`.
-        With a `horizon`, a row is a period, dated by its last day.
+        With a `horizon`, a row is a period, dated by its last day. On intraday data it is a bar.
     tests
         A row for each series and test: `ticker` in a panel, `test`, `days`, `observed`,
         `expected`, `statistic`, `p_value`, `outcome` and `verdict`.

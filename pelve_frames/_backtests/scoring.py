@@ -12,9 +12,15 @@ from pelve_frames._backtests.history import History, Start, concatenated
 from pelve_frames._backtests.pooling import Pool
 from pelve_frames._backtests.registry import TESTS
 from pelve_frames._backtests.result import Backtest
-from pelve_frames._backtests.verdicts import RESULT_SCHEMA, ScoredSeries, TestResult, untested
+from pelve_frames._backtests.verdicts import (
+    RESULT_SCHEMA,
+    ScoredSeries,
+    TestResult,
+    in_own_unit,
+    untested,
+)
 from pelve_frames._core.threads import map_slices
-from pelve_frames._core.types import Floats
+from pelve_frames._core.types import Floats, Integers
 
 _E_PROCESSES = [f"{measure}_{rule}" for measure in ("es", "pelve") for rule in RULES]
 _NUMBERS = ["loss", *FORECASTS, *_E_PROCESSES]
@@ -32,10 +38,11 @@ def score(
     eps: float,
     window_size: int,
     start: Start,
+    horizon: int = 1,
 ) -> Backtest:
-    """`forecasts_of` gives all of `FORECASTS` for the rows of one series."""
+    """`forecasts_of` gives all of `FORECASTS` for the rows of one series, each `horizon` long."""
     days, first_day = history.days, history.first_day(start)
-    dated = history.rows["date"].dtype == pl.Date
+    date_type = history.rows["date"].dtype
     is_scored = np.zeros(days.size, np.bool_)
 
     def score_series(rows: slice) -> tuple[dict[str, Any], ScoredSeries, list[TestResult]]:
@@ -54,7 +61,7 @@ def score(
             arrays = [array[known[first:]] for array in arrays]
         columns: dict[str, Any] = dict(zip(_NUMBERS, arrays, strict=True))
         inputs = (columns[name] for name in ("loss", *FORECASTS, "es_grem", "pelve_grem"))
-        series = ScoredSeries(eps, dated, days[rows][known], *inputs)
+        series = ScoredSeries(eps, date_type, days[rows][known], *inputs)
         return columns | {"breach": series.breach}, series, _run_tests(series)
 
     parts, series, results = zip(*map_slices(score_series, history.slices), strict=True)
@@ -64,7 +71,9 @@ def score(
     if history.key:
         owners = np.arange(len(series)).repeat(len(TESTS))
         tests.insert_column(0, history.names.gather(owners))
-    return Backtest(forecasts, tests, _summary(series, results, keys["date"]), eps)
+    summary = _summary(series, results, history.calendar(is_scored))
+    tests, summary = (in_own_unit(table, history.intraday, horizon) for table in (tests, summary))
+    return Backtest(forecasts, tests, summary, eps)
 
 
 def _run_tests(series: ScoredSeries) -> list[TestResult]:
@@ -81,13 +90,13 @@ def _to_frame(results: Sequence[TestResult]) -> pl.DataFrame:
 
 
 def _summary(
-    series: Sequence[ScoredSeries], results: Sequence[Sequence[TestResult]], dates: pl.Series
+    series: Sequence[ScoredSeries], results: Sequence[Sequence[TestResult]], calendar: Integers
 ) -> pl.DataFrame:
     by_test = list(zip(*results, strict=True))
     tested = [[result for result in own if result.outcome != "untested"] for own in by_test]
     pooled = results[0]
     if len(series) > 1:
-        pool = Pool(series, dates.unique().sort().to_physical().cast(pl.Int64).to_numpy())
+        pool = Pool(series, calendar)
         pooled = [
             test.pooled(pool, own) if own else every[0]
             for test, own, every in zip(TESTS.values(), tested, by_test, strict=True)

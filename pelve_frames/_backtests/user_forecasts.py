@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 def joined(history: History, frame: Frame, columns: Sequence[str], argument: str) -> History:
     """The keys of `history`, with the `columns` of another frame beside them."""
-    given = History.from_frame(frame, columns, argument)
+    given = History.from_frame(frame, columns, argument, history.intraday)
     keys = history.rows.select(history.keys)
     if given.rows.select(given.keys).schema != keys.schema:
         raise ValueError(f"`{argument}` must have the same keys as `frame`: {dict(keys.schema)}")

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import polars as pl
 from scipy import special
 
 from pelve_frames._backtests.verdicts import (
@@ -98,6 +99,8 @@ def christoffersen(series: ScoredSeries) -> TestResult:
 def traffic_light(series: ScoredSeries) -> TestResult:
     """The statistic is the chance of at most this many breaches; the p-value, of at least."""
     days, eps = series.breach.size, series.eps
+    if series.date_type == pl.Datetime:
+        return untested("Basel's zones are for a year of daily forecasts, not intraday ones", days)
     if days < _BASEL_DAYS:
         return untested(f"the zones need {_BASEL_DAYS} days, and there are {days}", days)
     breaches = int(np.count_nonzero(series.breach[-_BASEL_DAYS:]))

@@ -1,7 +1,6 @@
 """What a test is given, what it reports, and the wording that the tests share."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -13,6 +12,9 @@ SIGNIFICANCE = 0.05
 # With fewer breaches expected, a test rejects a true forecast far more or less often than 5%.
 FEW_EXPECTED = 10
 
+# Not in "day 757", which names a day.
+_DAY = r"\bday(s\b|[,.]| [a-z])"
+
 Outcome = Literal["pass", "warning", "reject", "descriptive", "untested"]
 
 
@@ -21,8 +23,8 @@ class ScoredSeries:
     """The days of one series that have a loss and a VaR. Other forecasts are NaN where absent."""
 
     eps: float
-    dated: bool  # whether `days` count from 1970-01-01, or are the user's own day numbers
-    days: Integers
+    date_type: pl.DataType  # Date, Datetime for intraday bars, or Int64 for day numbers
+    days: Integers  # the physical values of that type
     loss: Floats
     var: Floats
     es: Floats
@@ -36,7 +38,9 @@ class ScoredSeries:
         return self.loss > self.var
 
     def day_name(self, day: int) -> str:
-        return str(date(1970, 1, 1) + timedelta(int(day))) if self.dated else f"day {day}"
+        if self.date_type.is_integer():
+            return f"day {day}"
+        return str(pl.Series([int(day)]).cast(self.date_type).item())
 
 
 class TestResult(NamedTuple):
@@ -58,6 +62,14 @@ RESULT_SCHEMA = pl.Schema(
         **dict.fromkeys(("outcome", "verdict"), pl.String()),
     }
 )
+
+
+def in_own_unit(table: pl.DataFrame, intraday: bool, horizon: int = 1) -> pl.DataFrame:
+    """The tests count rows and call them days. Reword the verdicts where a row is no day."""
+    unit = "bar" if intraday else "day"
+    if horizon > 1:
+        unit = f"{horizon}-{unit} period"
+    return table.with_columns(pl.col("verdict").str.replace_all(_DAY, f"{unit}${{1}}"))
 
 
 def untested(reason: str, days: int = 0) -> TestResult:

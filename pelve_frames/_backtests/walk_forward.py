@@ -39,8 +39,10 @@ def backtest(
     Parameters
     ----------
     frame
-        `date` (dates, or day numbers) and `return`, in any order of rows. A column `ticker`, or
-        else `portfolio`, makes it a panel.
+        `date` (dates, timestamps or day numbers) and `return`, in any order of rows. A column
+        `ticker`, or else `portfolio`, makes it a panel. If a series has several timestamps on one
+        date, the data are intraday: `date` keeps its type, whatever counts days counts bars, and
+        the traffic light is not tested. Otherwise timestamps are read as their dates.
     window_size, eps, method, min_samples
         As in `rolling_tail`. The e-processes set their stakes from `window_size` days too.
     volatility
@@ -52,7 +54,8 @@ def backtest(
         Read losses from the column `loss`, or from `return` if there is none.
     start
         The first day that is scored, on which the e-processes begin. Earlier rows only feed
-        forecasts and stakes. Without a filter, only the last two windows of them matter.
+        forecasts and stakes. Without a filter, only the last two windows of them matter. On
+        intraday data it is a date or a datetime, by default in the time zone of `date`.
     model
         Test this model of `forecast`. It excludes `method`, `volatility`, `fixed_pelve` and
         `min_samples`. `window_size` is the window of "ewma" and "historical".

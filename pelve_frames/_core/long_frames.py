@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,15 @@ def as_dates(name: str, column: str, schema: pl.Schema) -> pl.Expr:
         )
     dates = pl.col(column)
     return dates.dt.date() if schema[column] == pl.Datetime else dates.cast(pl.Date)
+
+
+def is_intraday(frame: Frame, keys: Sequence[str]) -> bool:
+    """Whether some series has two timestamps on one date, in the column's own time zone."""
+    if frame.collect_schema()["date"] != pl.Datetime:
+        return False
+    dates = pl.struct(pl.col("date").dt.date(), *(key for key in keys if key != "date"))
+    more_stamps = pl.struct(keys).n_unique() > dates.n_unique()
+    return bool(frame.lazy().select(more_stamps).collect().item())
 
 
 def loss_column(frame: Frame, losses: bool) -> str:
@@ -50,18 +60,22 @@ class LongFrame:
         columns: Sequence[str],
         *,
         day_numbers: bool = False,
+        timestamps: bool = False,
         allow_empty: bool = False,
     ) -> Self:
         """Keep `keys` and `columns`, and refuse null keys and repeated dates within a series.
 
         `keys` are "date", the column that names the series, or both. Names become strings, and
-        dates become Date or, with `day_numbers`, may be integers.
+        dates become Date or, with `day_numbers`, may be integers. With `timestamps`, a Datetime
+        stays as it is.
         """
         schema = check_columns(argument, frame, [*keys, *columns])
         key, dated = next((key for key in keys if key != "date"), None), "date" in keys
         casts = [pl.col(key).cast(pl.String)] if key else []
         if day_numbers and schema["date"].is_integer():
             casts.append(pl.col("date").cast(pl.Int64))
+        elif timestamps and schema["date"] == pl.Datetime:
+            casts.append(pl.col("date"))
         elif dated:
             casts.append(as_dates(argument, "date", schema))
         others = pl.exclude(*keys, *(schema.keys() - columns))
@@ -87,6 +101,28 @@ class LongFrame:
         hint = "" if key else ", or tell the series apart by a `ticker` column"
         result.refuse(repeated, "more than one row", f"keep one{hint}")
         return result
+
+    @property
+    def intraday(self) -> bool:
+        return self.rows["date"].dtype == pl.Datetime
+
+    @cached_property
+    def bars(self) -> tuple[Integers, Integers]:
+        """The distinct timestamps as integers, rising, and the number of the bar that each is in.
+
+        Series may stamp one bar at slightly different times. So a new bar begins only when a series
+        has a second row, which depends on earlier timestamps alone.
+        """
+        stamps, places = np.unique(self.rows["date"].to_physical().to_numpy(), return_inverse=True)
+        previous = np.roll(places, 1)
+        previous[[rows.start for rows in self.slices]] = -1
+        latest_previous = np.full(stamps.size, -1)
+        np.maximum.at(latest_previous, places, previous)
+        begins, first = np.zeros(stamps.size, np.int64), 0
+        for place, before in enumerate(latest_previous.tolist()):
+            if before >= first:
+                begins[place], first = 1, place
+        return stamps, begins.cumsum()
 
     def refuse(self, wrong: Booleans, what: str, fix: str) -> None:
         """If any row is `wrong`, raise a ValueError that names the first by series and date."""

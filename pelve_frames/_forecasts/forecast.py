@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns, checked_floats
-from pelve_frames._core.long_frames import LongFrame, loss_column
+from pelve_frames._core.long_frames import LongFrame, is_intraday, loss_column
 from pelve_frames._core.types import Floats, Frame, Integers, Model
 from pelve_frames._forecasts.filtering import Filters
 from pelve_frames._forecasts.options import ForecastOptions
@@ -21,7 +21,8 @@ def read_series(
     column = loss_column(frame, losses)
     schema = check_columns("frame", frame, ("date", column))
     keys = ["date", *[key for key in ("ticker", "portfolio") if key in schema][:1]]
-    read = LongFrame.read("frame", frame, keys, [column], day_numbers=True, allow_empty=allow_empty)
+    how = {"day_numbers": True, "timestamps": is_intraday(frame, keys), "allow_empty": allow_empty}
+    read = LongFrame.read("frame", frame, keys, [column], **how)
     values = checked_floats(read.rows[column])
     return read, values if losses else 0.0 - values
 
@@ -70,8 +71,9 @@ def forecast(
     Parameters
     ----------
     frame
-        `date` (dates, or day numbers) and daily `return`, in any order of rows. A column `ticker`,
-        or else `portfolio`, makes it a panel. Missing returns are passed over.
+        `date` (dates, timestamps or day numbers) and `return`, in any order of rows. A column
+        `ticker`, or else `portfolio`, makes it a panel. Missing returns are passed over. On
+        intraday data each bar counts as a day, and no model knows the time of day.
     eps
         The tail probability, from 0.001 (0.002 for "ewma" and "historical") to 0.5.
     model

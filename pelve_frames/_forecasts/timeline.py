@@ -44,12 +44,17 @@ class Timeline:
     @classmethod
     def of(cls, frame: LongFrame, losses: Floats) -> "Timeline":
         dates = frame.rows["date"]
+        edges = np.array([0, *(rows.stop for rows in frame.slices)], np.int64)
+        if frame.intraday:
+            # Bars are read as successive weekdays. Each timestamp keeps a place of its own, so that
+            # no series sees another's later return.
+            stamps, bars = frame.bars
+            return cls(losses, edges, bars * 7 // 5, stamps.searchsorted(dates.to_physical()))
         if dates.dtype == pl.Date:
             days = dates.to_physical().cast(pl.Int64).to_numpy()
         else:
             # Day numbers may be in any unit, so they are read as successive weekdays.
             days = (dates.rank("dense").cast(pl.Int64).to_numpy() - 1) * 7 // 5
-        edges = np.array([0, *(rows.stop for rows in frame.slices)], np.int64)
         return cls(losses, edges, *_distinct(days))
 
     @property
