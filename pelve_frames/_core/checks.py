@@ -106,11 +106,6 @@ def check_columns(name: str, frame: object, columns: Collection[str]) -> pl.Sche
     return schema
 
 
-def check_same_length(name: str, other: pl.Series, series: pl.Series) -> None:
-    if len(other) != len(series):
-        raise ValueError(f"`{name}` has {len(other)} rows, but {series.name!r} has {len(series)}")
-
-
 def check_magnitude(values: Floats, name: str) -> None:
     if not values.size:
         return
@@ -130,7 +125,9 @@ def check_magnitude(values: Floats, name: str) -> None:
 def checked_floats(series: pl.Series) -> Floats:
     """`to_floats`, refusing values that are infinite or too large to compute with."""
     values = to_floats(series)
-    check_magnitude(values, series.name)
+    # polars finds the extremes several times faster than numpy does among NaN.
+    column = pl.Series(values)
+    check_magnitude(np.array([column.min(), column.max()], np.float64), series.name)
     return values
 
 

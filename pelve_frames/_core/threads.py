@@ -1,13 +1,18 @@
 """Run kernels on as many threads as polars uses."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import polars as pl
 
 T = TypeVar("T")
+
+# With fewer values than this, starting a thread takes about as long as it saves.
+_LEAST_VALUES_PER_THREAD = 50_000
 
 
 def map_slices(work: Callable[[slice], T], slices: Sequence[slice]) -> list[T]:
@@ -22,3 +27,23 @@ def in_parallel(work: Callable[[slice], None], count: int, most: int | None = No
     """Call `work` on equal slices of `range(count)`, each at most `most` long."""
     size = max(1, min(math.ceil(count / pl.thread_pool_size()), most or count))
     map_slices(work, [slice(start, min(start + size, count)) for start in range(0, count, size)])
+
+
+@cache
+def _turns() -> threading.BoundedSemaphore:
+    return threading.BoundedSemaphore(pl.thread_pool_size())
+
+
+def share_rows(kernel: Callable[[int, int], None], rows: int, values: int) -> None:
+    """Call `kernel(first, end)` on parts of the `rows` that are computed from `values` values.
+
+    polars may call several expressions at once, so the kernels take turns: no more of them run
+    than polars has threads. A kernel must not call polars, whose threads may all be waiting here.
+    """
+
+    def take_turn(part: slice) -> None:
+        with _turns():
+            kernel(part.start, part.stop)
+
+    parts = max(1, min(pl.thread_pool_size(), rows, max(rows, values) // _LEAST_VALUES_PER_THREAD))
+    map_slices(take_turn, [slice(rows * i // parts, rows * (i + 1) // parts) for i in range(parts)])

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
 from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.threads import share_rows
 from pelve_frames._core.types import Floats, Method
 
 
@@ -20,6 +21,23 @@ class Estimator(Protocol):
         """The smallest tail probability used. A window needs at least `1 / eps` values."""
 
     def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]: ...
+
+
+def slide(
+    kernel: Callable[..., None],
+    values: Floats,
+    sign: float,
+    share: float,
+    spans: Spans,
+    *arguments: object,
+) -> None:
+    """Run a `sliding_kernel` on all the rows of `spans`, shared among threads."""
+    values = read_only(values)
+
+    def part(first: int, end: int) -> None:
+        kernel(values, sign, share, first, end, *spans[1:], *arguments)
+
+    share_rows(part, spans.rows, values.size)
 
 
 @dataclass(frozen=True)
@@ -48,5 +66,4 @@ class SlidingEstimator:
         self, kernel: Callable[..., None], values: Floats, spans: Spans, share: float, *own: object
     ) -> None:
         """Call a `sliding_kernel`, with its `own` arguments after those that all of them take."""
-        smoothed = self.method == "smoothed"
-        kernel(read_only(values), self.sign, share, *spans, self.eps, smoothed, *own)
+        slide(kernel, values, self.sign, share, spans, self.eps, self.method == "smoothed", *own)

@@ -8,6 +8,7 @@ import numpy as np
 from pelve_frames._core.checks import check_choice, check_number
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.threads import share_rows
 from pelve_frames._core.types import MEASURES, Dependence, Floats
 from pelve_frames._estimators.tail import Tail
 
@@ -75,7 +76,12 @@ class Interval:
         var, pelve, share = results["value_at_risk"], results["pelve"], 0.1 + 5.0 * self.eps
         tail.run(slide_variance, values, spans, share, var, pelve, variances, influence)
         if serial:
-            serial_variances(read_only(values), tail.sign, *spans.edges(), influence, variances)
+            values, by_row = read_only(values), (*spans.edges(), influence, variances)
+
+            def lengthen(first: int, end: int) -> None:
+                serial_variances(values, tail.sign, *(array[first:end] for array in by_row))
+
+            share_rows(lengthen, spans.rows, values.size)
         std_error = results["std_error"] = np.sqrt(variances, out=variances)
         results["lower"], results["upper"] = bounds(pelve, std_error, self.eps, self.confidence)
         results.update(zip(INFLUENCE, influence.T, strict=True))

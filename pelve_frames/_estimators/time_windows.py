@@ -1,15 +1,17 @@
 """Turn a window of time, such as "2y", into ranges of rows."""
 
 from datetime import timedelta
+from typing import cast
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.spans import Spans, first_rows, read_only
 from pelve_frames._core.types import Closed, Integers
 
-# From this many rows on, `_earlier_by_months` is faster than polars' `offset_by`.
-_MANY_ROWS = 2000
+# The calendar repeats every 400 years.
+_DAYS_IN_CYCLE = 146_097
+_TICKS_IN_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
 def check_duration(window_size: object) -> str:
@@ -45,29 +47,19 @@ def _earlier(times: pl.Series, duration: str) -> Integers:
 
 
 def _earlier_by_months(times: pl.Series, duration: str) -> Integers:
-    """A faster `_earlier` for sorted times without a zone.
-
-    Going back by whole months shifts all times within a calendar month by the same amount, so
-    polars is asked once a month. The exceptions are the 29th to 31st where the earlier month has
-    no such day; for those rows polars is asked directly.
-    """
-    moments, ticks = times.to_numpy(), times.to_physical().to_numpy()
-    first, last = moments[[0, -1]].astype("datetime64[M]")
-    if (last - first).astype(int) > len(times) // 4:
+    """A faster `_earlier` for times without a zone, where all times of a day shift alike."""
+    ticks = times.to_physical().to_numpy()
+    day = _TICKS_IN_DAY[cast(pl.Datetime, times.dtype).time_unit]
+    first, last = ticks.min() // day, ticks.max() // day
+    count = min(last - first + 1, _DAYS_IN_CYCLE)
+    if count > len(times) // 2:
         return _earlier(times, duration)
-    months = pl.Series(np.arange(first, last + 2).astype(moments.dtype))
-    begins = months.to_physical().to_numpy()
-    shifts = _earlier(months, duration) - begins
-    edges = np.searchsorted(ticks, begins)
-    earlier: Integers = np.repeat(shifts[:-1], np.diff(edges))
+    days = ticks.min() + day * np.arange(count)
+    shifts = _earlier(pl.Series(days).cast(times.dtype), duration) - days
+    places = ticks // day
+    places -= first
+    earlier: Integers = np.resize(shifts, last - first + 1)[places]
     earlier += ticks
-    # A month maps to a shorter one exactly when the month after it has a more negative shift.
-    shorter = np.flatnonzero(shifts[1:] < shifts[:-1])
-    day = np.timedelta64(1, "D").astype(moments.dtype.str.replace("M", "m")).astype(np.int64)
-    starts = np.searchsorted(ticks, begins[shorter] + 28 * day)
-    counts = edges[shorter + 1] - starts
-    rows = np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)
-    earlier[rows] = _earlier(times.gather(rows), duration)
     return earlier
 
 
@@ -86,17 +78,33 @@ def _earliest_times(times: pl.Series, duration: str) -> tuple[Integers, Integers
         times = times.cast(pl.Datetime("us"))
     ticks = times.to_physical().to_numpy()
     by_months = any(unit in duration for unit in ("mo", "q", "y"))
-    if by_months and len(times) > _MANY_ROWS and getattr(times.dtype, "time_zone", None) is None:
+    if by_months and len(times) and getattr(times.dtype, "time_zone", None) is None:
         return ticks, _earlier_by_months(times, duration)
     return ticks, _earlier(times, duration)
 
 
-def spans_by_time(times: pl.Series, duration: str, closed: Closed) -> Spans:
-    """The windows of polars' `rolling_*_by`, for sorted times without nulls."""
+def time_order(times: pl.Series, offsets: Integers) -> tuple[Integers, Integers] | None:
+    """The rows that have a time, in order within each group, and their offsets; None if all are."""
+    if not times.has_nulls():
+        falls = (times[1:] < times[:-1]).arg_true().to_numpy() + 1
+        if np.isin(falls, first_rows(offsets)).all():
+            return None
+    groups = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
+    rows = pl.DataFrame({"group": groups, "time": times}).with_row_index("row").drop_nulls()
+    rows = rows.sort("group", "time", maintain_order=True)
+    kept = np.searchsorted(rows["group"].to_numpy(), np.arange(offsets.size))
+    return rows["row"].to_numpy(), kept
+
+
+def spans_by_time(times: pl.Series, offsets: Integers, duration: str, closed: Closed) -> Spans:
+    """Each row's window, for times that are in order within each group and have no nulls."""
     from pelve_frames._kernels.spans import find_spans
 
-    ticks, earliest = _earliest_times(times, duration)
+    ticks, earliest = map(read_only, _earliest_times(times, duration))
     starts, ends = np.empty((2, len(times)), np.int64)
     with_left, with_right = closed in ("left", "both"), closed in ("right", "both")
-    find_spans(read_only(ticks), read_only(earliest), with_left, with_right, starts, ends)
-    return Spans.between(starts, ends)
+    find_spans(ticks, earliest, offsets, with_left, with_right, starts, ends)
+    # A start can move back: a month before 29 March 06:00 is earlier than a month before 28 March
+    # 18:00, as both days map to 28 February. A kernel slides only forwards, so it begins anew.
+    moved_back = np.flatnonzero(starts[1:] < starts[:-1]) + 1
+    return Spans.between(starts, ends, np.union1d(offsets, moved_back))

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.batches import apply
-from pelve_frames._core.checks import LARGEST_VALUE, check_same_length, check_window, to_floats
-from pelve_frames._core.spans import Spans
-from pelve_frames._core.types import MEASURES, Column, Floats, Method
+from pelve_frames._core.batches import map_rows
+from pelve_frames._core.checks import LARGEST_VALUE, check_window, checked_floats, to_floats
+from pelve_frames._core.spans import Spans, first_rows
+from pelve_frames._core.types import MEASURES, Column, Floats, Integers, Method
 from pelve_frames._estimators.tail import Tail
-from pelve_frames._expressions.build import checked_values, to_expression, to_series
+from pelve_frames._expressions.build import to_expression
 from pelve_frames._expressions.volatility import ewma_volatility
 
 
@@ -40,13 +40,18 @@ def standardised(values: Floats, scales: Floats) -> Floats:
 
 
 def _filtered_tail(
-    tail: Tail, window_size: int, min_samples: int, series: pl.Series, volatility: pl.Series
-) -> pl.Series:
-    check_same_length("volatility", volatility, series)
-    values, scales = checked_values(series), to_scales(volatility)
-    spans = Spans.trailing(values.size, window_size)
-    var, es, pelve = tail(standardised(values, scales), spans, min_samples)
-    return to_series(tail, [var * scales, es * scales, pelve])
+    tail: Tail,
+    window_size: int,
+    min_samples: int,
+    offsets: Integers,
+    series: pl.Series,
+    volatility: pl.Series,
+) -> list[Floats]:
+    scales = to_scales(volatility)
+    residuals = standardised(checked_floats(series), scales)
+    residuals[first_rows(offsets)] = np.nan
+    var, es, pelve = tail(residuals, Spans.trailing(len(series), window_size, offsets), min_samples)
+    return [var * scales, es * scales, pelve]
 
 
 def rolling_filtered_tail(
@@ -82,4 +87,4 @@ def rolling_filtered_tail(
     function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))
     scales = ewma_volatility(column) if volatility is None else volatility
     inputs = [to_expression(column), to_expression(scales, "volatility")]
-    return apply(function, inputs, pl.Struct(dict.fromkeys(MEASURES, pl.Float64)))
+    return map_rows(function, inputs, MEASURES)

@@ -5,22 +5,23 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.batches import apply
+from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import check_choice, to_floats
-from pelve_frames._core.types import Column, Floats, ReturnKind
+from pelve_frames._core.spans import first_rows
+from pelve_frames._core.types import Column, Floats, Integers, ReturnKind
 from pelve_frames._expressions.build import to_expression
 
 
 def price_returns(prices: Floats, kind: ReturnKind) -> Floats:
     """Returns along the last axis; NaN where either price is missing."""
     result = np.full(prices.shape, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):  # the measures refuse a zero price later
+    with np.errstate(all="ignore"):  # the measures refuse an infinite return later
         ratio = prices[..., 1:] / prices[..., :-1]
         result[..., 1:] = np.log(ratio) if kind == "log" else ratio - 1.0
     return result
 
 
-def _returns(kind: ReturnKind, series: pl.Series) -> pl.Series:
+def _returns(kind: ReturnKind, offsets: Integers, series: pl.Series) -> list[Floats]:
     prices = to_floats(series)
     impossible = (prices < 0) | (prices == np.inf)
     if impossible.any():
@@ -28,7 +29,9 @@ def _returns(kind: ReturnKind, series: pl.Series) -> pl.Series:
             f"{series.name!r} holds the price {prices[impossible][0]:g}, which has no return; "
             "set negative and infinite prices to null, or skip `returns` if these are returns"
         )
-    return pl.Series(price_returns(prices, kind), nan_to_null=True)
+    result = price_returns(prices, kind)
+    result[first_rows(offsets)] = np.nan
+    return [result]
 
 
 def returns(column: Column, kind: ReturnKind = "log") -> pl.Expr:
@@ -45,4 +48,4 @@ def returns(column: Column, kind: ReturnKind = "log") -> pl.Expr:
     [None, 0.25, None, None, -0.5]
     """
     check_choice("kind", kind, ReturnKind)
-    return apply(partial(_returns, kind), [to_expression(column)], pl.Float64)
+    return map_rows(partial(_returns, kind), [to_expression(column)])

@@ -1,30 +1,38 @@
 """Volatility forecasts. The value on a row is for the next row, and uses no later returns."""
 
+from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.batches import apply
+from pelve_frames._core.batches import map_rows, to_lists
 from pelve_frames._core.checks import check_count, check_number, checked_floats
-from pelve_frames._core.types import Column, Floats
+from pelve_frames._core.types import Column, Floats, Integers
 from pelve_frames._expressions.build import to_expression
 
 # With fewer returns, the three parameters of a GARCH(1, 1) cannot be estimated usefully.
 _LEAST_GARCH_SAMPLES = 100
 
 
-def _on_each_row(variances: Floats, values: Floats) -> pl.Series:
+def _volatilities(
+    variances_of: Callable[[Floats, Integers], Floats], offsets: Integers, series: pl.Series
+) -> list[Floats]:
     """Each row's volatility, from a variance for each valid value. A gap repeats the last one."""
-    seen = np.cumsum(~np.isnan(values))
-    return pl.Series(np.sqrt(np.append(np.nan, variances))[seen], nan_to_null=True)
-
-
-def _ewma(decay: float, min_samples: int, series: pl.Series) -> pl.Series:
     values = checked_floats(series)
-    squares = pl.Series(values[~np.isnan(values)] ** 2)
-    variances = squares.ewm_mean(alpha=1 - decay, min_samples=min_samples)
-    return _on_each_row(variances.to_numpy(), values)
+    valid = ~np.isnan(values)
+    seen = np.cumsum(np.append(0, valid))
+    valid_offsets = seen[offsets]
+    volatilities = np.sqrt(np.append(np.nan, variances_of(values[valid], valid_offsets)))[seen[1:]]
+    volatilities[seen[1:] == np.repeat(valid_offsets[:-1], np.diff(offsets))] = np.nan
+    return [volatilities]
+
+
+def _ewma(decay: float, min_samples: int, returns: Floats, offsets: Integers) -> Floats:
+    mean = pl.element().ewm_mean(alpha=1 - decay, min_samples=min_samples)
+    variances = to_lists(pl.Series(returns**2), offsets).list.eval(mean)
+    return variances.explode(empty_as_null=False).to_numpy()
 
 
 def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 20) -> pl.Expr:
@@ -44,7 +52,7 @@ def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 2
     if not 0 < check_number("decay", decay) < 1:
         raise ValueError(f"`decay` must lie between 0 and 1, such as 0.94, got {decay!r}")
     function = partial(_ewma, float(decay), check_count("min_samples", min_samples))
-    return apply(function, [to_expression(column)], pl.Float64)
+    return map_rows(partial(_volatilities, function), [to_expression(column)])
 
 
 def _fit_garch(returns: Floats) -> tuple[float, float, float, float] | None:
@@ -62,17 +70,19 @@ def _fit_garch(returns: Floats) -> tuple[float, float, float, float] | None:
     return omega * scale, alpha, beta, np.asarray(fit.conditional_volatility)[-1] ** 2 * scale
 
 
-def _garch(window_size: int, min_samples: int, refit_every: int, series: pl.Series) -> pl.Series:
-    values = checked_floats(series)
-    returns = values[~np.isnan(values)]
+def _garch(
+    window_size: int, min_samples: int, refit_every: int, returns: Floats, offsets: Integers
+) -> Floats:
     variances = np.full(returns.size, np.nan)
-    omega = alpha = beta = variance = np.nan
-    for first in range(min_samples - 1, returns.size, refit_every):
-        if fit := _fit_garch(returns[max(0, first + 1 - window_size) : first + 1]):
-            omega, alpha, beta, variance = map(float, fit)
-        for row, value in enumerate(returns[first : first + refit_every].tolist(), first):
-            variances[row] = variance = omega + alpha * value * value + beta * variance
-    return _on_each_row(variances, values)
+    for start, end in pairwise(offsets.tolist()):
+        omega = alpha = beta = variance = np.nan
+        for first in range(start + min_samples - 1, end, refit_every):
+            if fit := _fit_garch(returns[max(start, first + 1 - window_size) : first + 1]):
+                omega, alpha, beta, variance = map(float, fit)
+            until_refit = returns[first : min(end, first + refit_every)].tolist()
+            for row, value in enumerate(until_refit, first):
+                variances[row] = variance = omega + alpha * value * value + beta * variance
+    return variances
 
 
 def garch_volatility(
@@ -106,4 +116,4 @@ def garch_volatility(
         import arch  # noqa: F401
     except ImportError as error:
         raise ImportError("GARCH needs the package arch; run `pip install arch`") from error
-    return apply(function, [to_expression(column)], pl.Float64)
+    return map_rows(partial(_volatilities, function), [to_expression(column)])

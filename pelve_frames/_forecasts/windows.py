@@ -9,6 +9,7 @@ from pelve_frames._core.checks import LARGEST_VALUE
 from pelve_frames._core.spans import Spans, read_only
 from pelve_frames._core.threads import map_slices
 from pelve_frames._core.types import Dependence, Floats, Integers, Method
+from pelve_frames._estimators.base import slide
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._forecasts.filtering import Filters
@@ -30,7 +31,7 @@ def rolling_var_at(losses: Floats, row_eps: Floats, spans: Spans, method: Method
     from pelve_frames._kernels.quantile import slide_quantile
 
     var = np.empty(spans.rows)
-    slide_quantile(read_only(losses), 1.0, 0.4, *spans, row_eps, method == "smoothed", var)
+    slide(slide_quantile, losses, 1.0, 0.4, spans, row_eps, method == "smoothed", var)
     return var
 
 

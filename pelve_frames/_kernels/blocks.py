@@ -1,7 +1,7 @@
 """The outer loop of every sliding-window kernel.
 
-The output rows are taken in blocks of a few windows. The large losses of a block are ranked once,
-and a kernel's own function then slides the window over the block.
+The output rows are taken in blocks of a few windows, all of one group. The large losses of a block
+are ranked once, and a kernel's own function then slides the window over the block.
 
 Tail measures need only the large losses, so only a share of them is ranked. If a window turns out
 to need an unranked loss, the block ends at that row, and the next block ranks a larger share. So
@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
 from pelve_frames._kernels import jit
 from pelve_frames._kernels.jit import Pointer, compile_step, inline, pointer, pointer_into, step
@@ -27,10 +26,19 @@ _SPARE_ROOM = 64
 _WORDS_PER_ROW = 13
 
 
+class Group(NamedTuple):
+    """The windows of one group of `Spans`."""
+
+    first_row: int
+    window_size: int
+    starts: Pointer
+    ends: Pointer
+
+
 class Block(NamedTuple):
     first_row: int  # the block covers the output rows `first_row:end_row`
     end_row: int
-    spans: Spans
+    spans: Group
     window: Window  # empty when the block is opened
     unranked: int  # the rank of all losses below the threshold; a missing value has the next one
     ranks: Pointer  # the rank of each value that the block's windows cover
@@ -39,11 +47,11 @@ class Block(NamedTuple):
 
 
 @inline
-def span(spans: Spans, row: int) -> tuple[int, int]:
+def span(spans: Group, row: int) -> tuple[int, int]:
     """The window of an output row is `values[start:end]`."""
     if spans.window_size:
-        return max(0, row + 1 - spans.window_size), row + 1
-    return pointer(spans.starts)[row], pointer(spans.ends)[row]
+        return max(spans.first_row, row + 1 - spans.window_size), row + 1
+    return spans.starts[row], spans.ends[row]
 
 
 @inline
@@ -91,13 +99,13 @@ def _lay_out(words: Pointer, room: int) -> tuple[Window, Pointer, SortSpace]:
 
 @compile_step
 def _open_block(
-    values: Floats, sign: float, spans: Spans, first: int, share: float, memory: Integers
+    values: Floats, sign: float, spans: Group, first: int, last: int, share: float, memory: Integers
 ) -> tuple[Block, Integers]:
     """Rank about `share` of the block that begins at `first`. It points into the returned array."""
     start, end = span(spans, first)
     length = max(end - start, spans.window_size)
     rows = max(min(_WINDOWS_PER_BLOCK * length, _CACHED_BLOCK), _LEAST_WINDOWS * length)
-    last = min(spans.rows, first + max(_LEAST_BLOCK, rows))
+    last = min(last, first + max(_LEAST_BLOCK, rows))
     end = span(spans, last - 1)[1]
     if (end - start + _SPARE_ROOM) * _WORDS_PER_ROW > memory.size:
         room = min(2 * (end - start), values.size) + _SPARE_ROOM
@@ -122,22 +130,25 @@ def _next_share(block: Block, share: float, reached: int, deepest: int) -> float
 
 
 def sliding_kernel(name: str, slide_block: Callable[..., tuple[int, int]]) -> Callable[..., None]:
-    """Make the kernel `name(values, sign, share, *spans, *arguments)`.
+    """Make the kernel `name(values, sign, share, first, end, *spans[1:], *arguments)`.
 
-    The losses are `sign * values`, with NaN for a missing one. `share` is a first guess at how
-    many of them need ranking. The `Spans` come unpacked, because numba takes longer to accept a
-    named tuple from Python, and the kernel is called once for each group.
+    It fills the output rows `first:end`. The losses are `sign * values`, with NaN for a missing
+    one. `share` is a first guess at how many of them need ranking.
 
     `slide_block(block, *arguments)` fills the block's output rows. It returns the first row that
     it did not fill, and the deepest rank that it needed. It must stop at a row whose result needs
     an unranked loss.
     """
 
-    def slide(values: Floats, sign: float, share: float, *rest: Any) -> None:
-        spans, arguments = Spans(*rest[:4]), rest[4:]
-        row, memory = 0, np.empty(0, np.int64)
-        while row < spans.rows:
-            block, memory = _open_block(values, sign, spans, row, share, memory)
+    def slide(values: Floats, sign: float, share: float, row: int, end: int, *rest: Any) -> None:
+        (window_size, starts, ends, offsets), arguments = rest[:4], rest[4:]
+        group, memory = 0, np.empty(0, np.int64)
+        while row < end:
+            while offsets[group + 1] <= row:
+                group += 1
+            spans = Group(offsets[group], window_size, pointer(starts), pointer(ends))
+            last = min(end, offsets[group + 1])
+            block, memory = _open_block(values, sign, spans, row, last, share, memory)
             row, deepest = slide_block(block, *arguments)
             share = _next_share(block, share, row, deepest)
         jit.keep_alive(memory)

@@ -27,7 +27,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def _source_digest() -> str:
     folder, core = Path(__file__).parent, Path(__file__).parents[1] / "_core"
-    sources = [*sorted(folder.glob("*.py")), core / "types.py", core / "spans.py"]
+    sources = [*sorted(folder.glob("*.py")), core / "types.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -50,7 +50,7 @@ event.register("numba:compile", _Announcer())
 
 
 def kernel(function: F, *, nogil: bool = True) -> F:
-    """Compile a kernel. It is serial and releases the GIL, as polars runs groups in parallel."""
+    """Compile a kernel. It is serial and releases the GIL, so that threads can share its rows."""
     # Numba checks only the kernel's own file for changes. The cache file is named after
     # `__qualname__`, so adding the digest makes an edit to any step invalidate the cache too.
     function.__qualname__ += f"_{_DIGEST}"

@@ -73,8 +73,8 @@ def update_var(members: Members, member: int, eps: float) -> None:
 
 
 @inline
-def piece(members: Members, member: int, index: int) -> tuple[float, float, float]:
-    """At position `index`: the integral of Q - VaR so far, Q - VaR, and the slope of Q."""
+def sum_areas(members: Members, member: int, index: int) -> None:
+    """Bring the member's areas up to date as far as position `index`."""
     losses, areas, summed = members.losses, members.areas, members.summed
     first, var = member * members.width, members.var[member]
     if index > summed[member]:
@@ -83,8 +83,6 @@ def piece(members: Members, member: int, index: int) -> tuple[float, float, floa
             area += 0.5 * ((losses[i] - var) + (losses[i + members.smoothed] - var))
             areas[i + 1] = area
         summed[member] = index
-    at = first + index
-    return areas[at], losses[at] - var, losses[at + members.smoothed] - losses[at]
 
 
 @inline
@@ -93,6 +91,9 @@ def reserve_change(members: Members, member: int, prob: float) -> tuple[float, f
     pieces = count_pieces(members, member)
     position = prob * pieces
     index = min(int(position), pieces - 1)
-    area, height, slope = piece(members, member, index)
+    sum_areas(members, member, index)
+    losses, at = members.losses, member * members.width + index
+    area, height = members.areas[at], losses[at] - members.var[member]
+    slope = losses[at + members.smoothed] - losses[at]
     part = position - index
     return (area + part * (height + 0.5 * part * slope)) / position, height + part * slope

@@ -27,9 +27,9 @@ from pelve_frames._kernels.jit import (
 from pelve_frames._kernels.members import (
     Members,
     count_pieces,
-    piece,
     replace_loss,
     reserve_change,
+    sum_areas,
     update_var,
 )
 
@@ -50,13 +50,15 @@ class Runs(NamedTuple):
     """
 
     ends: Pointer  # the place at which the next run begins
-    pieces: Pointer  # the piece that `terms` describes, or -1
-    terms: Pointer  # the run's `Terms`, in `_TERMS` floats
+    pieces: Pointer  # the first piece that `terms` describes
+    terms: Pointer  # for each of the run's `Terms`, its values on `_BATCH` pieces
 
 
 # The error's coefficients of 1/t², 1/t, t and t². Its constant does not affect where it is least.
 Terms = tuple[float, float, float, float]
 _TERMS = 4
+# Fetching a member's window from memory costs more than the sums, so a visit serves many pieces.
+_BATCH = 32
 # The first step by which the search range widens, as a factor. Each later step is larger.
 _WIDENING = 1.04
 # If smoothed, the error can turn twice within a piece, so each piece is searched in parts.
@@ -112,20 +114,50 @@ def _squares(group: Group, prob: float) -> tuple[float, float]:
     return rises, falls
 
 
+@inline
+def _piece_at(prob: float, pieces: int) -> int:
+    return min(int(prob * pieces + 1e-9), pieces - 1)
+
+
 @step
-def _store_terms(group: Group, runs: Runs, first: int) -> None:
-    """Compute the error's coefficients for the run that begins at `first`, on its present piece."""
-    index, pieces = runs.pieces[first], count_pieces(group.members, group.chosen[first])
-    aa = ab = bg = gg = 0.0
+def _store_terms(group: Group, runs: Runs, first: int, index: int, high: float) -> None:
+    """Compute the error's coefficients for the run that begins at `first`.
+
+    They are for a batch of pieces from `index` on, as far as the tail probability `high`.
+    """
+    members, terms = group.members, pointer_into(runs.terms, first * _TERMS * _BATCH, np.float64)
+    pieces, runs.pieces[first] = count_pieces(members, group.chosen[first]), index
+    count = min(_piece_at(high, pieces) + 1 - index, _BATCH)
+    for k in range(_TERMS * _BATCH):
+        terms[k] = 0.0
     for i in range(first, runs.ends[first]):
-        area, height, slope = piece(group.members, group.chosen[i], index)
-        a, b, g = area - index * (height - 0.5 * index * slope), height - index * slope, 0.5 * slope
-        weight = group.weights[group.chosen[i]]
-        aa, ab = aa + weight * a * a, ab + weight * a * b
-        bg, gg = bg + weight * b * g, gg + weight * g * g
-    terms, at = runs.terms, first * _TERMS
-    terms[at], terms[at + 1] = aa / pieces**2, 2.0 * ab / pieces
-    terms[at + 2], terms[at + 3] = 2.0 * bg * pieces, gg * pieces**2
+        member = group.chosen[i]
+        weight = group.weights[member]
+        sum_areas(members, member, index + count - 1)
+        var, at = members.var[member], member * members.width + index
+        areas = pointer_into(members.areas, at, np.float64)
+        losses = pointer_into(members.losses, at, np.float64)
+        below = pointer_into(losses, int(members.smoothed), np.float64)
+        for k in range(count):
+            position, height, slope = float(index + k), losses[k] - var, below[k] - losses[k]
+            a = areas[k] - position * (height - 0.5 * position * slope)
+            b, g = height - position * slope, 0.5 * slope
+            terms[k] += weight * a * a
+            terms[k + _BATCH] += weight * a * b
+            terms[k + 2 * _BATCH] += weight * b * g
+            terms[k + 3 * _BATCH] += weight * g * g
+
+
+@inline
+def _plus_terms(total: Terms, runs: Runs, first: int, index: int, pieces: int) -> Terms:
+    """Add a run's coefficients on the piece `index`, turned from positions into probabilities."""
+    own = pointer_into(runs.terms, first * _TERMS * _BATCH + index - runs.pieces[first], np.float64)
+    return (
+        total[0] + own[0] / pieces**2,
+        total[1] + 2.0 * own[_BATCH] / pieces,
+        total[2] + 2.0 * own[2 * _BATCH] * pieces,
+        total[3] + own[3 * _BATCH] * pieces**2,
+    )
 
 
 @inline
@@ -163,7 +195,7 @@ def _mse_probability(group: Group, eps: float, start: float, runs: Runs) -> floa
     first = 0
     for i in range(1, size + 1):
         if i == size or members.sizes[chosen[i]] != members.sizes[chosen[first]]:
-            runs.ends[first], runs.pieces[first], first = i, -1, i
+            runs.ends[first], runs.pieces[first], first = i, -_BATCH, i
 
     # Each pass covers `low` to `end`, a range in which no run moves on to another piece.
     best, least, falling = low, math.inf, True
@@ -172,12 +204,10 @@ def _mse_probability(group: Group, eps: float, start: float, runs: Runs) -> floa
         total = (0.0, 0.0, 0.0, 0.0)
         while first < size:
             pieces = count_pieces(members, chosen[first])
-            index = min(int(low * pieces + 1e-9), pieces - 1)
-            if index != runs.pieces[first]:
-                runs.pieces[first] = index
-                _store_terms(group, runs, first)
-            own = pointer_into(runs.terms, first * _TERMS, np.float64)
-            total = total[0] + own[0], total[1] + own[1], total[2] + own[2], total[3] + own[3]
+            index = _piece_at(low, pieces)
+            if index >= runs.pieces[first] + _BATCH:
+                _store_terms(group, runs, first, index, high)
+            total = _plus_terms(total, runs, first, index, pieces)
             end, first = min(end, (index + 1) / pieces), runs.ends[first]
         before = low
         for part in range(_PARTS + 1):
@@ -235,7 +265,8 @@ def slide_multi(
     count = losses.shape[0]
     width = min(window_size, losses.shape[1]) + 2
     floats, integers = np.zeros((2, count * width)), np.zeros((7, count), np.int64)
-    var, terms, counted = np.zeros(count), np.zeros(count * _TERMS), np.zeros(count, np.int8)
+    var, counted = np.zeros(count), np.zeros(count, np.int8)
+    terms = np.zeros(count * _TERMS * _BATCH)
     sizes, summed, chosen = pointer(integers[0]), pointer(integers[1]), pointer(integers[2])
     sorted_losses, areas = pointer(floats[0]), pointer(floats[1])
     members = Members(sorted_losses, areas, sizes, summed, pointer(var), width, smoothed)

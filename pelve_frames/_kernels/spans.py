@@ -8,6 +8,7 @@ from pelve_frames._kernels.jit import kernel, pointer
 def find_spans(
     times: Integers,
     earliest: Integers,
+    offsets: Integers,
     with_left: bool,
     with_right: bool,
     starts: Integers,
@@ -15,14 +16,19 @@ def find_spans(
 ) -> None:
     """Fill `starts` and `ends` with the rows whose time is between `earliest` and the row's own.
 
-    `with_left` and `with_right` include those two ends. As in polars, a window's start never moves
-    back, and rows with equal times share a window.
+    `with_left` and `with_right` include those two ends. A window holds rows of its own group only,
+    and rows with equal times share one.
     """
-    rows, time = times.size, pointer(times)
-    start = end = 0
-    for row in range(rows):
-        while end < rows and time[end] < time[row] + with_right:
-            end += 1
-        while start < end and time[start] <= earliest[row] - with_left:
-            start += 1
-        starts[row], ends[row] = start, end
+    time = pointer(times)
+    for group in range(offsets.size - 1):
+        start = end = first = offsets[group]
+        last = offsets[group + 1]
+        for row in range(first, last):
+            opening = pointer(earliest)[row] - with_left
+            while end < last and time[end] < time[row] + with_right:
+                end += 1
+            while start < end and time[start] <= opening:
+                start += 1
+            while start > first and time[start - 1] > opening:
+                start -= 1
+            pointer(starts)[row], pointer(ends)[row] = start, end

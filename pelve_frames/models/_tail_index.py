@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.batches import apply
+from pelve_frames._core.batches import map_values
 from pelve_frames._core.checks import check_number, to_floats
 from pelve_frames._core.types import Floats
 
@@ -25,7 +25,7 @@ def _where_defined(formula: Formula, series: pl.Series) -> pl.Series:
 def _apply(formula: Formula, name: str, value: float | pl.Expr, rule: str) -> float | pl.Expr:
     function = partial(_where_defined, formula)
     if isinstance(value, pl.Expr):
-        return apply(function, [value], pl.Float64)
+        return map_values(function, value)
     number = value if isinstance(value, float) else check_number(name, value)
     result: float | None = function(pl.Series([number])).item()
     if result is None:
