@@ -1,6 +1,6 @@
 """Exact PELVE, Value-at-Risk and Expected Shortfall for polars.
 
-Importing this package registers the `.risk` namespace on expressions.
+Importing this package registers the `.risk` namespace on expressions and series.
 
 Input is returns (a gain is positive) unless `losses=True`. VaR and ES come out as losses. `eps`
 is the tail probability. Too little data gives null.
@@ -12,7 +12,11 @@ from typing import TYPE_CHECKING
 from pelve_frames._expressions import namespace as _namespace  # noqa: F401
 from pelve_frames._expressions.calibrated import rolling_calibrated_expected_shortfall
 from pelve_frames._expressions.filtered import rolling_filtered_tail
-from pelve_frames._expressions.intervals import pelve_interval, rolling_pelve_interval
+from pelve_frames._expressions.intervals import (
+    pelve_interval,
+    rolling_pelve_interval,
+    rolling_pelve_interval_by,
+)
 from pelve_frames._expressions.moments import (
     dual_pelve,
     range_value_at_risk,
@@ -29,6 +33,7 @@ from pelve_frames._expressions.rolling import (
     rolling_value_at_risk,
 )
 from pelve_frames._expressions.rolling_by import (
+    rolling_dual_pelve_by,
     rolling_expected_shortfall_by,
     rolling_pelve_by,
     rolling_tail_by,
@@ -102,6 +107,7 @@ __all__ = [
     "returns",
     "rolling_calibrated_expected_shortfall",
     "rolling_dual_pelve",
+    "rolling_dual_pelve_by",
     "rolling_expected_shortfall",
     "rolling_expected_shortfall_by",
     "rolling_filtered_tail",
@@ -109,6 +115,7 @@ __all__ = [
     "rolling_pelve",
     "rolling_pelve_by",
     "rolling_pelve_interval",
+    "rolling_pelve_interval_by",
     "rolling_range_value_at_risk",
     "rolling_tail",
     "rolling_tail_by",

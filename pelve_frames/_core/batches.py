@@ -1,8 +1,8 @@
 """Call a Python function on all the groups of a polars expression at once.
 
-Under `over` and `agg`, polars would call a plain `map_batches` function once for each group. So each
-input is imploded, and the function is marked elementwise: polars then hands it a list column, with
-a list for each group. Outside a grouping, that column has one list.
+Under `over` and `agg`, polars would call a plain `map_batches` function once for each group. So
+each input is imploded, and the function is marked elementwise: polars then hands it a list column,
+with a list for each group. Outside a grouping, that column has one list.
 
 The functions handed to polars are module-level partials, so that expressions can be pickled.
 """
@@ -32,19 +32,23 @@ def to_lists(values: pl.Series, offsets: Integers) -> pl.Series:
 
 
 def _from_lists(inputs: Sequence[pl.Series]) -> tuple[Integers, list[pl.Series]]:
+    # Series' methods would take a name such as "^a$" for a pattern, so names are set aside.
+    names = [lists.name for lists in inputs]
+    inputs = [lists.alias("lists") for lists in inputs]
     # An input that is the same for every group, such as a literal, comes as a single list.
     count = next((len(lists) for lists in inputs if len(lists) != 1), 1)
     inputs = [lists if len(lists) == count else lists.new_from_index(0, count) for lists in inputs]
     lengths, *others = (lists.list.len().fill_null(0).to_numpy() for lists in inputs)
-    for lists, own in zip(inputs[1:], others, strict=True):
-        for group in np.flatnonzero(own != lengths)[:1]:
+    for name, own in zip(names[1:], others, strict=True):
+        if (unequal := own != lengths).any():
             raise ValueError(
-                f"{lists.name!r} has {own[group]} rows, but {inputs[0].name!r} has "
-                f"{lengths[group]}; filter or slice both alike"
+                f"{name!r} has {own[unequal][0]} rows, but {names[0]!r} has "
+                f"{lengths[unequal][0]}; filter or slice both alike"
             )
     offsets = np.zeros(count + 1, np.int64)
     np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
-    return offsets, [lists.explode(empty_as_null=False, keep_nulls=False) for lists in inputs]
+    columns = (lists.explode(empty_as_null=False, keep_nulls=False) for lists in inputs)
+    return offsets, list(map(pl.Series.alias, columns, names))
 
 
 def _call(

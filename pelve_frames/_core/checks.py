@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection
+from datetime import timedelta
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any, get_args
 
@@ -47,8 +49,22 @@ def check_choice(name: str, value: object, choices: Any) -> None:
         raise ValueError(f"`{name}` must be one of {listed}, got {value!r}")
 
 
+def without_float32_rounding(prob: float) -> float:
+    """The probability that was meant, if `prob` is a simple fraction that was once a Float32.
+
+    A Float32 0.01 is 0.00999999978, which would move VaR by a rank. So would 1 less a Float32 0.99.
+    """
+    if not 0 < prob < 1 or float(np.float32(prob)) != prob or (prob * 2**20).is_integer():
+        return prob
+    for digits in range(2, 13):
+        meant = float(Fraction(prob).limit_denominator(10**digits))
+        if prob in (float(np.float32(meant)), 1 - float(np.float32(1 - meant))):
+            return meant
+    return prob
+
+
 def check_eps(value: object, name: str = "eps") -> float:
-    eps = check_number(name, value)
+    eps = without_float32_rounding(check_number(name, value))
     if 1e-12 <= eps <= 0.5:
         return eps
     hint = ""
@@ -60,7 +76,7 @@ def check_eps(value: object, name: str = "eps") -> float:
 
 
 def check_probability(name: str, value: object) -> float:
-    prob = check_number(name, value)
+    prob = without_float32_rounding(check_number(name, value))
     if not 0 < prob <= 1:
         hint = f"; for {prob:g}% use {min(prob, 100 - prob) / 100:.12g}" * (1 < prob < 100)
         raise ValueError(
@@ -74,13 +90,16 @@ def least_samples(eps: float) -> int:
     return math.ceil(1 / (eps + COUNT_ROUNDING))
 
 
-def check_window(window_size: object, min_samples: object, eps: float) -> tuple[int, int]:
-    """Return `window_size` and `min_samples`, which defaults to the whole window."""
-    if isinstance(window_size, str):
-        raise TypeError(
-            f"`window_size` must be a number of rows, got {window_size!r}; "
-            "for a span of time use the `rolling_*_by` form"
-        )
+def check_window(
+    window_size: object, min_samples: object, eps: float, by_form: str | None = None
+) -> tuple[int, int]:
+    """Return `window_size` and `min_samples`, which defaults to the whole window.
+
+    `by_form` names the caller's sibling that takes a span of time, if it has one.
+    """
+    if isinstance(window_size, str | timedelta):
+        hint = f"for a span of time use `{by_form}`" if by_form else "use 250 for a year of days"
+        raise TypeError(f"`window_size` must be a number of rows, got {window_size!r}; {hint}")
     rows = check_count("window_size", window_size)
     if rows > LARGEST_WINDOW:
         raise ValueError(f"`window_size` must be at most {LARGEST_WINDOW:,}, got {rows:,}")

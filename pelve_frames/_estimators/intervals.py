@@ -76,10 +76,12 @@ class Interval:
         var, pelve, share = results["value_at_risk"], results["pelve"], 0.1 + 5.0 * self.eps
         tail.run(slide_variance, values, spans, share, var, pelve, variances, influence)
         if serial:
-            values, by_row = read_only(values), (*spans.edges(), influence, variances)
+            values, (starts, ends) = read_only(values), spans.edges()
 
             def lengthen(first: int, end: int) -> None:
-                serial_variances(values, tail.sign, *(array[first:end] for array in by_row))
+                part = slice(first, end)
+                edges = starts[part], ends[part]
+                serial_variances(values, tail.sign, *edges, influence[part], variances[part])
 
             share_rows(lengthen, spans.rows, values.size)
         std_error = results["std_error"] = np.sqrt(variances, out=variances)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pelve_frames._core.checks import check_number
+from pelve_frames._core.checks import check_number, without_float32_rounding
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.base import SlidingEstimator
@@ -22,7 +22,7 @@ def check_order(name: str, value: object) -> float:
 
 
 def check_low(value: object, high: float) -> float:
-    low = check_number("low", value)
+    low = without_float32_rounding(check_number("low", value))
     if not 0 <= low < high * (1 - 1e-9) or (low and high - low < 1e-14):
         raise ValueError(
             f"`low` must be a tail probability from 0 to below `high` ({high:g}), got {value!r}; "

@@ -20,7 +20,7 @@ def to_expression(column: Column, name: str = "column") -> pl.Expr:
     if not isinstance(column, pl.Expr):
         raise TypeError(
             f"`{name}` must be a column name or an expression, got {type(column).__name__}; "
-            "put the values in a DataFrame and call this inside `select`"
+            "use `pl.Series(values).risk`, or call this inside a DataFrame's `select`"
         )
     return column
 
@@ -45,7 +45,7 @@ def _estimate_by_time(
     series: pl.Series,
     times: pl.Series,
 ) -> list[Floats]:
-    values = checked_floats(series)
+    values, times = checked_floats(series), times.alias("time")
     if (ordered := time_order(times, offsets)) is None:
         return estimator(values, spans_by_time(times, offsets, duration, closed), min_samples)
     order, offsets = ordered
@@ -60,9 +60,13 @@ def whole(column: Column, estimator: Estimator) -> pl.Expr:
 
 
 def by_rows(
-    column: Column, estimator: Estimator, window_size: int, min_samples: int | None
+    column: Column,
+    estimator: Estimator,
+    window_size: int,
+    min_samples: int | None,
+    by_form: str | None = None,
 ) -> pl.Expr:
-    rows, needed = check_window(window_size, min_samples, estimator.eps)
+    rows, needed = check_window(window_size, min_samples, estimator.eps, by_form)
     function = partial(_estimate_by_rows, estimator, rows, needed)
     return map_rows(function, [to_expression(column)], estimator.fields)
 

@@ -1,15 +1,19 @@
 """PELVE with a confidence interval."""
 
+from datetime import timedelta
+
 import polars as pl
 
-from pelve_frames._core.types import Column, Dependence, Method
+from pelve_frames._core.types import Closed, Column, Dependence, Method
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
-from pelve_frames._expressions.build import by_rows, whole
+from pelve_frames._expressions.build import by_rows, by_time, whole
+from pelve_frames._expressions.samples import gives_fields
 
 _NEEDED = ("value_at_risk", "pelve")
 
 
+@gives_fields
 def pelve_interval(
     column: Column,
     eps: float = 0.05,
@@ -65,4 +69,36 @@ def rolling_pelve_interval(
     {'pelve': 2.02, 'std_error': 0.11..., 'lower': 1.81..., 'upper': 2.27...}
     """
     estimator = Interval(Tail(eps, method, losses, _NEEDED), confidence, dependence)
-    return by_rows(column, estimator, window_size, min_samples)
+    return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_interval_by")
+
+
+def rolling_pelve_interval_by(
+    column: Column,
+    by: Column,
+    window_size: str | timedelta,
+    *,
+    eps: float = 0.05,
+    method: Method = "empirical",
+    min_samples: int = 1,
+    closed: Closed = "right",
+    losses: bool = False,
+    confidence: float = 0.95,
+    dependence: Dependence = "iid",
+) -> pl.Expr:
+    """Compute `pelve_interval` over a trailing span of time, as the same struct.
+
+    Parameters
+    ----------
+    by, window_size, min_samples, closed
+        The times, in any order, and a span such as "2y"; as in `rolling_tail_by`.
+    column, eps, method, losses, confidence, dependence
+        As in `pelve_interval`. "serial" takes the rows in the order of `by`.
+
+    Examples
+    --------
+    >>> even = pl.DataFrame({"day": range(1200), "loss": range(1200)})
+    >>> even.select(pf.rolling_pelve_interval_by("loss", "day", "1000i", losses=True)).item(-1, 0)
+    {'pelve': 2.02, 'std_error': 0.11..., 'lower': 1.81..., 'upper': 2.27...}
+    """
+    estimator = Interval(Tail(eps, method, losses, _NEEDED), confidence, dependence)
+    return by_time(column, estimator, by, window_size, min_samples, closed)

@@ -6,8 +6,10 @@ from pelve_frames._core.checks import check_eps
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.moments import Moment
 from pelve_frames._expressions.build import by_rows, whole
+from pelve_frames._expressions.samples import gives_number
 
 
+@gives_number
 def dual_pelve(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -26,6 +28,7 @@ def dual_pelve(
     return whole(column, Moment(eps, method, losses, dual=True))
 
 
+@gives_number
 def range_value_at_risk(
     column: Column, low: float, high: float, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -48,6 +51,7 @@ def range_value_at_risk(
     return whole(column, Moment(check_eps(high, "high"), method, losses, low=low))
 
 
+@gives_number
 def tail_moment(
     column: Column,
     eps: float = 0.05,
@@ -93,7 +97,8 @@ def rolling_dual_pelve(
     >>> days.select(pf.rolling_dual_pelve("return", 4, eps=0.5))["return"].to_list()
     [None, None, None, 2.0, 1.0]
     """
-    return by_rows(column, Moment(eps, method, losses, dual=True), window_size, min_samples)
+    estimator = Moment(eps, method, losses, dual=True)
+    return by_rows(column, estimator, window_size, min_samples, "rolling_dual_pelve_by")
 
 
 def rolling_range_value_at_risk(

@@ -1,8 +1,8 @@
-"""The `.risk` namespace. Each method is its typed function, with the expression as `column`."""
+"""The `.risk` namespaces. Each method is its typed function, with the owner as `column`."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec
 
 import polars as pl
 
@@ -61,9 +61,43 @@ class RiskNamespace:
     )
     pelve_interval = _method(intervals.pelve_interval)
     rolling_pelve_interval = _method(intervals.rolling_pelve_interval)
+    rolling_pelve_interval_by = _method(intervals.rolling_pelve_interval_by)
     dual_pelve = _method(moments.dual_pelve)
     range_value_at_risk = _method(moments.range_value_at_risk)
     tail_moment = _method(moments.tail_moment)
     rolling_dual_pelve = _method(moments.rolling_dual_pelve)
+    rolling_dual_pelve_by = _method(rolling_by.rolling_dual_pelve_by)
     rolling_range_value_at_risk = _method(moments.rolling_range_value_at_risk)
     rolling_tail_moment = _method(moments.rolling_tail_moment)
+
+
+def _series_method(function: Callable[..., Any]) -> Callable[..., object]:
+    def literal(argument: object) -> object:
+        return pl.lit(argument) if isinstance(argument, pl.Series) else argument
+
+    @wraps(function)
+    def method(self: "SeriesRiskNamespace", /, *args: object, **kwargs: object) -> object:
+        if hasattr(function, "takes_samples"):
+            return function(self._series, *args, **kwargs)
+        named = {name: literal(argument) for name, argument in kwargs.items()}
+        expression = function(pl.first(), *map(literal, args), **named)
+        return self._series.to_frame().select(expression).to_series()
+
+    return method
+
+
+@pl.api.register_series_namespace("risk")
+class SeriesRiskNamespace:
+    """Tail risk measures of a series, with the methods of `Expr.risk`.
+
+    A whole-sample method gives a number, or a dict for a struct. The others give a series, and
+    take a series where the expression takes a column, as for `by`.
+    """
+
+    def __init__(self, series: pl.Series) -> None:
+        self._series = series
+
+
+for _name, _of_expression in vars(RiskNamespace).items():
+    if not _name.startswith("_"):
+        setattr(SeriesRiskNamespace, _name, _series_method(_of_expression.__wrapped__))

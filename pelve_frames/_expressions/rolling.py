@@ -26,7 +26,8 @@ def rolling_value_at_risk(
     >>> days.select(pf.rolling_value_at_risk("return", 4, eps=0.25))["return"].to_list()
     [None, None, None, 3.0, 2.0]
     """
-    return by_rows(column, Tail(eps, method, losses, ("value_at_risk",)), window_size, min_samples)
+    estimator = Tail(eps, method, losses, ("value_at_risk",))
+    return by_rows(column, estimator, window_size, min_samples, "rolling_value_at_risk_by")
 
 
 def rolling_expected_shortfall(
@@ -48,9 +49,8 @@ def rolling_expected_shortfall(
     >>> days.select(pf.rolling_expected_shortfall("return", 4, eps=0.25))["return"].to_list()
     [None, None, None, 4.0, 3.0]
     """
-    return by_rows(
-        column, Tail(eps, method, losses, ("expected_shortfall",)), window_size, min_samples
-    )
+    estimator = Tail(eps, method, losses, ("expected_shortfall",))
+    return by_rows(column, estimator, window_size, min_samples, "rolling_expected_shortfall_by")
 
 
 def rolling_pelve(
@@ -72,7 +72,8 @@ def rolling_pelve(
     >>> days.select(pf.rolling_pelve("return", 4, eps=0.25))["return"].to_list()
     [None, None, None, 2.5, 3.0]
     """
-    return by_rows(column, Tail(eps, method, losses, ("pelve",)), window_size, min_samples)
+    estimator = Tail(eps, method, losses, ("pelve",))
+    return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_by")
 
 
 def rolling_tail(
@@ -105,4 +106,4 @@ def rolling_tail(
     >>> days.select(pf.rolling_tail("return", 4, eps=0.25)).unnest("return").row(-1, named=True)
     {'value_at_risk': 2.0, 'expected_shortfall': 3.0, 'pelve': 3.0}
     """
-    return by_rows(column, Tail(eps, method, losses), window_size, min_samples)
+    return by_rows(column, Tail(eps, method, losses), window_size, min_samples, "rolling_tail_by")

@@ -11,6 +11,7 @@ from pelve_frames._core.checks import check_choice, check_eps, check_flag
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
 from pelve_frames._expressions.build import whole
+from pelve_frames._expressions.samples import gives_fields
 
 ShapeEstimator = Literal["peaks_over_threshold", "hill", "pickands"]
 Fit = tuple[float, float, float, float]  # shape, standard error, threshold, scale
@@ -108,6 +109,7 @@ class TailShape:
         return list(outputs)
 
 
+@gives_fields
 def tail_shape(
     column: Column,
     eps: float = 0.05,

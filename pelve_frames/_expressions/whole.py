@@ -5,8 +5,10 @@ import polars as pl
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import whole
+from pelve_frames._expressions.samples import gives_number
 
 
+@gives_number
 def value_at_risk(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -16,7 +18,8 @@ def value_at_risk(
     ----------
     column
         Returns: a gain is positive. Null and NaN are left out. The result is null when fewer
-        than `1 / eps` values remain.
+        than `1 / eps` values remain. A name or an expression gives an expression. A numpy array,
+        a list, or a pandas or polars series gives the number itself, or None.
     eps
         The tail probability, at most 0.5: 0.01 gives the 99% VaR.
     method
@@ -34,6 +37,7 @@ def value_at_risk(
     return whole(column, Tail(eps, method, losses, ("value_at_risk",)))
 
 
+@gives_number
 def expected_shortfall(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -51,6 +55,7 @@ def expected_shortfall(
     return whole(column, Tail(eps, method, losses, ("expected_shortfall",)))
 
 
+@gives_number
 def pelve(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -63,6 +68,8 @@ def pelve(
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
     >>> claims.select(pf.pelve("loss", 0.2, losses=True)).item()
+    2.625
+    >>> pf.pelve(claims["loss"].to_numpy(), 0.2, losses=True)
     2.625
     """
     return whole(column, Tail(eps, method, losses, ("pelve",)))

@@ -1,5 +1,6 @@
 """The expressions behave like polars' own."""
 
+import re
 import subprocess
 import sys
 from datetime import date, datetime, timedelta
@@ -11,6 +12,7 @@ from polars.testing import assert_frame_equal
 
 import literal
 import pelve_frames as pf
+from pelve_frames._core.checks import check_eps
 from pelve_frames._estimators.time_windows import _earlier_by_months
 
 ENGINES = ["in-memory", "streaming"]
@@ -156,7 +158,7 @@ def test_each_measure_equals_its_field_of_the_tail(name, method):
         (pl.Date, "1q2w"),
         (pl.Date, "100h"),
         (pl.Date, timedelta(days=30)),
-        (pl.Datetime("ms"), "1mo"),
+        (pl.Datetime("ms"), "5w"),
         (pl.Datetime("ns"), timedelta(days=9, hours=5)),
         (pl.Datetime("us", "America/New_York"), "10d"),
         (pl.Datetime("us", "America/New_York"), "240h"),
@@ -179,6 +181,82 @@ def test_windows_by_time_are_those_of_polars(dtype, span, closed):
     assert result["found"].to_list() == result["expected"].to_list()
 
 
+@pytest.mark.parametrize("closed", ["right", "left", "both", "none"])
+@pytest.mark.parametrize(
+    ("first", "step", "zone", "span"),
+    [
+        (datetime(2021, 2, 20), "3h", None, "1mo"),
+        (datetime(2021, 4, 25), "3h", "Europe/Berlin", "1mo"),
+        (datetime(2020, 2, 25), "5h", None, "1mo12h"),
+        (datetime(2021, 11, 6), "10m", "America/New_York", "1d"),
+    ],
+)
+def test_a_window_whose_start_moves_back_follows_the_definition(first, step, zone, span, closed):
+    """The expected values filter the rows of each window, one window at a time."""
+    times = pl.datetime_range(first, first + timedelta(60), step, time_zone=zone, eager=True)[:330]
+    frame = pl.DataFrame({"t": times, "x": np.random.default_rng(7).normal(size=len(times))})
+    starts = times.dt.offset_by(f"-{span}")
+    assert not starts.is_sorted()
+    windows = [
+        frame["x"].filter(times.is_between(starts[row : row + 1], times[row : row + 1], closed))
+        for row in range(len(times))
+    ]
+    expected = pl.Series(windows).list.agg(pl.element().risk.expected_shortfall(0.5))
+    found = frame.select(X.risk.rolling_expected_shortfall_by("t", span, eps=0.5, closed=closed))
+    assert found["x"].to_list() == expected.to_list()
+
+
+def test_a_month_before_the_29th_of_march_keeps_the_28th_of_february():
+    """The window has 696 hours, so its 5% tail has 34.8 losses, of which one is 100."""
+    times = pl.datetime_range(datetime(2021, 1, 25), datetime(2021, 4, 3), "1h", eager=True)
+    frame = pl.DataFrame({"t": times, "x": (times == datetime(2021, 2, 28, 12)) * -100.0})
+    frame = frame.with_columns(X.risk.rolling_expected_shortfall_by("t", "1mo"))
+    assert frame.filter(t=datetime(2021, 3, 29, 6))["x"].item() == pytest.approx(100 / 34.8)
+
+
+@pytest.mark.parametrize("dependence", ["iid", "serial"])
+def test_the_interval_and_dual_pelve_by_time_equal_those_by_rows(dependence):
+    frame = pl.DataFrame({"day": range(400), "x": np.random.default_rng(8).standard_t(3, 400)})
+    by_rows = frame.select(
+        "day",
+        interval=X.risk.rolling_pelve_interval(200, min_samples=1, dependence=dependence),
+        dual=X.risk.rolling_dual_pelve(200, min_samples=1),
+    )
+    by_time = frame.sample(fraction=1, shuffle=True, seed=0).select(
+        "day",
+        interval=X.risk.rolling_pelve_interval_by("day", "200i", dependence=dependence),
+        dual=X.risk.rolling_dual_pelve_by("day", "200i"),
+    )
+    assert_frame_equal(by_time.sort("day"), by_rows, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in pf.__all__ if name.startswith("rolling_") and hasattr(X.risk, name)]
+)
+def test_a_span_given_for_rows_points_only_to_a_form_that_exists(name):
+    name = name.removesuffix("_by")
+    required = {"low": 0.01, "high": 0.05} if "range" in name else {}
+    with pytest.raises(TypeError, match="number of rows") as error:
+        getattr(X.risk, name)("2y", **required)
+    assert re.findall(r"`(\w+_by)`", str(error.value)) == [f"{name}_by"] * hasattr(pf, f"{name}_by")
+
+
+@pytest.mark.parametrize("eps", [0.01, 0.025, 0.05, 0.001, 0.0004, 0.29, 0.07, 1 / 3, 1 / 252])
+def test_an_eps_that_was_a_float32_keeps_its_rank(eps):
+    """Of the losses 1 to n, VaR is n less n × eps."""
+    size = 630_000
+    expected = size - round(size * eps)
+    frame = pl.DataFrame({"x": -np.arange(1.0, size + 1)})
+    for narrow in np.float32(eps), pl.Series([eps], dtype=pl.Float32).item():
+        assert frame.select(X.risk.value_at_risk(narrow)).item() == expected
+
+
+def test_float32_rounding_is_undone_only_where_it_can_have_happened():
+    assert check_eps(1 - np.float32(0.99)) == check_eps(1 - float(np.float32(0.99))) == 0.01
+    exact = [0.00999999978, *np.random.default_rng(9).integers(1, 2**17, 200) / 2**18]
+    assert [check_eps(eps) for eps in exact] == exact
+
+
 @pytest.mark.parametrize("span", ["1mo", "2y", "1q", "5mo3d7h"])
 @pytest.mark.parametrize("unit", ["ms", "ns"])
 def test_the_shortcut_for_months_equals_polars_offset(span, unit):
@@ -187,6 +265,12 @@ def test_the_shortcut_for_months_equals_polars_offset(span, unit):
     )
     expected = times.dt.offset_by(f"-{span}").to_physical()
     np.testing.assert_array_equal(_earlier_by_months(times, span), expected)
+
+
+def test_the_shortcut_for_months_holds_beyond_400_years():
+    times = pl.Series(np.arange(-100_000, 200_000)).cast(pl.Date).cast(pl.Datetime("us"))
+    expected = times.dt.offset_by("-1y1mo").to_physical()
+    np.testing.assert_array_equal(_earlier_by_months(times, "1y1mo"), expected)
 
 
 def test_returns_match_polars():
@@ -217,7 +301,7 @@ def test_returns_match_polars():
         (lambda: X.risk.rolling_pelve_by("t", "-2y"), ValueError, "positive"),
         (lambda: X.risk.rolling_pelve_by("t", timedelta(0)), ValueError, "positive"),
         (lambda: X.risk.rolling_pelve_by("t", "2y", closed="up"), ValueError, "`closed`"),
-        (lambda: pf.pelve(pl.Series([1.0])), TypeError, "inside `select`"),
+        (lambda: pf.rolling_pelve(np.ones(99), 50), TypeError, r"pl.Series\(values\).risk"),
     ],
 )
 def test_bad_arguments_fail_when_the_expression_is_built(build, error, message):
