@@ -8,6 +8,7 @@ A file goes from bytes to a grid of cells (`text`, `excel`), to a table with nam
 from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
 from pelve_jobs._reading.columns import ColumnsFile, read_columns
 from pelve_jobs._reading.errors import UnfinishedFileError
+from pelve_jobs._reading.holdings import Holdings, read_holdings
 from pelve_jobs._reading.lists import read_membership, read_universe
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
 from pelve_jobs._reading.series import SeriesFile, read_series
@@ -17,12 +18,14 @@ __all__ = [
     "Account",
     "ColumnsFile",
     "DateOrder",
+    "Holdings",
     "Kind",
     "ReadOptions",
     "SeriesFile",
     "Skipped",
     "UnfinishedFileError",
     "read_columns",
+    "read_holdings",
     "read_membership",
     "read_series",
     "read_universe",

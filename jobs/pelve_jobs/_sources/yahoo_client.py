@@ -90,6 +90,7 @@ class YahooClient:
         self.last_day = exchange.last_finished_day(datetime.now(UTC))
         self.listings: dict[str, Listing] = {}
         self.first_traded: dict[str, date] = {}
+        self.currencies: dict[str, str | None] = {}
         # Tickers whose reply began well after both the day asked for and their listing.
         self.cut_short: set[str] = set()
         yfinance.config.debug.hide_exceptions = False
@@ -152,6 +153,7 @@ class YahooClient:
         rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
             raise NoDataError("Yahoo has no data")
+        self.currencies[ticker] = metadata.get("currency")
         kind = metadata.get("instrumentType")
         late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")
         self.listings[ticker] = Listing(_calendar(symbol, kind, zone), late)

@@ -1,0 +1,177 @@
+"""Tell positions from totals and prose, and read their numbers and dates."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from pelve_jobs._reading import holdings_words as words
+from pelve_jobs._reading import names
+from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.date_spellings import spell_out
+from pelve_jobs._reading.dates import read_dates
+from pelve_jobs._reading.holdings_tables import IS_NUMBER, Stacked
+from pelve_jobs._reading.instruments import stated_class
+from pelve_jobs._reading.numbers import read_numbers
+from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._support.errors import UsageError
+
+_AS_OF = re.compile(
+    r"(?i)(?:\bas (?:of|at)|\bper\b|\bstand\b|stichtag|\bau\b|date downloaded"
+    r"|^(?:holdings |report |valuation )?(?:date|datum)\b).{0,25}?"
+    r"(?<![\w:])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
+    r"|\d\d?[-. ]*[^\W\d]{3,9}[-., ]*\d{4}|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4})"
+)
+_SCALES = {
+    r"000s?\b|thousands|\btsd\b|\(\W?k\)": 1e3,
+    r"millions?\b|\bmio\b|\bmn\b|[($€£ ]mm?\)": 1e6,
+    r"billions?\b|\bbn\b|\bmrd\b": 1e9,
+}
+
+
+def _view(table: Table, stacked: Stacked, rows: pl.DataFrame, *roles: str) -> Table:
+    columns = (Column(r, stacked.headers.get(r, r), pl.String(), "numbers") for r in roles)
+    return replace(table, frame=rows.lazy(), columns=tuple(columns))
+
+
+def without_prose(table: Table, stacked: Stacked) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Give the positions and totals, marked by `is_total`, and the other rows."""
+    sizes = pl.col(words.SIZES)
+    label = pl.coalesce("symbol", "name", "label")
+    has_number = pl.any_horizontal(sizes.str.contains(IS_NUMBER).fill_null(False))
+    is_above_last = pl.col("line") < pl.col("line").filter(has_number).max().over("section")
+    is_filled = pl.any_horizontal(sizes.is_not_null())
+    is_symbol = pl.col("symbol").str.contains(r"^[A-Z0-9][A-Z0-9./-]{0,9}$").fill_null(False)
+    rows = stacked.rows.with_columns(
+        is_used=has_number | (is_filled & (is_symbol | is_above_last.fill_null(False))),
+        is_total=label.str.contains(f"^(?:{words.TOTAL.pattern})$")
+        & pl.all_horizontal(pl.col("price", "identifier").is_null()),
+        # The title of the next table is the last row of this one.
+        is_title=(pl.col("line") == pl.col("line").max().over("section"))
+        & (pl.col("section") < pl.col("section").max()),
+    )
+    empty = rows.filter(~pl.any_horizontal("is_used", "is_total", "is_title"), is_symbol)
+    for line, symbol in empty.select("line", "symbol").iter_rows():
+        if not stated_class(symbol):
+            raise table.error(
+                f"{quoted(symbol)} has no quantity, value or weight; add one, or remove the row",
+                line,
+            )
+    used = rows.filter("is_used")
+    # Lots repeat the position that their summary gives.
+    is_lot = pl.col("detail").str.to_lowercase().eq_missing("lot")
+    if not used.select((is_lot | pl.col("detail").is_null()).all()).item():
+        used = used.filter(~is_lot)
+    return used, rows.filter(~pl.col("is_used"))
+
+
+def with_numbers(table: Table, stacked: Stacked, rows: pl.DataFrame) -> tuple[pl.DataFrame, Table]:
+    """Values are in units, weights are fractions, and short positions are negative."""
+    roles = ("quantity", "value", "notional", "price", "multiplier")
+    in_percent = rows["weight"].str.contains("%").any()
+    rows = rows.with_columns(
+        pl.col("price").str.replace(r"(\d)p$", "${1}"),
+        pl.col("weight").str.replace(r"\s*%", "").str.replace(r"^<.*", "0"),
+    )
+    view = _view(table, stacked, rows, *roles, "weight")
+    numbers = read_numbers(view, view.columns)
+    rows = numbers.frame.collect()
+    for role in (*roles, "weight"):
+        if line := rows.filter(pl.col(role).is_infinite())["line"].first():
+            raise table.error(f"the {role} is infinite; correct the cell", int(str(line)))
+    for pattern, scale in _SCALES.items():
+        for role in ("quantity", "value", "notional"):
+            if re.search(pattern, stacked.headers.get(role, "").lower()):
+                rows = rows.with_columns(pl.col(role) * scale)
+    held = rows.filter(~pl.col("is_total"))
+    gross = held.group_by("date").agg(pl.col("weight").abs().sum())["weight"].median()
+    if isinstance(gross, float):
+        # A workbook stores 5% as 0.05, whatever the header says.
+        says_percent = (
+            names.says_percent(stacked.headers.get("weight", "")) and abs(gross - 1) > 0.05
+        )
+        if in_percent or says_percent or gross > 10:
+            rows = rows.with_columns(pl.col("weight") / 100)
+    account = replace(table.account, decimal=numbers.decimal)
+    return _signed(table, rows), replace(table, account=account)
+
+
+def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    sides = {text: words.SIDES.get(names.fold(text)) for text in rows["side"].drop_nulls().unique()}
+    side = pl.col("side").replace_strict(sides, default=None, return_dtype=pl.Int8)
+    negative = pl.coalesce("quantity", "value", "weight") < 0
+    for wrong, problem in (
+        (pl.col("side").is_not_null() & side.is_null(), "is neither long nor short; correct it"),
+        ((side == 1) & negative, "contradicts the negative amount; correct one of them"),
+    ):
+        for line, text in rows.filter(wrong).select("line", "side").head(1).iter_rows():
+            raise table.error(f"the side {quoted(text)} {problem}", line)
+    is_short = (side == -1) | (pl.col("quantity") < 0)
+    sizes = pl.col(words.SIZES)
+    return rows.with_columns(pl.when(is_short).then(-sizes.abs()).otherwise(sizes).name.keep())
+
+
+def with_dates(
+    table: Table, stacked: Stacked, rows: pl.DataFrame, prose: list[str]
+) -> tuple[pl.DataFrame, str]:
+    """Date each row by its column or else by a title or footer, and say which."""
+    header = stacked.headers.get("date")
+    origin = f"column {quoted(header)}"
+    if rows["date"].count():
+        rows = rows.with_columns(pl.when(~pl.col("is_total")).then("date"))
+        undated = rows.filter(pl.col("date").is_null(), ~pl.col("is_total"))
+        if undated.height and rows["date"].drop_nulls().n_unique() > 1:
+            raise table.error(f"{origin} has no date; fill it in", undated["line"][0])
+        rows = rows.with_columns(pl.col("date").forward_fill().backward_fill())
+    else:
+        found = (match for text in prose if len(text) < 200 and (match := _AS_OF.search(text)))
+        match = next((match for match in found if spell_out(match[1], None)), None)
+        if match is None:
+            return rows.with_columns(date=pl.lit(None, pl.Date)), "none"
+        origin = quoted(match.string)
+        stacked = replace(stacked, headers={"date": "as of"})
+        rows = rows.with_columns(date=pl.lit(match[1]))
+    view = _view(table, stacked, rows, "date")
+    try:
+        dates = read_dates(view, view.columns)
+    except UsageError:
+        is_american = stacked.is_american or any(re.search(r"[AP]M ET\b", text) for text in prose)
+        is_dotted = rows["date"].str.contains(r"^\d\d?\.\d\d?\.\d{4}").all()
+        if table.options.date_order or not (is_american or is_dotted):
+            raise
+        options = replace(table.options, date_order="dmy" if is_dotted else "mdy")
+        dates = read_dates(replace(view, options=options), view.columns)
+        origin += "" if is_dotted else ", as in US files"
+    return rows.with_columns(date=dates.expressions[0]), f"{origin}: {dates.format}"
+
+
+def check_totals(table: Table, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Give the rows without their totals, and a warning for each total that they miss."""
+    is_unnamed = pl.all_horizontal(pl.col(words.NAMING).is_null())
+    is_sum = pl.col("is_total") | (is_unnamed & pl.col("asset_class").is_null())
+    size = next((role for role in ("value", "weight", "quantity") if rows[role].count()), "value")
+    own = pl.when(~is_sum).then(size).fill_null(0)
+    block = is_sum.shift(fill_value=False).cum_sum()
+    sums = rows.with_columns(block=block).with_columns(
+        since=own.cum_sum().over("block"),
+        above=own.cum_sum().over("date"),
+        all=own.sum().over("date"),
+    )
+    warnings = []
+    for row in sums.filter(is_sum).iter_rows(named=True):
+        total = row[size]
+        gaps = [abs(row[part] - total) for part in ("since", "above", "all") if total is not None]
+        if gaps and min(gaps) <= 1e-3 * abs(total):
+            continue
+        if not row["is_total"]:
+            raise table.error(
+                "the row has an amount but no ticker or name, and is no total of the rows above; "
+                "fill one in, or remove the row",
+                row["line"],
+            )
+        if gaps:
+            warnings.append(
+                f"The total on {table.unit} {row['line']} is {total:,.2f}, but the positions add "
+                f"up to {row['since'] or row['all']:,.2f}; the positions are used"
+            )
+    return rows.filter(~is_sum), warnings[:3]

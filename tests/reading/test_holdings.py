@@ -1,0 +1,356 @@
+"""Holdings files. Each is invented in a real layout; expected values are read off its text."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+from pelve_jobs._reading import ReadOptions, read_holdings
+from pelve_jobs._support.errors import UsageError
+
+
+@pytest.fixture
+def held(write):
+    """Read a file, and give each ticker's chosen fields."""
+
+    def held(content, *columns, **options):
+        path = write(content) if isinstance(content, str | bytes) else content
+        frame = read_holdings(path, ReadOptions(**options)).frame
+        rows = frame.select("ticker", *columns).rows()
+        return {ticker: rest[0] if len(rest) == 1 else tuple(rest) for ticker, *rest in rows}
+
+    return held
+
+
+ISHARES = """Example World ETF
+Fund Holdings as of,"Apr 06, 2023"
+Inception Date,"May 15, 2000"
+Shares Outstanding,"1,000.00"
+\xa0
+Ticker,Name,Sector,Asset Class,Market Value,Weight (%),Notional Value,Shares,Price,Location,\
+Exchange,Currency,FX Rate,Market Currency
+MRK,MERCK & CO,Health,Equity,"1,100.00",22,"1,100.00",10,110.00,United States,\
+New York Stock Exchange Inc.,USD,1.00,USD
+MRK,MERCK KGAA,Health,Equity,"1,800.00",36,"1,800.00",10,180.00,Germany,Xetra,USD,0.92,EUR
+BRKB,BERKSHIRE CLASS B,Financials,Equity,600.00,12,600.00,2,300.00,United States,NYSE,USD,1.00,USD
+CASH,PATHWARD FINANCIAL,Financials,Equity,400.00,8,400.00,10,40.00,United States,NASDAQ,USD,1,USD
+AAPL,APPLE INC,Industrial,Fixed Income,950.00,19,950.00,1000,95.00,United States,-,USD,1.00,USD
+USD,USD CASH,Cash and/or Derivatives,Cash,60.00,1,60.00,60,100.00,United States,-,USD,1.00,USD
+UBFUT,CASH COLLATERAL USD UBFUT,-,Cash Collateral and Margins,40,1,40,40,100.00,-,-,USD,1.00,USD
+JPY,JPY CASH,Cash and/or Derivatives,Cash,50.00,1,50.00,6500,0.77,Japan,-,USD,130.00,JPY
+ESM3,S&P500 EMINI JUN 23,Cash and/or Derivatives,Futures,0.00,0,"206,600.00",1,"4,132.00",-,\
+Index And Options Market,USD,1.00,USD
+\xa0
+"Holdings are subject to change, as of any day."
+"""
+
+
+def test_a_funds_values_are_in_its_currency_and_listings_keep_apart(held):
+    assert held(ISHARES, "value", "currency", "quote_currency", "price", "asset_class") == {
+        "MRK": (1100, "USD", "USD", 110, "equity"),
+        "MRK.DE": (1800, "USD", "EUR", None, "equity"),
+        "BRK.B": (600, "USD", "USD", 300, "equity"),
+        "CASH": (400, "USD", "USD", 40, "equity"),
+        "AAPL (bond)": (950, "USD", "USD", 95, "bond"),
+        "Cash USD": (100, "USD", "USD", None, "cash"),
+        "Cash JPY": (50, "USD", "JPY", None, "cash"),
+        "ESM3": (206_600, "USD", "USD", 4132, "future"),
+    }
+    assert set(held(ISHARES, "date").values()) == {date(2023, 4, 6)}
+
+
+GERMAN = """Fondsposition per,"31.Juli2024"
+\xa0
+Emittententicker,Name,Sektor,Anlageklasse,Marktwert,Gewichtung (%),Nominalwert,Nominale,Kurs,\
+Standort,Börse,Marktwährung
+SAP,SAP SE,IT,Aktien,"2.000,00","50,00","2.000,00","10,00","200,00",Deutschland,Xetra,EUR
+HM B,HENNES,Konsum,Aktien,"1.500,00","37,50","1.500,00","100,00","15,00",Schweden,\
+Nasdaq Omx Nordic,SEK
+RR.,ROLLS-ROYCE,Industrie,Aktien,"400,00","10,00","400,00","80,00","5,00",Vereinigtes Königreich,\
+London Stock Exchange,GBP
+"""
+GERMAN_CASH = 'EUR,EUR CASH,Cash,Cash,"100,00","2,50","100,00","100,00","100,00",-,-,EUR\n'
+
+
+def test_only_a_cash_line_shows_the_currency_of_a_german_ishares_file(held):
+    assert held(GERMAN + GERMAN_CASH, "value", "currency", "quote_currency", "date") == {
+        "SAP.DE": (2000, "EUR", "EUR", date(2024, 7, 31)),
+        "HM-B.ST": (1500, "EUR", "SEK", date(2024, 7, 31)),
+        "RR.L": (400, "EUR", "GBP", date(2024, 7, 31)),
+        "Cash EUR": (100, "EUR", "EUR", date(2024, 7, 31)),
+    }
+    assert set(held(GERMAN, "currency").values()) == {None}
+
+
+def test_spdr_workbook(held, workbook):
+    header = ["Name", "Ticker", "Identifier", "Weight", "Sector", "Shares Held", "Local Currency"]
+    path = workbook(
+        holdings=[
+            ["Fund Name:", "Example ETF"],
+            ["Ticker Symbol:", "EXA"],
+            ["Holdings:", "As of 26-Oct-2023"],
+            [],
+            header,
+            ["APPLE INC", "AAPL", "037833100", 60.125, "-", 1200, "USD"],
+            ["MERCK KGAA", "MRK", "474184900", 38.875, "-", 300, "EUR"],
+            ["US DOLLAR", "-", "999USDZ92", 1.0, "-", 3500.5, "USD"],
+            [],
+            ["Past performance is no guarantee of future results."],
+        ]
+    )
+    assert held(path, "quantity", "value", "weight", "date") == {
+        "AAPL": (1200, None, pytest.approx(0.60125), date(2023, 10, 26)),
+        "MRK (EUR)": (300, None, pytest.approx(0.38875), date(2023, 10, 26)),
+        "Cash USD": (None, 3500.5, 0.01, date(2023, 10, 26)),
+    }
+
+
+VANGUARD_FUND = """Holdings details
+
+Example World Stock ETF (EX)
+
+Equity,as of 09/30/2020
+
+,SEDOL,HOLDINGS,TICKER,% OF FUNDS*,SECTOR,COUNTRY,SECURITYDEPOSITORYRECEIPTTYPE,MARKET VALUE*,SHARES
+,2046251,Apple Inc.,AAPL,60.00%,Technology,US,---,"$6,000.00",50
+,7110388,Roche Holding,ROG,20.00%,Health,CH,---,"$2,000.00",6
+,BP41ZD1,Alibaba,BABA,<0.01%,Retail,HK,ADR,$0.50,1
+
+Fixed income,as of 09/30/2020
+
+,SEDOL,HOLDINGS,COUPON/YIELD,% OF FUNDS*,MARKET VALUE*,FACE AMOUNT
+,B1234X5,Apple Inc.,2.4,15.00%,"$1,500.00","$1,400"
+
+Short-term reserves,as of 09/30/2020
+
+,SEDOL,HOLDINGS,% OF FUNDS*,FACE AMOUNT
+,---,Market Liquidity Fund,5.00%,$500.00
+"""
+VANGUARD_ACCOUNT = """Account Number,Investment Name,Symbol,Shares,Share Price,Total Value,
+111,TOTAL STOCK MARKET ETF,VTI,10,240.00,2400.00,
+111,FEDERAL MONEY MARKET,VMFXX,500,1,500,
+
+222,TOTAL STOCK MARKET ETF,VTI,5,240.00,1200.00,
+
+Account Number,Trade Date,Settlement Date,Transaction Type,Investment Name,Symbol,Shares,Share Price
+111,2024-03-02,2024-03-04,Buy,TOTAL STOCK MARKET ETF,VTI,10,100
+"""
+INVESCO = """Fund Ticker,Security Identifier,Holding Ticker,Shares/Par Value,MarketValue,Weight,\
+Name,Class of Shares,Sector,Date
+QQQ,037833100,AAPL ,"1,000","190,000.50",95,Apple Inc,Common Stock,Technology,03/04/2024
+QQQ,CASHUSD00,-CASH-,"10,000","10,000.00",5,Cash,Currency,,03/04/2024
+"""
+FIDELITY = """Account Number,Account Name,Symbol,Description,Quantity,Last Price,Current Value,Type
+Z1,IRA,SPAXX**,HELD IN MONEY MARKET,,,$412.50,Cash,
+Z1,IRA,AAPL,APPLE INC,20,$200.00,"$4,000.00",Cash,
+Z1,IRA, -AAPL250117C200,AAPL JAN 17 2025 $200 CALL,-1,$6.00,-$600.00,Margin,
+Z1,IRA,037833DX5,APPLE INC NOTE 0.55000% 08/20/2025,1000,$96.00,$960.00,Cash,
+Z1,IRA,Pending Activity,,,,-$12.50,,
+
+"The data in this spreadsheet is for information only, and is not advice."
+
+"Date downloaded 07/09/2024 3:32 PM ET"
+"""
+SCHWAB = """"Positions for All-Accounts as of 09:15 AM ET, 03/04/2024"
+
+"Individual ...111"
+"Symbol","Description","Qty (Quantity)","Price","Mkt Val (Market Value)","Security Type",
+"BRK/B","BERKSHIRE CL B","2","$450.00","$900.00","Equity",
+"USD","PROSHARES ULTRA SEMICONDUCTORS","10","$50.00","$500.00","ETFs & Closed End Funds",
+"Cash & Cash Investments","--","--","--","$250.00","Cash and Money Market",
+"Account Total","--","--","--","$1,650.00","--",
+
+"IRA"
+"Symbol","Description","Qty (Quantity)","Price","Mkt Val (Market Value)","Security Type",
+"BRK/B","BERKSHIRE CL B","1","$450.00","$450.00","Equity",
+"SPY 12/20/2024 400.00 P","PUT SPDR S&P 500","1","$1.20","$120.00","Option",
+"Account Total","--","--","--","$570.00","--",
+"""
+STATEMENT = """Statement,Header,Field Name,Field Value
+Statement,Data,Period,"January 1, 2024 - March 28, 2024"
+Account Information,Header,Field Name,Field Value
+Account Information,Data,Base Currency,EUR
+Cash Report,Header,Currency Summary,Currency,Total,Securities
+Cash Report,Data,Ending Cash,Base Currency Summary,560,560
+Cash Report,Data,Ending Cash,EUR,100,100
+Cash Report,Data,Ending Cash,USD,500,500
+Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Mult,\
+Close Price,Value
+Open Positions,Data,Summary,Stocks,CAD,ENB,154,1,50.5,7777
+Open Positions,Data,Lot,Stocks,CAD,ENB,154,,50.5,7777
+Open Positions,Total,,Stocks,CAD,,,,,7777
+Open Positions,Data,Summary,Stocks,EUR,SAPd,-10,1,180,-1800
+Open Positions,Data,Summary,Stocks,USD,BRK B,1,1,420,420
+Open Positions,Data,Summary,Equity and Index Options,USD,AAPL 20DEC24 260 C,-2,100,6.4,-1280
+Trades,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,T. Price
+Trades,Data,Order,Stocks,USD,SHOP,10,70.5
+Financial Instrument Information,Header,Asset Category,Symbol,Description,Listing Exch
+Financial Instrument Information,Data,Stocks,SAPd,SAP SE,IBIS
+"""
+DEGIRO = """Product,Symbol/ISIN,Amount,Closing,Local value,,Value in EUR
+CASH & CASH FUND & FTX CASH (EUR),,,,EUR,"512,30","512,30"
+EXAMPLE CORP,US0000000001,10,"130,00",USD,"1300,00","1196,00"
+"""
+OLD_DEGIRO = """Produkt,Symbol/ISIN,Anzahl,Schlußkurs,Wert,Wert in EUR
+CASH & CASH FUND & FTX CASH (EUR),,,,EUR 512.30,"512,30"
+EXAMPLE CORP,US0000000001,10,"130,00",USD 1300.00,"1196,00"
+"""
+IN_DEGIRO = {"Cash EUR": (512.3, "EUR"), "US0000000001": (1196, "EUR")}
+LAYOUTS = {
+    "vanguard fund": (
+        VANGUARD_FUND,
+        date(2020, 9, 30),
+        {"AAPL": (6000, "USD"), "ROG.SW": (2000, "USD"), "BABA": (0.5, "USD")}
+        | {"B1234X5": (1500, "USD"), "Cash": (500, None)},
+    ),
+    "vanguard account": (VANGUARD_ACCOUNT, None, {"VTI": (3600, None), "Cash": (500, None)}),
+    "invesco": (INVESCO, date(2024, 3, 4), {"AAPL": (190_000.5, None), "Cash": (10_000, None)}),
+    "fidelity": (
+        FIDELITY,
+        date(2024, 7, 9),
+        {"Cash USD": (400, "USD"), "AAPL": (4000, "USD"), "-AAPL250117C200": (-600, "USD")}
+        | {"037833DX5": (960, "USD")},
+    ),
+    "schwab": (
+        SCHWAB,
+        date(2024, 3, 4),
+        {"BRK.B": (1350, "USD"), "USD": (500, "USD"), "Cash USD": (250, "USD")}
+        | {"SPY 12/20/2024 400.00 P": (120, "USD")},
+    ),
+    "interactive brokers": (
+        STATEMENT,
+        date(2024, 3, 28),
+        {"ENB.TO": (7777, "CAD"), "SAP.DE": (-1800, "EUR"), "BRK.B": (420, "USD")}
+        | {"AAPL 20DEC24 260 C": (-1280, "USD"), "Cash EUR": (100, "EUR")}
+        | {"Cash USD": (500, "USD")},
+    ),
+    "degiro": (DEGIRO, None, IN_DEGIRO),
+    "old degiro": (OLD_DEGIRO, None, IN_DEGIRO),
+}
+
+
+@pytest.mark.parametrize(("text", "day", "values"), LAYOUTS.values(), ids=LAYOUTS)
+def test_layouts(write, text, day, values):
+    holdings = read_holdings(write(text))
+    rows = holdings.frame.select("ticker", "value", "currency").rows()
+    assert {ticker: tuple(rest) for ticker, *rest in rows} == values
+    assert set(holdings.frame["date"]) == {day}
+    assert holdings.warnings == []
+
+
+def test_bonds_and_options_show_without_a_column_of_classes(held):
+    classes = held(FIDELITY, "asset_class")
+    assert list(classes.values()) == ["cash", None, "option", "bond"]
+    sheet = (
+        "ticker,name,value\nF,FORD MOTOR 6.1% 08/19/2032,5\nF,FORD MOTOR,7\nF,CALL FORD $12,1\n"
+        "BIL,SPDR 1-3 MONTH T-BILL ETF,9\nFCFS,FIRST CASH HOLDINGS,3\nTTE,TOTAL SE,2\n"
+    )
+    expected = {"F (bond)": 5, "F": 7, "F (option)": 1, "BIL": 9, "FCFS": 3, "TTE": 2}
+    assert held(sheet, "value") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "expected"),
+    [
+        (
+            "ticker,value\nA,(1200.50)\nB,300-\nSUM,4\n",
+            ["value"],
+            {"A": -1200.5, "B": -300, "SUM": 4},
+        ),
+        (
+            "Symbol;Side;Qty;Value\nA;Short;10;99,5\nB;long;5;20\n",
+            ["quantity", "value"],
+            {"A": (-10, -99.5), "B": (5, 20)},
+        ),
+        ("ticker,weight\nA,60%\nB,40%\nTotal,100%\n", ["weight"], {"A": 0.6, "B": 0.4}),
+        ("ticker,weight\nA,1.3\nB,-0.3\n", ["weight"], {"A": 1.3, "B": -0.3}),
+        ("ticker,Value (USD 000s)\nA,12\nB,3\n,15\n", ["value"], {"A": 12_000, "B": 3000}),
+        (
+            "ticker,shares,purchase date\nA,1,2020-01-02\nA,2,2021-05-06\nNA,4,2022-01-03\n",
+            ["quantity", "date"],
+            {"A": (3, None), "NA": (4, None)},
+        ),
+        (
+            "ticker,shares\nTSLA UW,1\nVOD LN Equity,2\n700 HK,3\nBRK-B,4\nBF/B US,5\nSAP.DE,6\n",
+            ["quantity"],
+            {"TSLA": 1, "VOD.L": 2, "0700.HK": 3, "BRK-B": 4, "BF.B": 5, "SAP.DE": 6},
+        ),
+        (
+            "ticker,shares,price,value,currency\nBP.L,100,450,450,GBP\nA,2,5,10,USD\n",
+            ["quote_currency", "currency"],
+            {"BP.L": ("GBp", "GBP"), "A": ("USD", "USD")},
+        ),
+        (
+            "ticker,shares,price,value,currency\nBP.L,100,450,570,GBX\nA,2,5,10,USD\n",
+            ["quote_currency", "currency"],
+            {"BP.L": ("GBp", "USD"), "A": ("USD", "USD")},
+        ),
+        (
+            "Code,Stock,Units held,Price (pence),Value (£)\nVOD,Vodafone,100,70.5,70.50\n",
+            ["price", "quote_currency", "currency"],
+            {"VOD": (70.5, "GBp", "GBP")},
+        ),
+        (
+            "ticker,shares,value\nA,1,5\nUSD,,70\nCASH,10,400\nEUR,30,30\n",
+            ["asset_class"],
+            {"A": None, "Cash USD": "cash", "CASH": None, "Cash EUR": "cash"},
+        ),
+    ],
+)
+def test_hand_made_sheets(held, text, columns, expected):
+    assert held(text, *columns) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,amount\nA,100\n", "could be shares or money"),
+        ("ticker,shares\nA,100\nB,\nC,3\n", "line 3: 'B' has no quantity"),
+        ("ticker,shares\nA,100\nB,ten\n", "line 3: 'ten' in column 'shares' is not a number"),
+        ("ticker,value\nA,100\n,7\n", "line 3: the row has an amount but no ticker"),
+        ("ticker,shares,side\nA,-1,long\n", "contradicts"),
+        ("ticker,shares,side\nA,1,flat\n", "neither long nor short"),
+        ("date,ticker,shares\n03/04/2024,A,1\n", "set --date-order"),
+        ("date,ticker,shares\n2024-01-02,A,1\n2024-02-05,B,1\n", "may be those of purchases"),
+        ("Action,Symbol,Quantity\nBuy,A,1\n", "lists trades"),
+        ("date,close\n2024-01-02,5\n", "found no table of holdings"),
+        ("ticker,value,value\nA,1,2\n", "could be any of the columns"),
+        ("ticker,value,currency\nA,1,dollars\n", "is no currency"),
+        ("ticker,value\n", "lists no positions"),
+        ("", "is empty"),
+    ],
+)
+def test_what_is_unclear_is_refused(held, text, message):
+    with pytest.raises(UsageError, match=message):
+        held(text, "value")
+
+
+def test_totals_and_weights_that_do_not_add_up_are_reported(write):
+    [warning] = read_holdings(write(SCHWAB.replace("$570.00", "$900.00"))).warnings
+    assert "line 14 is 900.00, but the positions add up to 570.00" in warning
+    [warning] = read_holdings(write(GERMAN.rpartition("RR.")[0])).warnings
+    assert "87.5%" in warning
+
+
+def test_a_dated_history_in_parquet(tmp_path):
+    days = [date(2024, 1, 3), date(2024, 1, 3), date(2024, 1, 2)]
+    given = pl.DataFrame({"date": days, "ticker": ["A", "B", "A"], "quantity": [1.125, 2, 3]})
+    given.write_parquet(tmp_path / "book.parquet")
+    frame = read_holdings(tmp_path / "book.parquet").frame
+    assert frame.select(given.columns).rows() == sorted(given.rows())
+
+
+@pytest.mark.parametrize(
+    ("name", "days", "last", "ticker", "value"),
+    [
+        ("ishares_IVV.csv", 1, date(2023, 4, 6), "BRK.B", 5_000_730_018.24),
+        ("ark_ARKK.csv", 1, date(2024, 6, 4), "Cash USD", 11_064_246.51),
+        ("ark_ARKK_history.csv", 661, date(2024, 6, 4), "TSLA", 727_247_902.97),
+        ("schwab_positions.csv", 1, date(2019, 1, 1), "193845XM2", 9979.72),
+    ],
+)
+def test_real_files(real_data, name, days, last, ticker, value):
+    holdings = read_holdings(real_data / "holdings" / name)
+    frame = holdings.frame
+    assert (frame["date"].n_unique(), frame["date"].max(), holdings.currency) == (days, last, "USD")
+    assert frame.filter(date=last, ticker=ticker)["value"].item() == value
