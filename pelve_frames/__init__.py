@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from pelve_frames._backtests.result import Backtest
     from pelve_frames._backtests.user_forecasts import score_forecasts
     from pelve_frames._backtests.walk_forward import backtest
+    from pelve_frames._books.result import BookRisk, CoverageWarning
+    from pelve_frames._books.risk import book_risk
     from pelve_frames._forecasts.forecast import forecast
     from pelve_frames._panels.assets import asset_risk
     from pelve_frames._panels.diversification import diversification_ratio
@@ -66,6 +68,9 @@ else:
         "score_forecasts": "_backtests.user_forecasts",
         "Backtest": "_backtests.result",
         "backtest": "_backtests.walk_forward",
+        "BookRisk": "_books.result",
+        "CoverageWarning": "_books.result",
+        "book_risk": "_books.risk",
         "forecast": "_forecasts.forecast",
         "asset_risk": "_panels.assets",
         "diversification_ratio": "_panels.diversification",
@@ -89,8 +94,11 @@ else:
 
 __all__ = [
     "Backtest",
+    "BookRisk",
+    "CoverageWarning",
     "asset_risk",
     "backtest",
+    "book_risk",
     "capital_impact",
     "compare_forecasters",
     "diversification_ratio",

@@ -36,7 +36,7 @@ def _panel_days(dates: Integers, used: Booleans, surprises: Floats) -> scale.Pan
     return scale.PanelDays(*(np.asarray(column, float) for column in sums))
 
 
-def _filtered(
+def filter_scales(
     timeline: Timeline, filters: Filters, horizon: int, alone: bool
 ) -> tuple[Rows, Floats]:
     """The rows with one day's scales, and the scales over the horizon."""
@@ -119,7 +119,7 @@ def adaptive_forecasts(
     timeline: Timeline, filters: Filters, options: ForecastOptions, wanted: Integers, alone: bool
 ) -> Iterator[dict[str, Floats]]:
     """Run the filters now. Then yield the columns of the `wanted` rows, for each eps in turn."""
-    rows, ahead = _filtered(timeline, filters, options.horizon, alone)
+    rows, ahead = filter_scales(timeline, filters, options.horizon, alone)
     periods, places = np.unique(timeline.calendar // PERIOD_DAYS, return_inverse=True)
     places = places[timeline.dates[wanted]]
     first, horizon = int(places.min(initial=periods.size)), options.horizon

@@ -1,0 +1,1 @@
+"""The risk of a book of positions, in money."""

@@ -1,0 +1,184 @@
+"""Prices and exchange rates as matrices, and the days on which a book is revalued."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._books.currencies import major_unit
+from pelve_frames._core.checks import check_columns, to_floats
+from pelve_frames._core.long_frames import as_dates
+from pelve_frames._core.types import Booleans, Dates, Floats, Frame
+from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
+from pelve_frames._panels.panel import to_matrix
+
+# The longest regular break in published rates is the five days around Easter.
+LONGEST_RATE_GAP = 7
+# A series trades at weekends if this share of its prices fall on them.
+_WEEKEND_SHARE = 0.1
+
+
+def reach(days: int) -> timedelta:
+    """A span of time that holds this many trading days of any market."""
+    return timedelta(2 * days + 2 * LONGEST_CLOSURE_DAYS)
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """`values[name, date]`, positive or NaN. A quote stands over a gap of `longest_gap` days."""
+
+    names: list[str]
+    dates: Dates
+    values: Floats
+    longest_gap: int
+
+    @classmethod
+    def of(cls, argument: str, rows: pl.DataFrame, column: str, longest_gap: int) -> Self:
+        """From rows of `date`, `ticker` and `column`, in any order."""
+        rows = rows.with_columns(pl.Series(column, to_floats(rows[column]), nan_to_null=True))
+        rows = rows.drop_nulls(column)
+
+        def refuse(wrong: pl.Expr, what: str, fix: str) -> None:
+            for name, day in rows.filter(wrong).select("ticker", "date").head(1).rows():
+                raise ValueError(f"`{argument}` has {what} for {name} on {day}; {fix}")
+
+        impossible = (pl.col(column) <= 0) | pl.col(column).is_infinite()
+        refuse(impossible, f"a zero, negative or infinite {column}", "set it to null")
+        names, dates = rows["ticker"].unique().sort().to_list(), rows["date"].unique().sort()
+        values = to_matrix(names, dates, [rows], column)
+        if np.count_nonzero(values > 0) < rows.height:
+            refuse(pl.struct("ticker", "date").is_duplicated(), "more than one row", "keep one")
+        return cls(names, dates.to_numpy(), values, longest_gap)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    @cached_property
+    def _first_dates(self) -> list[date]:
+        return self.dates[(self.values > 0).argmax(axis=1)].tolist() if self.names else []
+
+    def has(self, name: str | None, until: date) -> bool:
+        return name in self.row_of and self._first_dates[self.row_of[name]] <= until
+
+    def _between(
+        self, names: Sequence[str | None], first: np.datetime64, last: np.datetime64
+    ) -> tuple[Dates, Floats]:
+        columns = slice(self.dates.searchsorted(first), self.dates.searchsorted(last, "right"))
+        rows = np.array([self.row_of.get(name or "", -1) for name in names], np.int64)
+        values = np.full((rows.size, columns.stop - columns.start), np.nan)
+        values[rows >= 0] = self.values[rows[rows >= 0], columns]
+        return self.dates[columns], values
+
+    def last_date(self, names: Collection[str], until: date) -> date | None:
+        rows = [self.row_of[name] for name in names if self.has(name, until)]
+        for column in range(self.dates.searchsorted(np.datetime64(until), "right"))[::-1]:
+            if not rows or (self.values[rows, column] > 0).any():
+                return self.dates[column].item() if rows else None
+        return None
+
+    def trading_days(self, names: Collection[str], until: date, count: int | None) -> Dates:
+        """The last `count` days on which any has a quote; weekends only if all trade on them."""
+        if not (last := self.last_date(names, until)):
+            return self.dates[:0]
+        end = np.datetime64(last)
+        first = self.dates[0] if count is None else end - reach(count).days
+        dates, values = self._between(list(names), first, end)
+        quoted, weekday = values > 0, np.is_busday(dates)
+        weekends = (quoted[:, ~weekday].sum(axis=1) >= _WEEKEND_SHARE * quoted.sum(axis=1)).all()
+        days: Dates = dates[quoted.any(axis=0) & (weekday | weekends)]
+        return days[-(count or 0) :]
+
+    def on(self, names: Sequence[str | None], days: Dates) -> tuple[Floats, Booleans]:
+        """By name and day: the latest quote, or NaN inside a long gap; and whether it is new."""
+        dates, values = self._between(names, days[0] - self.longest_gap, days[-1])
+        # Column 0 stands for the time before any quote.
+        values = np.hstack([np.full((len(names), 1), np.nan), values])
+        numbers = np.append(np.iinfo(np.int32).min // 2, dates.astype(np.int64)).astype(np.int32)
+        wanted, quoted = days.astype(np.int32), values > 0
+        columns = dates.searchsorted(days, "right")
+        places = np.arange(numbers.size, dtype=np.int32)
+        latest = np.maximum.accumulate(quoted * places, axis=1)[:, columns]
+        later = np.where(quoted, numbers, wanted[-1])
+        later = np.minimum.accumulate(np.roll(later, -1, axis=1)[:, ::-1], axis=1)[:, ::-1]
+        since = numbers[latest]
+        known = (since == wanted) | (later[:, columns] - since <= self.longest_gap)
+        result = np.where(known, np.take_along_axis(values, latest, axis=1), np.nan)
+        return result, np.diff(latest, axis=1, prepend=0) > 0
+
+
+@dataclass(frozen=True)
+class Market:
+    """Prices, the currencies that they name, and rates. Minor units have been converted."""
+
+    prices: Quotes
+    currencies: Mapping[str, str]
+    rates: Quotes
+
+    def rates_on(self, currencies: Sequence[str], home: str, days: Dates) -> Floats:
+        """By currency and day: the price of one unit in the `home` currency."""
+        distinct, rows = np.unique(np.array(currencies, str), return_inverse=True)
+        rates, _ = self.rates.on(distinct.tolist(), days)
+        rates[distinct == home] = 1.0
+        return rates[rows]
+
+
+def _long_rows(argument: str, frame: Frame, key: str, column: str, until: date) -> pl.LazyFrame:
+    schema = check_columns(argument, frame, ["date", key, column])
+    rows = frame.lazy().with_columns(
+        as_dates(argument, "date", schema), pl.col(key).cast(pl.String)
+    )
+    if rows.select(pl.col("date").has_nulls()).collect().item():
+        raise ValueError(f"`{argument}` has rows without a date; fill or drop them")
+    return rows.filter(pl.col("date") <= until)
+
+
+def _in_major_units(rows: pl.DataFrame) -> pl.DataFrame:
+    """With `currency` as a whole currency's code, and the `unit` that the row named."""
+    codes = rows["currency"].cast(pl.String)
+    units = {code: major_unit(code) for code in codes.unique().drop_nulls() if code.strip()}
+    whole, size = ({code: unit[part] for code, unit in units.items()} for part in (0, 1))
+    return rows.with_columns(
+        currency=codes.replace_strict(whole, default=None, return_dtype=pl.String),
+        unit=codes.replace_strict(size, default=1.0, return_dtype=pl.Float64),
+    )
+
+
+def read_prices(
+    prices: Frame, tickers: Collection[str], until: date, days: int | None, held_since: date
+) -> tuple[Quotes, dict[str, str]]:
+    """The tickers' last `days` of prices, or all, and those from `held_since`; their currencies."""
+    lazy = _long_rows("prices", prices, "ticker", "price", until)
+    lazy = lazy.filter(pl.col("ticker").is_in(pl.Series(list(tickers), dtype=pl.String).implode()))
+    last = lazy.drop_nulls("price").select(pl.max("date")).collect().item()
+    if last and days is not None:
+        first = min(last - reach(days), held_since) - timedelta(2 * LONGEST_CLOSURE_DAYS)
+        lazy = lazy.filter(pl.col("date") >= first)
+    rows, currencies = lazy.select("date", "ticker", "price", "^currency$").collect(), {}
+    if "currency" in rows.columns:
+        code = pl.col("currency")
+        if rows["currency"].has_nulls():
+            rows = rows.with_columns(code.fill_null(code.drop_nulls().first().over("ticker")))
+        rows = _in_major_units(rows.drop_nulls("price"))
+        rows = rows.with_columns(price=pl.Series(to_floats(rows["price"])) * pl.col("unit"))
+        named = rows.select("ticker", "currency").drop_nulls().unique()
+        for ticker in named.filter(pl.col("ticker").is_duplicated())["ticker"].sort():
+            raise ValueError(f"`prices` has {ticker} in several currencies; convert it to one")
+        currencies = dict(named.rows())
+    return Quotes.of("prices", rows, "price", LONGEST_CLOSURE_DAYS), currencies
+
+
+def read_rates(fx: Frame | None, until: date) -> Quotes:
+    if fx is None:
+        return Quotes([], np.empty(0, "datetime64[D]"), np.empty((0, 0)), LONGEST_RATE_GAP)
+    rows = _in_major_units(_long_rows("fx", fx, "currency", "rate", until).collect())
+    # Where both pounds and pence are given, the pounds are enough.
+    rows = rows.drop_nulls("currency").filter(pl.col("unit") == pl.max("unit").over("currency"))
+    rows = rows.select(
+        "date", ticker="currency", rate=pl.Series(to_floats(rows["rate"])) / pl.col("unit")
+    )
+    return Quotes.of("fx", rows, "rate", LONGEST_RATE_GAP)

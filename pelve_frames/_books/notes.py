@@ -1,0 +1,40 @@
+"""What a reader of a book's risk should know, beyond which positions it leaves out."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from pelve_frames._books.result import book_losses, some_names
+from pelve_frames._books.scenarios import Book
+from pelve_frames._core.types import Booleans
+
+# A weekend with a holiday on either side.
+_LONG_WEEKEND = 4
+# A split of two for one, or a reverse one, less a large move on the same day.
+_SPLIT_RATIO = 1.8
+
+
+def book_notes(book: Book, asked: date | None, has_later_prices: bool) -> Iterator[str]:
+    """`asked` is the date that the caller or the holdings named."""
+    moves, held = book.moves.last(book.options.days), book.positions
+    listed = book.covered & [not (p.is_cash or p.is_closed) for p in held]
+
+    def named(rows: Booleans) -> str:
+        return some_names([held[row].ticker for row in np.flatnonzero(rows & listed).tolist()])
+
+    if asked and (asked - book.date).days > _LONG_WEEKEND:
+        yield f"The prices end on {book.date}, so this is not the risk on {asked}."
+    if book.is_measurable and book_losses(book) is None:
+        yield "The book moved on too few days before the window to filter it; use 'historical'."
+    if has_later_prices and (names := named(np.array([bool(p.unvalued) for p in held]))):
+        yield (
+            f"Valued as quantity times the price of {book.date}, which is wrong if that price was "
+            f"adjusted for a later split: {names}. Give `value`, or that day's quote as `price`."
+        )
+    if names := named(moves.proxied.sum(axis=1) > 0):
+        yield f"A proxy stands in on some or all days for {names}."
+    if names := named((moves.price_growth == 1).sum(axis=1) > book.options.days / 2):
+        yield f"The price is unchanged on most days, which may hide risk: {names}."
+    if names := named((np.abs(np.log(moves.price_growth)) > np.log(_SPLIT_RATIO)).any(axis=1)):
+        yield f"A day's move is as large as a split; check that the prices are adjusted: {names}."

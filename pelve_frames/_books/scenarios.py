@@ -1,0 +1,170 @@
+"""A valued book, and its losses on past days: as they were, or rescaled to today's volatility."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from pelve_frames._books.market import Market
+from pelve_frames._books.moves import Moves, book_days, simple_returns
+from pelve_frames._books.positions import Holdings, Position, merge_lots, value_positions
+from pelve_frames._core.checks import check_choice, check_eps, check_window
+from pelve_frames._core.spans import read_only
+from pelve_frames._core.types import Booleans, Dates, Floats, Model
+from pelve_frames._forecasts.filtering import Filters
+from pelve_frames._forecasts.options import check_horizon
+from pelve_frames._forecasts.timeline import Timeline
+
+# The days before the window on which a volatility filter warms up: at least, and at most.
+_LEAST_LEAD, _LONGEST_LEAD = 30, 500
+
+
+@dataclass(frozen=True)
+class BookOptions:
+    """Checked when made."""
+
+    eps: float
+    window_size: int
+    model: Model
+    horizon: int
+
+    def __post_init__(self) -> None:
+        eps = check_eps(self.eps)
+        window_size, _ = check_window(self.window_size, None, eps)
+        check_choice("model", self.model, Model)
+        vars(self).update(eps=eps, window_size=window_size, horizon=check_horizon(self.horizon))
+
+    @property
+    def days(self) -> int:
+        """The daily moves behind the scenarios."""
+        return self.window_size + self.horizon - 1
+
+    @property
+    def needed(self) -> int:
+        return self.days + (self.model != "historical") * _LEAST_LEAD
+
+    @property
+    def used(self) -> int:
+        return self.days + (self.model != "historical") * _LONGEST_LEAD
+
+
+def _scales(daily: Floats, options: BookOptions) -> Floats:
+    """After each day, the model's scale for the horizon. Each row is filtered alone."""
+    from pelve_frames._forecasts.adaptive import filter_scales
+    from pelve_frames._kernels.scale import EWMA_STATE, filter_ewma
+
+    count, days = daily.shape
+    calendar = np.arange(days)
+    timeline = Timeline(
+        daily.ravel(), np.arange(count + 1) * days, calendar, np.tile(calendar, count)
+    )
+    filters = Filters(timeline, pl.Series(range(count)))
+    if options.model == "ewma":
+        scales = np.empty(daily.size)
+        filters.run(filter_ewma, "ewma", EWMA_STATE, read_only(timeline.losses), scales)
+    else:
+        _, scales = filter_scales(timeline, filters, options.horizon, alone=True)
+    return scales.reshape(count, days)
+
+
+def rescaling(daily: Floats, options: BookOptions) -> Floats:
+    """For each row of daily losses and each scenario: today's scale over that at its start."""
+    scales = _scales(daily, options)
+    factors = scales[:, -1:] / scales[:, -options.days - 1 : -options.horizon]
+    factors[~daily.any(axis=1)] = 1.0
+    return factors
+
+
+@dataclass(frozen=True)
+class Book:
+    """Positions with their values on `date`, and their moves on the days of the scenarios."""
+
+    date: date
+    currency: str
+    positions: Sequence[Position]
+    values: Floats
+    causes: list[str | None]  # why a position is not covered
+    moves: Moves
+    options: BookOptions
+
+    @cached_property
+    def covered(self) -> Booleans:
+        return np.array([cause is None for cause in self.causes])
+
+    @cached_property
+    def is_measurable(self) -> bool:
+        """Cash beside uncovered positions must not pass for a book without risk."""
+        risky = np.array([not (p.is_cash or p.is_closed) for p in self.positions])
+        return bool((risky & self.covered).any() if risky.any() else self.covered.any())
+
+    @property
+    def scenario_days(self) -> Dates:
+        return self.moves.days[-self.options.window_size :]
+
+    @cached_property
+    def _growth(self) -> Floats:
+        """Of the covered positions, as far back as all of them have moves."""
+        growth = self.moves.growth[self.covered]
+        return growth[:, max(np.flatnonzero(np.isnan(growth).any(axis=0)), default=-1) + 1 :]
+
+    @cached_property
+    def daily_losses(self) -> Floats:
+        """By covered position and day, with the days on which a filter warms up."""
+        return self.values[self.covered, None] * (1.0 - self._growth)
+
+    @cached_property
+    def raw_losses(self) -> Floats:
+        """By covered position and scenario, before any filtering."""
+        returns = simple_returns(self._growth[:, -self.options.days :], self.options.horizon)
+        return 0.0 - self.values[self.covered, None] * returns
+
+    @cached_property
+    def losses(self) -> Floats:
+        """By covered position and scenario. NaN where the filter has no scale."""
+        if self.options.model == "historical":
+            return self.raw_losses
+        return self.raw_losses * rescaling(self.daily_losses.sum(axis=0)[None], self.options)
+
+    def with_moves(self, moves: Moves, market: Market, options: BookOptions) -> "Book":
+        """The same values on other days."""
+        recent, causes = moves.last(options.needed), []
+        complete = recent.complete(options.needed)
+        for row, (position, value) in enumerate(zip(self.positions, self.values, strict=True)):
+            cause = (
+                None
+                if complete[row]
+                else recent.cause(row, position, market, options.needed, self.date)
+            )
+            causes.append(cause or (_why_unvalued(position) if np.isnan(value) else None))
+        return replace(self, moves=moves, causes=causes, options=options)
+
+
+def _why_unvalued(position: Position) -> str:
+    if np.isnan(position.unvalued):
+        return "neither a quantity nor a value"
+    return "no price to value it" if position.unvalued else "no rate to value it"
+
+
+def make_book(
+    holdings: Holdings, market: Market, home: str, until: date, options: BookOptions
+) -> Book:
+    """The book on its last trading day up to `until`."""
+    positions = merge_lots(holdings, market, home, until)
+    days = book_days(positions, market, home, until, options.used + 1)
+    if not days.size:
+        last = np.array([np.busday_offset(until, 0, roll="backward")])
+        days = np.busday_offset(last, np.arange(-options.used, 1))
+    moves = Moves.of(positions, market, home, days)
+    # Positions that are left out have no say in which days count.
+    complete = moves.last(options.needed).complete(options.needed)
+    if not complete.all():
+        kept = [p for p, whole in zip(positions, complete, strict=True) if whole]
+        own = book_days(kept, market, home, until, options.used + 1)
+        if any(not (p.is_cash or p.is_closed) for p in kept) and not np.array_equal(own, days):
+            moves = Moves.of(positions, market, home, own)
+    day = moves.days[-1].item()
+    values = value_positions(positions, market, home, holdings.date, day)
+    return Book(day, home, positions, values, [], moves, options).with_moves(moves, market, options)
