@@ -29,6 +29,7 @@ release-check: $(VENV)/.tools
 bench: $(VENV)/.tools
 	$(BIN)/python benchmarks/rolling.py
 	$(BIN)/python benchmarks/job.py
+	$(BIN)/python benchmarks/reading.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'

@@ -22,7 +22,8 @@ def priced(*numbers, separator=";"):
         *("Friday, March 15th, 2024", "15. März 2024", "15 de marzo de 2024", "2024年3月15日"),
         *("2024-03-15 23:30:00-05:00", "2024-03-15T00:00:00.000Z", "3/15/2024 4:00 PM EST"),
         # Days since 1899-12-30, and seconds since 1970.
-        *("45366", "45366.75", "1710460800"),
+        *("45366", "45366.75", "1710460800", "1710513000", "1710513000123", "1710513000.25"),
+        *("1710513000123456", "1710513000123456789", "202403151430", "20240315143000"),
     ],
 )
 def test_date_spellings(read, spelling):
@@ -56,7 +57,8 @@ def test_daily_dates_with_short_years(read, form):
         (["2024-02-28", "12345"], "line 3: '12345' in column 'date' is a number among dates"),
         (["2024-11-01", "2024-12-01", "13/01/2024"], "swapped"),
         ([f"31/12/{year}" for year in range(10, 24)], "--date-order"),
-        (["1710513000"], "is not a date"),
+        (["2024-02-28", "2024-02-29", "2024"], "line 4: '2024'"),
+        (["202401", "202402", "202413"], "line 4: '202413'"),
     ],
 )
 def test_doubtful_dates(refusal, dates, words):

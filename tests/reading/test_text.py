@@ -1,7 +1,5 @@
 """Encodings, separators, titles and footers. Expected values are those typed in each file."""
 
-import gzip
-
 import pytest
 
 from pelve_jobs._reading import ReadOptions, limits, read_series
@@ -41,7 +39,7 @@ def test_ways_to_save_one_table(read, content):
         ("date,close\n", "no rows of data"),
         ("<!DOCTYPE html><html></html>", "web page"),
         ('[{"date": "2024-01-02"}]', "JSON"),
-        (gzip.compress(PLAIN.encode(), mtime=0), "compressed"),
+        (b"7z\xbc\xaf\x27\x1c", "compressed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"PAR1 cut short", "damaged"),
         (PLAIN + "2024-01-04,1,234.5\n", "line 4: '234.5' lies beyond"),
@@ -59,10 +57,36 @@ def test_refusals_name_the_cause(refusal, content, words):
     assert words in refusal(content)
 
 
-def test_a_code_page_that_is_not_western_must_be_named(read, refusal):
-    content = "Дата;Закрытие\n2024-01-02;10,5\n2024-01-03;11,25\n".encode("cp1251")
-    assert "--encoding" in refusal(content)
-    assert read(content, encoding="cp1251") == ROWS
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("Дата;Закрытие", "cp1251"),
+        ("日期;收盘价\uff08元\uff09", "gbk"),
+        ("日付;終値", "shift_jis"),
+        ("年月日;基準価額(円)", "cp932"),
+        ("날짜;종가", "cp949"),
+        ("日期;收盤價", "big5"),
+        ("date;收盘", "gbk"),
+    ],
+)
+def test_known_headers_show_the_code_page(read, header, encoding):
+    assert read(f"{header}\n2024-01-02;10,5\n2024-01-03;11,25\n".encode(encoding)) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("remark", "encoding"),
+    [
+        ("Торги приостановлены до конца дня", "cp1251"),
+        ("本資料は日経の著作物であり、無断で複写することはできません", "cp932"),
+        ("本数据仅供参考，不构成任何投资建议", "gb18030"),  # noqa: RUF001
+    ],
+)
+def test_without_known_headers_the_likeliest_code_page_is_suggested(
+    read, refusal, remark, encoding
+):
+    content = f"date;close;note\n2024-01-02;10,5;\n2024-01-03;11,25;{remark}\n".encode(encoding)
+    assert f"--encoding (perhaps {encoding})" in refusal(content)
+    assert read(content, encoding=encoding) == ROWS
 
 
 @pytest.mark.parametrize(

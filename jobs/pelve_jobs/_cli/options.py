@@ -32,13 +32,18 @@ _FLAGS: dict[str, Any] = {
         list[str] | None,
         Option("--column", metavar="HEADER", help="The header of a value column. May be repeated."),
     ],
-    "date_column": Annotated[str | None, Option(help="The header of the dates.")],
+    "date_column": Annotated[
+        str | None, Option(help="The header of the dates, or none to keep the rows' order.")
+    ],
     "ticker_column": Annotated[str | None, Option(help="The header of the tickers.")],
     "date_order": Annotated[DateOrder | None, Option(help="For dates such as 01/02/03.")],
     "decimal": Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")],
     "separator": Annotated[str | None, Option(help="One character, tab or space.")],
     "encoding": Annotated[str | None, Option(help="Such as cp1251.")],
     "sheet": Annotated[str | None, Option(help="The name of a workbook's sheet.")],
+    "table_number": Annotated[
+        int | None, Option(help="Which of several tables in one file, counted from 1.")
+    ],
 }
 
 

@@ -30,6 +30,7 @@ from pelve_frames.engine import (
 )
 from pelve_jobs._config.values import (
     Day,
+    Location,
     Text,
     as_list,
     distinct,
@@ -46,7 +47,7 @@ class Section(BaseModel):
 
 
 class StoreSection(Section):
-    path: Text = "store"
+    path: Location = "store"
     keep_days: int = Field(default=30, ge=0, le=36_500)
 
 
@@ -63,11 +64,11 @@ class Exclusion(Section):
 
 
 class UniverseSection(Section):
-    path: Text | None = None
+    path: Location | None = None
     exclude: Annotated[list[Exclusion], BeforeValidator(as_list)] = []
     exclude_likely_errors: bool = False
     calendars: dict[str, Annotated[str, AfterValidator(check_calendar)]] = {}
-    membership: Text | None = None
+    membership: Location | None = None
     date_order: DateOrder | None = None
     encoding: Text | None = None
     separator: Text | None = None
@@ -193,10 +194,10 @@ class Alerts(Section):
 
 
 class Report(Section):
-    path: Annotated[str, AfterValidator(html_name)] = "report.html"
+    path: Annotated[Location, AfterValidator(html_name)] = "report.html"
     refresh: bool = True
     title: Text = "Tail risk"
-    reference: Text | None = None
+    reference: Location | None = None
     reference_column: Text | None = None
     date_order: DateOrder | None = None
     reference_ticker: Text | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from pelve_jobs._config.sections import Section
-from pelve_jobs._config.values import Day, Text, as_list
+from pelve_jobs._config.values import Day, Location, Text, as_list
 from pelve_jobs._reading import DateOrder
 
 
@@ -23,7 +23,7 @@ class SourceSection(Section):
 
 class FileSection(SourceSection):
     kind: Literal["file"]
-    path: Text
+    path: Location
     date_column: Text | None = None
     ticker_column: Text | None = None
     columns: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
@@ -32,6 +32,7 @@ class FileSection(SourceSection):
     separator: Text | None = None
     encoding: Text | None = None
     sheet: Text | None = None
+    table_number: int | None = Field(default=None, ge=1)
     lists_tickers: ClassVar[bool] = True
 
     @model_validator(mode="before")

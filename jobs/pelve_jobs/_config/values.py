@@ -4,7 +4,7 @@ import datetime
 import math
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 
 def _date(value: Any) -> Any:
@@ -42,6 +42,15 @@ def html_name(path: str) -> str:
     return path
 
 
+def _typed_path(path: str) -> str:
+    if any(mark in path for mark in "\b\t\n\f\r\x1b"):
+        raise ValueError(
+            f"in double quotes a backslash starts an escape, which made the path {path!r}; put a "
+            "Windows path in single quotes, or use forward slashes"
+        )
+    return path
+
+
 def weight_table(value: Any) -> Any:
     if value == "equal":
         return value
@@ -64,3 +73,4 @@ def weight_table(value: Any) -> Any:
 
 Day = Annotated[datetime.date, BeforeValidator(_date)]
 Text = Annotated[str, Field(min_length=1)]
+Location = Annotated[Text, AfterValidator(_typed_path)]

@@ -1,20 +1,25 @@
 """The one reader of users' files: CSV, Excel and Parquet, as people save them.
 
-A file goes from bytes to a grid of cells (`text`, `excel`), to a table with named columns
-(`header`, `notes`, `table`), to a choice of columns (`layout`), to typed values (`dates`,
-`numbers`). What the file does not settle raises a `UsageError` naming the option that does.
+A file goes from bytes (`unpacking`) to a grid of cells (`text`, `excel`), to a table with named
+columns (`header`, `stacked`, `blocks`, `notes`), to a choice of columns (`layout`, `stamps`), to
+typed values (`dates`, `numbers`). Known words and layouts are data, in `names`, `vendors` and
+`yields`. What the file does not settle raises a `UsageError` naming the option that does.
 """
 
 from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
+from pelve_jobs._reading.choice import SNAPSHOT, is_snapshot
 from pelve_jobs._reading.columns import ColumnsFile, read_columns
 from pelve_jobs._reading.errors import UnfinishedFileError
+from pelve_jobs._reading.folders import read_series
 from pelve_jobs._reading.holdings import Holdings, read_holdings
 from pelve_jobs._reading.lists import read_membership, read_universe
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
-from pelve_jobs._reading.series import SeriesFile, read_series
+from pelve_jobs._reading.series import SeriesFile
+from pelve_jobs._reading.yields import about_yields
 
 __all__ = [
     "CUT_LINE",
+    "SNAPSHOT",
     "Account",
     "ColumnsFile",
     "DateOrder",
@@ -24,6 +29,8 @@ __all__ = [
     "SeriesFile",
     "Skipped",
     "UnfinishedFileError",
+    "about_yields",
+    "is_snapshot",
     "read_columns",
     "read_holdings",
     "read_membership",

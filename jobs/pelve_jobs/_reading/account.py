@@ -1,5 +1,6 @@
 """The account of how a file was read, for the user to check."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -63,6 +64,11 @@ class Account:
     values_used: int = 0
     skipped: tuple[Skipped, ...] = ()
     ends_in_line_break: bool = True
+    notes: tuple[str, ...] = ()
+
+    def log(self, logger: logging.Logger) -> None:
+        for line in self.lines():
+            logger.log(logging.WARNING if line.startswith("Note:") else logging.INFO, "%s", line)
 
     def lines(self) -> list[str]:
         """The account as a few lines of plain text."""
@@ -91,4 +97,4 @@ class Account:
         lines.append(f"Rows used: {self.rows_used:,}{values}")
         if self.skipped:
             lines.append("Skipped: " + "; ".join(map(str, self.skipped)))
-        return lines
+        return lines + [f"Note: {note}" for note in self.notes]

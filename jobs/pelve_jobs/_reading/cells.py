@@ -10,6 +10,7 @@ MISSING_WORDS = frozenset(
         *("-nan", "nat", "<na>", "null", "(null)", "none", "nil", "missing", "\\n", "nd", "n/d"),
         *("n.d.", "k.a.", "k. a.", "n.v.", "#n/a", "#na", "#nv", "#n/d", "#n/a n/a", "(blank)"),
         *("#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!"),
+        *("#n/a invalid security", "#n/a field not applicable", "#n/a review", "#н/д", "н/д"),
     ]
 )
 

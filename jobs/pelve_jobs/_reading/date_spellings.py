@@ -5,10 +5,15 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import polars as pl
+
 from pelve_jobs._reading import names
 from pelve_jobs._reading.options import DateOrder
 
 SERIAL = "Excel serial numbers"
+UNIX = "Unix time in UTC"
+YEARS = "years, dated 1 January"
+YEAR_MONTH = "YYYYMM, dated the 1st"
 
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _UNIX_EPOCH = dt.date(1970, 1, 1)
@@ -50,6 +55,20 @@ class Spelt:
     readings: dict[DateOrder, dt.date] = field(default_factory=dict)
 
 
+def without_fraction(cell: pl.Expr) -> pl.Expr:
+    """Drop the time of day from a serial number, and what storing as a float adds to any date."""
+    return cell.str.replace(r"^(\d{5}|\d{8,19})[.,]\d+(?:e0)?$|^(\d{4}|\d{6})\.0$", "${1}${2}")
+
+
+def unix_seconds(digits: str) -> int:
+    """The number of digits tells seconds from milli-, micro- and nanoseconds."""
+    return int(digits[: len(digits) - 3 * max(0, (len(digits) - 8) // 3)])
+
+
+def unix_date(seconds: int) -> dt.date:
+    return _UNIX_EPOCH + dt.timedelta(days=seconds // 86_400)
+
+
 @lru_cache(maxsize=1 << 16)  # Cached, since the files of a folder repeat the same dates.
 def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
     """Read a date that has no time of day, or give None if it is not one."""
@@ -57,6 +76,13 @@ def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
         return None
     if text.isascii() and text.isdigit():
         return _from_digits(text, order)
+    if period := re.fullmatch(r"(?i)(\d{4})[- ]?([QM])(\d\d?)|Q(\d)[-/ ](\d{4})", text):
+        number = int(period[3] or period[4])
+        first_month = number if period[2] in ("M", "m") else 3 * number - 2
+        return _fixed(
+            "periods, dated their first day", period[1] or period[5], str(first_month), "1"
+        )
+    is_month = re.fullmatch(r"\d{4}[年년] ?\d\d?[月월]", text)
     text = _FILLERS.sub(" ", _WEEKDAY.sub("", text))
     if not re.fullmatch(r"[^\W_]([^\W_]|[-/., ])*", text):
         return None
@@ -67,7 +93,7 @@ def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
         return _with_month_name(str(month), numbers, order)
     if words:
         return None
-    if len(numbers) == 2 and re.search("[-/]", text):
+    if len(numbers) == 2 and (is_month or re.search("[-/]", text)):
         year, month_digits = sorted(numbers, key=len, reverse=True)
         return _fixed("months, dated the 1st", year, month_digits, "1") if len(year) == 4 else None
     if len(numbers) != 3:
@@ -85,6 +111,10 @@ def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
 
 
 def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
+    if len(text) == 4:
+        return _fixed(YEARS, text, "1", "1")
+    if len(text) == 6:
+        return _fixed(YEAR_MONTH, text[:4], text[4:], "1")
     if len(text) == 5 and int(text) < 80_000:
         return Spelt(SERIAL, _EXCEL_EPOCH + dt.timedelta(days=int(text)))
     if len(text) == 8:
@@ -94,12 +124,13 @@ def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
             return _fixed("DDMMYYYY", text[4:], text[2:4], text[:2])
         if order == "mdy":
             return _fixed("MMDDYYYY", text[4:], text[:2], text[2:4])
-    # Unix time names no zone, so it gives a date only if it falls on midnight.
-    for ticks_a_second in (1, 10**3, 10**6, 10**9):
-        days, rest = divmod(int(text), 86_400 * ticks_a_second)
-        if len(text) > 8 and rest == 0 and 1000 < days < 80_000:
-            return Spelt("Unix time", _UNIX_EPOCH + dt.timedelta(days=days))
-    return None
+    if not 9 <= len(text) <= 19:
+        return None
+    seconds = unix_seconds(text)
+    has_time = seconds % 86_400 and re.fullmatch(r"(19|20)\d{6}([01]\d|2[0-3])([0-5]\d){0,2}", text)
+    if has_time and (spelt := _fixed("YYYYMMDD and a time", text[:4], text[4:6], text[6:8])):
+        return spelt
+    return Spelt(UNIX, unix_date(seconds)) if unix_date(seconds).year <= 2200 else None
 
 
 def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> Spelt | None:

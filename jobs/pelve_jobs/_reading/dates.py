@@ -10,8 +10,9 @@ from statistics import median
 import polars as pl
 
 from pelve_jobs._reading import cells
+from pelve_jobs._reading import date_spellings as spellings
 from pelve_jobs._reading.account import quoted
-from pelve_jobs._reading.date_spellings import SERIAL, Spelt, spell_out
+from pelve_jobs._reading.date_spellings import SERIAL, UNIX, Spelt, spell_out
 from pelve_jobs._reading.options import DateOrder
 from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._support.errors import UsageError
@@ -51,7 +52,7 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
             "year first",
         )
     cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
-    day = cell.str.replace(cells.CLOCK, "").str.replace(r"^(\d{5}|\d{8})[.,]\d+(?:e0)?$", "${1}")
+    day = spellings.without_fraction(cell.str.replace(cells.CLOCK, ""))
     distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
     distinct = distinct.unique(maintain_order=True).with_columns(day=day)
     reader = _Reader(table, texts, distinct)
@@ -110,6 +111,8 @@ class _Reader:
         self._require_plausible_serials(spelt, parsed)
         open_days = {day: found.readings for day, found in spelt.items() if not found.date}
         forms = [found.form for found in spelt.values() if found.date]
+        if set(forms) == {UNIX} and (eastern := _eastern_days(parsed)):
+            parsed, forms = parsed | eastern, ["Unix time, dated east of UTC to fall on weekdays"]
         if open_days:
             order = self._settle_order(open_days)
             by_order = {day: readings[order] for day, readings in open_days.items()}
@@ -152,16 +155,22 @@ class _Reader:
         self, spelt: dict[str, Spelt], parsed: dict[str, dt.date]
     ) -> None:
         """Refuse a stray number among written dates, unless it falls near them."""
+        for form in (spellings.YEARS, spellings.YEAR_MONTH):
+            periods = [day for day, found in spelt.items() if found.form == form]
+            if 0 < len(periods) < len(spelt):
+                others = [day for day, found in spelt.items() if found.form != form]
+                stray = min(periods, others, key=len)[0]
+                raise self._error(stray, "is not written like the other dates", "correct the cell")
         written = [
             date
             for found in spelt.values()
-            if found.form != SERIAL
+            if found.form not in (SERIAL, UNIX)
             for date in ([found.date] if found.date else found.readings.values())
         ]
         if not written:
             return
         low, high = min(written).year - 1, max(written).year + 1
-        serials = [day for day, found in spelt.items() if found.form == SERIAL]
+        serials = [day for day, found in spelt.items() if found.form in (SERIAL, UNIX)]
         strays = [day for day in serials if not low <= parsed[day].year <= high]
         if strays and len(serials) <= len(written):
             raise self._error(strays[0], "is a number among dates", "correct the cell")
@@ -193,6 +202,14 @@ class _Reader:
         return self.table.error(
             f"{quoted(cell)} in column {quoted(column.name)} {problem}; {fix}", line
         )
+
+
+def _eastern_days(utc: dict[str, dt.date]) -> dict[str, dt.date]:
+    """Date bars that start on the evening before in UTC, and so seem to open on Sundays."""
+    if sum(date.weekday() == 6 for date in utc.values()) < 2:
+        return {}
+    later = {day: spellings.unix_date(spellings.unix_seconds(day) + 43_200) for day in utc}
+    return later if all(date.weekday() < 5 for date in later.values()) else {}
 
 
 def _is_daily(dates: list[dt.date]) -> bool:

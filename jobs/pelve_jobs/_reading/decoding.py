@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from contextlib import suppress
 
+from pelve_jobs._reading import names
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._support.errors import UsageError
 
@@ -19,6 +21,15 @@ _NOT_WESTERN = re.compile(
     r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœ€£¥©®°·\xa0\u2013\u2014\u2018\u2019“”…™]"
     r"|[À-ü]{3}|[ÂÃ][^\x00-\x7f]|[a-z][À-Ü]"
 )
+# Each code page, with the plain headers of vendors who write their other cells in it.
+_CODE_PAGES: dict[str, set[str]] = {
+    "gb18030": {"tscode", "stkcd"},
+    "cp932": set(),
+    "cp1251": {"secid", "boardid"},
+    "cp949": set(),
+    "cp950": set(),
+}
+_OTHER_CODE_PAGES = ("cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "mac_roman")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 
 
@@ -37,13 +48,15 @@ def decode(data: bytes, source: str, options: ReadOptions) -> tuple[str, str]:
                 f"{source}, line {line}: the text is not valid {encoding}; save the file as UTF-8, "
                 f"or name its encoding with {options.spell('encoding')}"
             ) from None
-        text, encoding = _decode_western(data, source, options), "cp1252 (assumed)"
+        text, encoding = _decode_code_page(data, source, options)
     text = text.rstrip("\0")
     if "\0" in text:
         raise _not_text(source)
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding or "utf-8"
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding or "utf-8"
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -55,16 +68,38 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_western(data: bytes, source: str, options: ReadOptions) -> str:
-    text = data.decode("cp1252", errors="replace")
-    if odd := _NOT_WESTERN.search(text):
-        line = text.count("\n", 0, odd.start()) + 1
-        raise UsageError(
-            f"{source}, line {line}: the text is neither UTF-8 nor Western European; name its "
-            f"encoding with {options.spell('encoding')} (such as cp1250, cp1251, cp932, gbk or "
-            "mac-roman), or save the file as UTF-8"
-        )
-    return text
+def _decode_code_page(data: bytes, source: str, options: ReadOptions) -> tuple[str, str]:
+    western = data.decode("cp1252", errors="replace")
+    odd = _NOT_WESTERN.search(western)
+    telling = [page for page in _CODE_PAGES if _gives_headers(data, page, by_vendor=bool(odd))]
+    if len(telling) == 1:
+        with suppress(UnicodeError):
+            return data.decode(telling[0]), f"{telling[0]} (by its headers)"
+    if odd is None:
+        return western, "cp1252 (assumed)"
+    from charset_normalizer import from_bytes  # Imported late, since few files need it.
+
+    # Digits say nothing of the encoding, and would drown the few words that do.
+    near = re.split(rb"[,;\t\r\n]", data[max(0, odd.start() - 1000) :][:50_000])
+    words = b" ".join(cell for cell in near[:-1] if not cell.isascii())
+    likeliest = from_bytes(words, cp_isolation=[*_CODE_PAGES, *_OTHER_CODE_PAGES]).best()
+    hint = f"perhaps {likeliest.encoding}" if likeliest else "such as cp1250, cp1251, cp932 or gbk"
+    line = western.count("\n", 0, odd.start()) + 1
+    raise UsageError(
+        f"{source}, line {line}: the text is neither UTF-8 nor Western European; name its "
+        f"encoding with {options.spell('encoding')} ({hint}), or save the file as UTF-8"
+    )
+
+
+def _gives_headers(data: bytes, page: str, *, by_vendor: bool) -> bool:
+    top = data[:4000].decode(page, errors="replace")
+    words = {word.strip('" ') for word in re.split(r"[,;|\t\r\n]| {2,}", top)}
+    return any(
+        names.key(word) in names.KNOWN
+        and (not names.key(word).isascii() or (by_vendor and names.key(word) in _CODE_PAGES[page]))
+        for word in words
+        if not word[:1].isdigit() and "\ufffd" not in word
+    )
 
 
 def _not_text(source: str) -> UsageError:

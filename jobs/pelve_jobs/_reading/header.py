@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 from pelve_jobs._reading import cells, names
 
@@ -43,6 +44,13 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
         return Header(first, first, [None] * len(rows[first]))
     # Prefer the row with most known names to the nearest, which may be a faulty row of data.
     best = max(candidates, key=lambda index: (_count_known(probed[index], known), index))
+    if upper := _tickers_beside(rows, best, first):
+        return upper
+    # pandas prints the name of the index on a line of its own.
+    if rows[best][0] is None and best + 2 == first and _filled(rows[best + 1]) == 1:
+        index_name = rows[best + 1][0]
+        if index_name and names.is_date_word(index_name):
+            return Header(best, first, [index_name, *rows[best][1:]])
     return Header(best, best + 1, rows[best])
 
 
@@ -109,12 +117,21 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
         else:
             present = [row[column] for column in value_columns if not cells.is_missing(row[column])]
             is_data = bool(present) and all(map(cells.looks_like_value, present))
-        if is_data and not _is_in_title(row, rows[index + 1 : index + 9]):
+            is_data = is_data and not _are_years(present)
+        is_headed = any(_count_known(above, names.FIELDS) for above in rows[:index] if is_data)
+        if is_data and not _is_in_title(row, rows[index + 1 : index + 9], is_headed=is_headed):
             return index
     return None
 
 
-def _is_in_title(row: Row, following: Sequence[Row]) -> bool:
+def _are_years(present: Row) -> bool:
+    """Recognise a header such as `,2022,2023`."""
+    years = [int(cell) for cell in present if cell and re.fullmatch(r"(19|20)\d\d", cell)]
+    is_run = {later - earlier for earlier, later in pairwise(years)} in ({1}, {-1})
+    return is_run and len(years) == len(present)
+
+
+def _is_in_title(row: Row, following: Sequence[Row], *, is_headed: bool) -> bool:
     """Whether a row such as `Exported,2024-01-02` is part of the title: a header follows it."""
     if _filled(row) > 2 or sum(map(cells.looks_like_value, row)) > 1:
         return False
@@ -123,7 +140,9 @@ def _is_in_title(row: Row, following: Sequence[Row]) -> bool:
         if values > 1:
             break
         if not values and _filled(later) > 1 and _count_known(later, names.KNOWN):
-            return _filled(later) > _filled(row) or str(row[0]).endswith(":")
+            return _filled(later) > _filled(row) or str(row[0]).endswith(":") or not is_headed
+        if not (values or is_headed) and _count_known(later, names.FIELDS):
+            return True
     return False
 
 
@@ -154,6 +173,24 @@ def _stacked_header(rows: Sequence[Row], first: int) -> Header | None:
     stop = first if index_row is None else index_row + 1
     date = "Date" if index_row is None else rows[index_row][0]
     return Header(start, stop, [date, *fields[1:]], [None, *tickers[1:]])
+
+
+def _tickers_beside(rows: Sequence[Row], at: int, first: int) -> Header | None:
+    """Find the row that tells apart repeated fields, as in Bloomberg's and Refinitiv's exports."""
+    fields = rows[at]
+    columns = {index for index, name in enumerate(fields) if name and not names.is_date_word(name)}
+    if len({fields[index] for index in columns}) == len(columns):
+        return None
+    for index in (*range(at - 1, max(at - 5, -1), -1), *range(at + 1, first)):
+        # A ticker stands over the first of its columns, which may be that of its dates.
+        tickers: Row = list(accumulate(rows[index], lambda left, cell: cell or left))
+        pairs = {(tickers[column], fields[column]) for column in columns if tickers[column]}
+        if len(pairs) == len(columns):
+            named = [
+                tickers[column] if column in columns else None for column in range(len(fields))
+            ]
+            return Header(min(at, index), max(at, index) + 1, fields, named)
+    return None
 
 
 def _spans(row: Row, data: Row, data_width: int) -> bool:

@@ -8,17 +8,22 @@ from pelve_jobs._reading import names
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._reading.yields import about_yields
 from pelve_jobs._support.errors import UsageError
 
 _SAMPLE_ROWS = 500_000
 # As a fraction, a move this large is rare; in percent, it is an ordinary day.
 _LARGE_MOVE = 0.25
+# Cash earns less than this in a month.
+_CASH_RETURN = 0.015
+# Prices and yields move little from one row to the next, compared with their whole range.
+_IS_LEVEL = (pl.col("count") >= 20) & (pl.col("step") <= 0.3 * pl.col("spread"))
 _HEADERS: dict[Kind, frozenset[str]] = {
     "prices": names.PRICES,
     "returns": names.RETURN,
     "log-returns": names.LOG_RETURN,
     "losses": names.LOSS,
-    "pnl": frozenset(map(names.key, ["PnL", "P&L", "P/L", "daily PnL", "profit and loss"])),
+    "pnl": names.PNL,
 }
 
 
@@ -31,7 +36,12 @@ def kind_in_header(columns: Sequence[Column]) -> Kind | None:
 
 
 def decide_kind(
-    table: Table, columns: Sequence[Column], series: pl.LazyFrame, *, percent_signs: bool
+    table: Table,
+    columns: Sequence[Column],
+    series: pl.LazyFrame,
+    yields: list[str],
+    *,
+    percent_signs: bool,
 ) -> tuple[Kind, str]:
     """Give the kind and the reason for it. Cells with percent signs are already fractions."""
     if table.options.kind is not None:
@@ -41,13 +51,49 @@ def decide_kind(
     if named in ("losses", "pnl"):
         return named, by_header
     is_dated = "date" in series.collect_schema()
-    if named == "prices" and not percent_signs:
-        value = pl.col("value")
-        negative = series.select(value).head(10_000).select((value < 0).mean()).collect().item()
-        if (negative or 0) > 0.25:
-            raise _ask(table, f"{by_header}, but many of its values are negative")
+    if named == "prices" and not percent_signs and not yields:
+        _require_prices(table, series, by_header, is_dated=is_dated)
         return named, by_header
     profile = _profile(series, is_dated=is_dated)
+    # Beside returns, a risk-free rate says nothing about the kind, since it is always positive.
+    is_risk_free = pl.col("ticker").is_in([*yields, *filter(names.is_risk_free, profile["ticker"])])
+    is_small = (pl.col("negative") <= 0.1) & (pl.col("level") < _CASH_RETURN)
+    risky = profile.filter(~is_risk_free, ~is_small)
+    if risky.height and risky.select(((pl.col("negative") > 0.1) & ~_IS_LEVEL).all()).item():
+        profile = risky
+    elif yields and named not in ("returns", "log-returns"):
+        raise table.error(
+            f"{about_yields(yields)}; give their changes or the bonds' returns instead, or if they "
+            f"are prices, set {table.options.spell('kind')} to prices"
+        )
+    kind, reason = _from_profile(table, columns, profile, percent_signs, is_dated=is_dated)
+    if kind != "prices" and is_dated and profile.select(_IS_LEVEL.all()).item():
+        raise _ask(table, "each value is near the last, as with yields or spreads and not returns")
+    return kind, reason
+
+
+def _require_prices(table: Table, series: pl.LazyFrame, why: str, *, is_dated: bool) -> None:
+    value = pl.col("value")
+    negative = series.select(value).head(10_000).select((value < 0).mean()).collect().item()
+    if (negative or 0) > 0.25:
+        raise _ask(table, f"{why}, but many of its values are negative")
+    is_scattered = (pl.col("move") > 0.3) & (pl.col("count") >= 10)
+    if not is_dated and _profile(series, is_dated=False).filter(is_scattered).height:
+        raise table.error(
+            f"{why}, but there are no dates and each value is far from the last, as in a list of "
+            f"holdings; give a history of prices, or set {table.options.spell('kind')}"
+        )
+
+
+def _from_profile(
+    table: Table,
+    columns: Sequence[Column],
+    profile: pl.DataFrame,
+    percent_signs: bool,
+    *,
+    is_dated: bool,
+) -> tuple[Kind, str]:
+    named, by_header = kind_in_header(columns), f"the column is headed {quoted(columns[0].header)}"
     large = profile.filter((pl.col("large") > 0.05) | (pl.col("lowest") < -1))
     if percent_signs:
         if named in ("returns", "log-returns") or (profile["negative"] > 0).all():
@@ -88,7 +134,8 @@ def _from_values(
         & pl.col("level").is_between(0.9, 1.1)
     )
     like_prices = (
-        (pl.col("negative") < 0.1)
+        # A low level that dips below zero is a rate, and not a price with a faulty day.
+        (pl.col("negative") < pl.when(pl.col("level") < 10).then(0.02).otherwise(0.1))
         & (pl.col("move").fill_null(0) < 0.15)
         & (pl.col("level") > 0)
         & ~is_noise

@@ -7,9 +7,10 @@ import polars as pl
 from pelve_jobs._reading import names
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.options import Kind
+from pelve_jobs._reading.stamps import find_stamps
 from pelve_jobs._reading.table import Column, Table, column_names
 
-_PRICE_RANKS = (names.ADJUSTED, names.CLOSE, names.PRICE)
+_PRICE_RANKS = (names.ADJUSTED, names.CLOSE, names.LAST, names.PRICE)
 _RANKS: dict[Kind | None, tuple[frozenset[str], ...]] = {
     None: (*_PRICE_RANKS, names.RETURN | names.LOG_RETURN | names.LOSS, names.VALUE),
     "prices": (*_PRICE_RANKS, names.VALUE),
@@ -17,14 +18,17 @@ _RANKS: dict[Kind | None, tuple[frozenset[str], ...]] = {
     "percent": (names.RETURN, names.VALUE),
     "log-returns": (names.LOG_RETURN, names.RETURN, names.VALUE),
     "losses": (names.LOSS, names.VALUE),
+    "pnl": (names.PNL, names.VALUE),
 }
 # With this many other series beside it, a column headed NAV or LOW is one more ticker.
 _MANY_SERIES = 5
 
 
 def find_date_column(table: Table) -> Column | None:
-    if table.options.date_column is not None:
-        return table.only(table.named(table.options.date_column, "date_column"), "the dates", None)
+    if (name := table.options.date_column) is not None:
+        if name.lower() == "none" and not table.headed({"none"}):
+            return None
+        return table.only(table.named(name, "date_column"), "the dates", None)
     with_dates = [
         column
         for column in table.columns
@@ -52,14 +56,14 @@ def find_date_column(table: Table) -> Column | None:
         or misheaded
         or unread
     )
-    return table.only(candidates, "the dates", "date_column") if candidates else None
+    return table.only(candidates, "the dates", "date_column") if candidates else find_stamps(table)
 
 
 def find_ticker_column(table: Table, *, loosely: bool = False) -> Column | None:
     if table.options.ticker_column is not None:
         matches = table.named(table.options.ticker_column, "ticker_column")
         return table.only(matches, "the tickers", None)
-    ranks = [names.TICKER, names.IDENTIFIER]
+    ranks = [names.TICKER, names.VENDOR_TICKER, names.IDENTIFIER]
     if loosely:
         ranks += [frozenset({"code"}), names.PERHAPS_TICKER]
     for keys in ranks:
@@ -159,13 +163,27 @@ def _by_header(table: Table, free: list[Column], *, is_wide: bool) -> list[Colum
             f"none of the columns {column_names(table.columns)} holds numbers to read; name one "
             f"with {option}, or set {table.options.spell('separator')}"
         )
-    column = table.only(numeric, "the values", "columns")
+    column = _close_of_bars(table, numeric) or table.only(numeric, "the values", "columns")
     if column in quote and not names.could_be_ticker(column.name):
         raise table.error(
             f"the only column of numbers is {quoted(column.name)}, which is not a closing price; "
             f"to read it anyway, name it with {option}"
         )
     return [column]
+
+
+def _close_of_bars(table: Table, numeric: list[Column]) -> Column | None:
+    """Find the close in bars without a header, as MetaTrader and Binance save them."""
+    if len(numeric) < 4 or any(column.header for column in table.columns):
+        return None
+    first, high, low, close = (
+        column.cell.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+        for column in numeric[:4]
+    )
+    is_bar = first.is_between(low, high) & close.is_between(low, high)
+    # Four unrelated series can lie in this order too, but further apart than they move in a day.
+    fits = (is_bar.mean() > 0.95) & ((high - low).mean() < 10 * close.diff().abs().mean())
+    return numeric[3] if table.frame.head(1000).select(fits).collect().item() else None
 
 
 def _may_hold_series(table: Table, column: Column, *, is_wide: bool) -> bool:

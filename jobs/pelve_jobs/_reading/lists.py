@@ -15,7 +15,7 @@ from pelve_jobs._reading.table import Column, Table, column_names
 
 _HEADERS = (
     names.TICKER | names.IDENTIFIER | names.SECTOR | names.INDUSTRY | names.START | names.END
-) | {"code", "name"}
+) | {"code", "name", *names.VENDOR_TICKER}
 _STILL_IN = (
     "present",
     "current",

@@ -17,43 +17,35 @@ from pelve_jobs._reading.header import (
     split_joined_names,
 )
 from pelve_jobs._reading.options import ReadOptions
+from pelve_jobs._reading.stacked import Start, one_table, table_starts, text_of
 from pelve_jobs._reading.table import Column, Table, content_of
 from pelve_jobs._reading.text import looks_cut_short, split_text
-from pelve_jobs._support.errors import UsageError
+from pelve_jobs._reading.unpacking import PARQUET, WORKBOOKS, File, only_file
 
-_PARQUET = b"PAR1"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _SAMPLE_ROWS = 300
 
 
 def load_table(
-    source: Path | bytes, options: ReadOptions, *, known: Iterable[str] = (), is_list: bool = False
+    source: File | Path | bytes,
+    options: ReadOptions,
+    *,
+    known: Iterable[str] = (),
+    is_list: bool = False,
 ) -> Table:
     """Open a table of values or, with `is_list`, one of text whose header has `known` words."""
-    name = "the download" if isinstance(source, bytes) else str(source)
-    try:
-        start, size = _peek(source)
-        if start.startswith(_PARQUET):
-            return _scan_parquet(source, name, options)
-        if start.startswith(_COMPRESSED):
-            raise UsageError(f"{name} is compressed; unpack it first")
-        limit = limits.WORKBOOK_BYTES if start.startswith(_WORKBOOKS) else limits.TEXT_BYTES
-        limits.require_at_most(limit, size, "bytes", name)
-        data = source if isinstance(source, bytes) else source.read_bytes()
-    except FileNotFoundError:
-        raise UsageError(f"{name} does not exist; check the path") from None
-    except OSError as error:
-        raise UsageError(f"{name} cannot be read: {error.strerror or error}") from None
-    if start.startswith(_WORKBOOKS):
+    file = source if isinstance(source, File) else only_file(source)
+    name, data = file.name, file.content
+    if isinstance(data, Path) or data.startswith(PARQUET):
+        return replace(_scan_parquet(data, name, options), stem=file.stem)
+    if data.startswith(WORKBOOKS):
         # Imported late, so that other formats do not wait for fastexcel.
         from pelve_jobs._reading.excel import split_workbook
 
+        limits.require_at_most(limits.WORKBOOK_BYTES, len(data), "bytes", name)
         grid, sheet = split_workbook(data, name, options)
         account = Account(name, "Excel", sheet=sheet)
     else:
         text, encoding = decode(data, name, options)
-        del data
         ended = text.endswith("\n")
         cut = options.expects_line_break and not ended and looks_cut_short(text)
         grid, separator = split_text(text[: text.rfind("\n") + 1] if cut else text, name, options)
@@ -66,17 +58,7 @@ def load_table(
             ends_in_line_break=ended,
         )
     words = frozenset(map(names.key, [*known, *options.named_columns]))
-    return _from_grid(grid, account, options, words, is_list=is_list)
-
-
-def _peek(source: Path | bytes) -> tuple[bytes, int]:
-    if isinstance(source, bytes):
-        return source[:8], len(source)
-    if source.exists() and not source.is_file():
-        what = "a folder" if source.is_dir() else "a pipe or a device"
-        raise UsageError(f"{source} is {what}; name a file")
-    with source.open("rb") as file:
-        return file.read(8), source.stat().st_size
+    return replace(_from_grid(grid, account, options, words, is_list=is_list), stem=file.stem)
 
 
 def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Table:
@@ -125,16 +107,13 @@ def _from_grid(
         grid = grid.filter(~is_blank)
     if grid.is_empty():
         raise UnfinishedFileError(f"{account.source} is empty")
-    rows = grid.head(_SAMPLE_ROWS).select(cells.without_text_guard(pl.col(ids))).rows()
-    header = (
-        find_list_header(rows, words) if is_list else find_data_header(rows, words | names.KNOWN)
-    )
-    if header is None or header.stop == grid.height:
-        first = " ".join(cell for cell in rows[0] if cell)
-        raise UnfinishedFileError(
-            f"{account.source}: found no rows of data after {quoted(first)}; check that this is "
-            f"the right file, or set {options.spell('sheet' if account.sheet else 'separator')}"
-        )
+    rows, header = _find_header(grid, account, options, words, is_list=is_list)
+    preamble = "\n".join(map(text_of, rows[: header.start]))
+    starts = [Start(0, "")] if is_list else table_starts(grid, rows, header)
+    number = options.table_number or 1
+    if len(starts) > 1 or number > 1:
+        grid, account = one_table(grid, starts, account, options)
+        rows, header = _find_header(grid, account, options, words, is_list=is_list)
     body = grid.slice(header.stop)
     header = _align_with_row_names(header, body)
     skipped = [
@@ -143,7 +122,9 @@ def _from_grid(
         Skipped.at("blank lines", blank),
     ]
     account = replace(account, skipped=tuple(entry for entry in skipped if entry.count))
-    table = Table(body.lazy(), _columns(header, body), account, options)
+    title = starts[number - 1].title if number > 1 else None
+    columns = _columns(header, body)
+    table = Table(body.lazy(), columns, account, options, preamble=preamble, title=title)
     repeats = [
         pl.all_horizontal(
             pl.col(id).eq_missing(cell) for id, cell in list(zip(ids, row, strict=True))[:5]
@@ -159,6 +140,27 @@ def _from_grid(
         )
         table = table.without(lines.to_list(), "repeated headers")
     return table
+
+
+def _find_header(
+    grid: pl.DataFrame,
+    account: Account,
+    options: ReadOptions,
+    words: frozenset[str],
+    *,
+    is_list: bool,
+) -> tuple[list[tuple[str | None, ...]], Header]:
+    rows = grid.head(_SAMPLE_ROWS).select(cells.without_text_guard(pl.exclude("line"))).rows()
+    header = (
+        find_list_header(rows, words) if is_list else find_data_header(rows, words | names.KNOWN)
+    )
+    if header is None or header.stop == grid.height:
+        first = " ".join(cell for cell in rows[0] if cell)
+        raise UnfinishedFileError(
+            f"{account.source}: found no rows of data after {quoted(first)}; check that this is "
+            f"the right file, or set {options.spell('sheet' if account.sheet else 'separator')}"
+        )
+    return rows, header
 
 
 def _require_same_header(

@@ -13,6 +13,7 @@ import polars as pl
 
 from pelve_jobs._reading import cells, names
 from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.summaries import is_summary, without_summaries
 from pelve_jobs._reading.table import Column, Table
 
 Row = dict[str, Any]
@@ -28,9 +29,8 @@ def without_notes(table: Table, date: Column | None, values: Sequence[Column]) -
     table = _without_comments(table)
     last = table.frame.tail(_LONGEST_FOOTER).collect().reverse().to_dicts()
     if date is None:
-        table = _without_subtotals(
-            table.without(_undated_footer(table, last, values[0]), "footer lines")
-        )
+        table = table.without(_undated_footer(table, last, values[0]), "footer lines")
+        table = without_summaries(table, values)
     else:
         is_note = partial(_is_dated_note, date=date, values=values)
         table = table.without(
@@ -48,7 +48,7 @@ def _is_dated_note(row: Row, date: Column, values: Sequence[Column]) -> bool:
     if cells.looks_like_value(row[date.id]):
         return False
     filled = _filled(row)
-    if _is_summary(filled[0]) or _is_remark(filled):
+    if is_summary(filled[0]) or _is_remark(filled):
         return True
     has_value = any(cells.looks_like_value(row[column.id]) for column in values)
     return not has_value and not re.match(r"\d", row[date.id] or "")
@@ -63,9 +63,9 @@ def _undated_footer(table: Table, last: list[Row], value: Column) -> list[int]:
             and _is_prose(filled[0])
             and not any(map(cells.looks_like_value, filled))
         )
-        if is_prose or _is_remark(filled) or _is_summary_row(table, row):
+        if is_prose or _is_remark(filled):
             lines.append(row["line"])
-        elif not cells.is_missing(cell):
+        elif not cells.is_missing(cell) and not any(map(is_summary, filled)):
             break
     return lines[::-1]
 
@@ -93,16 +93,17 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
     footer = []
     for line, cell, *others in reversed(rows.tail(_LONGEST_FOOTER).rows()):
         if cell is None:
-            is_note = _is_summary(text := next(filter(None, others), "")) or (
+            is_note = is_summary(text := next(filter(None, others), "")) or (
                 sum(map(bool, others)) == 1 and table.columns[0] != ticker and _is_prose(text)
             )
         elif any(isinstance(other, str) and re.search(r"[^\W\d]{2}", other) for other in others):
             # A name with a sector or the like beside it is a member, however it is spelt.
-            is_note = cell.endswith(":") or ": " in cell or names.key(cell) in names.SUMMARY
+            is_total = names.key(cell) in names.SUMMARY and not cell.isupper()
+            is_note = cell.endswith(":") or ": " in cell or is_total
         elif cell.isupper():
             is_note = cell.endswith(":") or (not spaced and len(cell.split()) > 2)
         else:
-            is_note = _is_summary(cell) or ": " in cell or (not spaced and _is_prose(cell))
+            is_note = is_summary(cell) or ": " in cell or (not spaced and _is_prose(cell))
         if not is_note:
             break
         footer.append(line)
@@ -128,22 +129,6 @@ def _require_no_overflow(table: Table) -> None:
             )
 
 
-def _without_subtotals(table: Table) -> Table:
-    labels = [column.cell for column in table.columns[:3]]
-    pattern = r"(?i)^((sub|grand)[- ]?total|(zwischen|gesamt)summe)\b"
-    found = table.frame.filter(pl.any_horizontal(label.str.contains(pattern) for label in labels))
-    return table.without(found.select("line").collect()["line"].to_list(), "subtotals")
-
-
-def _is_summary_row(table: Table, row: Row) -> bool:
-    """Tell a summary, whose label occurs once, from a series or a category called Total."""
-    return any(
-        table.frame.select((column.cell == row[column.id]).sum()).collect().item() == 1
-        for column in table.columns
-        if row[column.id] and _is_summary(row[column.id])
-    )
-
-
 def _filled(row: Row) -> list[str]:
     return [cell for key, cell in row.items() if key != "line" and cell]
 
@@ -151,11 +136,6 @@ def _filled(row: Row) -> list[str]:
 def _is_remark(filled: list[str]) -> bool:
     """Recognise `Exported:,2024-01-02` and `(500 rows)`."""
     return (filled[0].endswith(":") and len(filled) <= 2) or bool(_ROW_COUNT.fullmatch(filled[0]))
-
-
-def _is_summary(cell: str) -> bool:
-    words = cell.split()
-    return names.key(cell) in names.SUMMARY or (len(words) > 1 and names.fold(words[0]) == "total")
 
 
 def _is_prose(cell: str) -> bool:

@@ -1,7 +1,7 @@
 """Read columns of numbers. The decimal mark is decided from all their cells together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -30,7 +30,20 @@ class Numbers:
     percent: frozenset[Column] = frozenset()
 
 
-def read_numbers(table: Table, columns: Sequence[Column]) -> Numbers:
+def read_numbers(table: Table, columns: Sequence[Column], codes: Sequence[str] = ()) -> Numbers:
+    """Read the columns, taking the letters and numbers in `codes` as missing."""
+    if not codes:
+        return _read(table, columns)
+    letters = [code for code in codes if code.isalpha()]
+    written = pl.col([column.id for column in columns if column.dtype == pl.String])
+    frame = table.frame.with_columns(written.replace(letters, None)) if letters else table.frame
+    numbers = _read(replace(table, frame=frame), columns)
+    coded = [float(code) for code in codes if not code.isalpha()]
+    values = pl.col([column.id for column in columns])
+    return replace(numbers, frame=numbers.frame.with_columns(values.replace(coded, None)))
+
+
+def _read(table: Table, columns: Sequence[Column]) -> Numbers:
     frame = table.frame
     for column in columns:
         if column.dtype not in (pl.String, pl.Null) and not column.dtype.is_numeric():
@@ -86,6 +99,9 @@ class _Stack:
 
     def _decimal_mark(self, present: pl.DataFrame) -> DecimalMark:
         bare = pl.col("bare")
+        # Where polars could cast every cell, none needs a comma, and a few settle the matter.
+        if not present["plain"].has_nulls() and _evident_mark(present.head(100)):
+            return "."
         if mark := _evident_mark(present):
             return mark
         ambiguous = present.filter(bare.str.contains(_AMBIGUOUS))

@@ -35,6 +35,7 @@ class ReadOptions:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    table_number: int | None = None
     keep_missing: bool = False
     expects_line_break: bool = False
     spell: Callable[[str], str] = spell_as_flag
@@ -45,6 +46,8 @@ class ReadOptions:
             if value is not None and value not in allowed:
                 choices = ", ".join(map(repr, allowed))
                 raise UsageError(f"{self.spell(field)} must be one of {choices}, got {value!r}")
+        if self.table_number is not None and self.table_number < 1:
+            raise UsageError(f"{self.spell('table_number')} counts from 1, got {self.table_number}")
         mark = self.separator_character
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
             raise UsageError(

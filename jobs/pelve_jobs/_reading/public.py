@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading import series
+from pelve_jobs._reading import folders
 from pelve_jobs._reading.options import DateOrder, DecimalMark, Kind, ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -25,11 +25,13 @@ def read_series(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    table_number: int | None = None,
 ) -> pl.DataFrame:
-    """Read prices, returns or losses from a CSV, Excel or Parquet file, or a folder of them.
+    """Read prices, returns or losses from a CSV, Excel or Parquet file, a folder or an archive.
 
     The options are the command's flags of the same names, and are needed only where the file is
-    ambiguous. A `JobError` then names the one to set. How the file was read is logged at INFO.
+    ambiguous. A `JobError` then names the one to set. How the file was read is logged at INFO,
+    and a choice that needs checking, such as the first of several tables, as a warning.
 
     Returns
     -------
@@ -40,8 +42,9 @@ def read_series(
     """
     headers = (columns,) if isinstance(columns, str) else tuple(columns)
     layout = date_column, ticker_column, headers, date_order, decimal, separator, encoding, sheet
-    file = series.read_series(Path(path), ReadOptions(kind, *layout, spell="`{}`".format))
-    _log.info("%s", "\n".join(file.account.lines()))
+    options = ReadOptions(kind, *layout, table_number, spell="`{}`".format)
+    file = folders.read_series(Path(path), options)
+    file.account.log(_log)
     name = {"prices": "price", "losses": "loss"}.get(file.kind, "return")
     rows = file.frame.with_columns(pl.col("ticker").cast(pl.String)).rename({"value": name})
     return rows.sort("ticker", *["date"] * file.dated, maintain_order=True).collect()

@@ -22,11 +22,15 @@ class Rows:
 
 
 def read_rows(
-    table: Table, date: Column | None, ticker: Column | None, values: Sequence[Column]
+    table: Table,
+    date: Column | None,
+    ticker: Column | None,
+    values: Sequence[Column],
+    codes: Sequence[str] = (),
 ) -> Rows:
     """Type the chosen columns. Stored ones stay lazy, and are checked in one streaming pass."""
     dates = read_dates(table, [date]) if date else None
-    numbers = read_numbers(table, values)
+    numbers = read_numbers(table, values, codes)
     ids = [column.id for column in values]
     keys = {"date": dates.expressions[0]} if dates else {}
     if ticker:
@@ -111,8 +115,8 @@ def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None
         for repeat in found.iter_rows(named=True):
             whose = f" for {quoted(repeat['ticker'])}" if "ticker" in repeat else ""
             raise table.error(
-                f"{repeat['date']}{whose} is also on {table.unit} {repeat['first']}; keep one "
-                "row a date, or name the tickers' column with "
+                f"{repeat['date']}{whose} is also on {table.unit} {repeat['first']}; intraday "
+                "rows are not read, so keep one row a day, or name the tickers' column with "
                 + table.options.spell("ticker_column"),
                 repeat["last"],
             )

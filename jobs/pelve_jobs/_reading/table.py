@@ -40,12 +40,19 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the column `line`, counted from 1, and one for each of `columns`."""
+    """`frame` has the column `line`, counted from 1, and one for each of `columns`.
+
+    `stem` is the file's name without its endings, and `preamble` the text above its first header.
+    `title` is that of a table further down.
+    """
 
     frame: pl.LazyFrame
     columns: tuple[Column, ...]
     account: Account
     options: ReadOptions
+    stem: str = ""
+    preamble: str = ""
+    title: str | None = None
 
     @property
     def source(self) -> str:

@@ -3,8 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
-from statistics import median
+from statistics import median, mode
 
 import polars as pl
 
@@ -17,6 +16,8 @@ _SEPARATORS = "\t;|,"
 # Stands in for the separator of a file with one column.
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 200
+# Between spaces, a quoted text and a date with its time are each one cell.
+_SPACED_CELL = r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\d\d\S*|\S+'
 
 
 def split_text(text: str, source: str, options: ReadOptions) -> tuple[pl.DataFrame, str | None]:
@@ -35,8 +36,10 @@ def split_text(text: str, source: str, options: ReadOptions) -> tuple[pl.DataFra
         text = text[hint.end() - 1 :]
     separator = separator or _detect_separator(text, options)
     if separator == " ":
-        return _split_aligned(text, source), separator
-    return _split(text, separator or _NO_SEPARATOR, source), separator
+        grid = _split_aligned(text, source)
+    else:
+        grid = split_cells(text, separator or _NO_SEPARATOR, source)
+    return grid.with_columns(cells.trimmed(pl.exclude("line"))), separator
 
 
 def looks_cut_short(text: str) -> bool:
@@ -67,14 +70,11 @@ def _detect_separator(text: str, options: ReadOptions) -> str | None:
             scores[separator] = (headers, values, len(split))
     if scores:
         return max(scores, key=scores.__getitem__)
-    widths = Counter(len(line.split()) for line in lines)
-    if (
-        len(widths) == 1
-        and 1 not in widths
-        and all(map(cells.looks_like_value, lines[-1].split()[-1:]))
-    ):
-        return " "
-    return None
+    words = [re.findall(_SPACED_CELL, line) for line in lines]
+    width = mode(map(len, words)) if words else 0
+    full = [row for row in words if len(row) == width]
+    is_table = width > 1 and 2 * len(full) > len(lines) and cells.looks_like_value(full[-1][-1])
+    return " " if is_table else None
 
 
 def _is_one_column_of_numbers(lines: list[str], options: ReadOptions) -> bool:
@@ -92,22 +92,43 @@ def _is_one_column_of_numbers(lines: list[str], options: ReadOptions) -> bool:
 
 
 def _split_aligned(text: str, source: str) -> pl.DataFrame:
-    lines = pl.Series(text.split("\n")).str.strip_chars().str.replace_all(r"[ \t]+", " ")
-    grid = _split("\n".join(lines), " ", source)
-    filled = pl.sum_horizontal(pl.exclude("line").is_not_null())
-    short = grid.filter(filled.is_between(1, grid.width - 2))
-    if short.height:
-        raise UsageError(
-            f"{source}, line {short['line'][0]}: fewer cells than on other lines, and spaces do "
-            "not show which is missing; write NA in empty cells, or save the file as CSV"
-        )
-    return grid
+    lines = pl.Series(text.split("\n"))
+    rows = lines.str.extract_all(_SPACED_CELL)
+    widths = rows.list.len()
+    width = mode(reversed(widths.filter(widths > 0).head(1000).to_list() or [1]))
+    joined = rows.list.eval(pl.element().str.strip_chars('"')).list.join(_NO_SEPARATOR)
+    odd = ((widths > 0) & (widths != width)).arg_true()
+    full = lines.filter(widths == width).tail(1).to_list()
+    spans = [cell.span() for line in full for cell in re.finditer(_SPACED_CELL, line)]
+    for index in odd:
+        if sum(map(cells.looks_like_value, rows[index])) * 2 >= widths[index]:
+            raise UsageError(
+                f"{source}, line {index + 1}: {'fewer' if widths[index] < width else 'more'} cells "
+                "than on other lines, and spaces do not show which is which; write NA in empty "
+                "cells, or save the file as CSV"
+            )
+    placed = pl.Series([_over_columns(lines[index], spans) for index in odd], dtype=pl.String)
+    return split_cells("\n".join(joined.scatter(odd, placed)), _NO_SEPARATOR, source)
 
 
-def _split(text: str, separator: str, source: str) -> pl.DataFrame:
-    limits.require_at_most(
-        limits.TEXT_CELLS, text.count("\n") + text.count(separator), "cells", source
-    )
+def _over_columns(line: str, spans: list[tuple[int, int]]) -> str:
+    """Put each name of a header in the column under it. Any other line is one cell, a title."""
+    row = [""] * len(spans)
+    for name in re.finditer(r"\S+( \S+)*", line):
+        under = [
+            i for i, (left, right) in enumerate(spans) if left < name.end() and name.start() < right
+        ]
+        if len(under) != 1 or row[under[0]]:
+            return line
+        row[under[0]] = name[0]
+    return _NO_SEPARATOR.join(row)
+
+
+def split_cells(text: str, separator: str, source: str) -> pl.DataFrame:
+    """Give the grid with its cells not yet trimmed."""
+    if len(text) > limits.TEXT_CELLS:
+        count = text.count("\n") + text.count(separator)
+        limits.require_at_most(limits.TEXT_CELLS, count, "cells", source)
     data = text.encode(errors="replace")
     line = pl.col("text")
     lines = pl.scan_csv(
@@ -132,18 +153,16 @@ def _split(text: str, separator: str, source: str) -> pl.DataFrame:
     )
     width = (separators or 0) + 1
     _require_size(height, width, source)
-    if regular:
-        grid = pl.read_csv(
-            data,
-            has_header=False,
-            separator=separator,
-            schema={f"c{index}": pl.String for index in range(width)},
-            missing_columns="insert",
-            raise_if_empty=False,
-        ).with_row_index("line", offset=1)
-    else:
-        grid = _split_irregular(text, separator, source)
-    return grid.with_columns(cells.trimmed(pl.exclude("line")))
+    if not regular:
+        return _split_irregular(text, separator, source)
+    return pl.read_csv(
+        data,
+        has_header=False,
+        separator=separator,
+        schema={f"c{index}": pl.String for index in range(width)},
+        missing_columns="insert",
+        raise_if_empty=False,
+    ).with_row_index("line", offset=1)
 
 
 def _split_irregular(text: str, separator: str, source: str) -> pl.DataFrame:

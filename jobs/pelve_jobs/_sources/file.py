@@ -9,7 +9,14 @@ import polars as pl
 
 from pelve_frames.engine import POSSIBLE, in_the_future
 from pelve_jobs._config.sources import FileSection
-from pelve_jobs._reading import CUT_LINE, Account, ReadOptions, UnfinishedFileError, read_series
+from pelve_jobs._reading import (
+    CUT_LINE,
+    Account,
+    ReadOptions,
+    UnfinishedFileError,
+    about_yields,
+    read_series,
+)
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
 from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, Surroundings
@@ -112,8 +119,14 @@ class Source(PriceSource):
             raise UsageError(
                 f"{self._path} has no dates; add them, or name them with source.date_column"
             )
-        for line in file.account.lines():
-            _log.info("%s", line)
+        if file.yields and len(file.yields) == len(file.tickers) and not options.columns:
+            raise UsageError(
+                f"{self._path}: {about_yields(file.yields)}; give the job prices, or if they are, "
+                "name their columns with source.columns"
+            )
+        file.account.log(_log)
+        if file.yields:
+            _log.warning("Read as prices, although %s", about_yields(file.yields))
         rows = file.frame.select("date", "ticker", price="value")
         return rows.filter(pl.col("date") >= (self._start or date.min)), file.account
 

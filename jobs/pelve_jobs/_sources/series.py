@@ -12,7 +12,7 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames.engine import ERROR_KINDS, POSSIBLE, Panel, screen_panel, split_unusable
-from pelve_jobs._reading import Account, ReadOptions, SeriesFile, read_series
+from pelve_jobs._reading import SNAPSHOT, Account, ReadOptions, SeriesFile, is_snapshot, read_series
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import printable, some_of
 
@@ -111,8 +111,16 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
 def subject_of(series: SeriesFile) -> Subject:
     """Prices become log returns. Rows without dates are numbered in `date`."""
     rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
+    if is_snapshot(rows.group_by("ticker").len()["len"]):
+        raise UsageError(f"{series.account.source}: {SNAPSHOT}")
     if series.kind == "prices":
-        return Subject("asset", _returns_of_prices(rows.rename({"value": "price"})), "log returns")
+        returns = _returns_of_prices(rows.rename({"value": "price"}))
+        if not returns["return"].count():
+            raise UsageError(
+                f"{series.account.source}: no series has usable prices on two days in a row, so "
+                "there is no return; give a longer history, with one positive price a day"
+            )
+        return Subject("asset", returns, "log returns")
     if series.dated and rows.select("date", "ticker").is_duplicated().any():
         _log.warning("Dates repeat, so each loss counts as a day of its own, in order of date")
         rows = rows.sort("date", maintain_order=True).drop("date")

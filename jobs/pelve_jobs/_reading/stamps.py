@@ -1,0 +1,121 @@
+"""Find dates that pass for numbers or labels, such as 1641168000, 192607 and `Jan 2020`."""
+
+import datetime as dt
+import math
+import re
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median
+
+import polars as pl
+
+from pelve_jobs._reading import cells, names
+from pelve_jobs._reading import date_spellings as spellings
+from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.table import Column, Table
+
+DATE_PARTS = "date_parts"
+_SAMPLE_ROWS = 5000
+_NEVER_DATES = names.FIELDS | names.TICKER | names.VENDOR_TICKER | names.IDENTIFIER
+# Dates that cannot be read: `Jan-20`, `2020-W05`, and a Unix time that a spreadsheet has rounded.
+_UNREADABLE = re.compile(
+    r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]\d\d?|\d{4}-?W\d\d"
+    r"|1[.,]\d+e\+(09|12)|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.+|\d{4}-\d\d-\d\d.+|\d{8}[ T]\d{6}.*"
+)
+
+
+def join_date_parts(table: Table) -> Table:
+    """Add a column of dates to a table that has them only as year, month and perhaps day."""
+    year, month, day = (table.headed(keys)[:1] for keys in (names.YEAR, names.MONTH, names.DAY))
+    is_dated = table.headed(names.DATE) or any(c.content == "dates" for c in table.columns)
+    # Claims have no order, so their year and month are only labels.
+    is_claims = table.options.kind == "losses" or table.headed(names.LOSS)
+    if not (year and month) or is_dated or is_claims or table.options.date_column:
+        return table
+    parts = [column.cell.cast(pl.String).str.strip_suffix(".0") for column in year + month + day]
+    if not table.frame.select(parts[1].first().str.contains(r"^(\d\d?|\D+)$")).collect().item():
+        return table
+    header = f"Date ({', '.join(column.name for column in year + month + day)})"
+    date = Column(DATE_PARTS, header, pl.String(), "dates")
+    frame = table.frame.with_columns(pl.concat_str(parts, separator="-").alias(date.id))
+    return replace(table, frame=frame, columns=(*table.columns[:1], date, *table.columns[1:]))
+
+
+def find_stamps(table: Table) -> Column | None:
+    """Take such a column if its header or its place confirms it. Otherwise ask."""
+    columns = [
+        column
+        for column in table.columns[:30]
+        if column.content in ("numbers", "text")
+        and column.key not in _NEVER_DATES
+        and not names.is_id(column.header or "")
+        and column.name not in table.options.columns
+        and (column.dtype == pl.String or column.dtype.is_numeric())
+        and any(other.content == "numbers" for other in table.columns if other != column)
+    ]
+    sample = table.frame.select(column.cell.cast(pl.String) for column in columns)
+    sample = sample.head(_SAMPLE_ROWS).select(spellings.without_fraction(pl.all()))
+    doubtful = []
+    for column, series in zip(columns, sample.collect(), strict=True):
+        # Titles and footers are still among the cells.
+        texts = [text for text in series.drop_nulls() if any(map(str.isdigit, text))]
+        if column.content == "numbers":
+            texts = list(filter(cells.looks_like_number, texts))
+        if not texts or 2 * len(texts) < series.count():
+            continue
+        form = _form(texts)
+        is_named = names.is_date_word(column.header or "")
+        is_index = column.header is None and column == table.columns[0]
+        if form in (spellings.YEARS, spellings.SERIAL) and column.key == "index":
+            is_named = False
+        if form == spellings.YEARS:
+            if (is_named or is_index or column.key in names.YEAR) and _steps(texts) <= {1}:
+                return column
+        elif form and (is_named or _runs_like_time(texts, form)):
+            if is_named or (is_index and form != spellings.SERIAL):
+                return column
+            doubtful.append((column, texts[0]))
+        elif 2 * sum(bool(_UNREADABLE.fullmatch(text)) for text in texts) > len(texts) and (
+            is_named or is_index or column.content == "text"
+        ):
+            doubtful.append((column, texts[0]))
+    for column, text in doubtful:
+        option = table.options.spell("date_column")
+        raise table.error(
+            f"no column is headed as dates, but {quoted(column.name)} looks like them "
+            f"({quoted(text)}); set {option} to it, or to none to take the rows in the file's order"
+        )
+    return None
+
+
+def _form(texts: list[str]) -> str | None:
+    """Give the one way in which the cells spell past dates, if there is one."""
+    latest = dt.date.today() + dt.timedelta(days=366)
+    spelt = [spellings.spell_out(text, None) for text in texts]
+    forms = [each.form for each in spelt if each and each.date and each.date <= latest]
+    # A few faulty cells are reported later, with their lines.
+    return forms[0] if len(set(forms)) == 1 and len(forms) >= 0.9 * len(texts) else None
+
+
+def _steps(texts: list[str]) -> set[int]:
+    return {abs(later - earlier) for earlier, later in pairwise(_numbers(texts))}
+
+
+def _numbers(texts: list[str]) -> list[int]:
+    return [int(text) for text in texts if text.isdecimal()]
+
+
+def _runs_like_time(texts: list[str], form: str) -> bool:
+    """Tell dates from amounts, which have no order, and from serial numbers, which crowd."""
+    numbers = _numbers(texts)
+    if len(set(numbers)) < 2:
+        return len(numbers) < 2
+    if form == spellings.SERIAL:
+        is_weekday = all(number % 7 > 1 for number in numbers)
+        return is_weekday and len(set(numbers)) >= 20 and median(_steps(texts)) <= 7
+    is_sorted = numbers in (sorted(numbers), sorted(numbers, reverse=True))
+    if form != spellings.UNIX:
+        return (is_sorted and min(_steps(texts) - {0}) <= 100) or len(set(numbers)) > 24
+    seconds = sorted({spellings.unix_seconds(str(number)) for number in numbers})
+    steps = [later - earlier for earlier, later in pairwise(seconds)] or [0]
+    return (is_sorted and median(steps) >= 60) or (len(steps) > 9 and math.gcd(*steps) % 3600 == 0)
