@@ -50,6 +50,12 @@ def test_hospital_costs_need_their_column_named(real_data):
     assert series.account.rows_used == 500
 
 
+@pytest.mark.parametrize("name", ["ark_ARKK", "ishares_IVV", "schwab_positions"])
+def test_holdings_are_no_series(real_data, name):
+    with pytest.raises(UsageError, match="list of holdings"):
+        read_series(real_data / "holdings" / f"{name}.csv")
+
+
 def test_lists(real_data):
     """These are clean files, so plain polars is the reference."""
     path = real_data / "constituents.csv"

@@ -75,6 +75,7 @@ def test_prices_are_not_screened(read):
         (column("log_return", 0.01, 0.02), None, "log-returns", 0.01),
         (column("Claim amount", 5, 900), None, "losses", 5),
         (column("close", 5, 900), "losses", "losses", 5),
+        (column("Desk", 5, -900), "pnl", "losses", -5),
         (column("close,return", "5,0.01", "6,0.2"), "returns", "returns", 0.01),
     ],
 )

@@ -85,7 +85,7 @@ def test_without_known_headers_the_likeliest_code_page_is_suggested(
     read, refusal, remark, encoding
 ):
     content = f"date;close;note\n2024-01-02;10,5;\n2024-01-03;11,25;{remark}\n".encode(encoding)
-    assert f"--encoding (perhaps {encoding})" in refusal(content)
+    assert f"--encoding (perhaps {encoding}" in refusal(content)
     assert read(content, encoding=encoding) == ROWS
 
 

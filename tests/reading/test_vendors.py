@@ -84,6 +84,7 @@ def test_another_table_can_be_chosen(read, refusal):
         "\nday,loss,paid\n1,7,1\n2,8,1\n",
         "\n\nCosts\nitem,amount\nrent,7\n",
         "\nReturns\n,x,y\n1,7,8\n",
+        "\nFund B\n1,7\n2,8\n",
     ],
 )
 def test_undated_tables_are_not_pooled(read, second):
@@ -107,6 +108,11 @@ def test_a_faulty_row_starts_no_table(refusal):
     assert "'unknown'" in refusal("type,loss\nfire,1\n\nflood,unknown\n\nfire,2\n")
 
 
+def test_portfolios_may_be_named_by_numbers_or_like_fields(write):
+    content = FRENCH.replace("Food ,Other", "Low,2")
+    assert read_series(write(content), ReadOptions(table_number=2)).tickers == ["Low", "2"]
+
+
 def test_codes_for_missing_returns_need_no_preamble(read):
     content = table(",A", [20240102, 20240103, 20240104], [-99.99, -66, -999])
     assert read(content, kind="percent") == [(TWO, "A", -0.66)]
@@ -127,6 +133,10 @@ def test_crsp_is_read_from_its_returns(read, refusal):
     assert read(CRSP, columns=("RETX",)) == [(TWO, "AA", 0.25), (TWO, "BB", -0.3)]
     assert "not adjusted for splits" in refusal(CRSP, kind="prices")
     assert read(CRSP, columns=("PRC",))[0] == (ONE, "AA", 40.5)
+
+
+def test_crsps_headers_alone_do_not_settle_the_unit(refusal):
+    assert "may be in percent" in refusal(table("date,prc,ret", DAYS, 100 + WALK, 100 * NOISE))
 
 
 @pytest.mark.parametrize(("old", "new"), [("BB", "AA"), ("03,AA", "03,CC"), ("03,AA", "03,")])
@@ -173,6 +183,8 @@ def test_one_series(read, content):
         f"Date,A,Date.1,B\n{ONE},1.5,{TWO},3.5\n{TWO},2.5,,\n",
         f"A,,B,\n{ONE},1.5,{TWO},3.5\n{TWO},2.5,,\n",
         f",A,,B\n{ONE},1.5,{TWO},3.5\n{TWO},2.5,,\n",
+        "A,,B,\nDate,PX_LAST,Date,PX_LAST\n45293,1.5,45294,3.5\n45294,2.5,,\n",
+        f",A,B\n,USD,EUR\nDates,PX_LAST,PX_LAST\n{ONE},1.5,\n{TWO},2.5,3.5\n",
         # Refinitiv and Datastream.
         f",A,,B\nTimestamp,TRDPRC_1,Timestamp,TRDPRC_1\n{TWO},2.5,{TWO},3.5\n{ONE},1.5,,\n",
         f"Date,Close,Close\n,A,B\n{ONE},1.5,\n{TWO},2.5,3.5\n",
@@ -190,6 +202,11 @@ def test_two_series(read, content):
     assert read(content, kind="prices") == [(ONE, "A", 1.5), (TWO, "A", 2.5), (TWO, "B", 3.5)]
 
 
+def test_securities_may_have_different_fields(read):
+    content = f",A Equity,B Index\nDates,PX_LAST,TOT_RETURN_INDEX_GROSS_DVDS\n{ONE},1.5,2.5\n"
+    assert read(content) == [(ONE, "A Equity", 1.5), (ONE, "B Index", 2.5)]
+
+
 def test_a_security_with_its_own_dates_can_be_chosen(read):
     content = f"A,,B,\nDate,PX_LAST,Date,PX_LAST\n{ONE},1.5,{TWO},3.5\n"
     assert read(content, columns=("B",)) == [(TWO, "B", 3.5)]
@@ -204,6 +221,16 @@ def test_unrelated_columns_without_a_header_are_no_bars(refusal):
 def test_daily_bars_keep_their_day_in_any_zone(read, hours):
     seconds = DAYS.astype("datetime64[s]").astype(int) + int(hours * 3600)
     rows = read(table("time,close", seconds[::-1], range(1, 61)))
+    assert [row[0] for row in rows] == list(map(str, DAYS))
+
+
+def test_unix_times_reach_back_before_1970(read):
+    rows = read(table("time,close", [100_000_000, 86_400, -86_400], [3, 2, 1]))
+    assert [row[0] for row in rows] == ["1969-12-31", "1970-01-02", "1973-03-03"]
+
+
+def test_days_of_six_digits_are_no_months(read):
+    rows = read(table("<DATE>,<CLOSE>", [f"{day:%y%m%d}" for day in DAYS.tolist()], range(60)))
     assert [row[0] for row in rows] == list(map(str, DAYS))
 
 
@@ -251,7 +278,8 @@ def test_unix_times_that_a_spreadsheet_has_rounded(refusal):
         ("claim_no", [200001 + 100 * (month // 12) + month % 12 for month in range(60)]),
         ("time", range(1, 61)),
         ("", range(40_000, 40_060)),
-        ("year", [2020, 2021, 2021] * 20),
+        ("year", [2021] * 30 + [2020] * 30),
+        ("downtime", range(30_000, 36_000, 100)),
     ],
 )
 def test_amounts_and_serial_numbers_are_no_dates(read, header, numbers):
@@ -284,7 +312,11 @@ NAMED = table("site,loss", "abcdef", LOSSES)
         NAMED + "Mean,4.25\nStandard deviation,2.5\nVaR 95%,8\nSource: the insurer\n",
         NAMED.replace("d,2\n", "North total,12.75\nd,2\n") + "South total,12.75\n",
         NAMED.replace("site", "company") + "TOTAL,25.5\n",
+        NAMED + "Yhteensä,25.5\n",
+        NAMED + "Average loss,4.25\nMax loss,8\nNumber of claims,6\n",
+        NUMBERED + "\n,4.25\n,8\n",
         "Year,2023\n" + NAMED,
+        "2023\n" + NUMBERED,
         "2023\nloss\n" + "\n".join(map(str, LOSSES)),
         table("loss", [*LOSSES, 25.5]),
     ],
@@ -300,6 +332,7 @@ def test_a_header_of_years_is_no_data(read):
 def test_a_company_named_like_a_summary_is_data(write, read):
     assert len(read(NAMED.replace("site", "company") + "MAX,3\nTOTAL,5\n")) == 8
     assert len(read(NAMED.replace("c,8", "Max,8"))) == 6
+    assert len(read("type,loss\nfire,1\nhail,2\nTotal loss,3\nfire,4\nTotal loss,9\n")) == 5
     assert len(read(f"ticker,date,close\nA,{ONE},1\nMAX,{ONE},2\nTOTAL,{ONE},3\n")) == 3
     assert len(read(table("ticker,close", ["A", "A", "TOTAL", "TOTAL"], [1, 2, 3, 4]))) == 4
     assert read_universe(write("ticker,sector\nA,Health\nMAX,Media\n")).height == 2
@@ -347,6 +380,11 @@ def test_returns_beside_a_risk_free_rate(write, refusal, header):
     cash = (0.003 + WALK / 1000).round(5)
     assert read_series(write(table(f"date,Fund,{header}", DAYS, NOISE, cash))).kind == "returns"
     assert "may be in percent" in refusal(table("date,Fund,RF", DAYS, 100 * NOISE, 100 * cash))
+
+
+def test_a_yearly_rate_beside_daily_returns_is_left_out(write):
+    series = read_series(write(table("date,Fund,RF", DAYS, NOISE, (4 + WALK).round(2))))
+    assert (series.tickers, "'RF' is left out" in series.account.lines()[-1]) == (["Fund"], True)
 
 
 @pytest.mark.parametrize(

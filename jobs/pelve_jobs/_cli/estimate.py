@@ -71,7 +71,7 @@ def estimate(
     path: Annotated[
         Path,
         Argument(
-            metavar="FILE", help="Prices, returns or losses: CSV, Excel, Parquet or a folder."
+            metavar="FILE", help="Prices, returns or losses: CSV, Excel, Parquet, zip or a folder."
         ),
     ],
     eps: Annotated[float, Option(help="The tail probability: 0.01 for the 99% VaR.")] = 0.05,

@@ -34,7 +34,7 @@ def _read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise UsageError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and a Windows path "
-            "single ones"
+            "single ones, since in double quotes a backslash starts an escape"
         ) from None
 
 

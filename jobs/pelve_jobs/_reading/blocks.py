@@ -38,10 +38,11 @@ def stack_blocks(table: Table) -> Table:
 def _blocks(table: Table) -> dict[str, list[Column]]:
     """Give each security's date column and value columns."""
     groups: list[list[Column]] = []
-    headers = {_date_header(column) for column in table.columns if column.content == "dates"}
+    dated = {c for c in table.columns if c.content == "dates" or c.key in names.DATE - {"data"}}
+    headers = set(map(_date_header, dated))
     for column in table.columns:
         # A security that the vendor does not know has an error in place of its dates.
-        if column.content == "dates" or (column.header and _date_header(column) in headers):
+        if column in dated or (column.header and _date_header(column) in headers):
             groups.append([column])
         elif groups and (column.content != "text" or column.ticker):
             groups[-1].append(column)

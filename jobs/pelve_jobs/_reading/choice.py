@@ -31,10 +31,12 @@ def choose_columns(table: Table) -> Choice:
     ticker = _lasting_ticker(table, vendor)
     if date and not ticker:
         ticker = _ticker_for_repeated_dates(table, date)
-    if ticker and not date:
+    # One day's prices of many tickers are no history, but the job can add them to one.
+    if ticker and (not date or (table.headed(names.HOLDING) and table.options.kind != "prices")):
         _require_histories(table, ticker)
     returns = [column for key in vendor.returns for column in table.headed({key})]
-    if returns and not table.options.columns and not table.headed(names.ADJUSTED):
+    has_other_price = table.headed(names.PRICES.difference(vendor.unadjusted))
+    if returns and not table.options.columns and not has_other_price:
         if table.options.kind in (None, vendor.kind):
             return Choice(date, ticker, returns[:1])
         for price in table.headed(vendor.unadjusted) if table.options.kind == "prices" else ():
@@ -43,6 +45,8 @@ def choose_columns(table: Table) -> Choice:
                 f"compound {quoted(returns[0].name)} into prices, or to read it anyway, name it "
                 f"with {table.options.spell('columns')}"
             )
+    if vendor.kind and not (vendor.returns or table.options.columns or ticker):
+        return Choice(date, None, [column for column in table.columns if column != date])
     return Choice(date, ticker, layout.find_value_columns(table, date, ticker))
 
 

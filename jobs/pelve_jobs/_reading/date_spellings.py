@@ -62,11 +62,24 @@ def without_fraction(cell: pl.Expr) -> pl.Expr:
 
 def unix_seconds(digits: str) -> int:
     """The number of digits tells seconds from milli-, micro- and nanoseconds."""
-    return int(digits[: len(digits) - 3 * max(0, (len(digits) - 8) // 3)])
+    return int(digits[: len(digits) - 3 * max(0, (len(digits.lstrip("-")) - 8) // 3)])
 
 
 def unix_date(seconds: int) -> dt.date:
     return _UNIX_EPOCH + dt.timedelta(days=seconds // 86_400)
+
+
+def spell_column(texts: list[str], order: DateOrder | None) -> list[Spelt | None]:
+    """Read each cell, and those that only their column explains."""
+    spelt = [spell_out(text, order) for text in texts]
+    if all(re.fullmatch("[0-9]{6}", text) for text in texts) and 2 * spelt.count(None) > len(texts):
+        return [spell_out(f"{text[:2]}/{text[2:4]}/{text[4:]}", order) for text in texts]
+    # Unix times before 1973 have few digits, or a minus.
+    if any(re.fullmatch("-?[0-9]{9}|-[0-9]{10,13}", text) for text in texts) and all(
+        re.fullmatch("-?[0-9]{1,13}", text) for text in texts
+    ):
+        return [Spelt(UNIX, unix_date(unix_seconds(text))) for text in texts]
+    return spelt
 
 
 @lru_cache(maxsize=1 << 16)  # Cached, since the files of a folder repeat the same dates.

@@ -12,7 +12,7 @@ import polars as pl
 from pelve_jobs._reading import cells
 from pelve_jobs._reading import date_spellings as spellings
 from pelve_jobs._reading.account import quoted
-from pelve_jobs._reading.date_spellings import SERIAL, UNIX, Spelt, spell_out
+from pelve_jobs._reading.date_spellings import SERIAL, UNIX, Spelt, spell_column
 from pelve_jobs._reading.options import DateOrder
 from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._support.errors import UsageError
@@ -102,8 +102,8 @@ class _Reader:
 
     def parse(self) -> tuple[dict[str, dt.date], str]:
         spelt: dict[str, Spelt] = {}
-        for day in self.distinct["day"].unique(maintain_order=True):
-            found = spell_out(day, self.table.options.date_order)
+        days = self.distinct["day"].unique(maintain_order=True).to_list()
+        for day, found in zip(days, spell_column(days, self.table.options.date_order), strict=True):
             if found is None:
                 raise self._error(day, "is not a date", self._fix_for_bad_cell())
             spelt[day] = found

@@ -26,10 +26,13 @@ _CODE_PAGES: dict[str, set[str]] = {
     "gb18030": {"tscode", "stkcd"},
     "cp932": set(),
     "cp1251": {"secid", "boardid"},
+    "koi8_r": set(),
+    "cp866": set(),
     "cp949": set(),
     "cp950": set(),
 }
-_OTHER_CODE_PAGES = ("cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "mac_roman")
+# More candidates than these make the guess from a few words worse.
+_SUGGESTED = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1250", "mac_roman"]
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 
 
@@ -82,8 +85,8 @@ def _decode_code_page(data: bytes, source: str, options: ReadOptions) -> tuple[s
     # Digits say nothing of the encoding, and would drown the few words that do.
     near = re.split(rb"[,;\t\r\n]", data[max(0, odd.start() - 1000) :][:50_000])
     words = b" ".join(cell for cell in near[:-1] if not cell.isascii())
-    likeliest = from_bytes(words, cp_isolation=[*_CODE_PAGES, *_OTHER_CODE_PAGES]).best()
-    hint = f"perhaps {likeliest.encoding}" if likeliest else "such as cp1250, cp1251, cp932 or gbk"
+    likely = [match.encoding for match in from_bytes(words, cp_isolation=_SUGGESTED)]
+    hint = f"perhaps {' or '.join(likely[:3])}" if likely else f"such as {', '.join(_SUGGESTED)}"
     line = western.count("\n", 0, odd.start()) + 1
     raise UsageError(
         f"{source}, line {line}: the text is neither UTF-8 nor Western European; name its "

@@ -11,6 +11,9 @@ Row = Sequence[str | None]
 
 # Only this many columns are looked at to find the header.
 _PROBED_COLUMNS = 60
+_VENDOR_TICKER = (
+    r".+(?<!Return)(?<!Price) (Equity|Index|Curncy|Comdty|Govt|Corp)|[A-Z0-9]*[.=][A-Z]{1,4}"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
         for index, row in enumerate(probed[:first])
         if not any(map(cells.looks_like_date, row)) and _spans(row, probed[first], data_width)
     ]
+    # A lone word such as Returns is a title if a row of names follows it.
+    if (
+        candidates
+        and _filled(last := probed[candidates[-1]]) > 1
+        and (last[0] is None or not any(map(cells.looks_like_value, last)))
+    ):
+        candidates = [index for index in candidates if _filled(probed[index]) > 1]
     if not candidates:
         return Header(first, first, [None] * len(rows[first]))
     # Prefer the row with most known names to the nearest, which may be a faulty row of data.
@@ -135,6 +145,9 @@ def _is_in_title(row: Row, following: Sequence[Row], *, is_headed: bool) -> bool
     """Whether a row such as `Exported,2024-01-02` is part of the title: a header follows it."""
     if _filled(row) > 2 or sum(map(cells.looks_like_value, row)) > 1:
         return False
+    is_names = following and not any(map(cells.looks_like_value, following[0]))
+    if is_names and not is_headed and _filled(following[0]) > _filled(row):
+        return True
     for later in following:
         values = sum(map(cells.looks_like_value, later))
         if values > 1:
@@ -179,18 +192,23 @@ def _tickers_beside(rows: Sequence[Row], at: int, first: int) -> Header | None:
     """Find the row that tells apart repeated fields, as in Bloomberg's and Refinitiv's exports."""
     fields = rows[at]
     columns = {index for index, name in enumerate(fields) if name and not names.is_date_word(name)}
+    near = [*range(at - 1, max(at - 5, -1), -1), *range(at + 1, first)]
     if len({fields[index] for index in columns}) == len(columns):
-        return None
-    for index in (*range(at - 1, max(at - 5, -1), -1), *range(at + 1, first)):
+        near = [index for index in near if len(_matching(rows[index], _VENDOR_TICKER)) > 1]
+    for index in sorted(near, key=lambda index: bool(_matching(rows[index], cells.CURRENCY))):
         # A ticker stands over the first of its columns, which may be that of its dates.
         tickers: Row = list(accumulate(rows[index], lambda left, cell: cell or left))
         pairs = {(tickers[column], fields[column]) for column in columns if tickers[column]}
-        if len(pairs) == len(columns):
+        if columns and len(pairs) == len(columns):
             named = [
                 tickers[column] if column in columns else None for column in range(len(fields))
             ]
             return Header(min(at, index), max(at, index) + 1, fields, named)
     return None
+
+
+def _matching(row: Row, pattern: str) -> set[str]:
+    return {cell for cell in row if cell and re.fullmatch(pattern, cell)}
 
 
 def _spans(row: Row, data: Row, data_width: int) -> bool:

@@ -18,6 +18,8 @@ _LARGE_MOVE = 0.25
 _CASH_RETURN = 0.015
 # Prices and yields move little from one row to the next, compared with their whole range.
 _IS_LEVEL = (pl.col("count") >= 20) & (pl.col("step") <= 0.3 * pl.col("spread"))
+# A price may have a faulty day, but a low level that is often below zero is a rate.
+_DIPS = pl.col("negative") >= pl.when(pl.col("level") < 10).then(0.02).otherwise(0.1)
 _HEADERS: dict[Kind, frozenset[str]] = {
     "prices": names.PRICES,
     "returns": names.RETURN,
@@ -66,10 +68,11 @@ def decide_kind(
             f"{about_yields(yields)}; give their changes or the bonds' returns instead, or if they "
             f"are prices, set {table.options.spell('kind')} to prices"
         )
-    kind, reason = _from_profile(table, columns, profile, percent_signs, is_dated=is_dated)
-    if kind != "prices" and is_dated and profile.select(_IS_LEVEL.all()).item():
-        raise _ask(table, "each value is near the last, as with yields or spreads and not returns")
-    return kind, reason
+    if is_dated and profile.height and profile.select(_IS_LEVEL.all()).item():
+        is_return = named or names.says_percent(columns[0].name)
+        if is_return or profile.select(_DIPS.any()).item():
+            raise _ask(table, "each value is near the last, as with yields and not with returns")
+    return _from_profile(table, columns, profile, percent_signs, is_dated=is_dated)
 
 
 def _require_prices(table: Table, series: pl.LazyFrame, why: str, *, is_dated: bool) -> None:
@@ -133,13 +136,7 @@ def _from_values(
         & (pl.col("step") > 0.8 * pl.col("spread"))
         & pl.col("level").is_between(0.9, 1.1)
     )
-    like_prices = (
-        # A low level that dips below zero is a rate, and not a price with a faulty day.
-        (pl.col("negative") < pl.when(pl.col("level") < 10).then(0.02).otherwise(0.1))
-        & (pl.col("move").fill_null(0) < 0.15)
-        & (pl.col("level") > 0)
-        & ~is_noise
-    )
+    like_prices = ~_DIPS & (pl.col("move").fill_null(0) < 0.15) & (pl.col("level") > 0) & ~is_noise
     odd = profile.filter(~like_prices.fill_null(value=False))
     if is_dated and odd.is_empty():
         return "prices", "the values are positive and each is near the last"

@@ -14,7 +14,7 @@ def fold(name: str) -> str:
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """Fold a header without its unit, as in `Close (USD)`."""
-    unit = r"(?i)\s*(\(.*\)|\[.*\]|[ _](in[ _])?(usd|eur|gbp|chf|jpy))$"
+    unit = r"(?i)\s*(\(.*\)|\[.*\]|[ _](in[ _])?(usd|eur|gbp|chf|jpy)|, ?\w{3}\.?)$"
     bare = re.sub(unit, "", unicodedata.normalize("NFKC", name[:200]))
     return fold(bare) or fold(name)
 
@@ -31,7 +31,8 @@ NOT_ONLY_DATES = _words("""time zeit index tag day t ts unix epoch open_time tim
     begin 时间 時間 время""")
 PERHAPS_DATE = NOT_ONLY_DATES | _words("""period month jour dt quarter yyyymm year_month ym monat
     mois exchange_date dlycaldt mthcaldt trddt 交易日期 交易时间 月份 年月 年月日 日時 データ日付
-    取引日 дата_торгов месяц 일자""")
+    取引日 基準日 дата_торгов месяц 일자""")
+_DATE_PARTS = _words("date time datetime timestamp unix unixtime epoch")
 YEAR = _words("year yr jahr année año ano anno 年 年份 год")
 MONTH = _words("month mo monat mois mes mese 月 月份 месяц")
 DAY = _words("day tag jour día giorno 日 день")
@@ -77,6 +78,7 @@ QUOTE = _words("""open high low volume vol change dividends dividend stock_split
     максимум макс минимум мин объём 시가 고가 저가 거래량""")
 RISK_FREE = _words("""rf r_f rfr risk_free risk_free_rate riskless tbill tbills t_bill_3m cash
     us_3m_tr 无风险利率""")
+HOLDING = _words("shares quantity weight market_value position")
 COUNTER = _words("id no nr row index obs year month day unnamed:0 rownames claim_id")
 REMARK = _words("note notes comment comments remark remarks currency")
 
@@ -103,8 +105,8 @@ SUMMARY = _words("""total totals grand_total subtotal sum average mean median mi
 
 
 def is_date_word(name: str) -> bool:
-    word = key(name)
-    return word in DATE | PERHAPS_DATE or bool(re.search("date$|time|^unix|^epoch", word))
+    parts = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    return key(name) in DATE or key(name) in PERHAPS_DATE or not parts.isdisjoint(_DATE_PARTS)
 
 
 def is_risk_free(name: str) -> bool:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import Account, quoted
+from pelve_jobs._reading.account import Account, quoted, quoted_list
 from pelve_jobs._reading.choice import Choice
 from pelve_jobs._reading.kinds import decide_kind, kind_in_header
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.rows import Rows, read_rows, require_distinct_dates
 from pelve_jobs._reading.table import Column, Table, column_names
 from pelve_jobs._reading.vendors import FRACTION_CODES, PERCENT_CODES, Vendor, vendor_of
-from pelve_jobs._reading.yields import find_yields
+from pelve_jobs._reading.yields import find_yields, yearly_rates
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,21 @@ def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
             f"{quoted(values[0].name)} is not adjusted for splits; its minus signs are dropped",
         )
     yields = find_yields(table, values, frame, tickers)
-    if table.options.kind is None and (kind := vendor.kind_of(table, values)):
+    # Without the vendor's identifier, its headers may be anyone's.
+    is_certain = vendor.identifier is None or table.headed({vendor.identifier})
+    if table.options.kind is None and is_certain and (kind := vendor.kind_of(table, values)):
         reason = f"as in files from {vendor.name}"
     else:
         kind, reason = decide_kind(table, values, frame, yields, percent_signs=bool(rows.percent))
+    if kind in ("returns", "percent") and len(values) > 1 and not table.options.columns:
+        rates = yearly_rates(frame, [*yields, *filter(names.is_risk_free, tickers)])
+        if rates:
+            kept = [
+                column for column, name in zip(values, tickers, strict=True) if name not in rates
+            ]
+            note = f"{quoted_list(rates)} is left out, as it is too high for a return in each row"
+            table = replace(table, account=replace(table.account, notes=(*notes, note)))
+            return read_table(table, replace(choice, values=kept), in_folder=in_folder)
     if kind == "percent":
         kind, reason = "returns", f"in percent, {reason}"
         if not rows.percent:
@@ -69,7 +80,7 @@ def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
 
 def _missing_codes(table: Table, values: list[Column], vendor: Vendor) -> tuple[str, ...]:
     kind = table.options.kind or kind_in_header(values)
-    if vendor.kind_of(table, values):
+    if vendor.kind_of(table, values) and table.options.kind in (None, vendor.kind):
         return vendor.missing
     if table.options.kind == "returns":
         return FRACTION_CODES

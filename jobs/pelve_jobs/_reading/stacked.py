@@ -30,26 +30,33 @@ def text_of(row: Row) -> str:
 def table_starts(grid: pl.DataFrame, top: Sequence[Row], header: Header) -> list[Start]:
     """Find each table. `top` has the grid's first rows, and `header` is that of the first table."""
     above = [tuple(row[:_PROBED_COLUMNS]) for row in top[: header.stop]]
-    starts = [Start(0, text_of(top[header.start - 1]) if header.start else "")]
+    title = text_of(top[header.start - 1]) if header.start else ""
+    starts = [Start(0, "" if title.endswith(".") else title)]
     for first, run in _runs_of_words(grid, header.stop):
         # The first rows of words continue the header, and the last are a footer.
         after = first + len(run)
         if first == header.stop or after == grid.height:
             continue
         heads = [i for i, row in enumerate(run) if _is_header(row, above[header.start :], i > 0)]
+        words = [text_of(row) for row in run[: heads[-1] if heads else None] if row not in above]
+        is_apart = grid["line"][first] > grid["line"][first - 1] + 1
+        titles = [text for text in words if not text.startswith("#")]
         if not heads:
-            continue
-        titles = [
-            text_of(row)
-            for row in run[: heads[-1]]
-            if row not in above and not text_of(row).startswith("#")
-        ]
-        if run[heads[-1]] in above:
-            is_new = _starts_again(grid["c0"], after, header)
+            # Under the title, the header is left out or has numbers for its names.
+            is_new = (
+                bool(titles)
+                and is_apart
+                and (
+                    (grid["c0"][after] is None and header.names[0] is None)
+                    or _starts_again(grid["c0"], after, header)
+                )
+            )
+        elif run[heads[-1]] in above:
+            is_new = bool(titles) or _starts_again(grid["c0"], after, header)
         else:
-            is_new = grid["line"][first] > grid["line"][first - 1] + 1
-        if titles or is_new:
-            starts.append(Start(first, titles[-1] if titles else text_of(run[heads[-1]])))
+            is_new = bool(titles) or is_apart
+        if is_new:
+            starts.append(Start(first, titles[-1] if titles else ""))
     return starts
 
 
@@ -106,4 +113,7 @@ def _starts_again(labels: pl.Series, row: int, header: Header) -> bool:
         return False
     if label.isdigit() and last.isdigit() and {len(label), len(last)} in ({4, 6}, {6, 8}, {4, 8}):
         return names.key(header.names[0] or "") not in names.FIELDS | names.COUNTER
-    return names.LOSS.isdisjoint(keys) and any(header.names[1:]) and label in labels[:row]
+    # Claims may share a date, but their numbers do not start again.
+    is_claim = cells.looks_like_date(label) and not names.LOSS.isdisjoint(keys)
+    is_key = any(header.names[1:]) and names.key(header.names[0] or "") not in names.FIELDS
+    return is_key and not is_claim and label in labels[:row]

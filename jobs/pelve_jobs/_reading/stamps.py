@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
+from typing import Literal
 
 import polars as pl
 
@@ -20,7 +21,8 @@ _NEVER_DATES = names.FIELDS | names.TICKER | names.VENDOR_TICKER | names.IDENTIF
 # Dates that cannot be read: `Jan-20`, `2020-W05`, and a Unix time that a spreadsheet has rounded.
 _UNREADABLE = re.compile(
     r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]\d\d?|\d{4}-?W\d\d"
-    r"|1[.,]\d+e\+(09|12)|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.+|\d{4}-\d\d-\d\d.+|\d{8}[ T]\d{6}.*"
+    r"|(18|19|20)\d\d\.(0\d|1[012]?)|1[.,]\d+e\+(09|12)"
+    r"|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.+|\d{4}-\d\d-\d\d.+|\d{8}[ T]\d{6}.*"
 )
 
 
@@ -28,9 +30,7 @@ def join_date_parts(table: Table) -> Table:
     """Add a column of dates to a table that has them only as year, month and perhaps day."""
     year, month, day = (table.headed(keys)[:1] for keys in (names.YEAR, names.MONTH, names.DAY))
     is_dated = table.headed(names.DATE) or any(c.content == "dates" for c in table.columns)
-    # Claims have no order, so their year and month are only labels.
-    is_claims = table.options.kind == "losses" or table.headed(names.LOSS)
-    if not (year and month) or is_dated or is_claims or table.options.date_column:
+    if not (year and month) or is_dated or _holds_claims(table) or table.options.date_column:
         return table
     parts = [column.cell.cast(pl.String).str.strip_suffix(".0") for column in year + month + day]
     if not table.frame.select(parts[1].first().str.contains(r"^(\d\d?|\D+)$")).collect().item():
@@ -63,21 +63,10 @@ def find_stamps(table: Table) -> Column | None:
             texts = list(filter(cells.looks_like_number, texts))
         if not texts or 2 * len(texts) < series.count():
             continue
-        form = _form(texts)
-        is_named = names.is_date_word(column.header or "")
-        is_index = column.header is None and column == table.columns[0]
-        if form in (spellings.YEARS, spellings.SERIAL) and column.key == "index":
-            is_named = False
-        if form == spellings.YEARS:
-            if (is_named or is_index or column.key in names.YEAR) and _steps(texts) <= {1}:
-                return column
-        elif form and (is_named or _runs_like_time(texts, form)):
-            if is_named or (is_index and form != spellings.SERIAL):
-                return column
-            doubtful.append((column, texts[0]))
-        elif 2 * sum(bool(_UNREADABLE.fullmatch(text)) for text in texts) > len(texts) and (
-            is_named or is_index or column.content == "text"
-        ):
+        verdict = _verdict(table, column, texts)
+        if verdict == "dates":
+            return column
+        if verdict == "perhaps":
             doubtful.append((column, texts[0]))
     for column, text in doubtful:
         option = table.options.spell("date_column")
@@ -88,10 +77,39 @@ def find_stamps(table: Table) -> Column | None:
     return None
 
 
+def _verdict(table: Table, column: Column, texts: list[str]) -> Literal["dates", "perhaps", "no"]:
+    form, numbers = _form(texts), _numbers(texts)
+    # An index without a name holds either dates or row numbers.
+    is_index = column.key == "index" or (column == table.columns[0] and column.header is None)
+    is_named = not is_index and (names.is_date_word(column.name) or column.key in names.YEAR)
+    if form == spellings.YEARS:
+        if (is_named or is_index) and _steps(texts) <= {1}:
+            return "dates"
+    elif form and is_named and (form != spellings.SERIAL or _is_sorted(numbers)):
+        return "dates"
+    elif form and _runs_like_time(texts, form):
+        return "dates" if is_named or (is_index and form != spellings.SERIAL) else "perhaps"
+    is_unreadable = 2 * sum(bool(_UNREADABLE.fullmatch(text)) for text in texts) > len(texts)
+    if is_unreadable and (is_named or is_index or column.content == "text"):
+        return "perhaps"
+    is_long = all(sum(map(str.isdigit, text)) >= 6 for text in texts)
+    runs_back = len(set(numbers)) > 1 and numbers == sorted(numbers, reverse=True)
+    return "perhaps" if is_named and (is_long or runs_back) and not _holds_claims(table) else "no"
+
+
+def _holds_claims(table: Table) -> bool:
+    """Claims have no order, so a year or a month beside them is only a label."""
+    return table.options.kind == "losses" or bool(table.headed(names.LOSS))
+
+
+def _is_sorted(numbers: list[int]) -> bool:
+    return numbers in (sorted(numbers), sorted(numbers, reverse=True))
+
+
 def _form(texts: list[str]) -> str | None:
     """Give the one way in which the cells spell past dates, if there is one."""
     latest = dt.date.today() + dt.timedelta(days=366)
-    spelt = [spellings.spell_out(text, None) for text in texts]
+    spelt = spellings.spell_column(texts, None)
     forms = [each.form for each in spelt if each and each.date and each.date <= latest]
     # A few faulty cells are reported later, with their lines.
     return forms[0] if len(set(forms)) == 1 and len(forms) >= 0.9 * len(texts) else None
@@ -113,7 +131,7 @@ def _runs_like_time(texts: list[str], form: str) -> bool:
     if form == spellings.SERIAL:
         is_weekday = all(number % 7 > 1 for number in numbers)
         return is_weekday and len(set(numbers)) >= 20 and median(_steps(texts)) <= 7
-    is_sorted = numbers in (sorted(numbers), sorted(numbers, reverse=True))
+    is_sorted = _is_sorted(numbers)
     if form != spellings.UNIX:
         return (is_sorted and min(_steps(texts) - {0}) <= 100) or len(set(numbers)) > 24
     seconds = sorted({spellings.unix_seconds(str(number)) for number in numbers})

@@ -1,4 +1,8 @@
-"""Set aside totals and statistics in a table without dates, where they would pass for data."""
+"""Set aside totals and statistics in a table without dates, where they would pass for data.
+
+A label is not always enough: MAX is also a company, and "Total loss" a kind of claim. Where it
+leaves doubt, the row's value must be a statistic of the other rows.
+"""
 
 import math
 import re
@@ -10,10 +14,12 @@ import polars as pl
 from pelve_jobs._reading import cells, names
 from pelve_jobs._reading.numbers import read_numbers
 from pelve_jobs._reading.table import Column, Table
+from pelve_jobs._support.errors import UsageError
 
 _LABEL_COLUMNS = 4
+_LONGEST_SUMMARY = 20
 _SUBTOTAL = re.compile(r"(?i)((sub|grand)[- ]?total|(zwischen|gesamt)summe)\b")
-_QUANTILE = re.compile(r"(?i)\d\d?(\.\d)? ?%|(var|es|cvar|p|q) ?\(?\d+(\.\d)? ?%?\)?")
+_STATISTIC = re.compile(r"(?i)\d\d?(\.\d)? ?%|(var|es|cvar) ?\(?\d.*|n|(number|no\.) of .*")
 
 
 def is_summary(cell: str) -> bool:
@@ -22,84 +28,85 @@ def is_summary(cell: str) -> bool:
 
 
 def without_summaries(table: Table, values: Sequence[Column]) -> Table:
-    labels = [column for column in table.columns if column not in values][:_LABEL_COLUMNS]
-    if len(table.columns) > 1 and values[0] == table.columns[0]:
-        labels.append(values[0])
-    rows = table.frame.collect()
-    certain: set[int] = set()
-    possible: set[int] = set()
-    for column in labels:
-        sure, unsure = _labelled(rows[column.id], column)
-        certain |= sure
-        possible |= unsure
-    table = table.without(sorted(rows["line"].gather(list(certain))), "summary rows")
-    lines = set(rows["line"].gather(list(possible - certain)))
-    # A total may have no label at all.
-    last = table.frame.tail(1).collect()
-    is_bare = last.height and all(last[c.id][0] is None for c in labels if c not in values)
-    if not lines and not is_bare:
-        return table
-    numbers = read_numbers(table, values[:1]).frame.select("line", value=values[0].cell)
-    return table.without(_sums(numbers.drop_nulls().collect(), lines), "totals")
+    others = [column for column in table.columns if column not in values]
+    for column in others[:_LABEL_COLUMNS] or values[:1]:
+        lines, labels = table.frame.select("line", column.id).collect()
+        table = table.without(lines.gather(_plain_rows(labels, column)).to_list(), "summary rows")
+    label = next((column for column in others if column.content == "text"), table.columns[0])
+    try:
+        rows = read_numbers(table, values).frame
+    except UsageError:
+        return table  # The cell is reported when the rows are read, unless it is a vendor's code.
+    rows = rows.select("line", label=label.cell.cast(pl.String), value=values[0].cell)
+    return table.without(_confirmed_lines(rows.drop_nulls("value").collect()), "summary rows")
 
 
-def _labelled(labels: pl.Series, column: Column) -> tuple[set[int], set[int]]:
-    """Give the rows whose label shows a summary, and those where the value must confirm it."""
-    words = labels.filter(~labels.str.contains(r"^[-+]?[0-9.,]+$")).value_counts().rows()
-    counts = {word: count for word, count in words if not cells.is_missing(word)}
-    summaries = [
-        word
-        for word in counts
-        if is_summary(word) or any(names.fold(part) in names.SUMMARY for part in word.split())
-    ]
-    # MAX and TOTAL are also companies.
-    if column.key in names.NAMES_SERIES - {"id"}:
-        summaries = [word for word in summaries if counts[word] == 1 or not word.isupper()]
-        sure = [word for word in summaries if _SUBTOTAL.match(word)]
-        once = [word for word in summaries if is_summary(word) and not word.isupper()]
-    else:
-        sure = [
-            word
-            for word in summaries
-            if _SUBTOTAL.match(word) or (column.content == "numbers" and is_summary(word))
-        ]
-        once = [word for word in summaries if is_summary(word)]
-    edge = {word for word in once if counts[word] == 1}
-    if edge and len(quantiles := list(filter(_QUANTILE.fullmatch, counts))) < min(
-        10, len(labels) / 4
-    ):
-        edge.update(quantiles)
+def _plain_rows(labels: pl.Series, column: Column) -> list[int]:
+    """Give the rows whose label alone shows a summary."""
+    counts = _words(labels)
+    summaries = list(filter(is_summary, counts))
+    is_names = column.key in names.NAMES_SERIES - {"id"}
+    anywhere = [word for word in counts if _SUBTOTAL.match(word)]
+    if column.content == "numbers" and not is_names:
+        anywhere += summaries
+    at_ends = {
+        word for word in summaries if counts[word] == 1 and not (is_names and word.isupper())
+    }
+    if at_ends:
+        at_ends.update(word for word in counts if counts[word] == 1 and _STATISTIC.fullmatch(word))
     numbered = labels.cast(pl.Int64, strict=False).drop_nulls()
     if len(numbered) > max(4, len(labels) / 2) and (numbered.diff().abs() == 1).all():
         # Where rows are numbered, one with a word in place of its number is no observation.
-        edge.update(word for word in counts if not re.search(r"\d", word))
-
-    def is_edge(row: int) -> bool:
-        return labels[row] in edge
-
+        at_ends.update(word for word in counts if not re.search(r"\d", word))
     ends: tuple[Iterable[int], ...] = (range(len(labels)), reversed(range(len(labels))))
-    at_ends = {row for rows in ends for row in takewhile(is_edge, rows)}
-    return at_ends | set(labels.is_in(sure).arg_true()), set(labels.is_in(summaries).arg_true())
+    runs = [list(takewhile(lambda row: labels[row] in at_ends, rows)) for rows in ends]
+    found = {row for run in runs if len(run) <= _LONGEST_SUMMARY for row in run}
+    return sorted(found.union(labels.is_in(anywhere).arg_true()))
 
 
-def _sums(rows: pl.DataFrame, labelled: set[int]) -> list[int]:
-    """Give the lines whose value is a statistic of the rows since the last such line, or of all."""
-    lines, values = rows["line"], rows["value"]
-    plain = ~lines.is_in(list(labelled))
-    found, start = [], 0
-    whole = _statistics(values.filter(plain))
-    for row in (~plain).arg_true():
-        group = values[start:row].filter(plain[start:row])
-        known = [*whole, *(_statistics(group)[:1] if len(group) > 1 else [])]
-        if any(math.isclose(values[row], value, rel_tol=1e-4) for value in known):
-            found.append(lines[row])
+def _confirmed_lines(rows: pl.DataFrame) -> list[int]:
+    """Give the lines of subtotals and of a closing block of statistics, by their values."""
+    lines, labels, values = rows
+    hints = [
+        word
+        for word, count in _words(labels).items()
+        if (count == 1 or not word.isupper())
+        and (_STATISTIC.fullmatch(word) or any(map(is_summary, (word, *word.split()))))
+    ]
+    is_hinted = labels.is_in(hints).fill_null(labels.null_count() <= min(5, len(labels) / 4))
+    plain = values.filter(~is_hinted).to_numpy()
+    if len(plain) < 2:
+        return []
+    end = (~is_hinted).arg_true()[-1] + 1
+    statistics = (plain.sum(), plain.mean(), *((plain.min(), plain.max()) * (len(plain) > 20)))
+    is_block = any(_agree(value, other) for value in values[end:] for other in statistics)
+    found = (
+        list(range(end, len(lines))) if is_block and len(lines) - end <= _LONGEST_SUMMARY else []
+    )
+    start = 0
+    for row in is_hinted.arg_true():
+        group = values[start:row].filter(~is_hinted[start:row])
+        if _agree(values[row], plain.sum()) or (
+            len(group) > 1 and _agree(values[row], float(group.sum()))
+        ):
+            found.append(row)
             start = row
-    if not found and len(values) > 5 and values[-1]:
-        is_total = math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-6)
-        return [lines[-1]] if is_total else []
-    return found
+    # A label that also stands on other rows is a category, whose value matched by chance.
+    kept = set(labels.filter(is_hinted.clone().scatter(found, False)).drop_nulls())
+    found = sorted({row for row in found if labels[row] not in kept})
+    if not found and len(values) > 5 and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-6):
+        found = [len(values) - 1] if values[-1] else []
+    return lines.gather(found).to_list()
 
 
-def _statistics(values: pl.Series) -> list[float]:
-    array = values.to_numpy()
-    return [array.sum(), array.mean()] if len(array) > 1 else []
+def _words(labels: pl.Series) -> dict[str, int]:
+    """Count the labels that are not numbers."""
+    counts = labels.filter(~labels.str.contains(r"^[-+]?[0-9.,]+(e-?[0-9]+)?$")).value_counts()
+    return {word: count for word, count in counts.rows() if not cells.is_missing(word)}
+
+
+def _agree(shown: float, exact: float) -> bool:
+    """Whether a value is this statistic, perhaps rounded."""
+    return bool(shown) and (
+        math.isclose(shown, exact, rel_tol=1e-4) or shown in (round(exact, 2), round(exact, 4))
+    )

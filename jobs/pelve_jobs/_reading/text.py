@@ -107,20 +107,25 @@ def _split_aligned(text: str, source: str) -> pl.DataFrame:
                 "than on other lines, and spaces do not show which is which; write NA in empty "
                 "cells, or save the file as CSV"
             )
-    placed = pl.Series([_over_columns(lines[index], spans) for index in odd], dtype=pl.String)
-    return split_cells("\n".join(joined.scatter(odd, placed)), _NO_SEPARATOR, source)
+    placed = {index: _over_columns(lines[index], spans) or lines[index] for index in odd}
+    # A header with a name of two words may have as many words as there are columns.
+    for index, row in enumerate(rows.head(30).to_list()):
+        if index not in placed and not any(map(cells.looks_like_value, row)):
+            placed[index] = _over_columns(lines[index], spans) or joined[index]
+    joined = joined.scatter(list(placed), pl.Series(list(placed.values()), dtype=pl.String))
+    return split_cells("\n".join(joined), _NO_SEPARATOR, source)
 
 
 def _over_columns(line: str, spans: list[tuple[int, int]]) -> str:
-    """Put each name of a header in the column under it. Any other line is one cell, a title."""
+    """Put each name of a header in the column under it. Give nothing for any other line."""
     row = [""] * len(spans)
     for name in re.finditer(r"\S+( \S+)*", line):
         under = [
             i for i, (left, right) in enumerate(spans) if left < name.end() and name.start() < right
         ]
         if len(under) != 1 or row[under[0]]:
-            return line
-        row[under[0]] = name[0]
+            return ""
+        row[under[0]] = name[0].strip('"')
     return _NO_SEPARATOR.join(row)
 
 

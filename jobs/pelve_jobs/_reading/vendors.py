@@ -41,7 +41,7 @@ class Vendor:
 VENDORS = (
     Vendor(
         "CRSP",
-        signs=("permno", "permco", "prc ret", "retx", "dlyret", "mthret", "vwretd"),
+        signs=("permno", "permco", "ret", "retx", "dlyret", "mthret", "vwretd"),
         kind="returns",
         returns=("ret", "dlyret", "mthret", "retx", "dlyretx", "mthretx"),
         unadjusted=("prc", "dlyprc", "mthprc", "dlyclose"),

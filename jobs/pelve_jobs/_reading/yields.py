@@ -37,7 +37,9 @@ def find_yields(
     table: Table, columns: Sequence[Column], series: pl.LazyFrame, tickers: list[str]
 ) -> list[str]:
     """Give the series that are named like yields and also move like them."""
-    context = [table.stem, *table.preamble.splitlines()]
+    # A line such as "Yield, 3%" is a fact about a share, and no title.
+    titles = [line for line in table.preamble.splitlines() if not re.search(r"[,:] *\d", line)]
+    context = [table.stem, *titles]
     context += [columns[0].name] if len(columns) == 1 else []
     tenors = {name for name in tickers if _TENOR.fullmatch(_spaced(name))}
     named = [
@@ -48,7 +50,7 @@ def find_yields(
     ]
     value = pl.col("value")
     is_yield = (value.abs().median() < _HIGHEST) & (
-        (value.count() < 20) | (value.diff().abs().mean() <= 0.5 * value.std())
+        ((value < 0).mean() < 0.1) | (value.diff().abs().mean() <= 0.5 * value.std())
     )
     if any(map(_says_yield, context)):
         named = tickers
@@ -61,6 +63,16 @@ def find_yields(
     rows = rows.sort("date") if "date" in rows.collect_schema() else rows
     found = rows.group_by("ticker").agg(is_yield).filter("value").collect()
     return sorted(found["ticker"])
+
+
+def yearly_rates(series: pl.LazyFrame, rates: list[str]) -> list[str]:
+    """Give the `rates` that dwarf the returns beside them, and so cannot be in the same unit."""
+    if not rates:
+        return []
+    value, is_rate = pl.col("value"), pl.col("ticker").is_in(rates)
+    sizes = series.group_by("ticker").agg(level=value.median(), spread=value.std())
+    found = sizes.filter(is_rate & (pl.col("level") > pl.col("spread").filter(~is_rate).max()))
+    return sorted(found.collect()["ticker"])
 
 
 def about_yields(names: list[str]) -> str:
