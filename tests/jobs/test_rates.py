@@ -1,5 +1,6 @@
 """Exchange rates. Expected values are the files' own numbers, divided by hand."""
 
+import zipfile
 from datetime import date
 
 import pytest
@@ -28,6 +29,13 @@ def test_the_ecbs_rates_are_crossed_into_the_books_currency(tmp_path):
     expected |= {(FIRST, "GBP"): 1.25, (SECOND, "GBP"): 1.5625}
     assert rates(tmp_path, ECB, "USD") == pytest.approx(expected)
     assert rates(tmp_path, ECB, "EUR")[SECOND, "USD"] == 0.8
+
+
+def test_the_ecbs_zip_file(tmp_path):
+    with zipfile.ZipFile(tmp_path / "eurofxref-hist.zip", "w") as archive:
+        archive.writestr("eurofxref-hist.csv", ECB)
+    found = file_rates(tmp_path / "eurofxref-hist.zip", "USD")
+    assert found.filter(currency="EUR")["rate"].to_list() == [1.1, 1.25]
 
 
 def test_a_long_file_is_taken_as_it_is(tmp_path):

@@ -293,7 +293,18 @@ def test_bonds_and_options_show_without_a_column_of_classes(held):
         (
             "ticker,shares,value\nA,1,5\nUSD,,70\nCASH,10,400\nEUR,30,30\n",
             ["asset_class"],
-            {"A": None, "Cash USD": "cash", "CASH": None, "Cash EUR": "cash"},
+            {"A": None, "Cash USD": "cash", "CASH": "equity", "Cash EUR": "cash"},
+        ),
+        (
+            "ticker,shares,value\nA,1,5\nCOP,,70\nCASH UW,,4\nUSD\xa0cash,,1\n",
+            ["asset_class"],
+            {"A": None, "COP": None, "CASH": "equity", "Cash USD": "cash"},
+        ),
+        ("ticker,value\nSAP GY,5\n", ["currency", "quote_currency"], {"SAP.DE": (None, "EUR")}),
+        (
+            "ticker,Value (base),ccy\nA,5,EUR\n",
+            ["currency", "quote_currency"],
+            {"A": (None, "EUR")},
         ),
     ],
 )
@@ -330,6 +341,10 @@ def test_totals_and_weights_that_do_not_add_up_are_reported(write):
     assert "line 14 is 900.00, but the positions add up to 570.00" in warning
     [warning] = read_holdings(write(GERMAN.rpartition("RR.")[0])).warnings
     assert "87.5%" in warning
+
+
+def test_one_account_of_several(held):
+    assert held(SCHWAB, "value", table_number=2) == {"BRK.B": 450, "SPY 12/20/2024 400.00 P": 120}
 
 
 def test_a_dated_history_in_parquet(tmp_path):

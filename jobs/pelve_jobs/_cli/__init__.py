@@ -18,6 +18,7 @@ COMMANDS = {
     "backup": "Make a consistent copy of the store, also while the scheduler runs.",
     "show": "Print or export stored results.",
     "backtest": "Test VaR, ES and PELVE forecasts against what happened, on the store or a file.",
+    "book": "Give the VaR, ES and PELVE of a file of holdings in money, and what drives them.",
     "calibrate": "Build a loss distribution with given PELVE values, or with those of a file.",
     "report": "Write the store's results as one HTML page that opens offline.",
     "estimate": "Estimate PELVE, VaR and ES from a file. Needs no config.",

@@ -122,7 +122,8 @@ def _text(row: Row) -> str:
 
 def stack_tables(table: Table) -> Stacked:
     """`table` holds a whole grid, with no header taken from it."""
-    grid = table.frame.with_columns(cells.without_text_guard(pl.exclude("line"))).collect()
+    plain = pl.exclude("line").str.normalize("NFKC").str.replace_all(r"\s+", " ")
+    grid = table.frame.with_columns(cells.without_text_guard(plain)).collect()
     ids = grid.columns[1:]
     grid = grid.filter(pl.any_horizontal(pl.col(ids).is_not_null())).with_row_index("at")
     named = set(map(names.key, table.options.named_columns))
@@ -139,9 +140,15 @@ def stack_tables(table: Table) -> Stacked:
     parts, notes = [], []
     headers: dict[str, str] = {}
     keys: set[str] = set()
-    for start, stop in zip(starts, [*starts[1:], grid.height], strict=True):
+    spans = list(zip(starts, [*starts[1:], grid.height], strict=True))
+    if number := table.options.table_number:
+        if number > len(spans):
+            option = table.options.spell("table_number")
+            raise table.error(f"there are only {len(spans)} tables; lower {option}")
+        spans = [spans[number - 1]]
+    for start, stop in spans:
         _, line, *row = grid.row(start)
-        header = {id: " ".join(cell.split()) for id, cell in zip(ids, row, strict=True) if cell}
+        header = {id: cell for id, cell in zip(ids, row, strict=True) if cell}
         if words.OF_TRADES & set(map(_key, header.values())):
             notes.append(f"The table on {table.unit} {line} lists trades, and is not used")
             continue

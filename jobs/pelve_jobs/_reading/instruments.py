@@ -13,7 +13,7 @@ UNLIKE_SHARES = ("bond", "option", "future", "other")
 _MONTH = "(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
 _OPTION = re.compile(
     rf"\d{{6}}[CP]\d|(\d\d/\d\d/\d+|\d\d{_MONTH}\d\d) \$?[\d.]+ [CP]$|\d/\d\d [CP][\d.]+"
-    r"|^(CALL|PUT)\b.*\d|\d.*\b(CALL|PUT)\b|\b(CALL|PUT) \$?\d|\b(WARRANTS?|WTS)\b"
+    r"|^(CALL|PUT)\b.*\d|\d.*(?<!COVERED )\b(CALL|PUT)\b|\b(CALL|PUT) \$?\d|\b(WARRANTS?|WTS)\b"
 )
 _BOND = re.compile(
     r"\d ?%.*(\d/\d|\b20\d\d\b|\bDUE\b)|\b\d+\.\d+ \d\d/\d\d/\d\d|\bDUE \d|\d \d/\d+ \d\d/\d\d/"
@@ -27,9 +27,11 @@ _CASH_WORDS = re.compile(
 )
 # A ticker has no spaces, so these labels are cash wherever they stand.
 _CASH_LABEL = re.compile(
-    r"(FUTURES |NET |[A-Z]{3} )?CASH([ _:(-].*)|(FUTURES|NET|[A-Z]{3})[ _-]CASH|\$CASH\$?"
+    r"(?!CASH U[A-Z]\b)(FUTURES |NET |[A-Z]{3} )?CASH[ _:(-].*|(FUTURES|NET|[A-Z]{3})[ _-]CASH"
+    r"|\$CASH\$?"
     r"|CASH[A-Z]{3}\d*|-?[A-Z]{3} CASH-?|CUR:[A-Z]{3}|PENDING ACTIVITY|BARMITTEL|KASSE"
 )
+_ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 _SHARE_SYMBOL = re.compile(r"[A-Z0-9]{1,6}([ ./-][A-Z]{1,2})?")
 
 
@@ -54,9 +56,9 @@ def stated_class(text: str | None) -> str | None:
     return next(found, None)
 
 
-def could_be_cash(ticker: str) -> bool:
-    """CASH and USD are listed securities too."""
-    return ticker == "CASH" or ticker in currencies.CODES
+def could_be_cash(ticker: str, currency: str | None = None) -> bool:
+    """CASH and USD are listed securities too. COP and NOK are shares, unless in that currency."""
+    return ticker in ("CASH", "USD", "EUR", "GBP", "JPY", "CHF", currency)
 
 
 def _is_cash(line: Line, stated: str | None) -> bool:
@@ -66,12 +68,14 @@ def _is_cash(line: Line, stated: str | None) -> bool:
     says_cash = bool(
         _MONEY_FUND.search(name) or _CASH_WORDS.search(name) or currencies.named(line.name)
     )
-    is_priced = line.at_par is False and line.symbol and not could_be_cash(symbol)
+    is_code = could_be_cash(symbol, line.currency) or (says_cash and symbol in currencies.CODES)
+    is_listed = line.symbol or _ISIN.fullmatch(line.identifier or "")
+    is_priced = line.at_par is False and is_listed and not is_code
     if stated == "cash":
         return says_cash or not is_priced
     if is_priced:
         return False
-    if could_be_cash(symbol):
+    if is_code:
         if stated in ("equity", "fund") or (line.name and not says_cash):
             return False
         return says_cash or bool(line.at_par) or line.symbol in ("Cash", "cash")
@@ -122,8 +126,11 @@ def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
         return label, kind, line.currency
     if symbol is None:
         return line.identifier or line.name or "", kind, line.currency
-    if re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", symbol):  # an ISIN
+    if _ISIN.fullmatch(symbol):
         return symbol, kind, line.currency
     ticker, currency = listing(symbol, line.exchange, line.country, line.currency, local=local)
+    # Any sign of a security settles it. Without one, the class stays open.
+    if could_be_cash(ticker) and (currency or line.name or line.at_par is False):
+        kind = kind or "equity"
     # London also quotes in pence and in dollars, so elsewhere than in the US the file knows best.
     return ticker, kind, currency if currency == "USD" else line.currency or currency

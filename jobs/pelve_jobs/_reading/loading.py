@@ -37,6 +37,13 @@ def load_table(
     name, data = file.name, file.content
     if isinstance(data, Path) or data.startswith(PARQUET):
         return replace(_scan_parquet(data, name, options), stem=file.stem)
+    grid, account = load_grid(data, name, options)
+    words = frozenset(map(names.key, [*known, *options.named_columns]))
+    return replace(_from_grid(grid, account, options, words, is_list=is_list), stem=file.stem)
+
+
+def load_grid(data: bytes, name: str, options: ReadOptions) -> tuple[pl.DataFrame, Account]:
+    """The cells of a text file or a workbook, before any header is sought."""
     if data.startswith(WORKBOOKS):
         # Imported late, so that other formats do not wait for fastexcel.
         from pelve_jobs._reading.excel import split_workbook
@@ -57,8 +64,7 @@ def load_table(
             skipped=(Skipped(CUT_LINE, 1),) if cut else (),
             ends_in_line_break=ended,
         )
-    words = frozenset(map(names.key, [*known, *options.named_columns]))
-    return replace(_from_grid(grid, account, options, words, is_list=is_list), stem=file.stem)
+    return grid, account
 
 
 def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Table:

@@ -1,0 +1,85 @@
+"""What a reader of `pelve book` should know of the prices, and of how positions were valued."""
+
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames.engine import ERROR_KINDS, Panel, screen_panel
+from pelve_jobs._cli.book_inputs import Market, Row, needs_price
+from pelve_jobs._report.book import CASES
+from pelve_jobs._sources.book_prices import Prices
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+
+# A price that is older than this is no quote for the holdings.
+RECENT = timedelta(7)
+# The screening compares a jump with the moves before it.
+_SCREENING_LEAD = timedelta(180)
+# A file's price that is further than this from the last one may be what was paid.
+_OTHER_PRICE = 0.25
+
+
+def _likely_errors(risk: pf.BookRisk, market: Market) -> Iterator[str]:
+    first, last = risk.total.select("start_date", "end_date").row(0)
+    if first is None:
+        return
+    covered = risk.positions.filter(pl.col("cause").is_null())["ticker"]
+    rows = market.prices.drop("currency").filter(
+        pl.col("ticker").is_in(covered.implode()),
+        pl.col("date").is_between(first - _SCREENING_LEAD, last),
+    )
+    if rows.is_empty():
+        return
+    flags, _ = screen_panel(Panel.from_frame(rows, {"*": "own"}))
+    errors = flags.drop_nulls("likely_error").filter(pl.col("date") >= first)
+    errors = errors.sort(pl.col("value").log1p().abs(), descending=True)
+    worst = errors.unique("ticker", keep="first", maintain_order=True)
+    if names := [f"{t} on {day} ({ERROR_KINDS[kind]})" for day, t, _, _, kind in worst.rows()]:
+        yield f"Likely price errors in the risk: {errors.height:,}, as in {some_of(names, 4)}."
+
+
+def case_notes(cases: Mapping[str, pf.BookRisk], market: Market) -> Iterator[str]:
+    """Each note once, under the first case that it applies to."""
+    seen = set()
+    for case, risk in cases.items():
+        for note in (*risk.notes, *_likely_errors(risk, market)):
+            if note not in seen:
+                seen.add(note)
+                yield note if case == "current" else f"{CASES[case]}: {note}"
+
+
+def valuation_notes(
+    rows: list[Row], prices: Prices, market: Market, risk: pf.BookRisk
+) -> Iterator[str]:
+    """Raises if the source's prices cannot value shares."""
+
+    def names(chosen: list[Row]) -> str:
+        return some_of(dict.fromkeys(row["ticker"] for row in chosen), 5)
+
+    day, held_on = risk.total["date"].item(), rows[0]["date"]
+    unvalued = [row for row in rows if row["series"] and row["value"] is None]
+    if by_source := names([row for row in unvalued if needs_price(row)]):
+        if not prices.has_quotes:
+            raise UsageError(
+                f"shares of {by_source} cannot be valued, since {prices.caveat}; give their value "
+                "or price, or use --prices yahoo"
+            )
+        is_old = held_on and held_on - day > RECENT
+        if caveat := "a later split would make that wrong" if is_old else prices.caveat:
+            yield f"Valued at the price of {day}, but {caveat}: {by_source}."
+    if not held_on and (priced := [row for row in unvalued if row["price"]]):
+        last = dict(market.prices.filter(date=day).select("ticker", "price").rows())
+        far = [
+            r
+            for r in priced
+            if abs(r["price"] / last.get(r["ticker"], r["price"]) - 1) > _OTHER_PRICE
+        ]
+        if far:
+            yield (
+                f"Valued at the file's price, which is far from that of {day}: {names(far)}. If it "
+                "is the price paid, head the column 'cost'."
+            )
+    if futures := names([row for row in rows if row["asset_class"] == "future" and row["value"]]):
+        yield f"Futures count in the net and gross values at their notional: {futures}."
