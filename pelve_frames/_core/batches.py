@@ -34,6 +34,9 @@ def to_lists(values: pl.Series, offsets: Integers) -> pl.Series:
 def _from_lists(inputs: Sequence[pl.Series]) -> tuple[Integers, list[pl.Series]]:
     # Series' methods would take a name such as "^a$" for a pattern, so names are set aside.
     names = [lists.name for lists in inputs]
+    if len(inputs) == len(inputs[0]) == 1 and not inputs[0].has_nulls():
+        column = inputs[0][0]  # far quicker than `explode`, which matters for a short column
+        return np.array([0, len(column)], np.int64), [column.alias(names[0])]
     inputs = [lists.alias("lists") for lists in inputs]
     # An input that is the same for every group, such as a literal, comes as a single list.
     count = next((len(lists) for lists in inputs if len(lists) != 1), 1)

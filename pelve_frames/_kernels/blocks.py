@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
-from pelve_frames._kernels import jit
-from pelve_frames._kernels.jit import Pointer, compile_step, inline, pointer, pointer_into, step
+from pelve_frames._kernels.jit import Pointer, inline, kernel, pointer, pointer_into, step
 from pelve_frames._kernels.ranking import SortSpace, pick_threshold, rank_block
 from pelve_frames._kernels.window import Window, clear, enter, leave
 
@@ -97,25 +96,12 @@ def _lay_out(words: Pointer, room: int) -> tuple[Window, Pointer, SortSpace]:
     return window, pointer_into(words, 12 * room, np.int32), space
 
 
-@compile_step
-def _open_block(
-    values: Floats, sign: float, spans: Group, first: int, last: int, share: float, memory: Integers
-) -> tuple[Block, Integers]:
-    """Rank about `share` of the block that begins at `first`. It points into the returned array."""
+@inline
+def _end_of_block(spans: Group, first: int, last: int) -> int:
     start, end = span(spans, first)
     length = max(end - start, spans.window_size)
     rows = max(min(_WINDOWS_PER_BLOCK * length, _CACHED_BLOCK), _LEAST_WINDOWS * length)
-    last = min(last, first + max(_LEAST_BLOCK, rows))
-    end = span(spans, last - 1)[1]
-    if (end - start + _SPARE_ROOM) * _WORDS_PER_ROW > memory.size:
-        room = min(2 * (end - start), values.size) + _SPARE_ROOM
-        memory = np.empty(_WORDS_PER_ROW * room, np.int64)
-    window, ranks, space = _lay_out(pointer(memory), memory.size // _WORDS_PER_ROW)
-    threshold = pick_threshold(pointer(values), sign, start, end, share, space)
-    unranked = rank_block(pointer(values), sign, start, end, threshold, ranks, window.losses, space)
-    clear(window, unranked)
-    workspace = pointer_into(space.keys, 0, np.float64)
-    return Block(first, last, spans, window, unranked, ranks, start, workspace), memory
+    return min(last, first + max(_LEAST_BLOCK, rows))
 
 
 @step
@@ -140,18 +126,39 @@ def sliding_kernel(name: str, slide_block: Callable[..., tuple[int, int]]) -> Ca
     an unranked loss.
     """
 
-    def slide(values: Floats, sign: float, share: float, row: int, end: int, *rest: Any) -> None:
+    def slide(
+        memory: Integers, values: Floats, sign: float, share: float, row: int, end: int, *rest: Any
+    ) -> tuple[int, int]:
+        """Stop at a block that does not fit `memory`, and return its first row and its size."""
         (window_size, starts, ends, offsets), arguments = rest[:4], rest[4:]
-        group, memory = 0, np.empty(0, np.int64)
+        room, group, value = memory.size // _WORDS_PER_ROW, 0, pointer(values)
+        window, ranks, space = _lay_out(pointer(memory), room)
+        workspace = pointer_into(space.keys, 0, np.float64)
         while row < end:
             while offsets[group + 1] <= row:
                 group += 1
             spans = Group(offsets[group], window_size, pointer(starts), pointer(ends))
-            last = min(end, offsets[group + 1])
-            block, memory = _open_block(values, sign, spans, row, last, share, memory)
+            last = _end_of_block(spans, row, min(end, offsets[group + 1]))
+            start, stop = span(spans, row)[0], span(spans, last - 1)[1]
+            if stop - start + _SPARE_ROOM > room:
+                return row, stop - start
+            threshold = pick_threshold(value, sign, start, stop, share, space)
+            unranked = rank_block(value, sign, start, stop, threshold, ranks, window.losses, space)
+            clear(window, unranked)
+            block = Block(row, last, spans, window, unranked, ranks, start, workspace)
             row, deepest = slide_block(block, *arguments)
             share = _next_share(block, share, row, deepest)
-        jit.keep_alive(memory)
+        return row, 0
 
     slide.__name__ = slide.__qualname__ = name
-    return jit.kernel(slide)
+    compiled = kernel(slide, _nrt=False)
+
+    # Memory is allocated here, because compiling `np.empty` would lengthen the first call.
+    def run(values: Floats, sign: float, share: float, row: int, end: int, *rest: Any) -> None:
+        needed = _LEAST_BLOCK
+        while row < end:
+            room = min(2 * needed, values.size) + _SPARE_ROOM
+            memory = np.empty(_WORDS_PER_ROW * room, np.int64)
+            row, needed = compiled(memory, values, sign, share, row, end, *rest)
+
+    return run

@@ -4,6 +4,7 @@ A *kernel* is called from Python and cached on disk. It is built from *steps*, w
 code calls.
 """
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -11,9 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
+
+from pelve_frames._kernels.shortcuts import njit
 
 _log = logging.getLogger(__name__)
 
@@ -34,47 +37,49 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs each compilation, so that a user knows why the first call is slow."""
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    """Logs each kernel's compilation, so that a user knows why the first call is slow.
+
+    It also pauses the garbage collector, which would take a tenth of that time.
+    """
+
+    collecting = False
 
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"].py_func
         if function.__qualname__.endswith(_DIGEST):
             _log.info("Compiling the kernel %s; this takes some seconds, once", function.__name__)
+            self.collecting = gc.isenabled()
+            gc.disable()
 
-    def on_end(self, _ended: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        if self.collecting and ended.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileListener())
 
 
-def kernel(function: F, *, nogil: bool = True) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile a kernel. It is serial and releases the GIL, so that threads can share its rows."""
     # Numba checks only the kernel's own file for changes. The cache file is named after
     # `__qualname__`, so adding the digest makes an edit to any step invalidate the cache too.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(F, njit(cache=True, nogil=nogil, **_OPTIONS)(function))
+        return cast(F, njit(function, cache=True, nogil=True, **options, **_OPTIONS))
     except RuntimeError:
         _log.info("No folder can cache %s; name one in NUMBA_CACHE_DIR", function.__name__)
-        return cast(F, njit(nogil=nogil, **_OPTIONS)(function))
+        return cast(F, njit(function, nogil=True, **options, **_OPTIONS))
 
 
-def compile_step(function: F, **options: bool) -> F:
-    """Compile a step. Without `options`, it may create arrays."""
-    # Unlike `njit`, `register_jitable` does not compile a new copy for each constant argument.
-    return cast(F, register_jitable(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
-
-
-def step(function: F) -> F:
-    """Compile a step that creates no arrays, and so needs no reference counting."""
-    return compile_step(function, _nrt=False)
+def step(function: F, **options: bool) -> F:
+    """Compile a step. It creates no arrays, and so needs no reference counting."""
+    return cast(F, njit(function, no_cpython_wrapper=True, _nrt=False, **options, **_OPTIONS))
 
 
 def inline(function: F) -> F:
     """Compile a small step into the loops that call it."""
-    return compile_step(function, _nrt=False, forceinline=True)
+    return step(function, forceinline=True)
 
 
 def _pointer(_typing: Any, array: Any) -> Any:
