@@ -88,8 +88,7 @@ class LongFrame:
 
         names, series = pl.Series("series", [""]), np.zeros(rows.height, np.int64)
         if key:
-            names = rows[key].unique().sort()
-            series[:] = rows[key].cast(pl.Enum(names)).to_physical().to_numpy()
+            names, series = number_names(rows[key])
         days = rows["date"].to_physical().to_numpy() if dated else np.arange(rows.height)
         # Once the rows are sorted, only a repeated date is out of order.
         if (repeated := _out_of_order(series, days)).any():
@@ -132,6 +131,17 @@ class LongFrame:
             raise ValueError(f"`{self.argument}` has {what}{owner} on {row['date']}; {fix}")
 
 
+def number_names(column: pl.Series, names: pl.Series | None = None) -> tuple[pl.Series, Integers]:
+    """`names`, by default the column's own in sorted order, and each row's place among them."""
+    # Hashing text is slow, so it is done once for each run of equal names.
+    firsts = np.flatnonzero(column.ne_missing(column.shift()).to_numpy())
+    runs = column.gather(firsts) if firsts.size < len(column) else column
+    names = runs.unique().sort() if names is None else names
+    places = runs.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+    return names, places.repeat(np.diff(firsts, append=len(column)))
+
+
 def _out_of_order(series: Integers, days: Integers) -> Booleans:
     """For each row but the last, whether the next one sorts before it or has the same keys."""
-    return np.where(series[1:] == series[:-1], days[1:] <= days[:-1], series[1:] < series[:-1])
+    same_series = series[1:] == series[:-1]
+    return np.asarray((same_series & (days[1:] <= days[:-1])) | (series[1:] < series[:-1]))

@@ -23,10 +23,10 @@ def map_slices(work: Callable[[slice], T], slices: Sequence[slice]) -> list[T]:
         return list(pool.map(work, slices))
 
 
-def in_parallel(work: Callable[[slice], None], count: int, most: int | None = None) -> None:
+def in_parallel(work: Callable[[slice], T], count: int, most: int | None = None) -> list[T]:
     """Call `work` on equal slices of `range(count)`, each at most `most` long."""
     size = max(1, min(math.ceil(count / pl.thread_pool_size()), most or count))
-    map_slices(work, [slice(start, min(start + size, count)) for start in range(0, count, size)])
+    return map_slices(work, [slice(at, min(at + size, count)) for at in range(0, count, size)])
 
 
 @cache

@@ -8,7 +8,7 @@ import polars as pl
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.threads import in_parallel
-from pelve_frames._core.types import Booleans, Dependence, Floats, Frame, Method
+from pelve_frames._core.types import Booleans, Dependence, Floats, Frame, Integers, Method
 from pelve_frames._estimators.base import Estimator
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
@@ -17,29 +17,55 @@ from pelve_frames._panels.panel import Panel
 _TICKERS_PER_CALL = 40
 
 
+def _estimate(
+    panel: Panel, tickers: Sequence[str], estimator: Estimator, options: EstimationOptions
+) -> tuple[Integers, Integers, Booleans, list[Floats]]:
+    """Estimate the tickers end to end in one call, so that a thread seldom needs the GIL.
+
+    Returns each row's ticker and column, whether it has a price, and the estimator's outputs.
+    """
+    own_columns, own_returns = zip(*map(panel.log_returns, tickers), strict=True)
+    lengths = [own.size for own in own_columns]
+    columns, returns = np.concatenate(own_columns), np.concatenate(own_returns)
+    spans = Spans.trailing(returns.size, options.window_size, np.cumsum([0, *lengths]))
+    owners = np.arange(len(tickers), dtype=np.uint32).repeat(lengths)
+    priced, unknown = np.ones(returns.size, np.bool_), np.flatnonzero(np.isnan(returns))
+    rows = np.array([panel.row_of[ticker] for ticker in tickers])
+    priced[unknown] = ~np.isnan(panel.prices[rows[owners[unknown]], columns[unknown]])
+    return owners, columns, priced, estimator(returns, spans, options.min_samples)
+
+
 def estimate_tickers(
     panel: Panel, tickers: Sequence[str], estimator: Estimator, options: EstimationOptions
 ) -> dict[str, Floats]:
     """A matrix of tickers by dates for each field. A day without a price has no estimate."""
     results = np.empty((len(estimator.fields), len(tickers), panel.dates.size))
-    series = [panel.log_returns(ticker) for ticker in tickers]
 
-    # A thread takes its tickers end to end in one call, so that it seldom needs the GIL.
-    def estimate(rows: slice) -> None:
-        lengths = [columns.size for columns, _ in series[rows]]
-        columns, returns = (np.concatenate(arrays) for arrays in zip(*series[rows], strict=True))
-        ends = np.arange(1, returns.size + 1)
-        firsts = np.repeat(np.cumsum(lengths) - lengths, lengths)
-        spans = Spans.between(np.maximum(ends - options.window_size, firsts), ends)
-        outputs = estimator(returns, spans, options.min_samples)
-        cells = columns + np.repeat(np.arange(len(lengths)) * panel.dates.size, lengths)
-        unpriced = np.isnan(panel.prices[[panel.row_of[ticker] for ticker in tickers[rows]]])
+    def fill(rows: slice) -> None:
+        owners, columns, priced, outputs = _estimate(panel, tickers[rows], estimator, options)
+        cells = columns + owners.astype(np.int64) * panel.dates.size
         for result, output in zip(results[:, rows], outputs, strict=True):
-            result.reshape(-1)[cells] = output
-            result[unpriced] = np.nan
+            result[:] = np.nan
+            result.reshape(-1)[cells] = np.where(priced, output, np.nan)
 
-    in_parallel(estimate, len(tickers), _TICKERS_PER_CALL)
+    in_parallel(fill, len(tickers), _TICKERS_PER_CALL)
     return dict(zip(estimator.fields, results, strict=True))
+
+
+def _long_frame(
+    panel: Panel,
+    tickers: Sequence[str],
+    owners: Integers,
+    columns: Integers,
+    results: Mapping[str, Floats],
+) -> pl.DataFrame:
+    return pl.DataFrame(
+        [
+            pl.Series("date", panel.dates.astype(np.int32)[columns]).cast(pl.Date),
+            pl.Series("ticker", tickers, pl.String).gather(owners),
+            *(pl.Series(name, result, nan_to_null=True) for name, result in results.items()),
+        ]
+    )
 
 
 def to_rows(
@@ -49,14 +75,8 @@ def to_rows(
     known = ~np.isnan(results["pelve"])
     if wanted is not None:
         known &= wanted
-    rows, columns = np.nonzero(known)
-    return pl.DataFrame(
-        [
-            pl.Series("date", panel.dates, pl.Date).gather(columns),
-            pl.Series("ticker", tickers, pl.String).gather(rows),
-            *(pl.Series(name, result[known], nan_to_null=True) for name, result in results.items()),
-        ]
-    )
+    kept = {name: result[known] for name, result in results.items()}
+    return _long_frame(panel, tickers, *np.nonzero(known), kept)
 
 
 def asset_risk(
@@ -94,4 +114,13 @@ def asset_risk(
     if confidence is not None:
         estimator = Interval.with_measures(options, confidence, dependence)
     panel = Panel.from_frame(prices, calendars)
-    return to_rows(panel, panel.tickers, estimate_tickers(panel, panel.tickers, estimator, options))
+
+    def rows_of(batch: slice) -> pl.DataFrame:
+        tickers = panel.tickers[batch]
+        owners, columns, priced, outputs = _estimate(panel, tickers, estimator, options)
+        known = priced & ~np.isnan(outputs[estimator.fields.index("pelve")])
+        kept = {name: output[known] for name, output in zip(estimator.fields, outputs, strict=True)}
+        return _long_frame(panel, tickers, owners[known], columns[known], kept)
+
+    no_rows = to_rows(panel, [], dict.fromkeys(estimator.fields, np.empty((0, 0))))
+    return pl.concat([no_rows, *in_parallel(rows_of, len(panel.tickers), _TICKERS_PER_CALL)])

@@ -46,11 +46,10 @@ def market_days(dates: Dates, quoted: Integers) -> Booleans:
 
 def after_holes(dates: Dates) -> Integers:
     """The positions of the dates that follow a stretch too long to be a holiday."""
-    steps = np.diff(dates.view(np.int64))
-    holes = (steps[1:] > LONGEST_CLOSURE_DAYS) & (
-        steps[1:] > _HOLE_RATIO * np.minimum(steps[:-1], 31)
-    )
-    return np.flatnonzero(holes) + 2
+    days = dates.view(np.int64)
+    steps = days[1:] - days[:-1]
+    long = np.flatnonzero(steps[1:] > LONGEST_CLOSURE_DAYS)
+    return np.asarray(long[steps[long + 1] > _HOLE_RATIO * np.minimum(steps[long], 31)] + 2)
 
 
 def recently_priced(dates: Dates, priced: Booleans) -> Booleans:
@@ -72,6 +71,12 @@ class _Verdict:
     counts_as_peer: Booleans
 
 
+def _count_before(marked: Booleans) -> Integers:
+    counts = np.zeros(marked.size, np.int64)
+    counts[1:] = marked[:-1]
+    return counts.cumsum(out=counts)
+
+
 class _Judge:
     """Holds tickers' dates against calendars, on a run of consecutive `days`."""
 
@@ -85,10 +90,11 @@ class _Judge:
         """On which days the ticker's past year confirms a calendar, and on which it refutes it."""
         # Evidence starts at the year's first price: before it, the ticker may not have existed.
         own = np.append(np.flatnonzero(priced), priced.size)
-        start = np.minimum(own[np.searchsorted(own, self._year_ago)], np.arange(priced.size))
+        prices_before = _count_before(priced)
+        start = np.minimum(own[prices_before[self._year_ago]], np.arange(priced.size))
 
         def count(marked: Booleans) -> Integers:
-            before: Integers = np.cumsum(marked) - marked
+            before = prices_before if marked is priced else _count_before(marked)
             return np.asarray(before - before[start])
 
         is_open, known = self._sessions(name)
@@ -96,7 +102,9 @@ class _Judge:
         rested, traded = count(holiday & ~priced), count(holiday & priced)
         refuted = (3 * traded > rested) | ~known
         spell_begins = np.zeros(priced.size, np.bool_)
-        spell_begins[is_open] = np.diff(priced[is_open].astype(np.int8), prepend=0) < 0
+        open_days = np.flatnonzero(is_open)
+        attended = priced[open_days]
+        spell_begins[open_days[1:][attended[:-1] & ~attended[1:]]] = True
         regular = (count(priced) >= _LEAST_PRICES) & (count(spell_begins) <= 1)
         return regular & (rested >= least_holidays) & ~refuted, refuted
 
@@ -128,7 +136,9 @@ class _Judge:
 
 def _inside(priced: Booleans) -> Booleans:
     """From a ticker's first price to its last."""
-    return np.logical_or.accumulate(priced) & np.logical_or.accumulate(priced[::-1])[::-1]
+    inside = np.zeros_like(priced)
+    inside[priced.argmax() : priced.size - priced[::-1].argmax()] = priced.any()
+    return inside
 
 
 @dataclass(frozen=True)
@@ -189,6 +199,7 @@ def find_calendars(
     }
 
     due, needed = np.zeros((len(tickers), days.size), np.bool_), spread(np.ones_like(priced[0]))
+    has_blanks = blank.any(axis=1)
     for key, rows in patterns.items():
         verdict, own, (everyone, alike) = (
             verdicts[key],
@@ -201,10 +212,14 @@ def find_calendars(
         shared = verdict.due | (verdict.undecided & np.where(verdict.refuted, alike, everyone))
         missed_if_blank = verdict.undecided | (key[1] == exchanges.OWN_DATES)
         for row in rows:
-            due[row] = shared | (missed_if_blank & spread(blank[row]))
-        needed |= shared & (inside | recently_priced(days, own)) & ~future
+            due[row] = (
+                shared | (missed_if_blank & spread(blank[row])) if has_blanks[row] else shared
+            )
+        just_after = slice(last, days.searchsorted(days[last] + LONGEST_CLOSURE_DAYS, "right"))
+        needed |= shared & inside
+        needed[just_after] |= shared[just_after] & ~future[just_after]
         latest = days[last] + LONGEST_CLOSURE_DAYS + np.arange(1, 3)
         next_due[rows] = np.sort(np.append(days[last + 1 :][shared[last + 1 :]][:2], latest))[:2]
         if (absences := days[verdict.undecided & inside & ~own]).size:
             last_undecided[rows] = absences[-1]
-    return Calendars(days[needed], due[:, needed], next_due, last_undecided)
+    return Calendars(days[needed], due.compress(needed, axis=1), next_due, last_undecided)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import to_floats
-from pelve_frames._core.long_frames import LongFrame
+from pelve_frames._core.long_frames import LongFrame, number_names
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.calendar import (
@@ -38,12 +38,20 @@ def to_matrix(
     days = dates.to_physical().to_numpy()
     first, last = (days[0], days[-1]) if days.size else (0, 0)
     column_of_day = np.searchsorted(days, np.arange(first, last + 1))
-    names = pl.Enum(tickers)
+    names = pl.Series(tickers, dtype=pl.String)
     for batch in batches:
-        rows = batch["ticker"].cast(names).to_physical().to_numpy()
-        columns = column_of_day[batch["date"].to_physical().to_numpy() - first]
-        matrix[rows, columns] = batch[column].to_numpy()
+        _, cells = number_names(batch["ticker"], names)
+        cells *= len(dates)
+        cells += column_of_day.take(batch["date"].to_physical().to_numpy() - np.int64(first))
+        matrix.reshape(-1)[cells] = batch[column].to_numpy()
     return matrix
+
+
+def _distinct(dates: pl.Series) -> pl.Series:
+    """A faster `unique().sort()`."""
+    days = dates.to_physical().to_numpy()
+    first = days.min() if days.size else 0
+    return pl.Series("date", np.flatnonzero(np.bincount(days - first)) + first).cast(pl.Date)
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ class Panel:
         if blanks.height:
             priced_days = rows.drop_nulls("price")["date"].unique().to_list()
             blanks = blanks.filter(plain | ~pl.col("date").is_in(priced_days))
-        return cls.of(tickers, rows["date"].unique().sort(), [rows], blanks, calendars)
+        return cls.of(tickers, _distinct(rows["date"]), [rows], blanks, calendars)
 
     @property
     def dates(self) -> Dates:
