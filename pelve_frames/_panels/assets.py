@@ -28,7 +28,7 @@ def _estimate(
     lengths = [own.size for own in own_columns]
     columns, returns = np.concatenate(own_columns), np.concatenate(own_returns)
     spans = Spans.trailing(returns.size, options.window_size, np.cumsum([0, *lengths]))
-    owners = np.arange(len(tickers), dtype=np.uint32).repeat(lengths)
+    owners = np.arange(len(tickers)).repeat(lengths)
     priced, unknown = np.ones(returns.size, np.bool_), np.flatnonzero(np.isnan(returns))
     rows = np.array([panel.row_of[ticker] for ticker in tickers])
     priced[unknown] = ~np.isnan(panel.prices[rows[owners[unknown]], columns[unknown]])
@@ -43,7 +43,7 @@ def estimate_tickers(
 
     def fill(rows: slice) -> None:
         owners, columns, priced, outputs = _estimate(panel, tickers[rows], estimator, options)
-        cells = columns + owners.astype(np.int64) * panel.dates.size
+        cells = columns + owners * panel.dates.size
         for result, output in zip(results[:, rows], outputs, strict=True):
             result[:] = np.nan
             result.reshape(-1)[cells] = np.where(priced, output, np.nan)
@@ -76,7 +76,8 @@ def to_rows(
     if wanted is not None:
         known &= wanted
     kept = {name: result[known] for name, result in results.items()}
-    return _long_frame(panel, tickers, *np.nonzero(known), kept)
+    owners, columns = np.nonzero(known)
+    return _long_frame(panel, tickers, owners, columns, kept)
 
 
 def asset_risk(

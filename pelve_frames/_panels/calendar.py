@@ -199,7 +199,7 @@ def find_calendars(
     }
 
     due, needed = np.zeros((len(tickers), days.size), np.bool_), spread(np.ones_like(priced[0]))
-    has_blanks = blank.any(axis=1)
+    has_blanks = np.asarray(blank.any(axis=1))
     for key, rows in patterns.items():
         verdict, own, (everyone, alike) = (
             verdicts[key],
