@@ -14,7 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
-from pelve_frames._kernels.jit import Pointer, inline, kernel, pointer, pointer_into, step
+from pelve_frames._kernels.jit import (
+    EnclosedStep,
+    Pointer,
+    inline,
+    kernel,
+    pointer,
+    pointer_into,
+    step,
+)
 from pelve_frames._kernels.ranking import SortSpace, pick_threshold, rank_block
 from pelve_frames._kernels.window import Window, clear, enter, leave
 
@@ -126,6 +134,8 @@ def sliding_kernel(name: str, slide_block: Callable[..., tuple[int, int]]) -> Ca
     an unranked loss.
     """
 
+    enclosed: Any = EnclosedStep(slide_block)
+
     def slide(
         memory: Integers, values: Floats, sign: float, share: float, row: int, end: int, *rest: Any
     ) -> tuple[int, int]:
@@ -146,7 +156,7 @@ def sliding_kernel(name: str, slide_block: Callable[..., tuple[int, int]]) -> Ca
             unranked = rank_block(value, sign, start, stop, threshold, ranks, window.losses, space)
             clear(window, unranked)
             block = Block(row, last, spans, window, unranked, ranks, start, workspace)
-            row, deepest = slide_block(block, *arguments)
+            row, deepest = enclosed(block, *arguments)
             share = _next_share(block, share, row, deepest)
         return row, 0
 

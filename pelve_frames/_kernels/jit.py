@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core import event
 from numba.extending import intrinsic
 
@@ -80,6 +80,19 @@ def step(function: F, **options: bool) -> F:
 def inline(function: F) -> F:
     """Compile a small step into the loops that call it."""
     return step(function, forceinline=True)
+
+
+class EnclosedStep:
+    """A step for a kernel that calls it through a closure.
+
+    Numba's cache key includes the pickled closure, and a step's pickle differs in each process.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._numba_type_, self._step = typeof(function), function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (self._step.__module__,)
 
 
 def _pointer(_typing: Any, array: Any) -> Any:

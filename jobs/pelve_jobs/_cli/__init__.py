@@ -3,9 +3,12 @@
 import io
 import sys
 from collections.abc import Container
+from contextlib import ExitStack
 from importlib import import_module
 
 import typer
+
+from pelve_jobs._support.compiling import compiling_ahead
 
 _EPILOG = "Exit status: 0 done, 1 failed, 2 wrong usage or config, 3 some tickers are missing."
 COMMANDS = {
@@ -46,7 +49,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app([word for word in sys.argv if word in COMMANDS])(prog_name="pelve")
+        with ExitStack() as stack:
+            if sys.argv[1:2] == ["demo"]:  # now, since the command's imports take a second
+                stack.enter_context(compiling_ahead())
+            build_app([word for word in sys.argv if word in COMMANDS])(prog_name="pelve")
     except Exception as error:
         from pelve_jobs._support.failure import report_failure  # loads the store
 
