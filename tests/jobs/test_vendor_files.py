@@ -79,6 +79,7 @@ def test_the_job_and_a_backtest_get_the_clean_prices(tmp_path, save):
     assert found.json == clean.json != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -82,7 +82,11 @@ def test_an_archive_cut_short_is_unfinished(write, content):
 LAYOUTS = {
     "yahoo": ("Date,Close,Adj Close\n", "{day},9,{value}\n", ""),
     "yfinance": ("Price,Close,Volume\nTicker,{name},{name}\nDate,,\n", "{day},{value},9\n", ""),
-    "footer": ("Kurse\nDatum;Schluss\n", '{day:%d.%m.%Y};"{value:.0f},5 €"\r\n\r\n', "Ende\n"),
+    "footer": (
+        "Kurse von {name}-Werke\nDatum;Schluss\n",
+        '{day:%d.%m.%Y};"{value:.0f},5 €"\r\n\r\n',
+        "Ende\n",
+    ),
     "tickers": ("ts_code,trade_date,close\n", "{name}.SZ,{day:%Y%m%d},{value}\n", ""),
     "no header": ("", "{day:%Y.%m.%d},00:00,{value},15,14,{value},7\n", ""),
 }
@@ -112,6 +116,13 @@ def test_files_of_one_layout_are_opened_once(write, read, tmp_path, monkeypatch,
     assert read_series(tmp_path).account.rows_used == 75
 
 
+def test_files_without_a_header_may_differ_in_layout(write, read, tmp_path):
+    fill(write, "no header", 5)
+    write("2024.01.02,1,3,1,2,70,0\n2024.01.03,2,3,1,3,80,0\n", "E.csv")
+    assert [value for _, name, value in read(tmp_path, kind="prices") if name == "E"] == [2, 3]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", ["A", "E"])
 @pytest.mark.parametrize(
     "rows",
@@ -131,6 +142,7 @@ def test_an_odd_file_reads_as_it_does_alone(write, read, tmp_path, odd, rows):
     assert len(together) == 15 * (len(paths) - 1) + len(read(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "words"),
     [

@@ -202,6 +202,10 @@ def test_two_series(read, content):
     assert read(content, kind="prices") == [(ONE, "A", 1.5), (TWO, "A", 2.5), (TWO, "B", 3.5)]
 
 
+def test_a_numeric_ticker_starts_no_block(read):
+    assert len(read(f",A,7203,B\n{ONE},1.5,45000,2.5\n")) == 3
+
+
 def test_securities_may_have_different_fields(read):
     content = f",A Equity,B Index\nDates,PX_LAST,TOT_RETURN_INDEX_GROSS_DVDS\n{ONE},1.5,2.5\n"
     assert read(content) == [(ONE, "A Equity", 1.5), (ONE, "B Index", 2.5)]
@@ -225,8 +229,8 @@ def test_daily_bars_keep_their_day_in_any_zone(read, hours):
 
 
 def test_unix_times_reach_back_before_1970(read):
-    rows = read(table("time,close", [100_000_000, 86_400, -86_400], [3, 2, 1]))
-    assert [row[0] for row in rows] == ["1969-12-31", "1970-01-02", "1973-03-03"]
+    rows = read(table("time,close", [100_000_000, 86_400, -100_000_000], [3, 2, 1]))
+    assert [row[0] for row in rows] == ["1966-10-31", "1970-01-02", "1973-03-03"]
 
 
 def test_days_of_six_digits_are_no_months(read):

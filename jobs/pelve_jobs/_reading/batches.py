@@ -23,6 +23,7 @@ from pelve_jobs._reading.stamps import DATE_PARTS, join_date_parts
 from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._reading.text import split_cells
 from pelve_jobs._reading.unpacking import PARQUET, WORKBOOKS, File
+from pelve_jobs._reading.yields import says_yield
 from pelve_jobs._support.errors import UsageError
 
 _BATCH_ROWS = 400_000
@@ -71,15 +72,15 @@ def _text(file: File, options: ReadOptions) -> str:
 
 def _is_model(table: Table, choice: Choice, series: SeriesFile) -> bool:
     """Whether the header alone led to this choice, so that it holds for other files."""
-    lines = table.frame.select("line").collect()["line"]
     return (
         choice.date is not None
         and choice.date.id != DATE_PARTS
         and len(choice.values) == 1
         and (choice.ticker is not None or series.tickers == [table.stem])
         and table.account.separator not in (None, " ")
-        and not table.account.notes
-        and lines.is_sorted()
+        and not (table.account.notes or series.yields)
+        # Securities that stood side by side share their lines.
+        and table.frame.select(pl.col("line").is_unique().all()).collect().item()
         and not any(c.content == "nothing" for c in table.headed(names.FIELDS - names.QUOTE))
     )
 
@@ -87,6 +88,11 @@ def _is_model(table: Table, choice: Choice, series: SeriesFile) -> bool:
 def _masked(text: str, stem: str) -> list[str]:
     """Split a header into words, without the file's own name, which yfinance puts in it."""
     return ["" if word == stem else word for word in re.split(r'([,;|\t\n" ])', text)]
+
+
+def _shape(text: str) -> str:
+    """The first line without its numbers, which stands in for a header where there is none."""
+    return re.sub(r"[0-9.]", "", text[: text.find("\n")])
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,7 @@ class _Layout:
     model: SeriesFile
     head: str
     foot: str
+    shape: str
     waiting: list[_Body] = field(default_factory=list)
     waiting_rows: int = 0
 
@@ -113,15 +120,23 @@ class _Layout:
     def of(cls, table: Table, choice: Choice, series: SeriesFile, text: str) -> "_Layout":
         numbers, lines = table.frame.select("line").collect()["line"], text.split("\n")
         head = "".join(f"{line}\n" for line in lines[: numbers[0] - 1])
-        return cls(table, choice, series, head, "\n".join(lines[numbers[-1] :]).strip("\n"))
+        foot = "\n".join(lines[numbers[-1] :]).strip("\n")
+        return cls(table, choice, series, head, foot, _shape(text))
 
     def take(self, file: File, text: str) -> bool:
         *top, rest = text.split("\n", self.head.count("\n"))
         head = "".join(f"{line}\n" for line in top)
         is_named = self.choice.values[0].ticker is not None
-        if (is_named or head != self.head) and (
-            _masked(head, file.stem) != _masked(self.head, self.table.stem)
-        ):
+        if is_named or head != self.head:
+            # Titles may differ, as they often name the company.
+            *titles, header = head.split("\n", self.table.header_line - 1)
+            own = self.head.split("\n", len(titles))[-1]
+            is_same = header == own and not is_named
+            if not (is_same or _masked(header, file.stem) == _masked(own, self.table.stem)):
+                return False
+            if any(map(says_yield, titles)):
+                return False
+        if not head and _shape(rest) != self.shape:
             return False
         rest = rest.rstrip("\n")
         rows = rest.removesuffix(self.foot).rstrip("\n")

@@ -42,7 +42,7 @@ def _blocks(table: Table) -> dict[str, list[Column]]:
     headers = set(map(_date_header, dated))
     for column in table.columns:
         # A security that the vendor does not know has an error in place of its dates.
-        if column in dated or (column.header and _date_header(column) in headers):
+        if column in dated or _date_header(column) in headers - {""}:
             groups.append([column])
         elif groups and (column.content != "text" or column.ticker):
             groups[-1].append(column)

@@ -15,6 +15,7 @@ UNIX = "Unix time in UTC"
 YEARS = "years, dated 1 January"
 YEAR_MONTH = "YYYYMM, dated the 1st"
 
+_LATEST_SECOND = 7 * 10**9
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _UNIX_EPOCH = dt.date(1970, 1, 1)
 # English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -75,10 +76,13 @@ def spell_column(texts: list[str], order: DateOrder | None) -> list[Spelt | None
     if all(re.fullmatch("[0-9]{6}", text) for text in texts) and 2 * spelt.count(None) > len(texts):
         return [spell_out(f"{text[:2]}/{text[2:4]}/{text[4:]}", order) for text in texts]
     # Unix times before 1973 have few digits, or a minus.
-    if any(re.fullmatch("-?[0-9]{9}|-[0-9]{10,13}", text) for text in texts) and all(
-        re.fullmatch("-?[0-9]{1,13}", text) for text in texts
-    ):
-        return [Spelt(UNIX, unix_date(unix_seconds(text))) for text in texts]
+    reaches_back = any(re.fullmatch("-?[0-9]{9}|-[0-9]{10,13}", text) for text in texts)
+    is_unix = 2 * sum(len(text) > 8 for text in texts) > len(texts)
+    if reaches_back and is_unix and all(re.fullmatch("-?[0-9]{1,13}", text) for text in texts):
+        return [
+            Spelt(UNIX, unix_date(seconds)) if abs(seconds) < _LATEST_SECOND else None
+            for seconds in map(unix_seconds, texts)
+        ]
     return spelt
 
 
@@ -141,9 +145,9 @@ def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
         return None
     seconds = unix_seconds(text)
     has_time = seconds % 86_400 and re.fullmatch(r"(19|20)\d{6}([01]\d|2[0-3])([0-5]\d){0,2}", text)
-    if has_time and (spelt := _fixed("YYYYMMDD and a time", text[:4], text[4:6], text[6:8])):
+    if has_time and (spelt := _fixed("YYYYMMDD with a time", text[:4], text[4:6], text[6:8])):
         return spelt
-    return Spelt(UNIX, unix_date(seconds)) if unix_date(seconds).year <= 2200 else None
+    return Spelt(UNIX, unix_date(seconds)) if seconds < _LATEST_SECOND else None
 
 
 def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> Spelt | None:

@@ -130,7 +130,8 @@ def _from_grid(
     account = replace(account, skipped=tuple(entry for entry in skipped if entry.count))
     title = starts[number - 1].title if number > 1 else None
     columns = _columns(header, body)
-    table = Table(body.lazy(), columns, account, options, preamble=preamble, title=title)
+    line = grid["line"][header.start] if header.start < header.stop else 1
+    table = Table(body.lazy(), columns, account, options, "", preamble, title, line)
     repeats = [
         pl.all_horizontal(
             pl.col(id).eq_missing(cell) for id, cell in list(zip(ids, row, strict=True))[:5]

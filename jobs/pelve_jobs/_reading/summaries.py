@@ -83,14 +83,13 @@ def _confirmed_lines(rows: pl.DataFrame) -> list[int]:
     found = (
         list(range(end, len(lines))) if is_block and len(lines) - end <= _LONGEST_SUMMARY else []
     )
-    start = 0
-    for row in is_hinted.arg_true():
-        group = values[start:row].filter(~is_hinted[start:row])
-        if _agree(values[row], plain.sum()) or (
-            len(group) > 1 and _agree(values[row], float(group.sum()))
-        ):
+    sums, counts = (values * ~is_hinted).cum_sum().to_numpy(), (~is_hinted).cum_sum().to_numpy()
+    summed = counted = 0
+    for row, value in zip(is_hinted.arg_true(), values.filter(is_hinted), strict=True):
+        is_subtotal = counts[row] - counted > 1 and _agree(value, sums[row] - summed)
+        if is_subtotal or _agree(value, sums[-1]):
             found.append(row)
-            start = row
+            summed, counted = sums[row], counts[row]
     # A label that also stands on other rows is a category, whose value matched by chance.
     kept = set(labels.filter(is_hinted.clone().scatter(found, False)).drop_nulls())
     found = sorted({row for row in found if labels[row] not in kept})
@@ -100,8 +99,11 @@ def _confirmed_lines(rows: pl.DataFrame) -> list[int]:
 
 
 def _words(labels: pl.Series) -> dict[str, int]:
-    """Count the labels that are not numbers."""
-    counts = labels.filter(~labels.str.contains(r"^[-+]?[0-9.,]+(e-?[0-9]+)?$")).value_counts()
+    """Count the labels that are not numbers or codes, which may be millions."""
+    is_word = labels.str.contains(r"^\D+$|%|(?i)total|^(var|es|cvar)\b") & (
+        labels.str.len_chars() < 50
+    )
+    counts = labels.filter(is_word).value_counts()
     return {word: count for word, count in counts.rows() if not cells.is_missing(word)}
 
 

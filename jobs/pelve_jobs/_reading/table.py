@@ -53,6 +53,7 @@ class Table:
     stem: str = ""
     preamble: str = ""
     title: str | None = None
+    header_line: int = 1
 
     @property
     def source(self) -> str:

@@ -46,13 +46,13 @@ def find_yields(
         name
         for name in tickers
         # Among shares, 3M is a company.
-        if _says_yield(name) or (name in tenors and tenors != {"3M"})
+        if says_yield(name) or (name in tenors and tenors != {"3M"})
     ]
     value = pl.col("value")
     is_yield = (value.abs().median() < _HIGHEST) & (
         ((value < 0).mean() < 0.1) | (value.diff().abs().mean() <= 0.5 * value.std())
     )
-    if any(map(_says_yield, context)):
+    if any(map(says_yield, context)):
         named = tickers
     elif not named and columns[0].key in ("rate", "rates"):
         # Exchange rates are quoted to more decimals than interest rates.
@@ -82,7 +82,7 @@ def about_yields(names: list[str]) -> str:
     )
 
 
-def _says_yield(name: str) -> bool:
+def says_yield(name: str) -> bool:
     words = _spaced(name)
     return bool(_CODES.search(name) or (_WORDS.search(words) and not _NOT_YIELDS.search(words)))
 
