@@ -132,5 +132,13 @@ def test_profit_and_loss_is_read_in_money_with_losses_as_the_tail(estimate):
     assert found["value_at_risk"] == pytest.approx(1e6 * literal.tail(LOSSES, 0.05)[0])
 
 
+def test_yearly_prices_give_a_return_for_each_two_years_in_a_row(estimate):
+    rows = pl.DataFrame({"year": range(1920, 2020), "close": PRICES["price"][:100]})
+    [found] = estimate(rows.reverse(), "--json").json["series"]
+    assert found["value_at_risk"] == pytest.approx(literal.tail(LOSSES[:99], 0.05)[0])
+    [found] = estimate(rows.filter(pl.col("year") != 1950), "--json").json["series"]
+    assert found["samples"] == 97
+
+
 def test_a_wide_tail_gets_no_verdict_on_heaviness(estimate):
     assert "use an --eps of 0.1 or less" in estimate(PRICES, "--eps", 0.3).out

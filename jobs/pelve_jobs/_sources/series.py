@@ -23,6 +23,7 @@ _SUSPECTS = {
     "stale": "Runs of five or more equal prices, which are kept: %s",
     "jump": "Jumps, which are kept; check for unadjusted splits and typing errors: %s",
 }
+_HALF_YEAR = 175
 ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
 
 
@@ -101,6 +102,12 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
         day, ticker = own.select("date", "ticker").row(0)
         what = flag.replace("_", " ")
         _log.warning("Taken as missing, %s: %d, first %s on %s", what, own.height, ticker, day)
+    step = pl.col("date").diff().dt.total_days()
+    shortest = prices.select(step.over("ticker").min()).item() or 0
+    if shortest > _HALF_YEAR:
+        # A trading calendar would take each step of a yearly series for a hole.
+        returns = pl.when(step < 1.5 * shortest).then(pf.returns("price")).over("ticker")
+        return prices.select("date", returns.alias("return"), "ticker")
     # A null price keeps its day in the calendar, so that no return spans it.
     gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
     panel = _panel_of(pl.concat([prices, gaps], how="diagonal"))
