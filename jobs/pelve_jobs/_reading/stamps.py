@@ -83,7 +83,10 @@ def _verdict(table: Table, column: Column, texts: list[str]) -> Literal["dates",
     is_index = column.key == "index" or (column == table.columns[0] and column.header is None)
     is_named = not is_index and (names.is_date_word(column.name) or column.key in names.YEAR)
     if form == spellings.YEARS:
-        if (is_named or is_index) and _steps(texts) <= {1}:
+        # A year may be missing, or the years may start again for the next ticker.
+        steps = _steps(numbers)
+        is_yearly = is_named and 0 not in steps and not _holds_claims(table)
+        if (is_named or is_index) and steps.count(1) >= len(steps) * (0.6 if is_yearly else 1):
             return "dates"
     elif form and is_named and (form != spellings.SERIAL or _is_sorted(numbers)):
         return "dates"
@@ -115,8 +118,8 @@ def _form(texts: list[str]) -> str | None:
     return forms[0] if len(set(forms)) == 1 and len(forms) >= 0.9 * len(texts) else None
 
 
-def _steps(texts: list[str]) -> set[int]:
-    return {abs(later - earlier) for earlier, later in pairwise(_numbers(texts))}
+def _steps(numbers: list[int]) -> list[int]:
+    return [abs(later - earlier) for earlier, later in pairwise(numbers)]
 
 
 def _numbers(texts: list[str]) -> list[int]:
@@ -130,10 +133,9 @@ def _runs_like_time(texts: list[str], form: str) -> bool:
         return len(numbers) < 2
     if form == spellings.SERIAL:
         is_weekday = all(number % 7 > 1 for number in numbers)
-        return is_weekday and len(set(numbers)) >= 20 and median(_steps(texts)) <= 7
+        return is_weekday and len(set(numbers)) >= 20 and median(_steps(numbers)) <= 7
     is_sorted = _is_sorted(numbers)
     if form != spellings.UNIX:
-        return (is_sorted and min(_steps(texts) - {0}) <= 100) or len(set(numbers)) > 24
-    seconds = sorted({spellings.unix_seconds(str(number)) for number in numbers})
-    steps = [later - earlier for earlier, later in pairwise(seconds)] or [0]
+        return (is_sorted and min(filter(None, _steps(numbers))) <= 100) or len(set(numbers)) > 24
+    steps = _steps(sorted({spellings.unix_seconds(str(number)) for number in numbers})) or [0]
     return (is_sorted and median(steps) >= 60) or (len(steps) > 9 and math.gcd(*steps) % 3600 == 0)
