@@ -82,7 +82,8 @@ def test_the_terminal_leads_with_money_and_states_the_coverage(run, answer):
     text = run(BOOK).out
     assert text.startswith("VaR ")
     assert f"{es(result):,.2f} USD" in text.splitlines()[1]
-    assert "Covered: 95% of the gross value" in text
+    assert "Covered: 95% of the gross value. Not covered" in text
+    assert "100% of the gross value, 5.0% with a proxy" in run(BOOK, "--proxy", "NEW=MRK").out
 
 
 def test_long_names_and_large_sums_fit_the_terminal(run):
@@ -223,11 +224,12 @@ def test_yahoo_gives_prices_currencies_and_rates(run, answer, yahoo, monkeypatch
     monkeypatch.setattr(Stop, "sleep", lambda *_: None)
     for symbol, series, zone, currency in (
         ("BRK-B", PRICE["BRK-B"], "America/New_York", "USD"),
+        ("BP", PRICE["MRK"], "America/New_York", "USD"),
         ("BP.L", PRICE["BP.L"], "Europe/London", "GBp"),
         ("GBPUSD=X", USD / GBP, "Europe/London", "USD"),
     ):
         yahoo.replies[symbol] = chart(dict(zip(DAYS, series, strict=True)), zone, currency=currency)
-    book = f"As of {DAYS[-1]}\nticker,shares\nBRK/B,10\nBP.L,2000\nGONE,1\n"
+    book = f"As of {DAYS[-1]}\nticker,shares,currency\nBRK/B,10,\nBP,2000,GBP\nGONE,1,\n"
     result = answer(book, "--currency", "USD", prices="yahoo")
     in_dollars = PRICE["BP.L"] / 100 * USD / GBP
     assert es(result) == worst(

@@ -58,6 +58,7 @@ def test_other_files_are_refused(tmp_path, text, currency, message):
         rates(tmp_path, text, currency)
 
 
+@pytest.mark.slow
 def test_the_published_file(real_data):
     day = file_rates(real_data / "eurofxref-hist.csv", "USD").filter(date=date(2026, 11, 23))
     assert day.filter(currency="GBP")["rate"].item() == 1.0939 / 0.83673

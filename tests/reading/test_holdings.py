@@ -263,6 +263,20 @@ def test_bonds_and_options_show_without_a_column_of_classes(held):
             {"A": (-10, -99.5), "B": (5, 20)},
         ),
         ("ticker,weight\nA,60%\nB,40%\nTotal,100%\n", ["weight"], {"A": 0.6, "B": 0.4}),
+        ("ticker,position,shares\nA,Long,1\nB,Short,2\n", ["quantity"], {"A": 1, "B": -2}),
+        (
+            "ticker,value\nA,1\nB,2\nTech Total,3\nC,4\nSubtotal Oil,4\nTotal Bond,9\nTotal,16\n",
+            ["value"],
+            {"A": 1, "B": 2, "C": 4, "Total Bond": 9},
+        ),
+        (
+            "ticker,shares,value\nTech,,3\nA,1,1\nB,1,2\nOil,,4\nC,1,4\nCash,,7\n",
+            ["value"],
+            {"A": 1, "B": 2, "C": 4, "Cash": 7},
+        ),
+        ("ticker,shares,value\nCash,,4\nC,1,4\n", ["value"], {"Cash": 4, "C": 4}),
+        ("ticker,value,notional\nA,5,5\nESZ4,0,600\n", ["value"], {"A": 5, "ESZ4": 600}),
+        ("As of 05/Apr/2024\nticker,value\nA,1\n", ["date"], {"A": date(2024, 4, 5)}),
         ("ticker,weight\nA,1.3\nB,-0.3\n", ["weight"], {"A": 1.3, "B": -0.3}),
         ("ticker,Value (USD 000s)\nA,12\nB,3\n,15\n", ["value"], {"A": 12_000, "B": 3000}),
         (
@@ -323,6 +337,7 @@ def test_hand_made_sheets(held, text, columns, expected):
         ("ticker,shares,side\nA,1,flat\n", "neither long nor short"),
         ("date,ticker,shares\n03/04/2024,A,1\n", "set --date-order"),
         ("date,ticker,shares\n2024-01-02,A,1\n2024-02-05,B,1\n", "may be those of purchases"),
+        ("date,ticker,qty\n2020-01-02,A,1\n2021-01-04,A,1\n2022-01-04,B,1\n", "of purchases"),
         ("Action,Symbol,Quantity\nBuy,A,1\n", "lists trades"),
         ("date,close\n2024-01-02,5\n", "found no table of holdings"),
         ("ticker,value,value\nA,1,2\n", "could be any of the columns"),
@@ -341,6 +356,8 @@ def test_totals_and_weights_that_do_not_add_up_are_reported(write):
     assert "line 14 is 900.00, but the positions add up to 570.00" in warning
     [warning] = read_holdings(write(GERMAN.rpartition("RR.")[0])).warnings
     assert "87.5%" in warning
+    cut = "date,ticker,value\n" + "".join(f"2024-01-02,{t},1\n" for t in "ABC") + "2024-01-03,A,1\n"
+    assert "1 positions and the one before 3" in read_holdings(write(cut)).warnings[0]
 
 
 def test_one_account_of_several(held):
@@ -355,6 +372,7 @@ def test_a_dated_history_in_parquet(tmp_path):
     assert frame.select(given.columns).rows() == sorted(given.rows())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "days", "last", "ticker", "value"),
     [

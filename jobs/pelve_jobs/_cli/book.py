@@ -143,20 +143,18 @@ def book(
     holdings = read_holdings(file, reading)
     print("\n".join(wrapped(note, "  ") for note in holdings.notes), file=sys.stderr)
     result = study(holdings, request)
-    if as_json:
-        print_json(_as_json(result))
-    else:
-        print_study(result)
-    if result.total()["expected_shortfall"] is None:
-        print(
-            "error: no risk could be measured; use other --prices, a smaller "
-            "--window-size, or --proxy TICKER=OTHER",
-            file=sys.stderr,
-        )
-        raise Exit(_NOT_MEASURED)
-    if output:
+    is_measured = result.total()["expected_shortfall"] is not None
+    if output and is_measured:
         from pelve_jobs._report.book_files import write_html, write_workbook  # loads plotly
 
         write = write_workbook if output.suffix.lower() == ".xlsx" else write_html
         write(output, result)
         print(f"Wrote {output}", file=sys.stderr)
+    if as_json:
+        print_json(_as_json(result))
+    else:
+        print_study(result)
+    if not is_measured:
+        fixes = "other --prices, a smaller --window-size, or --proxy"
+        print(f"error: no risk could be measured; use {fixes}", file=sys.stderr)
+        raise Exit(_NOT_MEASURED)

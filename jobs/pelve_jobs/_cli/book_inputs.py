@@ -60,11 +60,12 @@ def _settle_cash(row: Row, notes: list[str]) -> None:
 def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
     """Set each row's `series`, and its `proxy` in the source's spelling."""
     matcher, apart, doubtful = Matcher(prices), [], []
+    counted = {row["ticker"] for row in rows if row["quantity"] is not None}
     for row in rows:
         ticker, quoted_in = row["ticker"], row["quote_currency"]
         series = None if row["asset_class"] == "cash" else matcher.series_of(ticker, quoted_in)
         namesake = matcher.spelt(ticker) if row["asset_class"] != "cash" else None
-        if namesake and not series and row["quantity"] is None:
+        if namesake and not series and ticker not in counted:
             # A value alone may just have been converted.
             series, row["quote_currency"] = namesake, matcher.currency_of(namesake)
             doubtful.append(f"{ticker} ({row['quote_currency']})")

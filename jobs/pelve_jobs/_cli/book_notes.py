@@ -83,3 +83,5 @@ def valuation_notes(
             )
     if futures := names([row for row in rows if row["asset_class"] == "future" and row["value"]]):
         yield f"Futures count in the net and gross values at their notional: {futures}."
+    if options := names([row for row in rows if row["asset_class"] == "option"]):
+        yield f"Options count at their market value, which may be far below their risk: {options}."

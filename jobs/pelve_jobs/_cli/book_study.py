@@ -25,7 +25,13 @@ from pelve_jobs._pipeline.book_prices import store_prices
 from pelve_jobs._reading import Holdings, ReadOptions
 from pelve_jobs._reading.instruments import UNLIKE_SHARES, could_be_cash
 from pelve_jobs._report.book import BookStudy, Setting
-from pelve_jobs._sources.book_prices import Prices, file_prices, open_yahoo, yahoo_prices
+from pelve_jobs._sources.book_prices import (
+    Prices,
+    file_prices,
+    open_yahoo,
+    yahoo_prices,
+    yahoo_symbols,
+)
 from pelve_jobs._sources.rates import file_rates, yahoo_rates
 from pelve_jobs._support.errors import UsageError, as_usage_errors
 from pelve_jobs._support.text import some_of
@@ -101,7 +107,8 @@ def _open_sources(request: Request, rows: list[Row]) -> tuple[Prices, RateSource
                     "USD' or the like for cash, or add a column 'asset class'"
                 )
         proxies = {*request.proxies.values(), *filter(None, (row["proxy"] for row in rows))}
-        prices = yahoo_prices(client, {row["ticker"] for row in shares} | proxies, start)
+        symbols = {s for row in shares for s in yahoo_symbols(row["ticker"], row["quote_currency"])}
+        prices = yahoo_prices(client, symbols | proxies, start)
     else:
         prices = file_prices(Path(request.prices), request.reading)
     if client and origin == YAHOO:

@@ -10,8 +10,9 @@ from pelve_jobs._reading.account import Skipped, listed, quoted
 from pelve_jobs._reading.currencies import PENCE
 from pelve_jobs._reading.errors import UnfinishedFileError, reporting_damage
 from pelve_jobs._reading.holdings_money import as_positions
-from pelve_jobs._reading.holdings_rows import check_totals, with_dates, with_numbers, without_prose
+from pelve_jobs._reading.holdings_rows import with_dates, with_numbers, without_prose
 from pelve_jobs._reading.holdings_tables import stack_tables
+from pelve_jobs._reading.holdings_totals import without_totals
 from pelve_jobs._reading.loading import load_grid, load_table
 from pelve_jobs._reading.options import DEFAULTS, ReadOptions
 from pelve_jobs._reading.table import Table
@@ -24,7 +25,7 @@ class Holdings:
 
     - `quantity`, `value` and `weight` (a fraction) are negative for a short position.
     - `currency` is that of `value` or, without one, of `price`, as `book_risk` takes it. The value
-      of a future is its notional value.
+      of a future or a swap is its notional value.
     - `quote_currency` is the one in which the position moves and `price` is quoted. In a fund's
       file it differs from `currency`. "GBp" is pence.
     - `asset_class` is equity, fund, cash, bond, option, future or other. Cash and money market
@@ -60,7 +61,8 @@ def _require_history(table: Table, rows: pl.DataFrame) -> None:
     days = rows.select("ticker", day=pl.col("date").rank("dense")).unique()
     later = days.filter(pl.col("day") > 1)
     kept = later.join(days.with_columns(pl.col("day") + 1), on=["ticker", "day"]).height
-    if 2 * kept < later.height and not table.options.date_column:
+    is_sparse = days.height == days["day"].max() and days["ticker"].n_unique() > 1
+    if (is_sparse or 2 * kept < later.height) and not table.options.date_column:
         raise table.error(
             "few tickers last from one date to the next, so the dates may be those of purchases; "
             "if so head their column 'purchase date', and if each is a day's whole book name it "
@@ -133,7 +135,7 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     rows, table = with_numbers(table, stacked, rows)
     rows, dated = with_dates(table, stacked, rows, [*stacked.titles, *prose["prose"]])
     lines = rows["line"]
-    rows, warnings = check_totals(table, rows)
+    rows, warnings = without_totals(table, rows)
     skipped = {"totals": lines.filter(~lines.is_in(rows["line"].implode())), "text": prose["line"]}
     rows = as_positions(table, stacked, rows)
     is_zero = pl.all_horizontal(pl.col("quantity", "value", "weight").fill_null(0) == 0)
@@ -147,6 +149,12 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     weights = frame.filter(pl.col("date").eq_missing(pl.col("date").max()))["weight"]
     if weights.count() and (weights >= 0).all() and abs(float(weights.sum()) - 1) > 0.05:
         warnings.append(f"The weights add up to {weights.sum():.1%}; is the file complete?")
+    counts = frame.group_by("date", maintain_order=True).len().tail(2)["len"].to_list()
+    if 2 * counts[-1] < counts[0]:
+        warnings.append(
+            f"The last date has {counts[-1]:,} positions and the one before {counts[0]:,}; is the "
+            "file complete?"
+        )
     used = ", ".join(
         f"{role.replace('_', ' ')} {quoted(header)}" for role, header in stacked.headers.items()
     )

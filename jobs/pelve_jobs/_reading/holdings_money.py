@@ -116,6 +116,11 @@ def _with_value_currency(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
 
 def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
     kind, quantity, value = pl.col("asset_class"), pl.col("quantity"), pl.col("value")
+    # Whatever is worth nothing but has a notional value is a derivative.
+    is_margined = kind.is_null() & (value == 0) & (pl.col("notional") != 0)
+    rows = rows.with_columns(
+        asset_class=pl.when(is_margined).then(pl.lit("future")).otherwise(kind)
+    )
     is_cash, is_future = kind.eq_missing("cash"), kind.eq_missing("future")
     contracts = quantity * pl.col("price") * pl.col("multiplier")
     in_own = is_cash & value.is_null()
@@ -128,7 +133,7 @@ def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
         .otherwise("ticker"),
         value=pl.when(computed)
         .then(contracts)
-        .when(is_future)
+        .when(is_future | ((kind == "other") & (pl.col("notional") != 0)))
         .then("notional")
         .when(is_cash)
         .then(pl.coalesce(value, quantity))

@@ -1,4 +1,4 @@
-"""Tell positions from totals and prose, and read their numbers and dates."""
+"""Tell positions from prose, and read their numbers and dates."""
 
 import re
 from dataclasses import replace
@@ -20,7 +20,7 @@ _AS_OF = re.compile(
     r"(?i)(?:\bas (?:of|at)|\bper\b|\bstand\b|stichtag|\bau\b|date downloaded"
     r"|^(?:holdings |report |valuation )?(?:date|datum)\b).{0,25}?"
     r"(?<![\w:])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
-    r"|\d\d?[-. ]*[^\W\d]{3,9}[-., ]*\d{4}|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4})"
+    r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d{4}|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4})"
 )
 _SCALES = {
     r"000s?\b|thousands|\btsd\b|\(\W?k\)": 1e3,
@@ -143,35 +143,3 @@ def with_dates(
         dates = read_dates(replace(view, options=options), view.columns)
         origin += "" if is_dotted else ", as in US files"
     return rows.with_columns(date=dates.expressions[0]), f"{origin}: {dates.format}"
-
-
-def check_totals(table: Table, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """Give the rows without their totals, and a warning for each total that they miss."""
-    is_unnamed = pl.all_horizontal(pl.col(words.NAMING).is_null())
-    is_sum = pl.col("is_total") | (is_unnamed & pl.col("asset_class").is_null())
-    size = next((role for role in ("value", "weight", "quantity") if rows[role].count()), "value")
-    own = pl.when(~is_sum).then(size).fill_null(0)
-    block = is_sum.shift(fill_value=False).cum_sum()
-    sums = rows.with_columns(block=block).with_columns(
-        since=own.cum_sum().over("block"),
-        above=own.cum_sum().over("date"),
-        all=own.sum().over("date"),
-    )
-    warnings = []
-    for row in sums.filter(is_sum).iter_rows(named=True):
-        total = row[size]
-        gaps = [abs(row[part] - total) for part in ("since", "above", "all") if total is not None]
-        if gaps and min(gaps) <= 1e-3 * abs(total):
-            continue
-        if not row["is_total"]:
-            raise table.error(
-                "the row has an amount but no ticker or name, and is no total of the rows above; "
-                "fill one in, or remove the row",
-                row["line"],
-            )
-        if gaps:
-            warnings.append(
-                f"The total on {table.unit} {row['line']} is {total:,.2f}, but the positions add "
-                f"up to {row['since'] or row['all']:,.2f}; the positions are used"
-            )
-    return rows.filter(~is_sum), warnings[:3]

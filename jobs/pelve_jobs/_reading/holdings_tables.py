@@ -94,21 +94,28 @@ def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) 
     # A broker's `Type` is that of the account: cash or margin.
     if (id := roles.get("asset_class")) and _key(header[id]) == "type":
         kinds = set(body[id].drop_nulls().str.to_lowercase())
-        if kinds <= {"cash", "margin", "short", "financing"} and body[id].count() > 1:
-            del roles["asset_class"]
-        elif all(names.fold(kind) in words.SIDES for kind in kinds):
+        is_account = kinds <= {"cash", "margin", "short", "financing"} and body[id].count() > 1
+        if kinds and all(names.fold(kind) in words.SIDES for kind in kinds):
             roles.setdefault("side", roles.pop("asset_class"))
-    if id := roles.pop("amount", None):
-        is_money = currencies.in_text(header[id]) or (
-            body.select(currencies.in_cell(pl.col(id)).is_not_null().any()).item()
+        elif is_account:
+            del roles["asset_class"]
+    # Whatever its header, a column of Long and Short gives the side.
+    for id in header:
+        texts = body[id].drop_nulls().str.to_lowercase()
+        if "side" not in roles and texts.len() and texts.is_in(["long", "short"]).all():
+            roles = {role: other for role, other in roles.items() if other != id} | {"side": id}
+    if amount := roles.pop("amount", None):
+        is_money = currencies.in_text(header[amount]) or (
+            body.select(currencies.in_cell(pl.col(amount)).is_not_null().any()).item()
         )
         if "value" not in roles and (is_money or "quantity" in roles):
-            roles["value"] = id
-        elif {"value", "price"} & roles.keys() or _key(header[id]).startswith(("pos", "hold")):
-            roles.setdefault("quantity", id)
+            roles["value"] = amount
+        elif {"value", "price"} & roles.keys() or _key(header[amount]).startswith(("pos", "hold")):
+            roles.setdefault("quantity", amount)
         else:
             raise table.error(
-                f"column {quoted(header[id])} could be shares or money; head it quantity or value",
+                f"column {quoted(header[amount])} could be shares or money; head it quantity "
+                "or value",
                 line,
             )
     if "value" not in roles and "local_value" in roles:

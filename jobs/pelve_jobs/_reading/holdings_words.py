@@ -27,7 +27,8 @@ HEADERS = {
     "value": _ranked("""market_value mkt_val mkt_value current_value position_value total_value
         value mv market_val holding_value fair_value valuation marktwert kurswert wert waarde
         marktwaarde valeur valeur_de_marché valorisation valor valor_de_mercado valore
-        controvalore exposure base_market_value market_value_base base_value value_base"""),
+        controvalore exposure net_exposure
+        base_market_value market_value_base base_value value_base"""),
     # A count of shares in some files, and money in others.
     "amount": _ranked("amount position holding holdings size balance bestand"),
     "local_value": _ranked("""local_value local_market_value lokale_waarde lokaler_wert valor_local

@@ -31,7 +31,7 @@ _CASH_LABEL = re.compile(
     r"|\$CASH\$?"
     r"|CASH[A-Z]{3}\d*|-?[A-Z]{3} CASH-?|CUR:[A-Z]{3}|PENDING ACTIVITY|BARMITTEL|KASSE"
 )
-_ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
+ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 _SHARE_SYMBOL = re.compile(r"[A-Z0-9]{1,6}([ ./-][A-Z]{1,2})?")
 
 
@@ -69,7 +69,7 @@ def _is_cash(line: Line, stated: str | None) -> bool:
         _MONEY_FUND.search(name) or _CASH_WORDS.search(name) or currencies.named(line.name)
     )
     is_code = could_be_cash(symbol, line.currency) or (says_cash and symbol in currencies.CODES)
-    is_listed = line.symbol or _ISIN.fullmatch(line.identifier or "")
+    is_listed = line.symbol or ISIN.fullmatch(line.identifier or "")
     is_priced = line.at_par is False and is_listed and not is_code
     if stated == "cash":
         return says_cash or not is_priced
@@ -126,7 +126,7 @@ def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
         return label, kind, line.currency
     if symbol is None:
         return line.identifier or line.name or "", kind, line.currency
-    if _ISIN.fullmatch(symbol):
+    if ISIN.fullmatch(symbol):
         return symbol, kind, line.currency
     ticker, currency = listing(symbol, line.exchange, line.country, line.currency, local=local)
     # Any sign of a security settles it. Without one, the class stays open.

@@ -114,13 +114,17 @@ class BookStudy:
 
     def coverage(self, case: str) -> str:
         missing = self.cases[case].uncovered
+        covered = f"Covered: {self.covered(case)} of the gross value"
+        by_proxy = self.cases[case].positions.filter(pl.col("proxy_days") > 0)["value"].abs().sum()
+        if by_proxy:
+            covered += f", {by_proxy / self.total(case)['gross_value']:.1%} with a proxy's help"
         if missing.is_empty():
-            return "Covered: 100% of the gross value. No position is left out."
+            return f"{covered}. No position is left out."
         sizes = [self.money(float(missing["value"].abs().sum()))] * bool(missing["value"].count())
         if unknown := missing["value"].null_count():
             sizes.append(f"{unknown:,} of unknown value")
         return (
-            f"Covered: {self.covered(case)} of the gross value. Not covered, so not in the risk: "
+            f"{covered}. Not covered, so not in the risk: "
             f"{missing.height:,} of {self.cases[case].positions.height:,} positions, "
             f"{' and '.join(sizes)} ({some_of(missing['ticker'], 5)})."
         )
@@ -130,7 +134,7 @@ class BookStudy:
         for label, name in (("VaR", "value_at_risk"), ("ES", "expected_shortfall")):
             old, new = self.total(before)[name], self.total(after)[name]
             if old is not None and new is not None:
-                share = f" ({new / old - 1:+z.1%})" if old > 0 else ""
+                share = f" ({new / old - 1:+.2%})" if old > 0 else ""
                 parts.append(f"{label} {self.money(new - old, '+')}{share}")
         return f"Change: {', '.join(parts) or 'unknown'}. Cash is left as it was."
 

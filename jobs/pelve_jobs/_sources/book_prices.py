@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from pelve_frames.engine import split_unusable
+from pelve_frames.engine import market_of, split_unusable
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._reading import ReadOptions, read_series, read_universe
 from pelve_jobs._reading.currencies import named
 from pelve_jobs._reading.holdings_words import HEADERS
+from pelve_jobs._reading.instruments import ISIN
 from pelve_jobs._reading.listings import by_suffix, on_market, trading_in
 from pelve_jobs._reading.names import key
 from pelve_jobs._sources.series import tell
@@ -85,6 +86,16 @@ def open_yahoo() -> "YahooClient":
     cache = Path(tempfile.mkdtemp(prefix="pelve-"))
     atexit.register(shutil.rmtree, cache, ignore_errors=True)
     return YahooClient(YahooSection(kind="yahoo"), Exchange(Schedule()), cache, Stop())
+
+
+def yahoo_symbols(ticker: str, currency: str | None) -> list[str]:
+    """What to ask for. For an ISIN, yfinance would pick one of the listings itself."""
+    if ISIN.fullmatch(ticker):
+        return []
+    markets = trading_in(currency)
+    if len(markets) == 1 and markets[0].suffix and not market_of(ticker):
+        return [ticker, on_market(ticker, markets[0])]
+    return [ticker]
 
 
 def yahoo_prices(client: "YahooClient", tickers: Collection[str], start: date) -> Prices:
