@@ -12,7 +12,7 @@ from pelve_jobs._reading.vendors import Vendor, vendor_of
 
 SNAPSHOT = (
     "each ticker has only one price or value, as in a list of holdings; give a history with a row "
-    "for each date"
+    "for each date, or for the risk of these holdings use `pelve book`"
 )
 
 
