@@ -6,7 +6,7 @@ from pelve_frames.models._calibration.points import calibrate
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._multi import multi_pelve, reserve_changes
 from pelve_frames.models._sample import from_sample
-from pelve_frames.models._scipy import from_scipy
+from pelve_frames.models._scipy.reading import from_scipy
 from pelve_frames.models._shocks.limits import dependent_shock_probability, light_shock_probability
 from pelve_frames.models._shocks.model import ShockModel, shock
 from pelve_frames.models._tail_index import (

@@ -11,8 +11,20 @@ import polars as pl
 from pelve_frames._core.checks import check_count, check_flag, check_probability
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
-from pelve_frames.models._numerics import UndefinedError, find_root, integrate, tail_mean
-from pelve_frames.models._orders import exceedance_probability, match_moment, signed_root
+from pelve_frames.models._numerics import (
+    LEAST_PROB,
+    Function,
+    UndefinedError,
+    find_root,
+    range_mean,
+    tail_mean,
+)
+from pelve_frames.models._orders import (
+    exceedance_probability,
+    match_moment,
+    match_narrow_moment,
+    signed_root,
+)
 
 # VaR counts as equal to the mean loss if they differ by less than this share of ES - VaR.
 MEAN_ROUNDING = 1e-12
@@ -105,11 +117,10 @@ class TailModel(ABC):
         if low == 0:
             return self.expected_shortfall(high)
         wide, narrow = high * self.expected_shortfall(high), low * self.expected_shortfall(low)
-        if abs(wide - narrow) > 1e-4 * abs(wide) or high == 1:
+        if abs(wide - narrow) > 1e-4 * abs(wide):
             return (wide - narrow) / (high - low)
         # The difference of the two areas would lose too many digits, so integrate VaR directly.
-        size = abs(self.value_at_risk(low)) + abs(self.value_at_risk(high))
-        return integrate(lambda t: self._quantiles(low + t * (high - low)), np.arange(2.0), size)
+        return range_mean(self._quantiles, low, high)
 
     def tail_moment(self, eps: float, order: float) -> float:
         """Compute the mean of VaR to the power `order`, from 1 to 100, over (0, `eps`).
@@ -155,7 +166,9 @@ class TailModel(ABC):
             target = self.tail_moment(eps, check_order("from_order", from_order))
             target = signed_root(target, from_order) if scale_free else target
         moment_at = partial(self.tail_moment, order=order)
-        return match_moment(self.value_at_risk, moment_at, order, target, eps, scale_free)
+        roots = scale_free or order == (from_order or 1) == 1
+        level = self._narrow_level(eps, order, from_order) if roots else None
+        return level or match_moment(self._quantile, moment_at, order, target, eps, scale_free)
 
     def higher_order_shortfall(self, eps: float, order: float) -> float:
         """Compute ES of `order` n: the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u).
@@ -202,6 +215,9 @@ class TailModel(ABC):
         """Draw `n` independent losses. The same `seed` gives the same ones."""
         return self._quantiles(uniform_draws(n, seed))
 
+    def _quantile(self, eps: float) -> float:
+        return float(self._quantiles(np.array([eps]))[0])
+
     def _quantiles(self, u: Floats) -> Floats:
         """VaR at each of the tail probabilities `u`."""
         return np.array([self.value_at_risk(float(x)) for x in u.flat], float).reshape(u.shape)
@@ -219,22 +235,45 @@ class TailModel(ABC):
         return self
 
     def _holds_gains(self, eps: float) -> bool:
-        return self.value_at_risk(eps) < 0
+        return self._quantile(eps) < 0
 
     def _moment(self, eps: float, order: float) -> float:
-        name = f"the tail moment of order {order:g}"
-        return tail_mean(lambda u: self._quantiles(u) ** order, eps, name)
+        return self._mean_of(lambda x: x**order, eps, f"the tail moment of order {order:g}")
+
+    def _mean_of(self, function: Function, eps: float, name: str) -> float:
+        """The mean of a function of the loss over the tail; errors call it `name`."""
+        return self._tail_mean(lambda u: function(self._quantiles(u)), eps, name)
+
+    def _tail_mean(self, function: Function, eps: float, name: str) -> float:
+        return tail_mean(function, eps, name)
+
+    def _narrow_level(self, eps: float, order: float, from_order: float | None) -> float | None:
+        """The equivalent level, if the tail is so narrow beside VaR that moments round alike."""
+        model = self._centred(eps)
+        if model is self:
+            return None
+        var, origin = self._quantile(eps), model._quantile(eps)
+        narrow = model.expected_shortfall(eps) - origin < 1e-4 * abs(var) < math.inf
+        if not narrow or (var < 0 and {order % 2, (from_order or 1) % 2} != {1}):
+            return None
+        self.tail_moment(eps, order)  # an infinite one is an error
+        if model._quantile(LEAST_PROB) - origin < 1e-12 * abs(var):  # so each root is ES
+            level = eps if from_order else eps * self.pelve(eps)
+            return min(level, 1.0) if level < math.inf else None
+        return match_narrow_moment(model._mean_of, var, origin, order, from_order, eps)
 
     def _shortfall_of_order(self, eps: float, order: float) -> float:
         # Only the difference from ES is integrated. Its weight vanishes at 0, where VaR may be
         # unbounded, so the integral converges quickly whenever the mean is finite.
         def surplus(u: Floats) -> Floats:
             weight = np.expm1((order - 1) * np.log1p(-np.minimum(u / eps, 1 - 2.0**-53)))
-            return np.asarray(weight * (self._quantiles(u) - middle))
+            return np.asarray(weight * (model._quantiles(u) - middle))
 
-        middle = self.value_at_risk(eps / 2)
-        excess = self.expected_shortfall(eps) - middle
-        return middle + order * (excess + tail_mean(surplus, eps, f"ES of order {order:g}"))
+        model = self._centred(eps / 2)
+        middle = model._quantile(eps / 2)
+        excess = model.expected_shortfall(eps) - middle
+        surplus_mean = model._tail_mean(surplus, eps, f"ES of order {order:g}")
+        return self._quantile(eps / 2) + order * (excess + surplus_mean)
 
 
 def check_model(label: str, value: object) -> None:

@@ -46,18 +46,27 @@ class _Members:
         self.eps = eps
         self._models = [model._centred(eps) for model in models]
         self._var = np.array([model.value_at_risk(eps) for model in self._models])
+        # Tiny changes are counted in a unit of their size, so that their squares do not underflow.
+        shortfalls = [model.expected_shortfall(eps) for model in self._models]
+        self.unit = min(float(np.max(shortfalls - self._var)), 1.0)
+        if not self.unit > 1e-300:
+            raise ValueError(
+                f"at eps={eps:g} the members' changes in reserve are too small for floats; "
+                "use a larger `eps`"
+            )
 
     def changes(self, multipliers: Floats) -> Floats:
         """ES(c × eps) - VaR(eps), which falls with c."""
         probs = np.minimum(multipliers * self.eps, 1.0)
-        return np.array([model._shortfalls(probs) for model in self._models]).T - self._var
+        shortfalls = np.array([model._shortfalls(probs) for model in self._models]).T
+        return np.asarray((shortfalls - self._var) / self.unit)
 
     def changes_and_rates(self, multipliers: Floats) -> Floats:
         """The changes, and c × (ES - VaR) at c × eps: minus their slope times c², which rises."""
         probs = np.minimum(multipliers * self.eps, 1.0 - 1e-12)
         heights = np.array([model._quantiles(probs) for model in self._models]).T - self._var
         changes = self.changes(multipliers)
-        return np.array([changes, multipliers[:, None] * (changes - heights)])
+        return np.array([changes, multipliers[:, None] * (changes - heights / self.unit)])
 
 
 def _first_root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -167,11 +176,14 @@ def multi_pelve(
         return float(pelves[shares > 0] @ shares[shares > 0])
     if kind == "worst_case":
         return float(pelves.max())
+    if pelves.max() == 1:
+        return 1.0
     members = _Members(list(named.values()), eps)
     if kind == "mse":
         return _mse(members, pelves, shares)
     var = np.array([model.value_at_risk(eps) for model in named.values()])
-    return _systemic(members, pelves, var if g == "positive_part" else np.full(var.size, math.inf))
+    margins = var / members.unit if g == "positive_part" else np.full(var.size, math.inf)
+    return _systemic(members, pelves, margins)
 
 
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:

@@ -5,9 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from pelve_frames._core.types import Booleans, Floats
+
+Function = Callable[[Floats], Floats]
 
 LEAST_PROB = 1e-100
 # Integrals approach 0 in steps that divide the probability u by 16, which keeps 1 - u exact.
@@ -42,6 +45,34 @@ def find_root(falling: Callable[[float], float], start: float) -> float | None:
     return float(brentq(falling, low, high, xtol=5e-324, rtol=1e-15, maxiter=500))
 
 
+def _ranks(values: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Turn the bits of floats into whole numbers of the same order, or back."""
+    return np.where(values < 0, np.iinfo(np.int64).min - values, values)
+
+
+def least_float(
+    holds: Callable[[Floats], Booleans], low: Floats, high: Floats, budget: int = 0
+) -> Floats:
+    """For each bracket, the least float above `low` from which on a condition holds.
+
+    Unlike a root finder it gives the lower end of a flat stretch, and it takes at most 64 steps at
+    any scale. `holds` gets a row of trials for each bracket: one, or `budget` among all the rows.
+    """
+    below, above = _ranks(low.view(np.int64)), _ranks(high.view(np.int64))
+    parts, rows = max(budget // max(low.size, 1), 2), np.arange(low.size)
+    while (above > below + 1).any():
+        # Unsigned, since a bracket may hold more than 2^63 floats.
+        span = (above - below).view(np.uint64)[:, None]
+        steps = np.minimum(
+            np.maximum(span // parts, 1) * np.arange(1, parts, dtype=np.uint64), span
+        )
+        trials = below[:, None] + steps.view(np.int64)
+        met = np.column_stack([holds(_ranks(trials).view(np.float64)), np.ones(low.size, bool)])
+        first, points = met.argmax(axis=1), np.column_stack([below, trials, above])
+        below, above = points[rows, first], points[rows, first + 1]
+    return _ranks(above).view(np.float64)
+
+
 def newton_step(
     x: Floats, miss: Floats, slope: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Booleans, Floats, Floats]:
@@ -59,7 +90,7 @@ def newton_step(
     return np.where(inside, newton, (low + high) / 2), inside, low, high
 
 
-def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) -> float:
+def integrate(function: Function, edges: Floats, size: float) -> float:
     """The integral from the first edge to the last, where `size` is roughly that of |function|.
 
     This is Clenshaw-Curtis quadrature, with one call of `function` for all the intervals that are
@@ -89,7 +120,7 @@ def integrate(function: Callable[[Floats], Floats], edges: Floats, size: float) 
     return float(total)
 
 
-def _terms(function: Callable[[Floats], Floats], start: float, steps: int, cheap: bool) -> Floats:
+def _terms(function: Function, start: float, steps: int, cheap: bool) -> Floats:
     """The integrand over log u at each step towards 0, for as long as it is finite and matters."""
     shares = 16.0 ** -np.arange(steps + 1)
     if cheap:
@@ -106,9 +137,7 @@ def _terms(function: Callable[[Floats], Floats], start: float, steps: int, cheap
     return terms[: max(matter.max(initial=0) + 2, 13)]
 
 
-def _mean_towards_zero(
-    function: Callable[[Floats], Floats], start: float, steps: int, cheap: bool
-) -> float:
+def _mean_towards_zero(function: Function, start: float, steps: int, cheap: bool) -> float:
     """The mean over (0, `start`), or NaN if it does not converge.
 
     It is integrated over log u for at most `steps` steps. The rest is extrapolated from the rate at
@@ -132,9 +161,7 @@ def _mean_towards_zero(
     return rest + integrate(integrand, np.sqrt(_STEP * edges), size)
 
 
-def tail_mean(
-    function: Callable[[Floats], Floats], eps: float, name: str, *, cheap: bool = False
-) -> float:
+def tail_mean(function: Function, eps: float, name: str, *, cheap: bool = False) -> float:
     """The mean over (0, `eps`) of a function of u, which may be unbounded at 0 and 1.
 
     A `cheap` function is probed down to 1e-120 of `eps` in one call, so that no rare loss is
@@ -152,3 +179,25 @@ def tail_mean(
             "use a lighter tail, a lower order or a larger `eps`"
         )
     return float(mean)
+
+
+def range_mean(function: Function, low: float, high: float) -> float:
+    """The mean over (`low`, `high`) of a falling function of u, which may be unbounded at 1."""
+    if high == 1 and not math.isfinite(function(np.ones(1))[0]):
+        # The last step stays where 1 - u has digits, and the rest is extrapolated.
+        start = min(2.0 ** math.floor(math.log2(1 - low)), 0.5)
+        steps = int(math.log(start * 2**37) / _STEP)
+        with np.errstate(all="ignore"):
+            last = _mean_towards_zero(lambda u: function(1 - u), start, steps, False)
+        if math.isnan(last):
+            raise ValueError("the range rests on gains too rare to resolve; use a `high` below 1")
+        rest = range_mean(function, low, 1 - start) if low < 1 - start else 0.0
+        return (start * last + (1 - start - low) * rest) / (1 - low)
+    span = math.log1p((high - low) / low)
+
+    def integrand(t: Floats) -> Floats:
+        u = np.minimum(low * np.exp(span * t), high)
+        return function(u) * u * (span / (high - low))
+
+    edges = np.linspace(0, 1, math.ceil(span / _STEP) + 1)
+    return integrate(integrand, edges, float(np.abs(integrand(np.linspace(0, 1, 9))).mean()))

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable
 
-from pelve_frames.models._numerics import LEAST_PROB, UndefinedError, find_root
+import numpy as np
+
+from pelve_frames._core.types import Floats
+from pelve_frames.models._numerics import LEAST_PROB, Function, UndefinedError, find_root
 
 Curve = Callable[[float], float]  # a measure, as a function of the tail probability
 
@@ -58,7 +61,7 @@ def match_moment(
         return min(prob, widest)
     if gap > 0 and measure(widest) - target <= _ROUNDING * gap:
         return widest
-    subject = f"the {'signed_root of the ' * scale_free}tail moment of order {order:g}"
+    subject = f"the {'root of the ' * scale_free}tail moment of order {order:g}"
     if gap < 0:
         limit = f"is at most {measure(LEAST_PROB):.6g} at every level from {LEAST_PROB:g}"
     else:
@@ -68,3 +71,36 @@ def match_moment(
         f"no equivalent level exists: {subject} {limit}, and would have to be {target:.6g}; "
         f"use a {'smaller' if gap > 0 else 'larger'} `eps`{hint}"
     )
+
+
+def match_narrow_moment(
+    mean_of: Callable[[Function, float, str], float],
+    var: float,
+    origin: float,
+    order: float,
+    from_order: float | None,
+    eps: float,
+) -> float | None:
+    """The scale-free level, from a shifted model that has `origin` where the real one has `var`.
+
+    Each root of a moment is computed as its difference from `var`. None if the search fails, or
+    meets losses of the other sign.
+    """
+
+    def excess(prob: float, power: float) -> float:
+        def growth(losses: Floats) -> Floats:
+            return np.expm1(power * np.log1p(np.maximum((losses - origin) / var, -1)))
+
+        with np.errstate(divide="ignore"):
+            mean = mean_of(growth, prob, f"the tail moment of order {power:g}")
+            return float(var * np.expm1(np.log1p(mean) / power))
+
+    target = excess(eps, from_order) if from_order else 0.0
+    if excess(eps, order) == target:
+        return eps
+    level = find_root(lambda prob: excess(prob, order) - target, eps)
+    if level is None or mean_of(
+        lambda x: np.heaviside((origin - x) / var - 1, 0.0), level, "a probability"
+    ):
+        return None
+    return level

@@ -21,26 +21,13 @@ from pelve_frames._core.checks import (
     to_floats,
 )
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
-from pelve_frames._estimators.moments import check_low, check_power
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, TailModel
+from pelve_frames._estimators.moments import check_power
+from pelve_frames.models._model import MEAN_ROUNDING, TailModel
 from pelve_frames.models._numerics import UndefinedError
+from pelve_frames.models._segments import Segmented, mean_powers
 
 
-def _mean_powers(high: Floats, low: Floats, order: float) -> Floats:
-    """The mean of x to the `order` between each pair of losses, however close they are."""
-    if order % 1 == 0:
-        total = term = np.ones(high.size)
-        for _ in range(int(order)):
-            term = term * low
-            total = total * high + term
-        return total / (order + 1)
-    with np.errstate(divide="ignore", invalid="ignore"):  # 0 / 0 on a flat piece is replaced below
-        fall = (high - np.maximum(low, 0)) / high
-        share = -np.expm1((order + 1) * np.log1p(-fall)) / ((order + 1) * fall)
-    return high**order * np.where(high > low, share, 1.0)
-
-
-class Sample(ArrayModel):
+class Sample(Segmented):
     def __init__(self, losses: Floats, method: Method) -> None:
         self._losses = np.sort(losses)[::-1].copy()
         self._smoothed = method == "smoothed"
@@ -141,7 +128,6 @@ class Sample(ArrayModel):
         return max(1.0, float(tail / (count - 1 + part)))
 
     def _between(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
-        """The pieces from `low` to `high`: their edges scaled to (0, 1), and Q at both ends."""
         start, end = self._position(low), self._position(high)
         indices = np.arange(int(start), math.ceil(end))
         edges = np.concatenate([[start], indices[1:], [end]])
@@ -149,30 +135,13 @@ class Sample(ArrayModel):
         last = np.append(first[1:], self.value_at_risk(high)) if self._smoothed else first
         return (edges - start) / (end - start), first, last
 
-    def range_value_at_risk(self, low: float, high: float) -> float:
-        high = check_probability("high", high)
-        edges, first, last = self._between(check_low(low, high), high)
-        return float(np.sum(np.diff(edges) * (first + last)) / 2)
-
     def _holds_gains(self, eps: float) -> bool:
         return bool(self._between(0.0, eps)[2][-1] < 0)
 
     def _moment(self, eps: float, order: float) -> float:
         edges, first, last = self._between(0.0, eps)
         check_power(np.array([first[0], last[-1]]), order)
-        powers = _mean_powers(first, last, order) if self._smoothed else first**order
-        return float(np.sum(np.diff(edges) * powers))
-
-    def _shortfall_of_order(self, eps: float, order: float) -> float:
-        # Integration by parts: each fall of Q is weighted by the probability that the worst of
-        # `order` draws lies above it.
-        edges, first, last = self._between(0.0, eps)
-        rest = 1 - edges
-        if self._smoothed:
-            falls, missed = first - last, _mean_powers(rest[:-1], rest[1:], order)
-        else:
-            falls, missed = -np.diff(first), rest[1:-1] ** order
-        return float(last[-1] + np.sum(falls * (1 - missed)))
+        return float(np.sum(np.diff(edges) * mean_powers(first, last, order)))
 
 
 def _to_array(losses: ArrayLike | pl.Series) -> Floats:

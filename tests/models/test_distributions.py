@@ -227,6 +227,9 @@ def test_tail_index():
         stats.invgamma(0.9),
         stats.levy_l(),
         stats.levy_stable(1, 0),
+        stats.zipf(2),
+        stats.jf_skew_t(4, 0.5),
+        stats.Mixture([stats.Normal(), -stats.make_distribution(stats.levy)()]),
     ],
 )
 def test_infinite_mean(dist):
@@ -237,14 +240,19 @@ def test_infinite_mean(dist):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: from_scipy(stats.poisson(3)), TypeError, "from_sample"),
-        (lambda: from_scipy(stats.Binomial(n=3, p=0.5)), TypeError, "continuous"),
+        (lambda: from_scipy([1.0, 2.0]), TypeError, "from_sample"),
+        (lambda: from_scipy(stats.multivariate_normal([0, 0])), TypeError, "one variable"),
+        (lambda: from_scipy(stats.poisson), TypeError, r"poisson\(mu\)"),
+        (lambda: from_scipy(stats.poisson([1, 2])), ValueError, "several"),
+        (lambda: from_scipy(stats.geom(1e-8)), ValueError, "too many values"),
+        (lambda: from_scipy(stats.gamma(2)).pelve(1e-200), ValueError, "resolved only down to"),
+        (lambda: from_scipy(stats.norm(0, 1e-5)).tail_moment(0.1, 99), ValueError, "of floats"),
         (lambda: from_scipy(stats.studentized_range(3, 9)), ValueError, "too coarse"),
         (lambda: from_scipy(stats.t), TypeError, r"t\(df\)"),
         (lambda: from_scipy(stats.norm(0, -1)), ValueError, "does not allow"),
         (lambda: from_scipy(stats.norm([0, 1])), ValueError, "several"),
         (lambda: from_scipy(stats.lognorm(1e-9)), ValueError, "normal"),
-        (lambda: from_scipy(stats.Mixture([stats.Normal(mu=1e12)])), ValueError, "centre it"),
+        (lambda: from_scipy(stats.abs(stats.Normal(mu=1e12))), ValueError, "centre it"),
         (lambda: from_scipy(stats.norm).pelve(99), ValueError, "use 0.01"),
         (lambda: from_scipy(stats.norm).curve(0.05), TypeError, "several levels"),
         (lambda: tail_index_from_pelve(2.5), ValueError, "at least e"),

@@ -1,7 +1,7 @@
 """Distributions whose VaR and ES have closed forms, at location 0 and scale 1."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -9,24 +9,20 @@ from scipy import special
 from pelve_frames._core.checks import check_probability
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_order
-from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel
-
-
-class Standard(ArrayModel):
-    """A distribution before its location and scale are applied."""
-
-    @property
-    def tail_index(self) -> float:
-        """Moments of this order and above are infinite."""
-        return math.inf
-
-    def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
-        """The tail moment of `loc + scale * loss`, where it has a closed form."""
-        return None
+from pelve_frames.models._model import MEAN_ROUNDING
+from pelve_frames.models._scipy.standard import TINY, Continuous
 
 
 @dataclass(frozen=True)
-class Normal(Standard):
+class Normal(Continuous):
+    support = -math.inf, math.inf
+
+    def mirrored(self) -> "Normal":
+        return self
+
+    def log_tails(self, losses: Floats) -> Floats:
+        return special.log_ndtr([-losses, losses])
+
     def _quantiles(self, u: Floats) -> Floats:
         return 0.0 - special.ndtri(u)
 
@@ -35,8 +31,19 @@ class Normal(Standard):
 
 
 @dataclass(frozen=True)
-class Student(Standard):
+class Student(Continuous):
     df: float
+    support = -math.inf, math.inf
+    least_prob = TINY
+
+    def mirrored(self) -> "Student":
+        return self
+
+    def log_tails(self, losses: Floats) -> Floats:
+        # The floor keeps a probability that underflows from looking like the end of the support.
+        tail = np.maximum(special.stdtr(self.df, -np.abs(losses)), TINY / 2 * np.isfinite(losses))
+        small, large = np.log(tail), np.log1p(-tail)
+        return np.where(losses > 0, [small, large], [large, small])
 
     @property
     def tail_index(self) -> float:
@@ -58,8 +65,12 @@ class Student(Standard):
 
 
 @dataclass(frozen=True)
-class Lognormal(Standard):
+class Lognormal(Continuous):
     sigma: float
+    support = 0.0, math.inf
+
+    def log_tails(self, losses: Floats) -> Floats:
+        return Normal().log_tails(np.log(np.maximum(losses, 0)) / self.sigma)
 
     def _quantiles(self, u: Floats) -> Floats:
         return np.exp(-self.sigma * special.ndtri(u))
@@ -75,20 +86,47 @@ class Lognormal(Standard):
 
 
 @dataclass(frozen=True)
-class GeneralisedPareto(Standard):
-    """Also the uniform (shape -1), the exponential (0) and Pareto's (1 / tail index)."""
+class GeneralisedPareto(Continuous):
+    """Also the uniform (shape -1), the exponential (0) and Pareto's (1 / tail index).
+
+    With `topped`, a bounded one is shifted to end at 0.
+    """
 
     shape: float
+    topped: bool = False
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.topped:
+            return 1 / self.shape, 0.0
+        return 0.0, -1 / self.shape if self.shape < 0 else math.inf
+
+    def from_top(self) -> "GeneralisedPareto":
+        return replace(self, topped=True)
+
+    def _centred(self, eps: float) -> "GeneralisedPareto":
+        return self.from_top() if self.shape < 0 and eps**-self.shape < 0.5 else self
+
+    def log_tails(self, losses: Floats) -> Floats:
+        losses, shape = np.clip(losses, *self.support), self.shape
+        if self.topped:
+            above = -np.log(np.abs(shape * losses)) / shape
+        else:
+            above = -np.log1p(np.maximum(shape * losses, -1)) / shape if shape else -losses
+        above = np.where(losses < self.support[1], np.minimum(above, 0), -np.inf)
+        return np.array([above, np.log(-np.expm1(above))])
 
     @property
     def tail_index(self) -> float:
         return 1 / self.shape if self.shape > 0 else math.inf
 
     def _quantiles(self, u: Floats) -> Floats:
+        if self.topped:
+            return u**-self.shape / self.shape
         return np.asarray(0.0 - special.boxcox(u, -self.shape), float)
 
     def _shortfalls(self, u: Floats) -> Floats:
-        return (self._quantiles(u) + 1) / (1 - self.shape)
+        return (self._quantiles(u) + (not self.topped)) / (1 - self.shape)
 
     def pelve(self, eps: float) -> float:
         return self.higher_order_pelve(eps, 1)

@@ -1,0 +1,1 @@
+"""Tail models of scipy's distributions."""
