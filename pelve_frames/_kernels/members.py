@@ -1,26 +1,49 @@
 """The sorted windows of a group's members, from which ES can be read at any tail probability.
 
-Invariants, for each member: its first `size` losses are sorted from the largest; `var` is its VaR
-as of the last `update_var`; and `areas[i]` is the integral of Q - VaR from position 0 to i, for
-every i up to `summed`. Areas are extended on demand, and dropped when a loss among them changes.
+Thousands of whole windows do not fit the processor's cache, and most of each is never read. So only
+a window's largest losses are held, and they are sorted afresh when deeper ones are needed. How
+many are held affects speed, never a result.
+
+Invariants, for each member: its first `held` losses are the window's largest, sorted from the top;
+`var` is its VaR as of the last `update_var`; and `areas[i]` is the integral of Q - VaR from
+position 0 to i, for every i up to `summed`. Areas are extended on demand, and dropped when a loss
+among them changes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pelve_frames._kernels.blocks import tail_count
 from pelve_frames._kernels.jit import Pointer, inline, pointer_into, step
+from pelve_frames._kernels.memory import move_floats, prefetch
+
+_LOOK_AHEAD = 12
 
 
 class Members(NamedTuple):
     losses: Pointer  # `width` places for each member
     areas: Pointer  # likewise
-    sizes: Pointer  # this and the next two have one value for each member
+    # These have one value for each member.
+    sizes: Pointer  # the number of losses in the window
+    held: Pointer
+    room: Pointer  # the most losses that are held
     summed: Pointer
     var: Pointer
+    floor: Pointer  # the smallest loss that is held
     width: int
     smoothed: bool
+
+
+class Group(NamedTuple):
+    """The members of one group that have an estimate on a date."""
+
+    members: Members
+    chosen: Pointer  # their indices in `members`, from the fullest window to the emptiest
+    size: int
+    weights: Pointer  # indexed like `members`
+    depth: float  # the tail probability down to which their losses are held
 
 
 @inline
@@ -35,23 +58,44 @@ def _count_above(losses: Pointer, size: int, loss: float) -> int:
 
 
 @step
+def _replace_held(members: Members, member: int, leaving: float, entering: float) -> None:
+    """Take one loss out of those held and put one in; either may be NaN for none."""
+    losses = pointer_into(members.losses, member * members.width, np.float64)
+    before = members.held[member]
+    hole = _count_above(losses, before, leaving) if leaving == leaving else before
+    held = place = before + (entering == entering) - (leaving == leaving)
+    if entering == entering:
+        place = _count_above(losses, before, entering)
+        place -= place > hole
+    top = min(hole, place)
+    move_floats(losses, top + (place < hole), top + (place > hole), abs(place - hole))
+    losses[place] = entering
+    members.held[member] = held = min(held, members.room[member])
+    members.floor[member] = losses[held - 1] if held else math.inf
+    members.summed[member] = min(members.summed[member], max(top - 1, 0))
+
+
+@inline
 def replace_loss(members: Members, member: int, leaving: float, entering: float) -> None:
     """Take one loss out of a member's window and put one in; either may be NaN for none."""
-    losses = pointer_into(members.losses, member * members.width, np.float64)
-    old_size = members.sizes[member]
-    hole = _count_above(losses, old_size, leaving) if leaving == leaving else old_size
-    size = place = old_size + (entering == entering) - (leaving == leaving)
-    if entering == entering:
-        place = _count_above(losses, old_size, entering)
-        place -= place > hole
-    for i in range(hole, place):
-        losses[i] = losses[i + 1]
-    for i in range(hole, place, -1):
-        losses[i] = losses[i - 1]
-    losses[place] = entering
-    if size != old_size or min(hole, place) <= members.summed[member] + 1:
-        members.summed[member] = 0
-    members.sizes[member] = size
+    holds_all = members.held[member] == members.sizes[member]
+    floor = -math.inf if holds_all else members.floor[member]
+    members.sizes[member] += (entering == entering) - (leaving == leaving)
+    if leaving >= floor or entering >= floor:
+        leaving = leaving if leaving >= floor else math.nan
+        _replace_held(members, member, leaving, entering if entering >= floor else math.nan)
+
+
+@step
+def sort_afresh(
+    members: Members, member: int, history: Pointer, has_row: Pointer, start: int, end: int
+) -> None:
+    """Hold as many losses as there is room for, of the window of the rows `history[start:end]`."""
+    members.held[member] = 0
+    for cell in range(start, end):
+        loss, has_room = history[cell], members.held[member] < members.room[member]
+        if has_row[cell] and loss == loss and (has_room or loss > members.floor[member]):
+            _replace_held(members, member, math.nan, loss)
 
 
 @inline
@@ -86,8 +130,15 @@ def sum_areas(members: Members, member: int, index: int) -> None:
 
 
 @inline
-def reserve_change(members: Members, member: int, prob: float) -> tuple[float, float]:
-    """ES and Q at the tail probability `prob`, each less the member's VaR."""
+def reserve_change(group: Group, place: int, prob: float) -> tuple[float, float]:
+    """ES and Q at the tail probability `prob`, each less VaR, of the member at `place`."""
+    members, member = group.members, group.chosen[place]
+    # Callers go through the group in order, and would otherwise wait for memory at each member.
+    later = group.chosen[min(place + _LOOK_AHEAD, group.size - 1)]
+    at = later * members.width + int(prob * members.sizes[later])
+    prefetch(pointer_into(members.losses, at, np.float64))
+    prefetch(pointer_into(members.areas, at, np.float64))
+
     pieces = count_pieces(members, member)
     position = prob * pieces
     index = min(int(position), pieces - 1)

@@ -1,6 +1,6 @@
 """Rolling worst-case, MSE and systemic PELVE on matrices of members by dates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from pelve_frames._core.threads import in_parallel
 from pelve_frames._core.types import Dates, Floats, Integers
 
 MULTI_PELVES = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
+_LEAST_DATES_PER_CALL = 250
 
 
 class MemberLosses:
@@ -42,9 +43,13 @@ class MemberLosses:
         first: int = 0,
         weights: Floats | None = None,
         g: Aggregation = "positive_part",
+        advance: Callable[[int], None] | None = None,
     ) -> pl.DataFrame:
-        """The `MULTI_PELVES` by `date` and `sector`, from the date `dates[first]` on."""
-        from pelve_frames._kernels.multi import slide_multi
+        """The `MULTI_PELVES` by `date` and `sector`, from the date `dates[first]` on.
+
+        `advance` is told of each batch of dates that is done, from any thread.
+        """
+        from pelve_frames._kernels.multi import slide_multi, working_memory
 
         groups, dates = self._groups, self._dates[first:]
         members = np.array([member for group in groups.values() for member in group], np.int64)
@@ -55,10 +60,16 @@ class MemberLosses:
         inputs = self._losses, self._has_row, self.has_estimate, members, ends, shares
         how = options.window_size, options.eps, options.method == "smoothed", g == "positive_part"
 
-        def fill(rows: slice) -> None:
-            slide_multi(*inputs, *how, first + rows.start, results[rows])
+        longest = min(options.window_size, self._dates.size)
 
-        in_parallel(fill, len(results))
+        def fill(rows: slice) -> None:
+            memory = working_memory(len(self._losses), len(groups), longest)
+            slide_multi(*inputs, *how, first + rows.start, *memory, results[rows])
+            if advance:
+                advance(rows.stop - rows.start)
+
+        # Each call sorts every window once, so it should cover a good part of one.
+        in_parallel(fill, len(results), max(_LEAST_DATES_PER_CALL, longest // 2))
         return pl.DataFrame(
             [
                 pl.Series("date", dates.repeat(len(groups)), pl.Date),

@@ -54,8 +54,8 @@ class UniverseRisk:
         since: date = date.min,
         assets_since: Mapping[str, date] | None = None,
         take_assets: Callable[[pl.DataFrame, int], None] | None = None,
-    ) -> pl.DataFrame:
-        """The sectors' rows from `since`, on their trading days.
+    ) -> tuple[pl.DataFrame, MemberLosses | None]:
+        """The sectors' rows from `since` on their trading days, and the input of Multi-PELVE.
 
         On the way, `take_assets` gets each batch's rows, from each ticker's date in `assets_since`,
         and the number of tickers in it.
@@ -111,9 +111,7 @@ class UniverseRisk:
 
         keys = ["date", "sector"]
         table = with_bounds(totals.means().join(pl.concat(variances), on=keys), self.interval)
-        if multi:
-            table = table.join(multi.multi_pelves(self.options, first), on=keys)
-        return table.sort(keys)
+        return table.sort(keys), multi
 
 
 def sector_pelve_interval(
@@ -151,4 +149,4 @@ def sector_pelve_interval(
     interval = Interval.with_measures(options, confidence, dependence)
     panel = Panel.from_frame(prices, calendars)
     listed = {t: sector for t, sector in checked_sectors(sectors).rows() if t in panel.row_of}
-    return UniverseRisk(panel, listed, membership, options, interval).run()
+    return UniverseRisk(panel, listed, membership, options, interval).run()[0]

@@ -13,6 +13,7 @@ from scipy import stats
 import pelve_frames as pf
 from pelve_frames._core.member_weights import member_weights
 from pelve_frames.models import from_sample, from_scipy, multi_pelve, reserve_changes
+from pelve_jobs._support import progress
 from project import SECTORS, Project, cell, day, random_prices
 
 KINDS = ["average", "worst_case", "mse", "systemic"]
@@ -147,11 +148,28 @@ def test_rolling_equals_each_window_afresh(method):
         )
 
 
-def test_the_job_stores_the_levels_of_the_frame_function(tmp_path):
+@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+def test_rolling_equals_each_window_afresh_where_the_search_goes_deep(method):
+    """Calming members use up the losses that are kept sorted, and heavy tails ask for more."""
+    rng = np.random.default_rng(2)
+    samples = [rng.standard_t(3, 700) * 0.99 ** np.arange(700), -np.arange(700.0) / 100]
+    samples += [rng.pareto(0.8, 700) / 50, np.where(rng.random(700) < 0.9, 0, rng.normal(size=700))]
+    samples += [np.where(rng.random(700) < share, np.nan, samples[0][::-1]) for share in (0.1, 0.3)]
+    frame, options = frame_of(samples), {"eps": 0.02, "method": method, "losses": True}
+    rolling = pf.rolling_multi_pelve(frame, 200, min_samples=100, **options).filter(members=6)
+    assert rolling["mse_pelve"].max() > 20
+    for date, _, *levels in rolling.gather_every(67).rows():
+        past = frame.filter(pl.col("date") <= date).sort("date").group_by("ticker").tail(200)
+        fresh = pf.multi_pelve(past, **options)["multi_pelve"][::6]
+        assert levels == pytest.approx(fresh.to_list(), rel=1e-9)
+
+
+def test_the_job_stores_the_levels_of_the_frame_function(tmp_path, monkeypatch):
     prices = random_prices(days=200)
     prices = prices.with_columns(price=pl.when(~cell("C", day(prices, 150))).then("price"))
     project = Project(tmp_path, prices)
-    project.run()
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", -1)
+    assert "Multi-PELVE (eps 0.05, smoothed): 100%" in project("run").err
     returns = prices.with_columns(pf.returns("price").over("ticker").alias("return"))
     oil = returns.filter(pl.col("ticker").replace_strict(SECTORS) == "Oil")
     expected = pf.rolling_multi_pelve(oil, 60, method="smoothed", min_samples=57).tail(40)

@@ -45,12 +45,17 @@ def estimate_assets(
         interval = Interval.with_measures(options, estimate.confidence, estimate.dependence)
         panel, errors, multi = history.panel, history.errors, estimate.multi_pelve
         risk = UniverseRisk(panel, sectors, membership, options, interval, errors, multi)
-        rows = _keyed(risk.run(since, changed, take_assets), options)
-        return rows if multi else rows.with_columns(**dict.fromkeys(MULTI_PELVES))
+        setting = f" (eps {options.eps:g}, {options.method})" * (len(estimate.options) > 1)
+        with progress(f"Estimating {len(sectors):,} assets{setting}", len(sectors)) as advance:
+            rows, members = risk.run(since, changed, take_assets)
+        if members is None:
+            return _keyed(rows, options).with_columns(**dict.fromkeys(MULTI_PELVES))
+        first, doing = panel.column_of(since), f"Estimating the sectors' Multi-PELVE{setting}"
+        with progress(doing, panel.dates.size - first) as advance_dates:
+            levels = members.multi_pelves(options, first, advance=advance_dates)
+        return _keyed(rows.join(levels, on=["date", "sector"], maintain_order="left"), options)
 
-    steps = len(sectors) * len(estimate.options)
-    with progress(f"Estimating {len(sectors):,} assets", steps) as advance:
-        return pl.concat(map(sector_rows, estimate.options))
+    return pl.concat(map(sector_rows, estimate.options))
 
 
 def follow_portfolios(
