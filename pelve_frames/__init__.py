@@ -25,6 +25,14 @@ from pelve_frames._expressions.moments import (
     rolling_tail_moment,
     tail_moment,
 )
+from pelve_frames._expressions.orders import (
+    equivalent_level,
+    higher_order_pelve,
+    higher_order_shortfall,
+    rolling_equivalent_level,
+    rolling_higher_order_pelve,
+    rolling_higher_order_shortfall,
+)
 from pelve_frames._expressions.returns import returns
 from pelve_frames._expressions.rolling import (
     rolling_expected_shortfall,
@@ -103,10 +111,13 @@ __all__ = [
     "compare_forecasters",
     "diversification_ratio",
     "dual_pelve",
+    "equivalent_level",
     "ewma_volatility",
     "expected_shortfall",
     "forecast",
     "garch_volatility",
+    "higher_order_pelve",
+    "higher_order_shortfall",
     "multi_pelve",
     "pelve",
     "pelve_interval",
@@ -116,9 +127,12 @@ __all__ = [
     "rolling_calibrated_expected_shortfall",
     "rolling_dual_pelve",
     "rolling_dual_pelve_by",
+    "rolling_equivalent_level",
     "rolling_expected_shortfall",
     "rolling_expected_shortfall_by",
     "rolling_filtered_tail",
+    "rolling_higher_order_pelve",
+    "rolling_higher_order_shortfall",
     "rolling_multi_pelve",
     "rolling_pelve",
     "rolling_pelve_by",

@@ -1,7 +1,7 @@
 """Dual PELVE, range VaR and the higher orders, word for word, in exact fractions."""
 
 from fractions import Fraction
-from math import comb
+from math import comb, inf
 
 from literal import integral, quantile, quantile_pieces, valid
 
@@ -54,3 +54,42 @@ def higher_order_shortfall(losses, eps, order, method):
             tilt = slope * (end ** (k + 2) - left ** (k + 2)) / (k + 2)
             total += comb(order - 1, k) * (-1 / eps) ** k * (level + tilt)
     return float(order / eps * total)
+
+
+def _bisect(reached, low, high):
+    """The least point at which `reached` holds, given that it does at `high`."""
+    while high - low > 1e-12 * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if reached(middle) else (middle, high)
+    return high
+
+
+def higher_order_pelve(losses, eps, order, method):
+    """Bisection on the definition."""
+    eps, losses = Fraction(str(eps)), valid(losses)
+    var = quantile(quantile_pieces(losses, method), eps)
+
+    def reached(c):
+        return higher_order_shortfall([x - var for x in losses], c * eps, order, method) <= 0
+
+    if reached(1):
+        return 1.0
+    return float(_bisect(reached, Fraction(1), 1 / eps)) if reached(1 / eps) else inf
+
+
+def equivalent_level(losses, eps, order, method):
+    """Bisection on the definition. An even order is confined to the tails without gains."""
+    eps, pieces = Fraction(str(eps)), quantile_pieces(valid(losses), method)
+    var, widest = quantile(pieces, eps), Fraction(1)
+    if order % 2 == 0 and var < 0:
+        return None
+    if pieces[0][2] == var:
+        return float(eps)
+    if order % 2 == 0 and pieces[-1][3] < 0:
+        left, right, top, bottom = next(piece for piece in pieces if piece[3] < 0)
+        widest = left + (right - left) * top / (top - bottom) if top > 0 else left
+
+    def reached(t):
+        return mean_power(losses, 0, t, order, method) <= float(var**order)
+
+    return float(_bisect(reached, eps, widest)) if reached(widest) else None

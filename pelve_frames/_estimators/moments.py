@@ -1,10 +1,11 @@
-"""The estimator of range VaR, tail moments and dual PELVE, and the checks of their arguments."""
+"""Estimators of range VaR, dual PELVE and the measures with an order, and their checks."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from pelve_frames._core.checks import check_number, without_float32_rounding
+from pelve_frames._core.checks import check_flag, check_number, without_float32_rounding
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.base import SlidingEstimator
@@ -61,4 +62,31 @@ class Moment(SlidingEstimator):
             check_power(values, self.order)
         out, share, needed = np.empty(spans.rows), 0.05 + 2.0 * self.eps, self.enough(min_samples)
         self.run(slide_moment, values, spans, share, needed, self.low, self.order, self.dual, out)
+        return [out]
+
+
+@dataclass(frozen=True)
+class HigherOrder(SlidingEstimator):
+    """ES or PELVE of the `order`, or the level at which the tail moment of the `order` matches."""
+
+    measure: Literal["shortfall", "pelve", "level"] = "shortfall"
+    order: float = 2.0
+    from_order: float | None = None
+    scale_free: bool = True
+    fields: tuple[str, ...] = ("value",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "order", check_order("order", self.order))
+        object.__setattr__(self, "scale_free", check_flag("scale_free", self.scale_free))
+        if self.from_order is not None:
+            object.__setattr__(self, "from_order", check_order("from_order", self.from_order))
+
+    def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
+        from pelve_frames._kernels.orders import LEVEL, PELVE, SHORTFALL, slide_orders
+
+        measure = {"shortfall": SHORTFALL, "pelve": PELVE, "level": LEVEL}[self.measure]
+        out, share = np.empty(spans.rows), 0.05 + (2.0 if measure == SHORTFALL else 6.0) * self.eps
+        how = measure, self.order, self.from_order or 0.0, self.scale_free
+        self.run(slide_orders, values, spans, share, self.enough(min_samples), *how, out)
         return [out]

@@ -12,6 +12,7 @@ from pelve_frames._expressions import (
     filtered,
     intervals,
     moments,
+    orders,
     returns,
     rolling,
     rolling_by,
@@ -69,6 +70,12 @@ class RiskNamespace:
     rolling_dual_pelve_by = _method(rolling_by.rolling_dual_pelve_by)
     rolling_range_value_at_risk = _method(moments.rolling_range_value_at_risk)
     rolling_tail_moment = _method(moments.rolling_tail_moment)
+    higher_order_shortfall = _method(orders.higher_order_shortfall)
+    higher_order_pelve = _method(orders.higher_order_pelve)
+    equivalent_level = _method(orders.equivalent_level)
+    rolling_higher_order_shortfall = _method(orders.rolling_higher_order_shortfall)
+    rolling_higher_order_pelve = _method(orders.rolling_higher_order_pelve)
+    rolling_equivalent_level = _method(orders.rolling_equivalent_level)
 
 
 def _series_method(function: Callable[..., Any]) -> Callable[..., object]:

@@ -24,12 +24,12 @@ class PowerTree(NamedTuple):
 
 
 @inline
-def _power(loss: float, order: float) -> float:
+def power(loss: float, order: float) -> float:
     return loss if order == 1.0 else loss * loss if order == 2.0 else math.pow(loss, order)
 
 
 @step
-def _mean_power(high: float, low: float, order: float) -> float:
+def mean_power(high: float, low: float, order: float) -> float:
     """The mean of x to the `order` between two losses, however close they are."""
     if order == int(order):
         total = term = 1.0
@@ -56,13 +56,13 @@ def update_leaf(tree: PowerTree, window: Window, rank: int) -> None:
     loss, count = window.losses[rank], window.counts[rank]
     high = low = 0.0
     if count:
-        power = _power(loss, order)
-        high = count * power
-        low = fused_multiply_add(count, power, -high)
+        raised = power(loss, order)
+        high = count * raised
+        low = fused_multiply_add(count, raised, -high)
         below = rank_below(window, rank) if smoothed else leaves
         if below < leaves:  # Q slopes down to the next loss over the rank's last position
             lower = window.losses[below]
-            slope = 0.5 * (lower - loss) if order == 1 else _mean_power(loss, lower, order) - power
+            slope = 0.5 * (lower - loss) if order == 1 else mean_power(loss, lower, order) - raised
             high, lost = two_sum(high, slope)
             low += lost
     node = leaves + rank
@@ -92,11 +92,11 @@ def integral_within(tree: PowerTree, window: Window, at: Cursor, start: float, e
     """The integral between two positions that both belong to the cursor's rank."""
     loss: float = window.losses[at.rank]
     corner = end_position(window, at) - tree.smoothed  # where Q stops being flat
-    total = max(0.0, min(end, corner) - start) * _power(loss, tree.order)
+    total = max(0.0, min(end, corner) - start) * power(loss, tree.order)
     if end > corner:
         start = max(start, corner)
         lower = window.losses[rank_below(window, at.rank)]
         high = loss - (start - corner) * (loss - lower)
         low = lower if end == corner + 1 else loss - (end - corner) * (loss - lower)
-        total += (end - start) * _mean_power(high, low, tree.order)
+        total += (end - start) * mean_power(high, low, tree.order)
     return total

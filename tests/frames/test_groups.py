@@ -22,6 +22,7 @@ WHOLE = {
     "pelve": lambda x: pf.pelve(x, 0.1),
     "interval": lambda x: pf.pelve_interval(x, 0.1, method="smoothed", dependence="serial"),
     "moment": lambda x: pf.tail_moment(x, 0.2),
+    "level": lambda x: pf.equivalent_level(x, 0.1),
     "shape": lambda x: pf.tail_shape(x, 0.4, estimator="pickands"),
 }
 ROLLING = {
@@ -29,6 +30,7 @@ ROLLING = {
     "tail": lambda x: pf.rolling_tail(x, 20, eps=0.1, min_samples=10),
     "interval": lambda x: pf.rolling_pelve_interval(x, 30, eps=0.2, dependence="serial"),
     "dual": lambda x: pf.rolling_dual_pelve(x, 20, eps=0.2, min_samples=5),
+    "order": lambda x: pf.rolling_higher_order_pelve(x, 20, eps=0.1, min_samples=10),
     "calibrated": lambda x: pf.rolling_calibrated_expected_shortfall(x, 20, levels=(0.1, 0.2)),
     "ewma": lambda x: pf.ewma_volatility(x, min_samples=3),
     "filtered": lambda x: pf.rolling_filtered_tail(x, 10, eps=0.2, volatility=x.abs() + 1),

@@ -13,6 +13,7 @@ from scipy.integrate import quad
 import literal_moments as literal
 import pelve_frames as pf
 from literal import close_to, window
+from long_series import long_series
 
 METHODS = ["empirical", "smoothed"]
 
@@ -63,22 +64,6 @@ def test_ties_and_gaps(losses, levels, order, method, size, least):
     for row, got in enumerate(rolling(losses, size, *arguments, least).rows()):
         want = expected(window(losses, row, size), *arguments, least)
         assert list(got) == close_to(want, abs=1e-11)
-
-
-def long_series():
-    rng = np.random.default_rng(5)
-    noise = rng.standard_t(3, 3000)
-    spiked = noise.copy()
-    spiked[[150, 1020, 1500, 2040]] = 1e12, 1e90, -1e12, 1e12
-    return {
-        "spiked": spiked,
-        "far from zero": 1e12 + np.round(8 * noise),
-        "calming": noise * 0.99 ** np.arange(3000),
-        "rising": np.arange(3000.0),
-        "falling": -np.arange(3000.0),
-        "mostly flat": np.where(noise > 2, noise, 0.0),
-        "gappy": np.where(rng.random(3000) < 0.4, np.nan, noise),
-    }
 
 
 @pytest.mark.parametrize("method", METHODS)
