@@ -1,4 +1,4 @@
-"""The extreme value index of a column, by Hill, Pickands or peaks over a threshold."""
+"""The extreme value index of a column, by Hill, Pickands, peaks or block maxima."""
 
 import math
 from dataclasses import dataclass
@@ -7,25 +7,27 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_choice, check_eps, check_flag
+from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
+from pelve_frames._estimators.likelihoods import (
+    LEAST_PEAKS,
+    UNKNOWN,
+    Fit,
+    block_maxima,
+    peaks_over_threshold,
+)
 from pelve_frames._expressions.build import whole
 from pelve_frames._expressions.samples import gives_fields
 
-ShapeEstimator = Literal["peaks_over_threshold", "hill", "pickands"]
-Fit = tuple[float, float, float, float]  # shape, standard error, threshold, scale
-
-_UNKNOWN = (math.nan,) * 4
-# The standard errors are asymptotic, and mean nothing for a handful of losses.
-_LEAST_PEAKS = 10
+ShapeEstimator = Literal["peaks_over_threshold", "hill", "pickands", "block_maxima"]
 
 
 def _hill(top: Floats) -> Fit:
-    """For all three fits, `top` holds the k + 1 largest losses, from the largest."""
+    """For each of `_FITS`, `top` holds the k + 1 largest losses, from the largest."""
     peaks, threshold = top[:-1], top[-1]
     if threshold <= 0 or peaks[0] == threshold:
-        return _UNKNOWN
+        return UNKNOWN
     shape = np.mean(np.log(peaks) - np.log(threshold))
     return shape, shape / math.sqrt(peaks.size), threshold, shape * threshold
 
@@ -36,7 +38,7 @@ def _pickands(top: Floats) -> Fit:
     rank = (top.size - 1) // 4
     high, middle, threshold = top[[rank - 1, 2 * rank - 1, 4 * rank - 1]]
     if not high > middle > threshold:
-        return _UNKNOWN
+        return UNKNOWN
     log_two = math.log(2)
     growth = math.log(high - middle) - math.log(middle - threshold)
     # (2^shape - 1) / shape, which stays finite at a shape of 0.
@@ -45,44 +47,7 @@ def _pickands(top: Floats) -> Fit:
     return growth / log_two, error / math.sqrt(rank), threshold, (middle - threshold) / factor
 
 
-def _peaks_over_threshold(top: Floats) -> Fit:
-    from scipy.optimize import minimize_scalar
-
-    threshold = top[-1]
-    excesses = top[top > threshold] - threshold
-    if excesses.size < _LEAST_PEAKS:
-        return _UNKNOWN
-    relative = excesses / excesses[0]
-
-    # The profile likelihood: for a given ratio shape / scale, the best shape has a closed form, so
-    # the search has one variable. Writing the ratio as expm1(theta) keeps it above -1, which keeps
-    # the largest excess inside the support.
-    def parameters(theta: float) -> tuple[float, float]:
-        ratio = math.expm1(theta)
-        shape = float(np.log1p(ratio * relative).mean())
-        return shape, shape / ratio if ratio else float(relative.mean())
-
-    def deviance(theta: float) -> float:
-        shape, scale = parameters(theta)
-        return math.log(scale) + shape
-
-    grid = np.sinh(np.linspace(-4, 5, 91))
-    deviances = np.array([deviance(theta) for theta in grid])
-    # The likelihood is unbounded below a shape of -1, so only a local maximum counts.
-    inner = 1 + np.flatnonzero(
-        (deviances[1:-1] < deviances[:-2]) & (deviances[1:-1] <= deviances[2:])
-    )
-    if not inner.size:
-        return _UNKNOWN
-    best = inner[deviances[inner].argmin()]
-    around = (grid[best - 1], grid[best + 1])
-    found = minimize_scalar(deviance, bounds=around, method="bounded", options={"xatol": 1e-10})
-    shape, scale = parameters(float(found.x))
-    error = (1 + shape) / math.sqrt(excesses.size) if shape > -0.5 else math.nan
-    return shape, error, threshold, scale * excesses[0]
-
-
-_FITS = {"peaks_over_threshold": _peaks_over_threshold, "hill": _hill, "pickands": _pickands}
+_FITS = {"peaks_over_threshold": peaks_over_threshold, "hill": _hill, "pickands": _pickands}
 
 
 @dataclass(frozen=True)
@@ -103,7 +68,13 @@ class TailShape:
             window = values[start:end]
             gains = window[~np.isnan(window)] * (-1 if self.losses else 1)
             peaks = math.floor(gains.size * (self.eps + COUNT_ROUNDING))
-            if gains.size >= min_samples and peaks >= _LEAST_PEAKS:
+            if gains.size < min_samples or peaks < LEAST_PEAKS:
+                continue
+            if self.estimator == "block_maxima":
+                size = least_samples(self.eps)
+                blocks = gains[gains.size % size :].reshape(-1, size)
+                outputs[:, row] = block_maxima(-blocks.min(axis=1))
+            else:
                 top = -np.sort(np.partition(gains, peaks)[: peaks + 1])
                 outputs[:, row] = _FITS[self.estimator](top)
         return list(outputs)
@@ -133,7 +104,10 @@ def tail_shape(
     estimator
         "peaks_over_threshold" is the generalised Pareto fit of greatest likelihood. "hill" is
         more precise, but assumes a power tail and needs a positive threshold. "pickands" uses
-        three quantiles, and is the noisiest.
+        three quantiles, and is the noisiest. "block_maxima" fits the generalised extreme value
+        distribution to the largest loss of each `ceil(1 / eps)` successive ones, leaving out an
+        incomplete first block. The maxima are about `scipy.stats.genextreme(-shape, threshold,
+        scale)`. It needs the rows in order of time, never sorted by size.
     losses
         The column holds losses, such as claims.
 

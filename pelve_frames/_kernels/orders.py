@@ -56,7 +56,8 @@ def _shortfall(top: Top, end: float, order: float, base: float) -> float:
         total += (top.losses[index] - top.losses[index + 1]) * (1.0 - missed)
     drop = (end - last) * _fall(top, last)
     total -= drop * power((end - last) / end, order) / (order + 1.0)
-    return total + (top.losses[last] - base)
+    height: float = top.losses[last] - base
+    return total + height
 
 
 @step
