@@ -48,7 +48,7 @@ from pelve_frames._expressions.rolling_by import (
     rolling_value_at_risk_by,
 )
 from pelve_frames._expressions.tail_shape import tail_shape
-from pelve_frames._expressions.volatility import ewma_volatility, garch_volatility
+from pelve_frames._expressions.volatility import ar_garch, ewma_volatility, garch_volatility
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
 
 if TYPE_CHECKING:
@@ -104,6 +104,7 @@ __all__ = [
     "Backtest",
     "BookRisk",
     "CoverageWarning",
+    "ar_garch",
     "asset_risk",
     "backtest",
     "book_risk",

@@ -25,8 +25,10 @@ def estimates(
     options: EstimationOptions,
     fields: tuple[str, ...] = FORECASTS,
     fixed_pelve: float | None = None,
+    means: Floats | None = None,
 ) -> dict[str, Floats]:
     """The `fields` from the window that ends at each row. `PELVE_VAR` needs "pelve" among them."""
+    losses = losses if means is None else losses - lagged(means)
     residuals = losses if scales is None else standardised(losses, scales)
     results = rolling_measures(residuals, options, tuple(f for f in fields if f in MEASURES))
     if fixed_pelve is not None:
@@ -37,9 +39,11 @@ def estimates(
             results["pelve"] * options.eps,
         )
         results[PELVE_VAR] = rolling_var_at(residuals, row_eps, spans, options.method)
-    if scales is not None:
-        for name in results.keys() - {"pelve"}:
+    for name in results.keys() - {"pelve"}:
+        if scales is not None:
             results[name] *= scales
+        if means is not None:
+            results[name] += means
     return results
 
 

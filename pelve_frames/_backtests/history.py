@@ -51,18 +51,30 @@ class History(LongFrame):
         stamps, bars = self.bars
         return days[np.diff(bars[stamps.searchsorted(days)], append=bars.size) > 0]
 
+    def _evaluated(self, name: str, column: Column, hint: str) -> pl.Series:
+        """The argument `name`, computed for each series alone."""
+        expression = to_expression(column, name)
+        if isinstance(column, str) and column not in self.rows.columns:
+            raise ValueError(
+                f"`{name}` names no column of {self.rows.columns}, got {column!r}; {hint}"
+            )
+        expression = expression.over(self.key) if self.key else expression
+        return self.rows.with_columns(expression.alias(name))[name]
+
     def scales(self, volatility: Column | None) -> Floats | None:
         """The volatility that each row forecasts for the next."""
         if volatility is None:
             return None
-        expression = to_expression(volatility, "volatility")
-        if isinstance(volatility, str) and volatility not in self.rows.columns:
-            raise ValueError(
-                f"`volatility` names no column of {self.rows.columns}, got {volatility!r}; "
-                "for a filter pass an expression such as `pf.ewma_volatility('return')`"
-            )
-        expression = expression.over(self.key) if self.key else expression
-        return to_scales(self.rows.with_columns(volatility=expression)["volatility"])
+        hint = "for a filter pass an expression such as `pf.ewma_volatility('return')`"
+        return to_scales(self._evaluated("volatility", volatility, hint))
+
+    def mean_losses(self, mean: Column | None, losses: bool) -> Floats | None:
+        """The mean loss that each row forecasts for the next."""
+        if mean is None:
+            return None
+        hint = "add the fields of `pf.ar_garch('return')` as columns, or pass an expression"
+        means = checked_floats(self._evaluated("mean", mean, hint))
+        return means if losses else -means
 
     def first_day(self, start: Start) -> int:
         """`start` on the scale of `days`."""

@@ -1,6 +1,6 @@
 """Backtest forecasts made from a rolling window, or by a model."""
 
-from pelve_frames._backtests.historical import check_fixed_pelve, estimates, for_next_day
+from pelve_frames._backtests.historical import FORECASTS, check_fixed_pelve, estimates, for_next_day
 from pelve_frames._backtests.history import Start, read_losses
 from pelve_frames._backtests.model_forecasts import score_made
 from pelve_frames._backtests.result import Backtest
@@ -27,6 +27,7 @@ def backtest(
     *,
     method: Method = "empirical",
     volatility: Column | None = None,
+    mean: Column | None = None,
     fixed_pelve: float | None = None,
     min_samples: int | None = None,
     losses: bool = False,
@@ -48,6 +49,9 @@ def backtest(
     volatility
         Filter by this forecast, as `rolling_filtered_tail` does. It is computed for each series
         in order of date, so it needs no `over`. Example: `pf.ewma_volatility("return")`.
+    mean
+        On each row, a forecast of the next return, or with `losses` the next loss, as from
+        `ar_garch`. It is computed like `volatility`, and used as in `rolling_filtered_tail`.
     fixed_pelve
         Test this multiplier, such as Basel's 2.5, in place of the estimated PELVE.
     losses
@@ -57,8 +61,8 @@ def backtest(
         forecasts and stakes. Without a filter, only the last two windows of them matter. On
         intraday data it is a date or a datetime, by default in the time zone of `date`.
     model
-        Test this model of `forecast`. It excludes `method`, `volatility`, `fixed_pelve` and
-        `min_samples`. `window_size` is the window of "ewma" and "historical".
+        Test this model of `forecast`. It excludes `method`, `volatility`, `mean`, `fixed_pelve`
+        and `min_samples`. `window_size` is the window of "ewma" and "historical".
     horizon
         Test forecasts of the loss over this many days, by `model` or else by "historical". Only
         periods that do not overlap are scored. Each stands on its last day, and counts as one day
@@ -82,6 +86,7 @@ def backtest(
             horizon,
             method=method != "empirical",
             volatility=volatility is not None,
+            mean=mean is not None,
             fixed_pelve=fixed_pelve is not None,
             min_samples=min_samples is not None,
         )
@@ -92,10 +97,11 @@ def backtest(
     options = EstimationOptions(window_size, min_samples, eps, method)
     check_fixed_pelve(fixed_pelve, options.eps)
     history, values = read_losses(frame, losses)
-    scales = history.scales(volatility)
+    scales, means = history.scales(volatility), history.mean_losses(mean, losses)
 
     def forecasts_of(rows: slice) -> dict[str, Floats]:
-        own_scales = None if scales is None else scales[rows]
-        return for_next_day(estimates(values[rows], own_scales, options, fixed_pelve=fixed_pelve))
+        own_scales, own_means = (None if made is None else made[rows] for made in (scales, means))
+        made = estimates(values[rows], own_scales, options, FORECASTS, fixed_pelve, own_means)
+        return for_next_day(made)
 
     return score(history, values, forecasts_of, options.eps, options.window_size, start)

@@ -46,12 +46,16 @@ def _filtered_tail(
     offsets: Integers,
     series: pl.Series,
     volatility: pl.Series,
+    mean: pl.Series | None = None,
 ) -> list[Floats]:
-    scales = to_scales(volatility)
-    residuals = standardised(checked_floats(series), scales)
+    values, scales = checked_floats(series), to_scales(volatility)
+    means = None if mean is None else checked_floats(mean)
+    residuals = standardised(values if means is None else values - lagged(means), scales)
     residuals[first_rows(offsets)] = np.nan
     var, es, pelve = tail(residuals, Spans.trailing(len(series), window_size, offsets), min_samples)
-    return [var * scales, es * scales, pelve]
+    if means is None:
+        return [var * scales, es * scales, pelve]
+    return [var * scales + tail.sign * means, es * scales + tail.sign * means, pelve]
 
 
 def rolling_filtered_tail(
@@ -60,6 +64,7 @@ def rolling_filtered_tail(
     *,
     eps: float = 0.05,
     volatility: Column | None = None,
+    mean: Column | None = None,
     method: Method = "empirical",
     min_samples: int | None = None,
     losses: bool = False,
@@ -67,14 +72,20 @@ def rolling_filtered_tail(
     """Forecast the next row's VaR, ES and PELVE given its volatility, as a struct of Float64.
 
     Each return is divided by the volatility that was forecast for it. PELVE is that of a window
-    of these residuals; VaR and ES are theirs times the next row's volatility.
+    of these residuals; VaR and ES are theirs times the next row's volatility. With a `mean`, its
+    forecast is first taken from each return, and the next row's mean loss is added to VaR and ES.
+    This is the model X = mean + volatility × Z, whose conditional PELVE is that of Z (Li and Wang).
 
     Parameters
     ----------
     volatility
-        On each row, a forecast for the next one. The default is `ewma_volatility(column)`.
+        On each row, a forecast for the next one. The default is the `ewma_volatility` of the
+        column, less its forecast mean.
+    mean
+        On each row, a forecast of the column's next value, as from `ar_garch`. The default is 0.
     column, window_size, eps, method, min_samples, losses
-        As in `rolling_tail`. A row without a positive forecast counts as missing.
+        As in `rolling_tail`. A row without a positive volatility, or without a `mean` that was
+        given, counts as missing.
 
     Examples
     --------
@@ -85,6 +96,9 @@ def rolling_filtered_tail(
     """
     tail = Tail(eps, method, losses)
     function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))
-    scales = ewma_volatility(column) if volatility is None else volatility
-    inputs = [to_expression(column), to_expression(scales, "volatility")]
-    return map_rows(function, inputs, MEASURES)
+    values = to_expression(column)
+    means = [] if mean is None else [to_expression(mean, "mean")]
+    if volatility is None:
+        errors = values - means[0].cast(pl.Float64).shift() if means else values
+        volatility = ewma_volatility(errors)
+    return map_rows(function, [values, to_expression(volatility, "volatility"), *means], MEASURES)

@@ -56,6 +56,7 @@ class RiskNamespace:
     tail_shape = _method(tail_shape.tail_shape)
     ewma_volatility = _method(volatility.ewma_volatility)
     garch_volatility = _method(volatility.garch_volatility)
+    ar_garch = _method(volatility.ar_garch)
     rolling_filtered_tail = _method(filtered.rolling_filtered_tail)
     rolling_calibrated_expected_shortfall = _method(
         calibrated.rolling_calibrated_expected_shortfall

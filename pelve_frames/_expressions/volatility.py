@@ -1,4 +1,4 @@
-"""Volatility forecasts. The value on a row is for the next row, and uses no later returns."""
+"""Forecasts of volatility and mean. A row's are for the next row, and use no later returns."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,23 +16,22 @@ from pelve_frames._expressions.build import to_expression
 _LEAST_GARCH_SAMPLES = 100
 
 
-def _volatilities(
-    variances_of: Callable[[Floats, Integers], Floats], offsets: Integers, series: pl.Series
+def _on_each_row(
+    forecasts_of: Callable[[Floats, Integers], list[Floats]], offsets: Integers, series: pl.Series
 ) -> list[Floats]:
-    """Each row's volatility, from a variance for each valid value. A gap repeats the last one."""
+    """Each row's forecasts, from those made at each valid value. A gap repeats the last ones."""
     values = checked_floats(series)
     valid = ~np.isnan(values)
     seen = np.cumsum(np.append(0, valid))
-    valid_offsets = seen[offsets]
-    volatilities = np.sqrt(np.append(np.nan, variances_of(values[valid], valid_offsets)))[seen[1:]]
-    volatilities[seen[1:] == np.repeat(valid_offsets[:-1], np.diff(offsets))] = np.nan
-    return [volatilities]
+    valid_offsets, latest = seen[offsets], seen[1:]
+    latest[latest == np.repeat(valid_offsets[:-1], np.diff(offsets))] = 0
+    return [np.append(np.nan, made)[latest] for made in forecasts_of(values[valid], valid_offsets)]
 
 
-def _ewma(decay: float, min_samples: int, returns: Floats, offsets: Integers) -> Floats:
+def _ewma(decay: float, min_samples: int, returns: Floats, offsets: Integers) -> list[Floats]:
     mean = pl.element().ewm_mean(alpha=1 - decay, min_samples=min_samples)
     variances = to_lists(pl.Series(returns**2), offsets).list.eval(mean)
-    return variances.explode(empty_as_null=False).to_numpy()
+    return [np.sqrt(variances.explode(empty_as_null=False).to_numpy())]
 
 
 def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 20) -> pl.Expr:
@@ -52,37 +51,68 @@ def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 2
     if not 0 < check_number("decay", decay) < 1:
         raise ValueError(f"`decay` must lie between 0 and 1, such as 0.94, got {decay!r}")
     function = partial(_ewma, float(decay), check_count("min_samples", min_samples))
-    return map_rows(partial(_volatilities, function), [to_expression(column)])
+    return map_rows(partial(_on_each_row, function), [to_expression(column)])
 
 
-def _fit_garch(returns: Floats) -> tuple[float, float, float, float] | None:
-    """Omega, alpha, beta and the variance of the last return; None if the fit fails."""
-    from arch.univariate import GARCH, ZeroMean
+def _fit_garch(returns: Floats, with_mean: bool) -> list[float] | None:
+    """The mean's constant and slope, omega, alpha, beta, and the variance of the last return.
 
-    scale = float(np.mean(returns**2))  # the optimiser needs a variance near 1
-    if scale == 0:
+    It is None if the fit fails.
+    """
+    from arch.univariate import ARX, GARCH, ZeroMean
+
+    # The optimiser needs a variance near 1.
+    scale = float(np.var(returns) if with_mean else np.mean(returns**2))
+    if scale == 0 or (with_mean and np.ptp(returns[:-1]) == 0):
         return None
-    model = ZeroMean(returns / np.sqrt(scale), volatility=GARCH(), rescale=False)
+    kind = partial(ARX, lags=1) if with_mean else ZeroMean
+    model = kind(returns / np.sqrt(scale), volatility=GARCH(), rescale=False)
     fit = model.fit(disp="off", show_warning=False)
     if fit.convergence_flag != 0:
         return None
-    omega, alpha, beta = np.maximum(fit.params.to_numpy(), 0.0)
-    return omega * scale, alpha, beta, np.asarray(fit.conditional_volatility)[-1] ** 2 * scale
+    constant, slope = fit.params.to_numpy()[:2] if with_mean else (0.0, 0.0)
+    omega, alpha, beta = np.maximum(fit.params.to_numpy()[-3:], 0.0)
+    variance = np.asarray(fit.conditional_volatility)[-1] ** 2 * scale
+    return [*map(float, (constant * np.sqrt(scale), slope, omega * scale, alpha, beta, variance))]
 
 
 def _garch(
-    window_size: int, min_samples: int, refit_every: int, returns: Floats, offsets: Integers
-) -> Floats:
-    variances = np.full(returns.size, np.nan)
+    window_size: int,
+    min_samples: int,
+    refit_every: int,
+    with_mean: bool,
+    returns: Floats,
+    offsets: Integers,
+) -> list[Floats]:
+    means, variances = np.full((2, returns.size), np.nan)
     for start, end in pairwise(offsets.tolist()):
-        omega = alpha = beta = variance = np.nan
+        constant = slope = omega = alpha = beta = variance = np.nan
         for first in range(start + min_samples - 1, end, refit_every):
-            if fit := _fit_garch(returns[max(start, first + 1 - window_size) : first + 1]):
-                omega, alpha, beta, variance = map(float, fit)
+            window = returns[max(start, first + 1 - window_size) : first + 1]
+            if fit := _fit_garch(window, with_mean):
+                constant, slope, omega, alpha, beta, variance = fit
+            mean = constant + slope * returns[first - 1]
             until_refit = returns[first : min(end, first + refit_every)].tolist()
             for row, value in enumerate(until_refit, first):
-                variances[row] = variance = omega + alpha * value * value + beta * variance
-    return variances
+                shock = value - mean
+                variances[row] = variance = omega + alpha * shock * shock + beta * variance
+                means[row] = mean = constant + slope * value
+    return [means, np.sqrt(variances)] if with_mean else [np.sqrt(variances)]
+
+
+def _refitted(
+    column: Column, window_size: int, min_samples: int, refit_every: int, *, with_mean: bool
+) -> pl.Expr:
+    min_samples = check_count("min_samples", min_samples, _LEAST_GARCH_SAMPLES)
+    window_size = check_count("window_size", window_size, min_samples)
+    refit_every = check_count("refit_every", refit_every)
+    try:
+        import arch  # noqa: F401
+    except ImportError as error:
+        raise ImportError("GARCH needs the package arch; run `pip install arch`") from error
+    function = partial(_garch, window_size, min_samples, refit_every, with_mean)
+    fields = ("mean", "volatility") if with_mean else ("volatility",)
+    return map_rows(partial(_on_each_row, function), [to_expression(column)], fields)
 
 
 def garch_volatility(
@@ -109,11 +139,39 @@ def garch_volatility(
     >>> round(days.select(pf.garch_volatility("return"))["return"][-1], 2)
     0.01
     """
-    min_samples = check_count("min_samples", min_samples, _LEAST_GARCH_SAMPLES)
-    window_size = check_count("window_size", window_size, min_samples)
-    function = partial(_garch, window_size, min_samples, check_count("refit_every", refit_every))
-    try:
-        import arch  # noqa: F401
-    except ImportError as error:
-        raise ImportError("GARCH needs the package arch; run `pip install arch`") from error
-    return map_rows(partial(_volatilities, function), [to_expression(column)])
+    return _refitted(column, window_size, min_samples, refit_every, with_mean=False)
+
+
+def ar_garch(
+    column: Column, window_size: int = 1000, *, min_samples: int = 250, refit_every: int = 250
+) -> pl.Expr:
+    """Forecast the next row's `mean` and `volatility` by an AR(1)-GARCH(1, 1), as a struct.
+
+    The mean is a constant plus a multiple of this row's value, and the variance follows the
+    squared errors of that mean. Both are fitted together to the rows up to this one, by Gaussian
+    quasi-likelihood with arch, which the extra `pelve-frames[garch]` installs. Pass the two fields
+    to `rolling_filtered_tail` or `backtest`.
+
+    Parameters
+    ----------
+    column
+        Returns or losses; `mean` has the same sign. Missing values are passed over.
+    window_size
+        The most valid values that a fit uses.
+    min_samples
+        The valid values at the first fit. Earlier rows have null fields.
+    refit_every
+        The valid values between fits. After one that fails, the last parameters stay in use.
+
+    Examples
+    --------
+    Each value is half the one before plus a standard normal shock, and the last is 4.
+
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> values = lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=1000))
+    >>> days = pl.DataFrame({"return": [*values, 4]})
+    >>> days.select(pf.ar_garch("return")).unnest("return").select(pl.all().round()).row(-1)
+    (2.0, 1.0)
+    """
+    return _refitted(column, window_size, min_samples, refit_every, with_mean=True)

@@ -34,6 +34,7 @@ ROLLING = {
     "calibrated": lambda x: pf.rolling_calibrated_expected_shortfall(x, 20, levels=(0.1, 0.2)),
     "ewma": lambda x: pf.ewma_volatility(x, min_samples=3),
     "filtered": lambda x: pf.rolling_filtered_tail(x, 10, eps=0.2, volatility=x.abs() + 1),
+    "mean": lambda x: pf.rolling_filtered_tail(x, 10, eps=0.2, mean=x.fill_nan(None) / 4),
     "by": lambda x: pf.rolling_tail_by(x, x.cum_count(), "15i", eps=0.2),
     "by, unsorted": lambda x: pf.rolling_pelve_by(
         x, x.fill_nan(None).rank("dense") % 9, "4i", eps=0.2

@@ -61,7 +61,7 @@ def test_what_is_no_sample_is_refused(sample, error, message):
         pf.pelve(sample)
 
 
-@pytest.mark.parametrize("name", sorted(set(METHODS) - {"garch_volatility"}))
+@pytest.mark.parametrize("name", sorted(set(METHODS) - {"garch_volatility", "ar_garch"}))
 def test_each_method_of_a_series_gives_what_its_expression_gives(name):
     frame = pl.DataFrame({"t": range(300), "^x*$": np.random.default_rng(0).lognormal(size=300)})
     times, series = frame.get_columns()
