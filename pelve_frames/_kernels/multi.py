@@ -6,6 +6,7 @@ For the other see `mse.py`.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -99,6 +100,18 @@ def _choose_members(
     return total
 
 
+@step
+def _four_columns(
+    words: Pointer, first: int, length: int
+) -> tuple[Pointer, Pointer, Pointer, Pointer]:
+    return (
+        pointer_into(words, first, np.int64),
+        pointer_into(words, first + length, np.int64),
+        pointer_into(words, first + 2 * length, np.int64),
+        pointer_into(words, first + 3 * length, np.int64),
+    )
+
+
 def working_memory(members: int, groups: int, longest: int) -> tuple[Floats, Floats, Integers]:
     """For windows of up to `longest` rows. numpy, unlike numba, asks the system for huge pages."""
     floats = np.zeros((2 + FLOATS_PER_RUN) * members + groups)
@@ -106,7 +119,7 @@ def working_memory(members: int, groups: int, longest: int) -> tuple[Floats, Flo
     return np.zeros((2, members, longest + 2)), floats, integers
 
 
-@kernel
+@partial(kernel, _nrt=False)
 def slide_multi(
     losses: Floats,
     has_row: Booleans,
@@ -135,21 +148,15 @@ def slide_multi(
     history, is_row = pointer(losses), pointer_into(pointer(has_row), 0, np.int8)
     is_counted = pointer_into(pointer(has_estimate), 0, np.int8)
 
-    def column(number: int) -> Pointer:
-        return pointer_into(pointer(integers), number * count, np.int64)
-
-    sizes, held, room, summed = column(0), column(1), column(2), column(3)
-    var, floor = pointer(floats), pointer_into(pointer(floats), count, np.float64)
-    areas = pointer_into(pointer(windows), count * width, np.float64)
-    members = Members(
-        pointer(windows), areas, sizes, held, room, summed, var, floor, width, smoothed
-    )
-    runs = Runs(column(4), column(5), pointer_into(floor, count, np.float64))
-    depths = pointer_into(runs.terms, count * FLOATS_PER_RUN, np.float64)
+    sizes, held, room, summed = _four_columns(pointer(integers), 0, count)
     # For each member: the cell of `history` at which its window begins, and the rows it has seen.
-    starts, rows = column(6), column(7)
-    chosen, counted = column(8), column(9)
-    links, heads = column(10), column(11)
+    starts, rows, counted, chosen = _four_columns(pointer(integers), 4 * count, count)
+    run_ends, run_pieces, links, heads = _four_columns(pointer(integers), 8 * count, count)
+    var, floor = pointer(floats), pointer_into(pointer(floats), count, np.float64)
+    top, areas = pointer(windows), pointer_into(pointer(windows), count * width, np.float64)
+    members = Members(top, areas, sizes, held, room, summed, var, floor, width, smoothed)
+    runs = Runs(run_ends, run_pieces, pointer_into(floor, count, np.float64))
+    depths = pointer_into(runs.terms, count * FLOATS_PER_RUN, np.float64)
 
     for member in range(count):
         start, floor[member] = member * dates + first, math.inf
