@@ -8,6 +8,10 @@ from pelve_frames._backtests.capital import capital_overview, has_capital, whole
 from pelve_frames._backtests.historical import check_fixed_pelve
 from pelve_frames._backtests.model_forecasts import backtest_stored
 from pelve_frames._backtests.registry import TEST_LABELS
+from pelve_frames._books.currencies import check_currency, major_unit
+from pelve_frames._books.daily import DailyBook
+from pelve_frames._books.result import coverage_message, sector_rows
+from pelve_frames._books.scenarios import BookOptions
 from pelve_frames._core.checks import (
     PELVE_ROUNDING,
     check_eps,

@@ -1,7 +1,7 @@
 """Prices and exchange rates as matrices, and the days on which a book is revalued."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Self
@@ -25,6 +25,11 @@ _WEEKEND_SHARE = 0.1
 def reach(days: int) -> timedelta:
     """A span of time that holds this many trading days of any market."""
     return timedelta(2 * days + 2 * LONGEST_CLOSURE_DAYS)
+
+
+def first_needed(day: date, days: int, held_since: date) -> date:
+    """The first date of the prices behind `days` scenarios, and behind older holdings' values."""
+    return min(day - reach(days), held_since) - timedelta(2 * LONGEST_CLOSURE_DAYS)
 
 
 @dataclass(frozen=True)
@@ -60,10 +65,16 @@ class Quotes:
 
     @cached_property
     def _first_dates(self) -> list[date]:
-        return self.dates[(self.values > 0).argmax(axis=1)].tolist() if self.names else []
+        firsts = np.pad(self.values > 0, ((0, 0), (0, 1)), constant_values=True).argmax(axis=1)
+        dates: list[date] = np.append(self.dates, np.datetime64(date.max))[firsts].tolist()
+        return dates
 
     def has(self, name: str | None, until: date) -> bool:
         return name in self.row_of and self._first_dates[self.row_of[name]] <= until
+
+    def within(self, first: date, last: date) -> "Quotes":
+        start, stop = self.dates.searchsorted(np.array([first, last + timedelta(1)], "M8[D]"))
+        return replace(self, dates=self.dates[start:stop], values=self.values[:, start:stop])
 
     def _between(
         self, names: Sequence[str | None], first: np.datetime64, last: np.datetime64
@@ -118,6 +129,8 @@ class Market:
     prices: Quotes
     currencies: Mapping[str, str]
     rates: Quotes
+    # Whether a quantity may be valued at these prices.
+    has_quotes: bool = True
 
     def rates_on(self, currencies: Sequence[str], home: str, days: Dates) -> Floats:
         """By currency and day: the price of one unit in the `home` currency."""
@@ -156,8 +169,7 @@ def read_prices(
     lazy = lazy.filter(pl.col("ticker").is_in(pl.Series(list(tickers), dtype=pl.String).implode()))
     last = lazy.drop_nulls("price").select(pl.max("date")).collect().item()
     if last and days is not None:
-        first = min(last - reach(days), held_since) - timedelta(2 * LONGEST_CLOSURE_DAYS)
-        lazy = lazy.filter(pl.col("date") >= first)
+        lazy = lazy.filter(pl.col("date") >= first_needed(last, days, held_since))
     rows, currencies = lazy.select("date", "ticker", "price", "^currency$").collect(), {}
     if "currency" in rows.columns:
         code = pl.col("currency")

@@ -32,6 +32,13 @@ def es_weights(losses: Floats, eps: float) -> Floats:
     return _by_scenario(losses, np.clip(size - np.arange(losses.size), 0, 1) / size)
 
 
+def value_at_risk(losses: Floats, eps: float) -> float:
+    """At any tail probability up to 1; NaN at an unknown or infinite one."""
+    if not math.isfinite(eps):
+        return math.nan
+    return float(np.sort(losses)[::-1][min(int(_tail_size(losses.size, eps)), losses.size - 1)])
+
+
 def var_weights(losses: Floats, eps: float) -> Floats:
     """A triangle over the √(n eps) ranks either side of VaR's, scaled so that it gives VaR."""
     size = _tail_size(losses.size, eps)

@@ -15,7 +15,7 @@ from pelve_frames._core.checks import check_columns, checked_floats
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Floats, Frame
 
-_TEXTS = ("ticker", "currency", "sector", "proxy", "asset_class")
+_TEXTS = ("ticker", "currency", "quote_currency", "sector", "proxy", "asset_class")
 _NUMBERS = ("quantity", "value", "price")
 
 
@@ -24,6 +24,7 @@ class Lot(NamedTuple):
 
     ticker: str
     currency: str | None
+    quote_currency: str | None
     sector: str | None
     proxy: str | None
     asset_class: str | None
@@ -93,24 +94,28 @@ class Position:
     def key(self) -> tuple[str, str, bool]:
         return self.ticker, self.currency, self.is_cash
 
-    def add(self, lot: Lot, stated_in: str, unit: float, price_unit: float) -> None:
+    def add(self, lot: Lot, home: str, prices_name_currency: bool) -> None:
         self.sector, self.proxy = self.sector or lot.sector, self.proxy or lot.proxy
         self.asset_class = self.asset_class or lot.asset_class
         self.quantity += lot.quantity
-        amount = lot.value
+        amount, (code, unit) = lot.value, major_unit(lot.currency or home)
         if math.isnan(amount):
             amount = lot.quantity * (1.0 if self.is_cash else lot.price or math.nan)
+            code, unit = major_unit(lot.quote_currency or lot.currency or self.currency)
+            if self.is_cash and code != self.currency:
+                code, unit = self.currency, 1.0
         if math.isnan(amount):
-            self.unvalued += lot.quantity * price_unit
+            self.unvalued += lot.quantity * (1.0 if prices_name_currency else unit)
         elif amount:
-            self.amounts[stated_in] = self.amounts.get(stated_in, 0.0) + amount * unit
+            self.amounts[code] = self.amounts.get(code, 0.0) + amount * unit
         # A future has a quantity and no value, and is not closed.
         self.is_closed &= lot.quantity == 0 and not abs(amount) > 0
 
 
 def home_currency(holdings: Holdings, market: Market, currency: str | None, has_fx: bool) -> str:
     """The book's currency, or "" if nothing names it."""
-    named = {major_unit(lot.currency)[0] for lot in holdings.lots if lot.currency}
+    codes = {code for lot in holdings.lots for code in (lot.currency, lot.quote_currency)}
+    named = {major_unit(code)[0] for code in codes if code}
     named.update(filter(None, (market.currencies.get(lot.ticker) for lot in holdings.lots)))
     rates = market.rates
     foreign = {c for c, row in rates.row_of.items() if (abs(rates.values[row] - 1) > 1e-9).any()}
@@ -138,17 +143,17 @@ def merge_lots(holdings: Holdings, market: Market, home: str, until: date) -> li
     """The positions, in the order of their first lots."""
     positions: dict[tuple[str, str, bool], Position] = {}
     for lot in holdings.lots:
-        stated_in, unit = major_unit(lot.currency) if lot.currency else (home, 1.0)
-        kind, code = (lot.asset_class or "").lower(), cash_currency(lot.ticker, (stated_in, home))
+        currency, _ = major_unit(lot.quote_currency or lot.currency or home)
+        kind, code = (lot.asset_class or "").lower(), cash_currency(lot.ticker, (currency, home))
         # CASH and USD are listed symbols too.
         unlisted = not (kind or lot.proxy or market.prices.has(lot.ticker, until))
         is_cash = kind == "cash" or (code is not None and unlisted)
-        quoted_in = market.currencies.get(lot.ticker)
-        currency = (code if is_cash and home else None if is_cash else quoted_in) or stated_in
-        if math.isnan(lot.value) and currency != stated_in and (is_cash or not lot.currency):
-            stated_in, unit = currency, 1.0
+        if not is_cash:
+            currency = market.currencies.get(lot.ticker, currency)
+        elif code and home:
+            currency = code
         new = Position(lot.ticker, currency, is_cash)
-        positions.setdefault(new.key, new).add(lot, stated_in, unit, 1.0 if quoted_in else unit)
+        positions.setdefault(new.key, new).add(lot, home, lot.ticker in market.currencies)
     listings: dict[str, list[Position]] = {}
     for position in positions.values():
         if not (position.is_cash or position.is_closed):
@@ -172,6 +177,7 @@ def value_positions(
     before, now = (market.prices.on(tickers, each)[0][:, 0] for each in days)
     proxies = [market.prices.on([p.proxy for p in positions], each)[0][:, 0] for each in days]
     growth = np.where(np.isnan(now / before), proxies[1] / proxies[0], now / before)
+    quotes = now if market.has_quotes else np.full(now.size, np.nan)
     codes = sorted({code for p in positions for code in (p.currency, *p.amounts)})
     then, today = (
         dict(zip(codes, market.rates_on(codes, home, each)[:, 0].tolist(), strict=True))
@@ -188,6 +194,8 @@ def value_positions(
         [
             sum(amount * stated(p, code) for code, amount in p.amounts.items()) * grown
             + (p.unvalued and p.unvalued * price * today[p.currency])
-            for p, grown, price in zip(positions, np.nan_to_num(growth, nan=1.0), now, strict=True)
+            for p, grown, price in zip(
+                positions, np.nan_to_num(growth, nan=1.0), quotes, strict=True
+            )
         ]
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -118,7 +119,7 @@ def book_losses(book: Book) -> Floats | None:
     return None if np.isnan(losses).any() else losses
 
 
-def total_row(book: Book) -> dict[str, object]:
+def total_row(book: Book) -> dict[str, Any]:
     """NaN is unknown."""
     losses, sizes, options = book_losses(book), np.abs(book.values), book.options
     gross, valued = float(np.nansum(sizes)), not np.isnan(sizes).all()

@@ -56,9 +56,10 @@ def book_risk(
     positions
         `ticker`, and `value` or `quantity`; negative is short, and lots add up. Optional columns:
         `currency` of the row's money ("GBp" is pence), `price` (a quote, to value `quantity`),
-        `date` (the latest holdings up to `date` are used), `sector`, `proxy` (a ticker whose moves
-        fill the days that the position lacks) and `asset_class`. Cash has the class "cash", or a
-        ticker without prices such as "CASH" or "EUR".
+        `quote_currency` (if the position trades in another), `date` (the latest holdings up to
+        `date` are used), `sector`, `proxy` (a ticker whose moves fill the days that the position
+        lacks) and `asset_class`. Cash has the class "cash", or a ticker without prices such as
+        "CASH" or "EUR".
     prices
         `date`, `ticker` and a daily `price` that is adjusted for splits, in any order of rows.
         An optional `currency` names that of the prices; otherwise it is the position's.
