@@ -12,7 +12,7 @@ import polars as pl
 
 from pelve_frames._core.checks import check_columns
 from pelve_frames._core.types import Frame
-from pelve_frames.charts._books import es_parts
+from pelve_frames.charts._books import es_changes, es_parts
 from pelve_frames.charts._drawing import (
     BLUE,
     GREY,
@@ -31,6 +31,7 @@ __all__ = [
     "breaches",
     "capital_ratio",
     "e_process",
+    "es_changes",
     "es_parts",
     "heat_map",
     "multi_pelve",

@@ -5,7 +5,16 @@ import polars as pl
 
 from pelve_frames._core.checks import check_columns, check_count
 from pelve_frames._core.types import Frame
-from pelve_frames.charts._drawing import BLUE, GREY, ORANGE, as_text, figure
+from pelve_frames.charts._drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    as_text,
+    by_name,
+    figure,
+    values_of,
+)
 
 
 def es_parts(table: Frame, most: int = 15) -> go.Figure:
@@ -60,3 +69,25 @@ def es_parts(table: Frame, most: int = 15) -> go.Figure:
         xaxis={"title": title, "zeroline": True},
         height=110 + 25 * len(bars),
     )
+
+
+def es_changes(table: Frame) -> go.Figure:
+    """Draw each day's change in a book's ES by its cause, from the store's table `book_risk`.
+
+    Examples
+    --------
+    >>> table = pl.DataFrame({"date": [1], "es_trades": 5, "es_market": -1, "es_window": 0})
+    >>> [trace.name for trace in pf.charts.es_changes(table).data]
+    ['trades', 'market moves', 'window']
+    """
+    labels = {"es_trades": "trades", "es_market": "market moves", "es_window": "window"}
+    series = by_name(table, list(labels))
+    if len(series) != 1:
+        raise ValueError(f"this chart shows one book, but got {len(series)}; filter the table")
+    [rows] = series.values()
+    bars = [
+        go.Bar(x=rows["date"].to_list(), y=values_of(rows, name), name=label, marker_color=colour)
+        for (name, label), colour in zip(labels.items(), PALETTE, strict=False)
+    ]
+    chart = figure(bars, title="change in ES", hoverformat="+,.0f", zeroline=True)
+    return chart.update_layout(barmode="relative")

@@ -22,6 +22,8 @@ from pelve_storage._tables import SCHEMAS
 ORIGINALS = {
     "prices": ["date", "ticker"],
     "constituents": ["date", "ticker"],
+    "holdings": ["date", "portfolio"],  # a day's holdings are kept or lost together
+    "exchange_rates": ["date", "portfolio", "currency"],
     "alerts": ["alert"],
     "runs": ["run"],
 }

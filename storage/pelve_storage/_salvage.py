@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import polars as pl
 
 from pelve_storage._delta import UNKNOWN, DataFile
 from pelve_storage._ledger import table_at
 from pelve_storage._mending import ORIGINALS
+from pelve_storage._set_aside import holdings_copies
 from pelve_storage._writer import RunWriter
 
 _DATE = pl.col("date")
@@ -33,8 +35,9 @@ def _refill(writer: RunWriter, name: str, lost: list[DataFile], spans: pl.LazyFr
     left = table.scan(first).select((last >= _DATE).sum()).collect().item()
     hole = Hole(first, last, None if UNKNOWN in lost else left + sum(file.rows for file in lost))
     held = {file.name for file in table.files()}
-    for _, file in reversed(data.written()):
-        if file in held or (rows := data.readable(file)) is None:
+    older = (data.readable(file) for _, file in reversed(data.written()) if file not in held)
+    for rows in chain(holdings_copies(writer.path) if name == "holdings" else [], older):
+        if rows is None:
             continue
         rows = hole.within(rows)
         if name == "prices":  # what a run dropped on purpose must not come back

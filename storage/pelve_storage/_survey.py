@@ -8,12 +8,12 @@ from pathlib import Path
 import polars as pl
 
 from pelve_storage._delta import UNKNOWN, DataFile
-from pelve_storage._disk import decode_parquet, names_in, verify
+from pelve_storage._disk import names_in
 from pelve_storage._errors import Damage, refuse
 from pelve_storage._format import read_format
 from pelve_storage._ledger import FINISHED, lost_runs, read_ledger, table_at
 from pelve_storage._manifest import read_manifest
-from pelve_storage._set_aside import SET_ASIDE
+from pelve_storage._set_aside import SET_ASIDE, set_aside_damage
 from pelve_storage._tables import JOURNALS, SCHEMAS
 
 _ATTEMPTS = 5
@@ -52,7 +52,7 @@ class Survey:
 
         names = names_in(store / SET_ASIDE) if thorough else []
         aside = (store / SET_ASIDE / name for name in names if name.endswith(".parquet"))
-        self.of_set_aside = [damage for path in aside for damage in verify(path, decode_parquet)]
+        self.of_set_aside = [damage for path in aside for damage in set_aside_damage(path)]
 
     def _follow(self, name: str, versions: list[int]) -> None:
         """Verify a table, and add those of the ledger's `versions` that the manifest lacks."""

@@ -10,6 +10,8 @@ _MEASURES: Columns = dict.fromkeys(
     ("value_at_risk", "expected_shortfall", "pelve", "std_error", "lower", "upper"), pl.Float64
 )
 _SERIES: Columns = {"date": pl.Date, "level": pl.String, "name": pl.String}
+_BOOK: Columns = {"date": pl.Date, "portfolio": pl.String}
+_BOOK_SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "model": pl.String}
 _MARK: Columns = {"likely_errors": pl.Int32}
 
 _TABLES: dict[str, Columns] = {
@@ -38,6 +40,37 @@ _TABLES: dict[str, Columns] = {
     },
     "forecast_states": {**_SERIES, "variable": pl.String, "value": pl.Float64},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
+    "holdings": {
+        **_BOOK,
+        "ticker": pl.String,
+        **dict.fromkeys(("quantity", "value", "price"), pl.Float64),
+        **dict.fromkeys(("currency", "quote_currency", "sector", "name", "asset_class"), pl.String),
+        "quote": pl.Float64,
+        "quote_date": pl.Date,
+    },
+    "exchange_rates": {**_BOOK, "base": pl.String, "currency": pl.String, "rate": pl.Float64},
+    "book_risk": {
+        **_BOOK,
+        **_BOOK_SETTING,
+        "holdings_date": pl.Date,
+        "currency": pl.String,
+        "positions": pl.Int32,
+        "uncovered": pl.Int32,
+        **dict.fromkeys(("value", "gross_value", "covered_share"), pl.Float64),
+        **dict.fromkeys(("value_at_risk", "expected_shortfall", "pelve"), pl.Float64),
+        **dict.fromkeys(("pelve_value_at_risk", "lower", "upper", "loss", "breach"), pl.Float64),
+        **dict.fromkeys(("es_trades", "es_market", "es_window"), pl.Float64),
+        **_MARK,
+    },
+    "position_risk": {
+        **_BOOK,
+        **_BOOK_SETTING,
+        **dict.fromkeys(("ticker", "sector", "currency"), pl.String),
+        **dict.fromkeys(("quantity", "value", "value_at_risk", "expected_shortfall"), pl.Float64),
+        **dict.fromkeys(("pelve_without", "loss"), pl.Float64),
+        "proxy_days": pl.Int32,
+        "cause": pl.String,
+    },
     "data_flags": {
         "date": pl.Date,
         "ticker": pl.String,
@@ -65,6 +98,8 @@ _TABLES: dict[str, Columns] = {
         "source_calendar": pl.String,
         "published_late": pl.Boolean,
         "due_date": pl.Date,
+        "source_scale": pl.Float64,
+        "source_currency": pl.String,
     },
     "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
     "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from pelve_frames.engine import WHOLE_UNIVERSE
+from pelve_jobs._alerts.books import book_conditions, watched_limits
 from pelve_jobs._alerts.conditions import Condition, current_conditions
 from pelve_jobs._alerts.delivery import deliver, destinations, waiting_note
 from pelve_jobs._alerts.health import failed, last_run, staleness
@@ -29,11 +30,14 @@ def _logging_errors() -> Iterator[None]:
 
 
 def _subjects(config: Config, store: Store) -> set[str]:
-    subjects = {f"sector {WHOLE_UNIVERSE}", *(f"portfolio {p.name}" for p in config.portfolio)}
+    subjects = {
+        f"sector {WHOLE_UNIVERSE}",
+        *(f"portfolio {p.name}" for p in config.weighted_portfolios),
+    }
     members = store.scan("tickers").filter(role="member").select("ticker", "sector").collect()
     for name in members.columns:
         subjects.update(f"{name} {value}" for value in members[name].drop_nulls())
-    return subjects
+    return subjects | watched_limits(config)
 
 
 class _Alerts:
@@ -63,7 +67,7 @@ class _Alerts:
         eps = (self._config.watched_forecast or {}).get("eps")
         new = changes(self.rows, conditions, self._config.alerts, eps, subjects, run)
         if first_backfill:
-            is_news = pl.col("rule") == "failed_run"
+            is_news = pl.col("rule").is_in(["failed_run", "holdings"])
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
         else:
             for state, subject, message in new.select("state", "subject", "message").rows():
@@ -107,6 +111,7 @@ def _check(
             if after_run and (runs["outcome"] != "failed").any():
                 subjects = _subjects(config, store)
                 conditions += current_conditions(config, store, runs)
+                conditions += book_conditions(config, store, runs)
     except Exception as error:  # rules that cannot be checked are a failure in themselves
         if not failure:
             log_failure(error)

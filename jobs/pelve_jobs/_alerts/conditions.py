@@ -21,7 +21,7 @@ from pelve_storage import Store
 # What to add to an alert about a result that holds a likely error, by its level and name.
 Warnings = dict[tuple[str, ...], str]
 # A breach during downtime is still reported, if it is no older than this.
-_BREACHES_REPORTED = timedelta(14)
+BREACHES_REPORTED = timedelta(14)
 _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 
@@ -153,9 +153,9 @@ def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iter
     start = rules.e_process_start or first_day
     yield from e_processes(_latest_evidence(scan, config, start), start, rules, warnings)
     if rules.var_breach and (watched := config.watched_forecast):
-        start = max(first_day, last_day - _BREACHES_REPORTED)
+        start = max(first_day, last_day - BREACHES_REPORTED)
         # A sector has no loss of its own. Earlier rows hold the VaRs that were made for these days.
-        recent = pl.col("date") >= start - _BREACHES_REPORTED - timedelta(2 * watched["horizon"])
+        recent = pl.col("date") >= start - BREACHES_REPORTED - timedelta(2 * watched["horizon"])
         rows = scan("forecasts").filter(
             recent, pl.col("level").is_in({*levels} - {"sector"}), **watched
         )

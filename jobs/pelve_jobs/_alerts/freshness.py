@@ -57,7 +57,7 @@ class Freshness:
 def _current_tickers(store: Store, run: int, day: date) -> pl.LazyFrame:
     spells = store.scan("membership", run=run).group_by("ticker")
     gone = spells.agg(left=(pl.col("end_date").fill_null(date.max) <= day).all()).filter("left")
-    tickers = store.scan("tickers", run=run).filter(pl.col("role") != "unused")
+    tickers = store.scan("tickers", run=run).filter(pl.col("role").is_in(["member", "holding"]))
     return (
         tickers.join(gone, on="ticker", how="anti")
         .select("ticker", "role", "last_date", due_date=DUE_DATE)

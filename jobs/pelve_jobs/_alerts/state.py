@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from pelve_jobs._alerts.books import BOOK, limit_key
 from pelve_jobs._alerts.conditions import Condition
 from pelve_jobs._config.sections import Alerts
 from pelve_storage.engine import SCHEMAS
@@ -25,6 +26,8 @@ def _is_watched(
 ) -> bool:
     if alert["rule"] in ("stale", "failed_run"):
         return bool(getattr(rules, alert["rule"]))
+    if alert["subject"].startswith(BOOK):
+        return subjects is None or limit_key(*(alert[name] for name in _KEY)) in subjects
     level = alert["subject"].partition(" ")[0].replace("ticker", "asset") + "s"
     if alert["rule"] == "pelve":
         watched = level in rules.watch and alert["threshold"] in rules.pelve_above

@@ -10,10 +10,13 @@ from pelve_jobs._cli.output import print_json, say
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.run import Run
 from pelve_jobs._support.errors import JobError
+from pelve_storage import Store
 from pelve_storage.engine import (
     DAMAGED,
     Damage,
     Survey,
+    copy_holdings,
+    is_holdings_copy,
     is_store,
     move_aside,
     steady_survey,
@@ -24,22 +27,27 @@ PRICES_LOST = 3
 
 
 def _repair(config: Config, store: Path) -> tuple[list[str], bool]:
-    """Returns what was done, and whether prices are lost."""
+    """Returns what was done, and whether prices or holdings are lost."""
     with writer_lock(config.store_path):
         survey = Survey(store, thorough=True)
-        lines, lost = [], bool(survey.of_set_aside)
+        lines, lost = [], any(not is_holdings_copy(each.path) for each in survey.of_set_aside)
         if survey.damage() != survey.of_set_aside:
             run = Run(config, repair=True)
             number, record = run()
             lines.append(f"Run {number} is stored. {record.message}")
-            lost |= "prices" in run.losses
+            lost |= bool(run.losses.keys() & {"prices", "holdings"})
         for damage in survey.of_set_aside:
             move_aside(store, damage.path)
-            lines.append(f"Lost: the prices in {damage.path} could not be recovered.")
+            if not is_holdings_copy(damage.path):
+                lines.append(f"Lost: the prices in {damage.path} could not be recovered.")
+        if any(is_holdings_copy(damage.path) for damage in survey.of_set_aside):
+            holdings = Store(store).scan("holdings").collect()
+            copy_holdings(store, Store(store).last_run(), holdings)
+            lines.append("The second copy of the holdings is written anew.")
     if (store / DAMAGED).exists():
         lines.append(f"The damaged files are in {store / DAMAGED}; nothing reads or deletes them.")
     if lost:
-        lines.append("A backup may still hold the lost prices.")
+        lines.append("A backup may still hold what is lost.")
     return lines, lost
 
 

@@ -25,11 +25,15 @@ def run(
     restore: Annotated[
         Path | None, Option(help="Take back the prices that a run set aside in this file.")
     ] = None,
+    restate_holdings: Annotated[
+        bool,
+        Option("--restate-holdings", help="Let the books' files replace stored days of the past."),
+    ] = False,
 ) -> None:
     if refetch and restore:
         raise UsageError("--restore does not read the source, so leave out --refetch")
     config = load(path, log_format)
-    record = run_once(config, refetch=refetch, restore=restore)
+    record = run_once(config, refetch=refetch, restore=restore, restate_holdings=restate_holdings)
     if as_json:
         print_json(record)
     else:
@@ -41,4 +45,4 @@ def run(
         else:
             needed = config.watched.min_samples
             say(f"No ticker has {needed} returns in a window yet; lower estimate.window_size.")
-    raise Exit(SOME_TICKERS_MISSING if record["failed_tickers"] else 0)
+    raise Exit(SOME_TICKERS_MISSING if record["outcome"] == "partial" else 0)

@@ -19,6 +19,14 @@ from pelve_jobs._cli.options import (
     reading_store,
 )
 from pelve_jobs._cli.output import check_output, export, print_errors, print_json, print_table, say
+from pelve_jobs._cli.show_books import (
+    BOOK_TABLES,
+    book_rows,
+    latest_totals,
+    print_books,
+    print_holdings,
+    print_totals,
+)
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.effects import past_effects
 from pelve_jobs._pipeline.forecasts import how_they_differ, latest_forecasts, period_ahead
@@ -180,12 +188,23 @@ def _show(
     scan = partial(store.scan, run=finished)
     if table == "forecasts" and not config.forecasts and scan(table).head(1).collect().is_empty():
         raise UsageError("the config turns forecasts off; see forecast.enabled and forecast.eps")
+    if table in BOOK_TABLES and not (output or as_json):
+        rows = book_rows(scan, table, day, history=False)
+        if table == "holdings":
+            print_holdings(rows)
+        else:
+            print_books(config, scan, day, every_position=table == "positions")
+        return
+    if table == "portfolios" and config.books and not config.weighted_portfolios:
+        raise UsageError("this config's portfolios are books; use --table books")
     if table in _LEVELS_SHOWN and not (output or as_json) and _has_only_forecasts(scan):
         print_forecasts(config, scan, table, min(day or date.max, _as_of(store, finished)))
         say(f"\nThere are no estimates yet; they need {config.watched.min_samples} returns.")
         return
     if finished and table == "errors":
         rows = ranked_errors(_effects(config, store, finished, day))
+    elif table in BOOK_TABLES:
+        rows = book_rows(scan, table, day, history=history)
     else:
         rows = select(store, table, finished, day, history=history)
     marked = rows.filter(pl.col("likely_errors") > 0) if "likely_errors" in rows else rows.clear()
@@ -210,6 +229,8 @@ def _show(
         say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
         print_forecasts(config, scan, table, last)
         print_results(rows, with_multi=table == "sectors")
+        if "portfolio" in _LEVELS_SHOWN[table]:
+            print_totals(latest_totals(config, scan, day or date.max))
         if finished and marked.height:
             effects = _effects(config, store, finished, last)
             shown = pl.col("level").is_in(_LEVELS_SHOWN[table]), pl.col("date") >= rows["date"][0]
@@ -220,7 +241,17 @@ def show(
     path: ConfigOption = DEFAULT_CONFIG,
     table: Annotated[
         Literal[
-            "summary", "sectors", "portfolios", "assets", "forecasts", "flags", "errors", "alerts"
+            "summary",
+            "sectors",
+            "portfolios",
+            "assets",
+            "forecasts",
+            "flags",
+            "errors",
+            "alerts",
+            "books",
+            "positions",
+            "holdings",
         ],
         Option(help="The summary is sectors and portfolios."),
     ] = "summary",

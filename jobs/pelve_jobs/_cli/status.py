@@ -1,6 +1,7 @@
 """`pelve status`."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -16,6 +17,7 @@ from pelve_jobs._alerts.freshness import (
 from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, reading_store
 from pelve_jobs._cli.output import print_errors, print_json, print_table, say
+from pelve_jobs._cli.show_books import latest_totals, print_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import Heartbeat
 from pelve_jobs._pipeline.likely_errors import ranked_errors
@@ -48,6 +50,8 @@ def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> 
     say("\nLast runs")
     finished = pl.col("finished_at").dt.strftime("%Y-%m-%d %H:%M UTC")
     print_table(facts["runs"].select("run", finished, "outcome", "as_of", "message"))
+    if len(facts["books"]):
+        print_totals(facts["books"])
     if len(absent := facts["missing_tickers"]):
         named = (f"{t} (last {day})" if day else f"{t} (never)" for t, day in absent.rows())
         say(f"\nWithout a price on the latest day: {some_of(named)}")
@@ -74,6 +78,7 @@ def _status(config: Config, *, as_json: bool) -> int:
         "runs": runs.tail(_ROWS_SHOWN).drop("config", "state", "versions"),
         "open_alerts": open_alerts(alerts),
         "undelivered_alerts": alerts.filter(delivery="pending").height,
+        "books": [],
         "missing_tickers": [],
         "unestimated_tickers": [],
         "likely_errors": [],
@@ -90,6 +95,7 @@ def _status(config: Config, *, as_json: bool) -> int:
         recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
             "date", "ticker", descending=[True, False]
         )
+        facts["books"] = latest_totals(config, partial(store.scan, run=run))
         facts["missing_tickers"] = absent_tickers(store, run, as_of)
         facts["unestimated_tickers"] = unestimated_tickers(store, run, as_of)
         facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()

@@ -51,7 +51,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _names_tickers(self) -> Self:
-        if not (self.source.lists_tickers or self.universe.path or self.holdings):
+        if not (self.source.lists_tickers or self.universe.path or self.holdings or self.books):
             raise ValueError(
                 f'universe.path: kind = "{self.source.kind}" needs a list of tickers; name a file '
                 "or URL with one, or start from `pelve init --sp500`"
@@ -89,6 +89,14 @@ class Config(Section):
         return {"eps": eps, "model": stored.model, "horizon": min(stored.horizons)}
 
     @property
+    def books(self) -> list[PortfolioSection]:
+        return [portfolio for portfolio in self.portfolio if portfolio.positions]
+
+    @property
+    def weighted_portfolios(self) -> list[PortfolioSection]:
+        return [portfolio for portfolio in self.portfolio if not portfolio.positions]
+
+    @property
     def holdings(self) -> set[str]:
         """The tickers that need prices whether or not they are in the universe."""
         named = (portfolio.named_tickers for portfolio in self.portfolio)
@@ -110,7 +118,8 @@ class Config(Section):
         """What an export must not overwrite."""
         universe, reference = self.universe, self.report.reference
         paths = self.store.path, self.source.location, universe.path, universe.membership, reference
-        return [self.locate(path) for path in paths if path]
+        of_books = (path for book in self.books for path in (book.positions, book.rates))
+        return [self.locate(path) for path in (*paths, *of_books) if path]
 
     @property
     def as_recorded(self) -> str:

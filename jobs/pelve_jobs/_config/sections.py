@@ -23,6 +23,7 @@ from pelve_frames.engine import (
     Rebalance,
     check_calendar,
     check_confidence,
+    check_currency,
     check_eps,
     check_horizon,
     check_window,
@@ -142,12 +143,50 @@ class Forecast(Section):
         return self
 
 
+Money = Annotated[float, Field(gt=0)]
+
+
+class Limits(Section):
+    value_at_risk: Money | None = None
+    expected_shortfall: Money | None = None
+    position_expected_shortfall: Money | None = None
+    covered_share: float = Field(default=0.95, ge=0, le=1)
+
+
+_WEIGHT_KEYS = {"weights", "rebalance", "replace", "cash"}
+
+
 class PortfolioSection(Section):
+    """A set of weights or, with `positions`, a book."""
+
     name: Text
     weights: Annotated[Literal["equal"] | dict[str, float], BeforeValidator(weight_table)] = "equal"
     rebalance: Rebalance = "monthly"
     replace: bool = True
     cash: float = 0.0
+
+    positions: Text | None = None
+    currency: Annotated[str, AfterValidator(check_currency)] | None = None
+    rates: Text | None = None
+    proxies: dict[str, Text] = {}
+    model: Model = "historical"
+    limits: Limits = Limits()
+    date_column: Text | None = None
+    ticker_column: Text | None = None
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: Text | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        given = self.model_fields_set - {"name"}
+        if self.positions and (keys := given & _WEIGHT_KEYS):
+            raise ValueError(f"`{min(keys)}` does not apply beside `positions`; remove it")
+        if not self.positions and (keys := given - _WEIGHT_KEYS):
+            raise ValueError(f"`{min(keys)}` is for a book; add `positions`, a file of holdings")
+        return self
 
     @model_validator(mode="after")
     def _adds_up(self) -> Self:

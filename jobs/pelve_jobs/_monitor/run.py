@@ -62,9 +62,10 @@ class Run:
         *,
         repair: bool = False,
         restore: Path | None = None,
+        restate_holdings: bool = False,
     ) -> None:
         self._config, self._stop = config, stop or Stop()
-        self._repair, self._restore = repair, restore
+        self._repair, self._restore, self._restate = repair, restore, restate_holdings
         self._started = datetime.now(UTC)
         self._keep = timedelta(config.store.keep_days)
         self._notes: list[str] = []
@@ -79,7 +80,15 @@ class Run:
         notes = list(self._notes)
         salvage = stage_salvage(writer, state, notes, repair=self._repair)
         record, self._panel = stage_run(
-            self._config, writer, state, notes, self._started, asking, self._stop, self._restore
+            self._config,
+            writer,
+            state,
+            notes,
+            self._started,
+            asking,
+            self._stop,
+            self._restore,
+            restate_holdings=self._restate,
         )
         self.losses = salvage.losses() if salvage else {}
         lost = [f"Lost: {loss} could not be recovered." for loss in self.losses.values()]
@@ -134,10 +143,15 @@ class Run:
 
 
 def run_once(
-    config: Config, *, refetch: bool = False, restore: Path | None = None
+    config: Config,
+    *,
+    refetch: bool = False,
+    restore: Path | None = None,
+    restate_holdings: bool = False,
 ) -> dict[str, Any]:
     with locked(config):
-        number, record = Run(config, restore=restore)("everything" if refetch else "overlap")
+        one = Run(config, restore=restore, restate_holdings=restate_holdings)
+        number, record = one("everything" if refetch else "overlap")
     shown = {key: value for key, value in asdict(record).items() if key not in ("config", "state")}
     return {"run": number, **shown}
 

@@ -5,7 +5,7 @@ from typing import Any
 from pelve_storage.engine import DOUBTFUL, ORIGINALS, RunWriter, Salvage, listed, refuse
 
 # The keys of a run's state without which the next run computes every result again.
-_FINGERPRINTS = ("assets", "groups")
+_FINGERPRINTS = ("assets", "groups", "books")
 # These tables hold facts that only the source can give again.
 _FROM_SOURCE = {"prices", "tickers", "data_flags"}
 

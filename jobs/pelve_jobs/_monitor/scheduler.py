@@ -83,7 +83,9 @@ class Monitor:
         )
         day = self.exchange.last_finished_day(datetime.now(UTC))
         lacks_day = awaits_prices(Store(self._config.store_path), run, day)
-        return None if lacks_day else set(record.failed_tickers)
+        # A partial run that names no ticker could not read a file of holdings.
+        lacking = set(record.failed_tickers or [""] * (record.outcome == "partial"))
+        return None if lacks_day else lacking
 
     def _run_with_retries(self, asking: Asking) -> None:
         schedule = self._config.schedule

@@ -11,6 +11,7 @@ import polars as pl
 from pelve_frames.engine import Panel
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Schedule
+from pelve_jobs._monitor.books import Books
 from pelve_jobs._pipeline.tickers import DUE_DATE
 from pelve_jobs._pipeline.update import last_market_day, update_results
 from pelve_jobs._reading import ReadOptions, read_series
@@ -62,6 +63,8 @@ def stage_run(
     asking: Asking,
     stop: Stop,
     restore: Path | None = None,
+    *,
+    restate_holdings: bool = False,
 ) -> tuple[RunRecord, Panel | None]:
     """Returns the run's record, and the prices that it loaded.
 
@@ -79,15 +82,19 @@ def stage_run(
     intake = Intake(writer, new_source=bool(restore) or state.get("source", source) != source)
     if state.get("source", source).partition(":")[0] != config.source.kind:
         intake.listings.clear()
-    wanted = None if universe.sectors is None else {*universe.sectors, *config.holdings}
+        intake.currencies.clear()
+    books = Books(config, writer, restate=restate_holdings)
+    named = {*config.holdings, *books.wanted}
+    wanted = None if universe.sectors is None else {*universe.sectors, *named}
     former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
+    former = books.with_former(former, {*(universe.sectors or ()), *config.holdings})
     memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
     if restore:
         delivery = _restore(restore, intake, memo)
     elif asking == "nothing":
         delivery, source = Delivery({}, [], memo, len(intake.coverage)), state.get("source", source)
     else:
-        order = Order(asking, wanted, config.holdings, excluded, former, memo)
+        order = Order(asking, wanted, named, excluded, former, memo)
         delivery = open_source(config.source, surroundings).take(order, intake)
     notes += [*delivery.notes, *intake.finish(config.store_path, writer.run)]
     state = state | {"source": source, "lists": lists, "memo": delivery.memo}
@@ -95,6 +102,7 @@ def stage_run(
     sectors = universe.sectors
     if sectors is None:
         known = intake.coverage if config.source.lists_tickers else config.holdings
+        known = {*known, *books.wanted & intake.coverage.keys()}
         sectors = dict.fromkeys(
             sorted(set(known) - config.universe.excluded_tickers - {config.report.reference_ticker})
         )
@@ -103,9 +111,14 @@ def stage_run(
             "no ticker of the universe has a price; check source.start, and that the universe "
             "spells tickers as the source does"
         )
-    panel = update_results(config, writer, sectors, universe.membership, intake, state, notes)
+    booked = books.booked(intake)
+    panel = update_results(
+        config, writer, sectors, universe.membership, intake, state, notes, booked
+    )
+    problems = books.update(intake, surroundings, state, notes, offline=asking == "nothing")
     missing = {ticker: why for ticker, why in delivery.missing.items() if ticker not in former}
-    current = intake.current(({*sectors, *config.holdings} - set(former)) & set(intake.coverage))
+    missing = books.without_unlisted(missing, intake, {*sectors, *config.holdings})
+    current = intake.current(({*sectors, *named} - set(former)) & set(intake.coverage))
     day, overdue = _overdue(config.schedule, writer, current)
     if len(overdue) > delivery.tolerated:
         missing = dict.fromkeys(overdue, f"no price for {day}") | missing
@@ -114,7 +127,7 @@ def stage_run(
     record = RunRecord(
         started,
         datetime.now(UTC),
-        "partial" if missing else "ok",
+        "partial" if missing or problems else "ok",
         _summary(missing, intake, notes),
         config.as_recorded,
         last_market_day(writer),

@@ -84,6 +84,8 @@ def past_effects(config: Config, store: Store, run: int, day: date) -> pl.DataFr
     scan, history = partial(store.scan, run=run), stored_history(config, store, run, day)
     members = scan("tickers").filter(role="member").collect()["ticker"].to_list()
     spells = scan("membership").collect()
-    stored = [p for p in config.portfolio if p.named_tickers <= history.panel.row_of.keys()]
+    stored = [
+        p for p in config.weighted_portfolios if p.named_tickers <= history.panel.row_of.keys()
+    ]
     paths = follow_portfolios(history, stored, members, spells if spells.height else None)
     return error_effects(scan, history, paths, day)

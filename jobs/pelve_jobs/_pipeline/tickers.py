@@ -35,6 +35,8 @@ def ticker_rows(
                 "source_calendar": listing and listing.calendar,
                 "published_late": bool(listing and listing.late) or is_published_late(ticker),
                 "due_date": due_dates.get(ticker),
+                "source_scale": intake.scales.get(ticker),
+                "source_currency": intake.currencies.get(ticker),
             }
         )
     return pl.DataFrame(rows, SCHEMAS["tickers"])

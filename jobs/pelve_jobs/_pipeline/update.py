@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 _RESULTS_REVISION = 2
 
 
-def _fingerprint(*values: object) -> str:
+def fingerprint(*values: object) -> str:
     text = to_json([_RESULTS_REVISION, values])
     return hashlib.sha256(text).hexdigest()[:16]
 
@@ -81,7 +81,7 @@ def _knock_on_changes(
 
 def _priced_portfolios(config: Config, intake: Intake, notes: list[str]) -> list[PortfolioSection]:
     portfolios = []
-    for portfolio in config.portfolio:
+    for portfolio in config.weighted_portfolios:
         if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
             notes.append(
                 f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
@@ -99,14 +99,16 @@ def update_results(
     intake: Intake,
     state: dict[str, Any],
     notes: list[str],
+    booked: Collection[str],
 ) -> Panel | None:
     """Returns the prices that it loaded, if it needed any.
 
     It adds to `notes`, and puts in `state` the fingerprints by which the next run notices a change
-    of config.
+    of config. `booked` are the tickers that books need.
     """
     universe, estimate = config.universe, config.estimate
-    roles = dict.fromkeys(config.holdings, "holding") | dict.fromkeys(sectors, "member")
+    roles = dict.fromkeys(booked, "book") | dict.fromkeys(config.holdings, "holding")
+    roles |= dict.fromkeys(sectors, "member")
     before = writer["tickers"].scan().collect()
     tickers = ticker_rows(before, roles, sectors, intake)
     changed = intake.changed | changed_throughout(before, tickers)
@@ -114,8 +116,8 @@ def update_results(
     spells = None if membership is None else membership.sort(pl.all()).rows()
     screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
     fingerprints = {
-        "assets": _fingerprint(estimate, config.source.start, screening),
-        "groups": _fingerprint(sorted(sectors.items()), spells, portfolios, config.forecasts),
+        "assets": fingerprint(estimate, config.source.start, screening),
+        "groups": fingerprint(sorted(sectors.items()), spells, portfolios, config.forecasts),
     }
     if fingerprints["assets"] != state.get("assets"):
         changed |= dict.fromkeys(roles, date.min)

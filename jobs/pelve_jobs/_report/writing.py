@@ -10,6 +10,7 @@ from pelve_jobs._pipeline.forecasts import how_they_differ, period_ahead
 from pelve_jobs._report.history import history
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.snapshot import NoResultsError, Snapshot
+from pelve_jobs._report.stored_books import stored_books
 from pelve_jobs._report.today import sector_capital, today
 from pelve_jobs._support.failure import log_failure
 from pelve_storage import StoreError
@@ -26,6 +27,7 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
         "made_at": datetime.now(UTC),
         "setting": snapshot.options,
         "confidence": config.estimate.confidence,
+        "books": stored_books(snapshot),
         "capital": [] if capital is None else capital.to_dicts(),
     }
     if watched := snapshot.forecast:

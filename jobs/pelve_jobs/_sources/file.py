@@ -19,7 +19,7 @@ from pelve_jobs._reading import (
 )
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
 from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
-from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, Surroundings
+from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, Surroundings
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tracked
 from pelve_jobs._support.text import some_of
@@ -173,7 +173,7 @@ class Source(PriceSource):
         if (whole or different) and survey["usable"].any():
             intake.drop(stored - (shared if different else in_file), NOT_IN_SOURCE)
         unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
-        missing, notes = dict.fromkeys(unusable, "no usable price in the file"), []
+        missing, notes = dict.fromkeys(unusable, NOT_IN_FILE), []
         current = intake.current(used & intake.coverage.keys())
         tolerated = max(1, int(_TOLERATED_SHARE * len(current)))
         if lacking := _lacking(survey, intake, used & intake.coverage.keys()):

@@ -55,6 +55,11 @@ class Intake:
         )
         listed = known.select("ticker", "source_calendar", "published_late").rows()
         self.listings = {ticker: Listing(name, bool(late)) for ticker, name, late in listed}
+        # A stored price times its ticker's scale is the source's. They differ after a split.
+        self.scales: dict[str, float | None] = dict(known.select("ticker", "source_scale").rows())
+        self.currencies: dict[str, str | None] = dict(
+            known.select("ticker", "source_currency").rows()
+        )
         self.flags = writer["data_flags"].scan().collect()
         self.changed: dict[str, date] = {}
         self.restated: dict[str, date] = {}
@@ -137,11 +142,15 @@ class Intake:
     def _add(self, rows: pl.DataFrame) -> None:
         self._prices.append(rows)
         for ticker, first, last in rows.group_by("ticker").agg(a=_DATE.min(), b=_DATE.max()).rows():
-            self.coverage[ticker] = Coverage(first, last)
+            self.coverage[ticker], self.scales[ticker] = Coverage(first, last), 1.0
             self._note_change(ticker, first)
 
     def _update(self, merged: pl.DataFrame) -> list[str]:
         """Returns the tickers for which the source has another series, and leaves those alone."""
+        scales = merged.group_by("ticker").agg(
+            (pl.col("new") / pl.col("price")).drop_nulls().last()
+        )
+        self.scales.update(scales.rows())
         differs = pl.col("price").ne_missing(pl.col("old"))
         merged = merged.with_columns(since=_DATE.filter(differs).min().over("ticker"))
         merged = merged.drop_nulls("since")

@@ -18,6 +18,12 @@ from pelve_jobs._support.stopping import Stop
 # Every ticker's overlap, only that of those without the last day, or every whole history.
 # A repair whose source fails asks for "nothing", and works from the stored prices.
 Asking = Literal["overlap", "behind", "everything", "nothing"]
+# The reasons for a missing ticker that mean the source does not know it.
+NOT_IN_FILE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
+    "no usable price in the file",
+    "Yahoo has no data",
+    "not a Yahoo symbol",
+)
 
 
 @dataclass(frozen=True)

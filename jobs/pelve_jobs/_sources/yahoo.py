@@ -156,4 +156,5 @@ class Source(PriceSource):
         if delisted:
             _log.info("Presumed delisted, and still asked for each day: %s", some_of(delisted))
         intake.listings |= self._client.listings
+        intake.currencies |= self._client.currencies
         return Delivery(missing)

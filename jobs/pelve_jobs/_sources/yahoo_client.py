@@ -20,6 +20,7 @@ from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import Listing
 from pelve_jobs._sources.merging import OVERLAP
+from pelve_jobs._sources.protocol import NO_SYMBOL, NOT_ON_YAHOO
 from pelve_jobs._support.secrets import without_secrets
 from pelve_jobs._support.stopping import Stop
 
@@ -51,7 +52,7 @@ class UnreachableError(FetchError):
 def yahoo_symbol(ticker: str) -> str:
     symbol = _SHARE_CLASS.sub(r"\1-\2", ticker.upper())
     if not _SYMBOL.fullmatch(symbol):
-        raise FetchError("not a Yahoo symbol")
+        raise FetchError(NO_SYMBOL)
     return symbol
 
 
@@ -130,12 +131,12 @@ class YahooClient:
         except YFRateLimitError as error:
             raise RateLimitedError("rate limited") from error
         except YFTickerMissingError as error:
-            raise NoDataError("Yahoo has no data") from error
+            raise NoDataError(NOT_ON_YAHOO) from error
         except Exception as error:  # a broken reply surfaces as any type at all
             _log.info("%s: %s", ticker, without_secrets(repr(error))[:200])
             raise UnreachableError(f"no valid reply, {type(error).__name__}") from error
         if bars.empty:
-            raise NoDataError("Yahoo has no data")
+            raise NoDataError(NOT_ON_YAHOO)
 
         zone, metadata = str(bars.index.tz), security.history_metadata
         days = bars.index.tz_localize(None).to_numpy().astype("datetime64[D]")
@@ -152,7 +153,7 @@ class YahooClient:
         priced = pl.col("date").filter(pl.col("price").is_not_nan())
         rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
-            raise NoDataError("Yahoo has no data")
+            raise NoDataError(NOT_ON_YAHOO)
         self.currencies[ticker] = metadata.get("currency")
         kind = metadata.get("instrumentType")
         late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")

@@ -12,3 +12,8 @@ def some_of(names: Iterable[str], most: int = 12) -> str:
 def printable(text: str) -> str:
     """A user's text, without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def money(amount: float, currency: str | None = None, sign: str = "") -> str:
+    """Whole units, or with cents where the amount is small."""
+    return f"{amount:{sign}z,.{0 if abs(amount) >= 100 else 2}f} {currency or ''}".rstrip()

@@ -1,0 +1,86 @@
+"""From a book's stored holdings to the positions that `book_risk` takes."""
+
+import polars as pl
+
+from pelve_frames.engine import major_unit
+from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._reading.listings import by_suffix
+from pelve_jobs._sources.holdings import IS_SHARE, NEEDS_QUOTE, series_of
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+
+# Their exchanges quote in hundredths, but many files of prices do not.
+_IN_HUNDREDTHS = ("GBP", "ZAR", "ILS")
+
+
+def _whole(codes: pl.Series) -> set[str]:
+    return {major_unit(code)[0] for code in codes.unique().drop_nulls()}
+
+
+def currencies_of(positions: pl.DataFrame) -> set[str]:
+    return _whole(positions["currency"]) | _whole(positions["quote_currency"])
+
+
+def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
+    """That of the config, or else the only one in the holdings; "" if they name none."""
+    if book.currency:
+        return book.currency
+    if len(named := currencies_of(positions)) > 1:
+        raise UsageError(
+            f"its positions are in {some_of(sorted(named))}; name the book's as portfolio.currency"
+        )
+    return min(named, default="")
+
+
+def _listing(
+    ticker: str, stated: str | None, of_source: str | None, needs_quote: bool, has_price: bool
+) -> tuple[str, str | None, bool]:
+    """A row's ticker, the currency of its price, and whether the source's quote can value it."""
+    market = by_suffix(ticker)
+    if stated and of_source and major_unit(stated)[0] != major_unit(of_source)[0]:
+        return f"{ticker} ({stated})", stated, False  # the series may be another company's
+    if has_price and stated:
+        return ticker, stated, False
+    known = of_source or stated
+    unit_is_clear = bool(known or not market or market.currency not in _IN_HUNDREDTHS)
+    return ticker, known or (market.currency if market else None), needs_quote and unit_is_clear
+
+
+def positions_of(
+    book: PortfolioSection, holdings: pl.DataFrame, tickers: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The positions, and the stored series behind each of their tickers and proxies."""
+    priced = tickers.filter(pl.col("role") != "unused").drop_nulls("last_date")
+    currencies = dict(priced.select("ticker", "source_currency").rows())
+    sectors = dict(priced.select("ticker", "sector").rows())
+    is_cash = pl.col("asset_class").eq_missing("cash")
+    series = series_of({*holdings.filter(~is_cash)["ticker"], *book.proxies.values()}, currencies)
+
+    # Without a value, the row's currency is that of its price.
+    of_price = pl.when(pl.col("value").is_null()).then("currency")
+    facts = {
+        "stated": pl.coalesce("quote_currency", of_price),
+        "needs_quote": NEEDS_QUOTE,
+        "has_price": pl.col("price").is_not_null(),
+    }
+    rows, keys = holdings.with_columns(**facts), ["ticker", *facts]
+    kinds, found = rows.select(keys).unique(), []
+    for ticker, stated, needs_quote, has_price in kinds.rows():
+        name = series.get(ticker)
+        listing = _listing(ticker, stated, currencies.get(name), needs_quote, has_price)
+        found.append((*listing, sectors.get(name)))
+    schema = {"listed": pl.String, "priced_in": pl.String, "quoted": pl.Boolean, "known": pl.String}
+    kinds = kinds.hstack(pl.DataFrame(found, schema, orient="row"))
+    rows = rows.join(kinds, on=keys, nulls_equal=True).sort("date", "ticker")
+    for_all = pl.when(IS_SHARE).then(pl.lit(book.proxies.get("*"), pl.String))
+    proxy = pl.col("listed").replace_strict(book.proxies, default=None, return_dtype=pl.String)
+    # The price of a bond or a contract is not the value of one unit.
+    price = pl.when("quoted").then("quote").when(IS_SHARE).then("price")
+    columns = {
+        "ticker": pl.col("listed"),
+        "quote_currency": pl.col("priced_in"),
+        "price": price,
+        "sector": pl.coalesce("sector", "known"),
+        "proxy": proxy.fill_null(for_all),
+    }
+    return rows.select("date", "quantity", "value", "currency", "asset_class", **columns), series

@@ -1,0 +1,134 @@
+"""Compute a book's results from the first day that can have changed, and read them back."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+import pelve_frames as pf
+from pelve_frames.engine import BookOptions, DailyBook
+from pelve_jobs._config.model import Config
+from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._pipeline.latest import Scan
+from pelve_jobs._pipeline.update import fingerprint
+from pelve_jobs._support.progress import progress
+from pelve_storage.engine import SCHEMAS, RunWriter
+
+TABLES = ("book_risk", "position_risk")
+_DATE = pl.col("date")
+_FORECASTS = ("value_at_risk", "expected_shortfall", "pelve", "pelve_value_at_risk")
+_RESULTS_PER_BATCH = 200
+
+
+class BookUpdate:
+    """Finds the first day on which a book's results can have changed, and computes from there."""
+
+    def __init__(
+        self,
+        config: Config,
+        book: PortfolioSection,
+        writer: RunWriter,
+        positions: pl.DataFrame,
+        series: Mapping[str, str],
+        currency: str,
+    ) -> None:
+        self._config, self._book, self._writer = config, book, writer
+        self._owners = pl.DataFrame(
+            {"ticker": list(series.values()), "owner": list(series)},
+            {"ticker": pl.String, "owner": pl.String},
+        )
+        estimate, universe = config.estimate, config.universe
+        options = [BookOptions(eps, estimate.window_size, book.model, 1) for eps in estimate.eps]
+        self._daily = DailyBook(positions, currency, options)
+        flags = self._owned(writer["data_flags"].scan().drop_nulls("likely_error"))
+        errors = sorted(flags.select("ticker", "date").rows())
+        named = [(t, day) for t in series for s, day in universe.excluded_days if s == series[t]]
+        by_rule = errors if universe.exclude_likely_errors else []
+        self._excluded = sorted({*named, *by_rule})
+        self._errors = sorted(set(errors) - set(self._excluded))
+        self._series = set(series.values())
+        # A ticker that is bought or sold changes no earlier day, so each has its own fingerprint.
+        listings = positions.group_by("ticker").agg(
+            pl.struct("quote_currency", "sector", "proxy").sort_by("date").first().alias("facts")
+        )
+        self._listings = {
+            ticker: fingerprint(series.get(ticker), series.get(facts["proxy"]), facts)[:8]
+            for ticker, facts in listings.rows()
+        }
+        settings = estimate.window_size, estimate.eps, book.model, currency, config.source.start
+        self._settings = fingerprint(settings, self._excluded, self._errors)
+
+    def _owned(self, rows: pl.LazyFrame) -> pl.DataFrame:
+        """Rows of the book's series, under the tickers that the book has for them."""
+        rows = rows.join(self._owners.lazy(), on="ticker")
+        return rows.with_columns(ticker="owner").drop("owner").collect()
+
+    def memo(self, until: date) -> dict[str, Any]:
+        return {"settings": self._settings, "listings": self._listings, "until": str(until)}
+
+    def first_change(
+        self, memo: Mapping[str, Any], prices: Mapping[str, date], others: date, until: date
+    ) -> date:
+        """From the last run's `memo`, each ticker's first changed price, and any other change."""
+        if memo.get("settings") != self._settings or any(
+            self._listings.get(ticker, known) != known for ticker, known in memo["listings"].items()
+        ):
+            return date.min
+        done = min(until, date.fromisoformat(memo["until"]))
+        return min(others, done + timedelta(1), *(prices.get(t, date.max) for t in self._series))
+
+    def results(self, rates: pl.DataFrame, since: date, until: date) -> list[pl.DataFrame]:
+        """The rows of each of `TABLES`."""
+        tables = [[SCHEMAS[name].to_frame()] for name in TABLES]
+        start = self._config.source.start or date.min
+        first_day = self._writer["calendar"].scan().select(pl.min("date")).collect().item()
+        since = max(since, first_day)
+        if since <= until:
+            first = max(start, self._daily.first_price_needed(since))
+            prices = self._owned(self._writer["prices"].scan(first).filter(until >= _DATE))
+            days = self._daily.results(prices, rates, since, until, self._excluded, self._errors)
+            keys = {
+                "portfolio": pl.lit(self._book.name),
+                "window_size": pl.lit(self._config.estimate.window_size),
+                "model": pl.lit(self._book.model),
+            }
+            with progress(f"Revaluing the book {self._book.name!r}", (until - since).days) as step:
+                while batch := list(islice(days, _RESULTS_PER_BATCH)):
+                    totals, parts = zip(*batch, strict=True)
+                    frames = pl.DataFrame(totals, SCHEMAS["book_risk"]), pl.concat(parts)
+                    for name, table, rows in zip(TABLES, tables, frames, strict=True):
+                        rows = rows.with_columns(**keys).fill_nan(None)
+                        table.append(rows.select(*SCHEMAS[name]).cast(SCHEMAS[name]))
+                    step((totals[-1]["date"] - since).days)
+                    since = totals[-1]["date"]
+        return [pl.concat(table, rechunk=True) for table in tables]
+
+
+def book_history(scan: Scan, config: Config, name: str, until: date = date.max) -> pl.DataFrame:
+    """A book's totals at the watched `eps`, oldest first."""
+    rows = scan("book_risk").filter(until >= _DATE, portfolio=name, eps=config.watched.eps)
+    return rows.sort("date").collect()
+
+
+def book_positions(scan: Scan, total: Mapping[str, Any]) -> pl.DataFrame:
+    """The positions behind a row of totals, by falling part of ES."""
+    rows = scan("position_risk").filter(**{key: total[key] for key in ("date", "portfolio", "eps")})
+    order = "expected_shortfall", "ticker"
+    return rows.sort(order, descending=[True, False], nulls_last=True).collect()
+
+
+def scored_days(history: pl.DataFrame) -> pl.DataFrame:
+    """Each day's loss on unchanged positions, beside the risk that was stored the day before."""
+    rows = history.select("date", "loss", pl.col(_FORECASTS).shift())
+    return rows.drop_nulls(["loss", "value_at_risk"])
+
+
+def backtest_book(history: pl.DataFrame) -> pf.Backtest | None:
+    if (days := scored_days(history)).is_empty():
+        return None
+    try:
+        return pf.score_forecasts(days, history["eps"][0], losses=True)
+    except ValueError:  # a few days with a negative VaR look like forecasts of the wrong sign
+        return None
