@@ -45,6 +45,7 @@ _TABLES: dict[str, Columns] = {
         "ticker": pl.String,
         **dict.fromkeys(("quantity", "value", "price"), pl.Float64),
         **dict.fromkeys(("currency", "quote_currency", "sector", "name", "asset_class"), pl.String),
+        "proxy": pl.String,
         "quote": pl.Float64,
         "quote_date": pl.Date,
     },

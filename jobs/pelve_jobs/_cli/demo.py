@@ -10,13 +10,14 @@ from typer import Argument
 from pelve_jobs._cli.options import JsonOption
 from pelve_jobs._cli.output import print_json, say
 from pelve_jobs._cli.show import print_forecasts, print_results, select
+from pelve_jobs._cli.show_books import latest_totals, print_totals
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._monitor.run import run_once
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import start_logging
 from pelve_storage import Store
 
-_FILES = ("pelve.toml", "prices.parquet", "sectors.csv", "NOTICE.txt")
+_FILES = ("pelve.toml", "prices.parquet", "sectors.csv", "holdings.csv", "NOTICE.txt")
 
 
 def _copy_sample(folder: Path) -> None:
@@ -47,6 +48,7 @@ def demo(
     say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
     print_forecasts(config, store.scan, "summary", max(rows["date"]))
     print_results(rows)
+    print_totals(latest_totals(config, store.scan))
     say("\nA normal tail has a PELVE of 2.5, which Basel assumes; above e = 2.72 a tail is heavy.")
     say("Lower and upper bound a 95% interval: read little into a gap that it covers.")
     say(f"\nOpen the report in a browser: {config.report_path}")

@@ -178,6 +178,7 @@ class PortfolioSection(Section):
     separator: Text | None = None
     encoding: Text | None = None
     sheet: Text | None = None
+    table_number: int | None = Field(default=None, ge=1)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

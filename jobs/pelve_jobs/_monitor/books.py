@@ -10,7 +10,13 @@ import polars as pl
 from pelve_frames.engine import coverage_message
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._pipeline.book_positions import book_currency, currencies_of, positions_of
+from pelve_jobs._pipeline.book_positions import (
+    book_currency,
+    currencies_of,
+    positions_of,
+    proxies_of,
+    unit_doubts,
+)
 from pelve_jobs._pipeline.books import TABLES, BookUpdate, book_history, book_positions
 from pelve_jobs._pipeline.update import last_market_day
 from pelve_jobs._sources.book_rates import fresh_rates
@@ -19,6 +25,7 @@ from pelve_jobs._sources.holdings import (
     doubtful_quotes,
     merged_holdings,
     read_positions,
+    refuse_unclear_cash,
     spellings,
     with_quotes,
 )
@@ -29,6 +36,8 @@ from pelve_storage import StoreError
 from pelve_storage.engine import SCHEMAS, RunWriter, copy_holdings
 
 _DATE, _BOOK = pl.col("date"), pl.col("portfolio")
+# For an ISIN, yfinance would pick one of the listings itself.
+_IS_ISIN = pl.col("ticker").str.contains(r"^[A-Z]{2}[A-Z0-9]{9}\d$")
 # Older holdings, or older results, are worth a note.
 _OLD_DAYS = 7
 
@@ -53,9 +62,17 @@ class Books:
             self._stored[book.name] = stored
             with self._guarded(book, "its holdings cannot be read, so the stored ones stand"):
                 path = config.locate(book.positions or "")
-                self._files[book.name] = read_positions(book, path, self._notes)
+                file = read_positions(book, path, self._notes)
+                if not config.source.lists_tickers:
+                    refuse_unclear_cash(file)
+                self._files[book.name] = file
             self._note_tickers(book, pl.concat([stored, self._files.get(book.name, stored[:0])]))
         self.wanted = self._sold_on.keys() - config.universe.excluded_tickers
+        self.held = {ticker for ticker in self.wanted if self._sold_on[ticker] == date.max}
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"book {name!r}: {problem}" for name, problem in self._problems.items()]
 
     @contextmanager
     def _guarded(self, book: PortfolioSection, outcome: str) -> Iterator[None]:
@@ -73,10 +90,10 @@ class Books:
         days = rows["date"].unique().sort().to_list()
         following = dict(zip(days, [*days[1:], date.max], strict=False))
         # Only a file may have a series for a bond or a contract.
-        listed = pl.col("asset_class").ne_missing("cash") if from_file else IS_SHARE
+        listed = pl.col("asset_class").ne_missing("cash") if from_file else IS_SHARE & ~_IS_ISIN
         lasts = rows.filter(listed).group_by("ticker").agg(_DATE.max()).rows()
         sold = [(ticker, following[day]) for ticker, day in lasts]
-        for ticker, day in [*sold, *((proxy, date.max) for proxy in book.proxies.values())]:
+        for ticker, day in [*sold, *((proxy, date.max) for proxy in proxies_of(book, rows))]:
             for name in spellings(ticker) if from_file else [ticker]:
                 self._sold_on[name] = max(day, self._sold_on.get(name, day))
 
@@ -105,6 +122,8 @@ class Books:
             rows = merged_holdings(stored, file, today, self._notes, restate=self._restate)
         rows = with_quotes(rows, self._writer["prices"], intake, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
+        if doubts := unit_doubts(rows, intake.currencies):
+            self._notes.append(f"book {book.name!r}: {doubts}")
         return rows
 
     def _rates(
@@ -174,8 +193,8 @@ class Books:
         notes: list[str],
         *,
         offline: bool,
-    ) -> bool:
-        """Stage all, once the prices are staged. Returns whether a book has a problem."""
+    ) -> None:
+        """Stage the holdings, rates and results, once the prices are staged."""
         config, writer = self._config, self._writer
         today = last_market_day(writer) or max(days.last for days in intake.coverage.values())
         memos, state["books"] = state.get("books"), {}
@@ -207,6 +226,5 @@ class Books:
         for book in (book for book in books if book.name in state["books"]):
             self._notes += [f"book {book.name!r}: {text}" for text in self._remarks(book, today)]
         state["book_problems"] = self._problems
-        notes[:0] = [f"book {name!r}: {problem}" for name, problem in self._problems.items()]
+        notes[:0] = self.problems
         notes += self._notes
-        return bool(self._problems)

@@ -87,14 +87,15 @@ def stage_run(
     named = {*config.holdings, *books.wanted}
     wanted = None if universe.sectors is None else {*universe.sectors, *named}
     former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
-    former = books.with_former(former, {*(universe.sectors or ()), *config.holdings})
+    members = universe.sectors or (books.wanted if config.source.lists_tickers else ())
+    former = books.with_former(former, {*members, *config.holdings})
     memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
     if restore:
         delivery = _restore(restore, intake, memo)
     elif asking == "nothing":
         delivery, source = Delivery({}, [], memo, len(intake.coverage)), state.get("source", source)
     else:
-        order = Order(asking, wanted, named, excluded, former, memo)
+        order = Order(asking, wanted, named, excluded, former, memo, bool(config.books))
         delivery = open_source(config.source, surroundings).take(order, intake)
     notes += [*delivery.notes, *intake.finish(config.store_path, writer.run)]
     state = state | {"source": source, "lists": lists, "memo": delivery.memo}
@@ -102,20 +103,21 @@ def stage_run(
     sectors = universe.sectors
     if sectors is None:
         known = intake.coverage if config.source.lists_tickers else config.holdings
-        known = {*known, *books.wanted & intake.coverage.keys()}
+        known = {*known, *books.held & intake.coverage.keys()}
         sectors = dict.fromkeys(
             sorted(set(known) - config.universe.excluded_tickers - {config.report.reference_ticker})
         )
     if not set(sectors) & set(intake.coverage):
         raise UsageError(
-            "no ticker of the universe has a price; check source.start, and that the universe "
+            "; ".join(books.problems)
+            or "no ticker of the universe has a price; check source.start, and that the universe "
             "spells tickers as the source does"
         )
     booked = books.booked(intake)
     panel = update_results(
         config, writer, sectors, universe.membership, intake, state, notes, booked
     )
-    problems = books.update(intake, surroundings, state, notes, offline=asking == "nothing")
+    books.update(intake, surroundings, state, notes, offline=asking == "nothing")
     missing = {ticker: why for ticker, why in delivery.missing.items() if ticker not in former}
     missing = books.without_unlisted(missing, intake, {*sectors, *config.holdings})
     current = intake.current(({*sectors, *named} - set(former)) & set(intake.coverage))
@@ -127,7 +129,7 @@ def stage_run(
     record = RunRecord(
         started,
         datetime.now(UTC),
-        "partial" if missing or problems else "ok",
+        "partial" if missing or books.problems else "ok",
         _summary(missing, intake, notes),
         config.as_recorded,
         last_market_day(writer),

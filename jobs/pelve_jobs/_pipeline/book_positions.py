@@ -1,5 +1,7 @@
 """From a book's stored holdings to the positions that `book_risk` takes."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from pelve_frames.engine import major_unit
@@ -46,6 +48,31 @@ def _listing(
     return ticker, known or (market.currency if market else None), needs_quote and unit_is_clear
 
 
+def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
+    return {*book.proxies.values(), *holdings["proxy"].unique().drop_nulls()}
+
+
+def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) -> str | None:
+    """A note on the latest shares whose prices, for all that is known, may be in hundredths."""
+    rows = holdings.filter(NEEDS_QUOTE, pl.col("date") == pl.max("date"))
+    doubtful = [
+        ticker
+        for ticker, stated in rows.select(
+            "ticker", pl.coalesce("quote_currency", "currency")
+        ).rows()
+        if (market := by_suffix(ticker))
+        and market.currency in _IN_HUNDREDTHS
+        and stated in (None, market.currency)
+        and not currencies.get(ticker)
+    ]
+    if not doubtful:
+        return None
+    return (
+        f"the prices of {some_of(doubtful, 5)} may be in hundredths, such as pence; give the file "
+        "of prices a currency column"
+    )
+
+
 def positions_of(
     book: PortfolioSection, holdings: pl.DataFrame, tickers: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -54,7 +81,8 @@ def positions_of(
     currencies = dict(priced.select("ticker", "source_currency").rows())
     sectors = dict(priced.select("ticker", "sector").rows())
     is_cash = pl.col("asset_class").eq_missing("cash")
-    series = series_of({*holdings.filter(~is_cash)["ticker"], *book.proxies.values()}, currencies)
+    held = holdings.filter(~is_cash)["ticker"].unique()
+    series = series_of({*held, *proxies_of(book, holdings)}, currencies)
 
     # Without a value, the row's currency is that of its price.
     of_price = pl.when(pl.col("value").is_null()).then("currency")
@@ -81,6 +109,6 @@ def positions_of(
         "quote_currency": pl.col("priced_in"),
         "price": price,
         "sector": pl.coalesce("sector", "known"),
-        "proxy": proxy.fill_null(for_all),
+        "proxy": pl.coalesce(proxy, "proxy", for_all),
     }
     return rows.select("date", "quantity", "value", "currency", "asset_class", **columns), series

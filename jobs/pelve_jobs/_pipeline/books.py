@@ -49,16 +49,11 @@ class BookUpdate:
         self._excluded = sorted({*named, *by_rule})
         self._errors = sorted(set(errors) - set(self._excluded))
         self._series = set(series.values())
-        # A ticker that is bought or sold changes no earlier day, so each has its own fingerprint.
-        listings = positions.group_by("ticker").agg(
-            pl.struct("quote_currency", "sector", "proxy").sort_by("date").first().alias("facts")
-        )
-        self._listings = {
-            ticker: fingerprint(series.get(ticker), series.get(facts["proxy"]), facts)[:8]
-            for ticker, facts in listings.rows()
-        }
+        firsts = positions.sort("date").unique("ticker", keep="first").sort("ticker")
+        facts = firsts.select("date", "ticker", "proxy", "quote_currency", "sector").rows()
+        self._listings = [(*row, series.get(row[1]), series.get(row[2])) for row in facts]
         settings = estimate.window_size, estimate.eps, book.model, currency, config.source.start
-        self._settings = fingerprint(settings, self._excluded, self._errors)
+        self._settings = settings, self._excluded, self._errors
 
     def _owned(self, rows: pl.LazyFrame) -> pl.DataFrame:
         """Rows of the book's series, under the tickers that the book has for them."""
@@ -66,15 +61,15 @@ class BookUpdate:
         return rows.with_columns(ticker="owner").drop("owner").collect()
 
     def memo(self, until: date) -> dict[str, Any]:
-        return {"settings": self._settings, "listings": self._listings, "until": str(until)}
+        """What the results up to a day rest on. A ticker that is bought later is no part of it."""
+        listings = [row for row in self._listings if row[0] <= until]
+        return {"fingerprint": fingerprint(self._settings, listings), "until": str(until)}
 
     def first_change(
         self, memo: Mapping[str, Any], prices: Mapping[str, date], others: date, until: date
     ) -> date:
         """From the last run's `memo`, each ticker's first changed price, and any other change."""
-        if memo.get("settings") != self._settings or any(
-            self._listings.get(ticker, known) != known for ticker, known in memo["listings"].items()
-        ):
+        if not memo or memo != self.memo(date.fromisoformat(memo["until"])):
             return date.min
         done = min(until, date.fromisoformat(memo["until"]))
         return min(others, done + timedelta(1), *(prices.get(t, date.max) for t in self._series))

@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ import polars as pl
 from pelve_frames.engine import market_of, split_unusable
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import YahooSection
-from pelve_jobs._reading import ReadOptions, read_series, read_universe
+from pelve_jobs._reading import Account, ReadOptions, read_series, read_universe
 from pelve_jobs._reading.currencies import named
 from pelve_jobs._reading.holdings_words import HEADERS
 from pelve_jobs._reading.instruments import ISIN
@@ -58,6 +58,16 @@ def _in_a_config(option: str) -> str:
     return flags.get(option, f"source.{option} in a config (see --config)")
 
 
+def stated_currencies(path: Path, account: Account, options: ReadOptions) -> dict[str, str]:
+    """Each ticker's currency, if a file of prices has a column for it."""
+    headers = [name for name in account.ignored_columns if key(name) in HEADERS["currency"]]
+    if not (headers and account.ticker_column and path.is_file()):
+        return {}
+    options = replace(options, kind=None, date_column=None, ticker_column=account.ticker_column)
+    stated = read_universe(path, replace(options, columns=(headers[0],)))
+    return {name: named(code) or code for name, code in stated.drop_nulls().rows()}
+
+
 def file_prices(path: Path, reading: ReadOptions) -> Prices:
     """Of `reading`, only the choice of column applies; the rest is for the holdings."""
     if reading.kind not in (None, "prices"):
@@ -69,13 +79,7 @@ def file_prices(path: Path, reading: ReadOptions) -> Prices:
     negative = rows.select((pl.col("price") < 0).mean()).collect().item()
     if not file.dated or negative > 0.25:
         raise UsageError(f"--prices: {path} does not hold dated prices; give a file that does")
-    currencies = {}
-    headers = [name for name in file.account.ignored_columns if key(name) in HEADERS["currency"]]
-    if headers and file.account.ticker_column and path.is_file():
-        ticker = file.account.ticker_column
-        stated = read_universe(path, ReadOptions(ticker_column=ticker, columns=(headers[0],)))
-        currencies = {name: named(code) or code for name, code in stated.drop_nulls().rows()}
-    return Prices(path.name, rows, file.tickers, currencies)
+    return Prices(path.name, rows, file.tickers, stated_currencies(path, file.account, options))
 
 
 def open_yahoo() -> "YahooClient":

@@ -17,6 +17,7 @@ from pelve_jobs._reading import (
     about_yields,
     read_series,
 )
+from pelve_jobs._sources.book_prices import stated_currencies
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
 from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, Surroundings
@@ -142,6 +143,8 @@ class Source(PriceSource):
             if not used or intake.new_source:
                 raise
             return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
+        if order.for_books:
+            intake.currencies |= stated_currencies(self._path, account, self._options)
         survey = _survey(rows, intake)
         in_file = set(survey["ticker"])
         survey = survey.filter(~pl.col("ticker").is_in(order.excluded))

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Collection
+from dataclasses import fields
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import polars as pl
 from pelve_frames.engine import LONGEST_CLOSURE_DAYS
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._reading import ReadOptions, read_holdings
-from pelve_jobs._reading.instruments import UNLIKE_SHARES
+from pelve_jobs._reading.instruments import UNLIKE_SHARES, could_be_cash
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
@@ -19,9 +20,6 @@ from pelve_storage.engine import SCHEMAS, StagedTable
 
 _log = logging.getLogger(__name__)
 
-READING_KEYS = {
-    *("date_column", "ticker_column", "date_order", "decimal", "separator", "encoding", "sheet")
-}
 IS_SHARE = ~pl.col("asset_class").is_in(["cash", *UNLIKE_SHARES]).fill_null(False)
 NEEDS_QUOTE = IS_SHARE & pl.col("value").is_null() & pl.col("price").is_null()
 _DATE = pl.col("date")
@@ -51,7 +49,8 @@ def read_positions(section: PortfolioSection, path: Path, notes: list[str]) -> p
     """The file as rows of `holdings`. An undated file has null dates."""
     if not path.exists():
         raise UsageError(f"there is no file at {path}")
-    options = ReadOptions(**section.model_dump(include=READING_KEYS), spell="portfolio.{}".format)
+    keys = {field.name for field in fields(ReadOptions)}
+    options = ReadOptions(**section.model_dump(include=keys), spell="portfolio.{}".format)
     file = read_holdings(path, options)
     for line in file.notes:
         _log.info("%s", line)
@@ -72,6 +71,15 @@ def read_positions(section: PortfolioSection, path: Path, notes: list[str]) -> p
         quote_date=None,
     )
     return rows.select(pl.col(name).cast(dtype) for name, dtype in SCHEMAS["holdings"].items())
+
+
+def refuse_unclear_cash(rows: pl.DataFrame) -> None:
+    """Yahoo has prices under CASH and USD, so having prices does not show a row to be a share."""
+    for ticker in filter(could_be_cash, rows.filter(pl.col("asset_class").is_null())["ticker"]):
+        raise UsageError(
+            f"{ticker} could be cash or the security with that symbol; call it 'Cash USD' or the "
+            "like, or add a column of asset classes"
+        )
 
 
 def _differing_days(first: pl.DataFrame, second: pl.DataFrame, columns: list[str]) -> set[date]:

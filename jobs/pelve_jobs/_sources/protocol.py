@@ -37,6 +37,8 @@ class Order:
     former: Mapping[str, date]
     # What the source noted in the last run.
     memo: Mapping[str, Any]
+    # Books need the currencies of the prices too.
+    for_books: bool = False
 
 
 @dataclass(frozen=True)

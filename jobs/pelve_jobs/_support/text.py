@@ -16,4 +16,4 @@ def printable(text: str) -> str:
 
 def money(amount: float, currency: str | None = None, sign: str = "") -> str:
     """Whole units, or with cents where the amount is small."""
-    return f"{amount:{sign}z,.{0 if abs(amount) >= 100 else 2}f} {currency or ''}".rstrip()
+    return f"{amount:{sign}z,.{2 if 0.005 <= abs(amount) < 100 else 0}f} {currency or ''}".rstrip()
