@@ -60,6 +60,17 @@ def test_a_released_store_opens_whole_and_goes_on(tmp_path, version):
         assert pl.read_delta(project.store.path / name).schema == SCHEMAS[name]
 
 
+def test_a_released_book_keeps_its_holdings_and_results(tmp_path):
+    project = unpacked(tmp_path, 3)
+    before = {name: project.table(name) for name in ("holdings", "book_risk", "position_risk")}
+    add_a_day(project)
+    project.run()
+    for name, rows in before.items():
+        assert rows.height
+        kept = project.table(name).filter(pl.col("date") <= rows["date"].max())
+        assert_frame_equal(kept, rows, rel_tol=1e-9)
+
+
 @pytest.mark.filterwarnings("ignore:The pyarrow engine:DeprecationWarning")
 @pytest.mark.parametrize("version", VERSIONS)
 def test_filtered_reads_through_pandas_arrow_and_duckdb(tmp_path, version):

@@ -24,8 +24,8 @@ def _book(snapshot: Snapshot, book: PortfolioSection) -> dict[str, Any]:
     positions, figures = book_positions(snapshot.scan, total), {}
     if total["expected_shortfall"] is not None:
         figures["positions"] = charts.es_parts(positions, most=11)
-        if positions["sector"].count():
-            figures["sectors"] = charts.es_parts(sector_rows(positions), most=11)
+        if (sectors := sector_rows(positions)).filter(pl.col("expected_shortfall") != 0).height > 1:
+            figures["sectors"] = charts.es_parts(sectors, most=11)
     if history["expected_shortfall"].count() > 1:
         figures["risk"] = charts.var_and_es(thinned(history), percent=False)
     if (changes := history.drop_nulls("es_trades").tail(_DAYS_OF_CHANGES)).height:
