@@ -51,7 +51,9 @@ class BookUpdate:
         self._series = set(series.values())
         firsts = positions.sort("date").unique("ticker", keep="first").sort("ticker")
         facts = firsts.select("date", "ticker", "proxy", "quote_currency", "sector").rows()
-        self._listings = [(*row, series.get(row[1]), series.get(row[2])) for row in facts]
+        self._listings: list[tuple[Any, ...]] = [
+            (*row, series.get(row[1]), series.get(row[2])) for row in facts
+        ]
         settings = estimate.window_size, estimate.eps, book.model, currency, config.source.start
         self._settings = settings, self._excluded, self._errors
 
