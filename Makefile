@@ -26,8 +26,10 @@ lint: $(VENV)/.tools
 release-check: $(VENV)/.tools
 	$(BIN)/python tools/release_check.py
 
+bench: export PELVE_TEST_DATA ?= $(wildcard ../shared/data)
 bench: $(VENV)/.tools
-	$(BIN)/python benchmarks/rolling.py
+	$(BIN)/python benchmarks/groups.py
+	POLARS_MAX_THREADS=1 $(BIN)/python benchmarks/rolling.py
 	$(BIN)/python benchmarks/job.py
 	$(BIN)/python benchmarks/reading.py
 

@@ -3,6 +3,7 @@
 import os
 import statistics
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 WINDOW, EPS = 500, 0.05
+THREADS = f"{pl.thread_pool_size()} thread" + "s" * (pl.thread_pool_size() > 1)
 DATA = Path(os.environ["PELVE_TEST_DATA"]).resolve() if os.environ.get("PELVE_TEST_DATA") else None
 
 
@@ -22,6 +24,12 @@ def race(*contenders, rounds=9):
             contender()
             times.append(time.perf_counter() - start)
     return [statistics.median(times) for times in seconds]
+
+
+def per_row(frame, *work, rounds=9):
+    """Nanoseconds a row of expressions or functions."""
+    calls = [partial(frame.select, w) if isinstance(w, pl.Expr) else w for w in work]
+    return [1e9 * seconds / frame.height for seconds in race(*calls, rounds=rounds)]
 
 
 def row(work, result, target="", met=None):

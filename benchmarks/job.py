@@ -3,10 +3,13 @@
 `job.py 5000` backfills that many tickers instead.
 """
 
+import compileall
+import io
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from functools import partial
@@ -32,6 +35,7 @@ methods = ["empirical", "smoothed"]
 [[portfolio]]
 name = "equal"
 """
+ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[1], "d453d04"
 PELVE = str(Path(sys.executable).with_name("pelve"))
 # A child's peak memory starts from its parent's, so a small process stands in between.
 WEIGH = """
@@ -134,11 +138,9 @@ def daily(scratch):
         )
 
 
-def start_up(scratch):
-    def started(*command, **environment):
-        return partial(
-            subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
-        )
+def start_up(_scratch):
+    def started(*command):
+        return partial(subprocess.run, command, check=True, capture_output=True)
 
     python = partial(started, sys.executable, "-c")
     polars, ours, helped = race(
@@ -146,18 +148,42 @@ def start_up(scratch):
     )
     at_most("`import pelve_frames` / `import polars`", ours, polars, 1.5, "s")
     at_most("`pelve --help` / `import polars`", helped, polars, 1.5, "s")
-    first_call = (
+
+
+def installed(folder, commit=None):
+    """A copy of the packages, as they are or at a commit, with bytecode as after `pip install`."""
+    packages = ["pelve_frames", "jobs", "storage"]
+    if commit:
+        archive = subprocess.check_output(["git", "archive", commit, *packages], cwd=ROOT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    else:
+        for package in packages:
+            shutil.copytree(ROOT / package, folder / package)
+    compileall.compile_dir(folder, quiet=1)
+    return os.pathsep.join(map(str, [folder, folder / "jobs", folder / "storage"]))
+
+
+def first_use(scratch):
+    def start(arguments, path, cache=None):
+        folder = tempfile.mkdtemp(dir=scratch)
+        environment = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": cache or folder}
+        command = [sys.executable, *arguments]
+        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+
+    now, then = installed(scratch / "now"), installed(scratch / "then", FIRST_RELEASE)
+    call = (
         "import polars as pl, pelve_frames as pf; pl.select(pf.rolling_tail(pl.int_range(99), 50))"
     )
-    for name, command in {
-        "A first `rolling_tail`": (sys.executable, "-c", first_call),
-        "`pelve demo`": (PELVE, "demo", scratch / "demo"),
+    for name, arguments in {
+        "`rolling_tail`": ["-c", call],
+        "`pelve demo`": ["-m", "pelve_jobs", "demo"],
     }.items():
-        call = started(*command, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=scratch))
-        [cold] = race(call, rounds=1)
-        shutil.rmtree(scratch / "demo", ignore_errors=True)
-        [warm] = race(call, rounds=1)
-        row(f"{name}, from process start", f"{cold:.1f} s when compiling, then {warm:.1f} s")
+        again = partial(start, arguments, now, str(scratch / "cache"))
+        again()
+        cold = (partial(start, arguments, path) for path in (now, then))
+        ours, theirs, warm = race(*cold, again, rounds=3)
+        at_most(f"A first {name}, from process start / the first release's", ours, theirs, 0.5, "s")
+        row("A later one", f"{warm:.1f} s")
 
 
 def memory(_scratch):
@@ -197,5 +223,5 @@ with tempfile.TemporaryDirectory() as name:
     if sys.argv[1:]:
         at_scale(Path(name), int(sys.argv[1]))
     else:
-        for part in (against_numpy, daily, start_up, memory):
+        for part in (against_numpy, daily, start_up, first_use, memory):
             part(Path(name))

@@ -1,13 +1,15 @@
-"""The expressions against their peers, and on hard input. Each result is checked, then timed."""
+"""One series against its peers, and on hard input. Each result is checked, then timed.
 
-import time
+`make bench` runs this with POLARS_MAX_THREADS=1, since the peers use one thread.
+"""
+
 from datetime import datetime, timedelta
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import polars as pl
-from common import EPS, WINDOW, at_most, numpy_pelve, panel_prices, race, row
+from common import EPS, THREADS, WINDOW, at_most, numpy_pelve, panel_prices, per_row, race, row
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import rank_filter
 from skfolio.measures import cvar
@@ -17,12 +19,6 @@ import pelve_frames as pf
 X, TAIL = pl.col("x"), int(WINDOW * EPS)
 rolling_tail = partial(pf.rolling_tail, "x", losses=True)
 QUANTILE = X.rolling_quantile(1 - EPS, "lower", window_size=WINDOW)
-
-
-def per_row(frame, *work, rounds=9):
-    """Nanoseconds a row of expressions or functions."""
-    calls = [partial(frame.select, w) if isinstance(w, pl.Expr) else w for w in work]
-    return [1e9 * seconds / frame.height for seconds in race(*calls, rounds=rounds)]
 
 
 def full_windows(frame, expression):
@@ -41,7 +37,7 @@ def against_peers(name, losses):
         atol=1e-14,
     )
     ours, smooth, theirs = per_row(frame, rolling_tail(WINDOW), smoothed, QUANTILE, rounds=15)
-    at_most(f"`rolling_tail` / polars `rolling_quantile`, {name}", ours, theirs, 0.5)
+    at_most(f"`rolling_tail` / polars `rolling_quantile`, {name}, {THREADS}", ours, theirs, 0.45)
     at_most(f"The same, smoothed, {name}", smooth, theirs, 0.75)
 
     ranked = partial(rank_filter, losses, -TAIL - 1, WINDOW, origin=(WINDOW - 1) // 2)
@@ -164,27 +160,9 @@ def on_hard_input(losses):
     )
 
 
-def under_over(name, panel):
-    ours, theirs = (e.over("ticker", order_by="date") for e in (rolling_tail(WINDOW), QUANTILE))
-    assert panel.select(ours).unnest("x")["value_at_risk"].equals(panel.select(theirs)["x"])
-    at_most(
-        f"`rolling_tail` / `rolling_quantile`, both under `over`, {name}",
-        *per_row(panel, ours, theirs),
-        1,
-    )
-    pelve = pf.rolling_pelve("x", WINDOW, losses=True).over("ticker", order_by="date")
-    at_most("The same for `rolling_pelve`", *per_row(panel, pelve, theirs, rounds=15), 1)
-    wall, cpu = time.perf_counter(), time.process_time()
-    for _ in range(5):
-        panel.select(pelve)
-    busy = (time.process_time() - cpu) / (time.perf_counter() - wall)
-    row("Cores busy in that", f"{busy:.1f} of {pl.thread_pool_size()}")
-
-
 name, prices = panel_prices()
 panel = prices.with_columns(x=-pf.returns("price").over("ticker")).drop_nulls().rechunk()
 generated = np.random.default_rng(0).standard_t(4, 2_700_000) / 100
 against_slow_peers(generated, *against_peers("t(4)", generated))
 against_peers(name, panel["x"].to_numpy())
-under_over(name, panel)
 on_hard_input(generated)
