@@ -155,7 +155,8 @@ def installed(folder, commit=None):
     packages = ["pelve_frames", "jobs", "storage"]
     if commit:
         archive = subprocess.check_output(["git", "archive", commit, *packages], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     else:
         for package in packages:
             shutil.copytree(ROOT / package, folder / package)
