@@ -158,4 +158,7 @@ def to_floats(series: pl.Series) -> Floats:
             f"{series.name!r} must hold numbers, but its type is {series.dtype}; "
             "select the numeric columns, or cast it"
         )
-    return (series if isinstance(dtype, pl.Float64) else series.cast(pl.Float64)).to_numpy()
+    floats = series if isinstance(dtype, pl.Float64) else series.cast(pl.Float64)
+    if floats.has_nulls():  # `to_numpy` takes three times as long to fill them
+        floats = floats.alias("floats").fill_null(math.nan)
+    return floats.to_numpy()
