@@ -38,7 +38,7 @@ from pelve_frames._panels.exchanges import (
 )
 from pelve_frames._panels.exclusions import exclude_days
 from pelve_frames._panels.harm import AssetHarm, Harm, PortfolioHarm
-from pelve_frames._panels.member_losses import MULTI_PELVES
+from pelve_frames._panels.member_losses import MULTI_PELVES, MemberLosses
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.portfolios import Portfolio, PortfolioPath, follow_portfolio

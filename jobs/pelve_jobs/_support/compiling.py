@@ -23,13 +23,15 @@ def _use_later_kernels() -> None:
     import polars as pl
 
     import pelve_frames as pf
+    from pelve_frames.engine import EstimationOptions, MemberLosses
 
     if pl.thread_pool_size() == 1:
         return
-    days = pl.Series("date", np.busday_offset("2020-01-01", np.arange(700))).to_frame()
-    rows = days.join(pl.DataFrame({"ticker": ["A", "B"]}), how="cross")
+    days = np.busday_offset(np.datetime64("2020-01-01"), np.arange(700))
+    # The public call would first compile the kernel that the run itself is compiling.
+    MemberLosses(1, days, {"": [0]}).multi_pelves(EstimationOptions(500, None, 0.05, "empirical"))
+    rows = pl.DataFrame({"date": days}).join(pl.DataFrame({"ticker": ["A", "B"]}), how="cross")
     rows = rows.with_columns(pl.Series("return", np.random.default_rng(0).normal(0, 0.01, 1400)))
-    pf.rolling_multi_pelve(rows)
     pf.backtest(rows, model="adaptive")
     pf.backtest(rows)
 
