@@ -3,6 +3,8 @@
 from pelve_frames.models._calibration.curve import calibrate_curve
 from pelve_frames.models._calibration.model import CalibratedModel
 from pelve_frames.models._calibration.points import calibrate
+from pelve_frames.models._functions.expected_shortfall import from_expected_shortfall
+from pelve_frames.models._functions.value_at_risk import from_value_at_risk
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._multi import multi_pelve, reserve_changes
 from pelve_frames.models._sample import from_sample
@@ -22,8 +24,10 @@ __all__ = [
     "calibrate",
     "calibrate_curve",
     "dependent_shock_probability",
+    "from_expected_shortfall",
     "from_sample",
     "from_scipy",
+    "from_value_at_risk",
     "light_shock_probability",
     "limiting_es_ratio",
     "multi_pelve",

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_count, check_flag, check_probability
+from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
 from pelve_frames.models._numerics import (
@@ -25,6 +26,7 @@ from pelve_frames.models._orders import (
     match_narrow_moment,
     signed_root,
 )
+from pelve_frames.models._slopes import hazard_from_quantiles
 
 # VaR counts as equal to the mean loss if they differ by less than this share of ES - VaR.
 MEAN_ROUNDING = 1e-12
@@ -165,7 +167,7 @@ class TailModel(ABC):
         else:
             target = self.tail_moment(eps, check_order("from_order", from_order))
             target = signed_root(target, from_order) if scale_free else target
-        moment_at = partial(self.tail_moment, order=order)
+        moment_at = self._shortfall if order == 1 else partial(self.tail_moment, order=order)
         roots = scale_free or order == (from_order or 1) == 1
         level = self._narrow_level(eps, order, from_order) if roots else None
         return level or match_moment(self._quantile, moment_at, order, target, eps, scale_free)
@@ -189,6 +191,21 @@ class TailModel(ABC):
             return 1.0
         return _multiplier(partial(model._shortfall_of_order, order=order), var, eps)
 
+    def hazard_rate(self, eps: float) -> float:
+        """Compute the density over the tail probability, at the loss VaR(`eps`).
+
+        It is -1 / (eps × VaR'(eps)), with the density taken just above VaR. Where its inverse is
+        convex in the loss, PELVE falls as `eps` rises, and where concave it rises (Assa, Lin and
+        Wang, Theorem 3). At an atom or a gap there is none, which is an error.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(pf.models.from_scipy(stats.expon(scale=4)).hazard_rate(0.01), 9)
+        0.25
+        """
+        return hazard_from_quantiles(self._quantiles, self._check_eps(eps))
+
     def curve(self, eps: Iterable[float], *, order: float | None = None) -> pl.DataFrame:
         """Tabulate VaR, ES, PELVE and dual PELVE, with a row for each of `eps`.
 
@@ -206,7 +223,7 @@ class TailModel(ABC):
         if order is not None:
             measures |= {n: partial(getattr(self, n), order=order) for n in _CURVE_OF_ORDER}
         rows = []
-        for prob in (check_probability("eps", value) for value in eps):
+        for prob in tracked([check_probability("eps", value) for value in eps], "Levels"):
             known = _or_null(self._check_eps, prob)
             rows.append([prob, *(known and _or_null(m, prob) for m in measures.values())])
         return pl.DataFrame(rows, dict.fromkeys(["eps", *measures], pl.Float64), orient="row")
@@ -217,6 +234,9 @@ class TailModel(ABC):
 
     def _quantile(self, eps: float) -> float:
         return float(self._quantiles(np.array([eps]))[0])
+
+    def _shortfall(self, eps: float) -> float:
+        return float(self._shortfalls(np.array([eps]))[0])
 
     def _quantiles(self, u: Floats) -> Floats:
         """VaR at each of the tail probabilities `u`."""

@@ -7,20 +7,49 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_number
+from pelve_frames._core.progress import tracked
+from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.points import require_representable
 from pelve_frames.models._calibration.recursion import inwards
 from pelve_frames.models._calibration.scaling import Scale, scaled
 from pelve_frames.models._calibration.targets import SMALLEST_EPS, Targets
+from pelve_frames.models._model import ArrayModel, TailModel
 
 _STEP = math.log(10) / 200
+
+
+def _of_model(model: TailModel, eps: Floats) -> Floats:
+    """Dual PELVE at all levels at once, by bisection; NaN where the model's method must decide."""
+    model.dual_pelve(float(eps[0]))  # it says why, if there is none
+    es, var = model._shortfalls(eps), model._quantiles(eps)
+    clear = es - var > 1e-5 * np.abs(es)
+    es, eps = es[clear], eps[clear]
+    low, high = np.zeros(es.size), np.full(es.size, 4.0)  # logarithms of the dual PELVE
+    reached = model._quantiles(eps * np.exp(-high)) >= es
+    for _ in tracked(range(44), "Reading the curve"):
+        middle = (low + high) / 2
+        above = model._quantiles(eps * np.exp(-middle)) >= es
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    dual = np.full(clear.size, np.nan)
+    dual[clear] = np.where(reached, np.exp(high), np.nan)
+    return dual
+
+
+def _values(dual_pelve: Callable[[float], float], eps: Floats) -> Floats:
+    model, dual = getattr(dual_pelve, "__self__", None), np.full(eps.size, np.nan)
+    if isinstance(model, ArrayModel) and dual_pelve == model.dual_pelve:
+        dual = _of_model(model, eps)
+    for i in tracked(np.flatnonzero(np.isnan(dual)).tolist(), "Reading the curve"):
+        dual[i] = check_number(f"dual_pelve({eps[i]:g})", dual_pelve(float(eps[i])))
+    return dual
 
 
 def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
     """Targets on a grid: a dual PELVE of d at u means a PELVE of d at u / d."""
     # The grid is uniform in log odds, since curves also bend sharply near 1.
     es_eps = np.append(expit(np.arange(logit(down_to), logit(0.9999), _STEP)), 1.0)
-    dual = np.array([check_number(f"dual_pelve({t:g})", dual_pelve(t)) for t in es_eps.tolist()])
+    dual = _values(dual_pelve, es_eps)
     if (flat := np.flatnonzero(dual <= 1 + PELVE_ROUNDING)).size:
         i = flat[-1]
         raise ValueError(

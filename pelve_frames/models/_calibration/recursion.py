@@ -42,11 +42,16 @@ def inwards(targets: Targets) -> Pieces:
     pieces = Pieces(start, end, np.append(power[0], capped), weight)
     own_excess = pieces.excess(0.0, 1.0)
     own_deficit = pieces.at(slice(1, None)).deficit(eps, es_eps)
-    last_piece = np.searchsorted(start, es_eps)
+    # A target's deficit takes in whole pieces, and then a part of the one that holds its `es_eps`.
+    falls = np.append(0.0, pieces.at(slice(1, None)).fall(0.0, 1.0))
+    last = np.searchsorted(start, es_eps) - 1
+    last_deficit = pieces.at(last).deficit(eps, es_eps)
 
     excess = own_deficit[-1]
     for i in reversed(range(eps.size - 1)):
-        later = pieces.at(slice(i + 2, last_piece[i])).deficit(eps[i], es_eps[i]).sum()
+        whole = slice(i + 2, last[i])
+        later = (es_eps[i] * falls[whole] - own_excess[whole]) @ weight[whole]
+        later += last_deficit[i] * weight[last[i]] if last[i] >= i + 2 else 0.0
         gap = max(excess - later, 0.0) if es_eps[i] < es_eps[i + 1] else 0.0
         weight[i + 1] = gap / (own_excess[i + 1] + own_deficit[i])
         excess = weight[i + 1] * own_deficit[i] + later

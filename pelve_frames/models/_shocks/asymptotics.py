@@ -19,7 +19,10 @@ def upper_end(term: Term) -> float:
     if top - rare > 1e-3 * (top - term.quantile(0.5)):
         return math.inf
     # Where the density vanishes at the bound, VaR nears it slowly, so look beyond the table's end.
-    return max(top, term.factor * term.model.value_at_risk(1e-300))
+    try:
+        return max(top, term.factor * term.model.value_at_risk(1e-300))
+    except ValueError:  # the model does not resolve so small a level
+        return top
 
 
 class Asymptotics(ABC):
@@ -53,15 +56,17 @@ class Asymptotics(ABC):
         prob = self._probability(loss - self._top) if loss > self._top else math.nan
         return prob if 0 < prob <= 1 else None
 
-    def measures(self, eps: float) -> tuple[float | None, float | None, float | None]:
-        """VaR, ES and PELVE; None where the formula has no root at a positive gap."""
+    def _gap(self, eps: float) -> float | None:
         far = max(self._shock.quantile(eps * 1e-3), self._top - self._invested.quantile(0.5))
         if far <= 0:
-            return None, None, None
+            return None
         while self._probability(far) > eps:
             far *= 2
-        gap = _last_root(lambda x: self._probability(x) - eps, far, self._scan)
-        if gap is None:
+        return _last_root(lambda x: self._probability(x) - eps, far, self._scan)
+
+    def measures(self, eps: float) -> tuple[float | None, ...]:
+        """VaR, ES and PELVE; None where the formula has no root at a positive gap."""
+        if (gap := self._gap(eps)) is None:
             return None, None, None
         var = self._top + gap
         matched = _last_root(lambda x: gap - x - self._mean_excess(x), gap, self._scan)
@@ -76,7 +81,7 @@ def _last_root(function: Callable[[float], float], far: float, scan: Floats) -> 
     high = far
     for low in far * scan:
         if function(low) > 0:
-            return float(brentq(function, low, high, xtol=1e-12 * low))
+            return float(brentq(function, low, high, xtol=1e-12 * low, maxiter=500))
         high = low
     return None
 
@@ -87,12 +92,16 @@ class Frechet(Asymptotics):
     def __init__(self, invested: Term, shock: Term, tail_index: float) -> None:
         super().__init__(invested, shock)
         self._index = tail_index
+        # The heavier the tail, the further the root may lie below the first guess.
+        self._scan = self._scan ** min(max(1.0, 1 / tail_index), 20.0)
 
     def _moment(self, gap: float, power: float) -> float:
         """The mean of (gap / distance)^power, for the distance from the investment's loss."""
-        return self._invested.law.mean_of(
-            lambda x: (gap / (gap + np.maximum(self._top - x, 0))) ** power
-        )
+
+        def closeness(top: Floats, loss: Floats) -> Floats:
+            return (gap / (gap + np.maximum(top - loss, 0))) ** power
+
+        return float(self._invested.law.means(closeness, np.array([self._top]), np.empty(0))[0])
 
     def _scaled(self, gap: float, anchor: float) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -106,6 +115,13 @@ class Frechet(Asymptotics):
 
     def _probability(self, gap: float) -> float:
         return self._scaled(gap, self._invested.factor)
+
+    def measures(self, eps: float) -> tuple[float | None, ...]:
+        """Without a finite mean there is only VaR, by part (a) of Theorem 3.2."""
+        if self._index > 1:
+            return super().measures(eps)
+        gap = self._gap(eps)
+        return (None if gap is None else self._top + gap,)
 
     def _mean_excess(self, gap: float) -> float:
         index = self._index

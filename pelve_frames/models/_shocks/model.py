@@ -1,18 +1,28 @@
 """The tail model of an investment under an outside shock."""
 
+import math
 from collections.abc import Iterable
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import LARGEST_VALUE, check_number, check_probability
+from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import MEASURES, Floats
-from pelve_frames.models._model import TailModel, check_model
+from pelve_frames._estimators.moments import check_low
+from pelve_frames.models._model import ArrayModel, TailModel, check_model
 from pelve_frames.models._shocks.asymptotics import Asymptotics, Frechet, Gumbel, upper_end
+from pelve_frames.models._shocks.profile import Profile
+from pelve_frames.models._shocks.table import Table
 from pelve_frames.models._shocks.total import Term, Total
+from pelve_frames.models._slopes import hazard_from_quantiles
 
 Numbers = float | Iterable[float]
+
+# Most levels need the total's tail only down to this probability, which is quicker to fit.
+_SHALLOW = 1e-24
 
 _SCHEMA = pl.Schema(
     {"measure": pl.String(), **dict.fromkeys(["eps", "loss", "exact", "asymptotic"], pl.Float64())}
@@ -32,7 +42,7 @@ def _listed(values: Numbers) -> list[object]:
     return list(values)
 
 
-class ShockModel(TailModel):
+class ShockModel(ArrayModel):
     """The model that `shock` returns: a tail model with tail probabilities and asymptotics.
 
     Examples
@@ -78,24 +88,28 @@ class ShockModel(TailModel):
             "the least probability that this model resolves; use a smaller one"
         )
 
-    def value_at_risk(self, eps: float) -> float:
-        eps = check_probability("eps", eps)
-        if eps == 1:
-            return sum(t.factor * t.model.value_at_risk(1.0) for t in (self._invested, self._shock))
+    def _check_resolved(self, eps: float) -> float:
         if eps < self._total.least_prob:
             raise ValueError(
                 f"`eps` must be at least {self._total.least_prob:.0e}, "
                 f"the least probability that this model resolves, got {eps:g}"
             )
-        return self._total.quantile(eps)
+        return eps
+
+    def value_at_risk(self, eps: float) -> float:
+        eps = check_probability("eps", eps)
+        if eps == 1:
+            return sum(t.factor * t.model.value_at_risk(1.0) for t in (self._invested, self._shock))
+        return self._total.quantile(self._check_resolved(eps))
 
     def expected_shortfall(self, eps: float) -> float:
         eps = check_probability("eps", eps)
         if eps == 1:
+            self._total.require_finite_mean()
             terms = (self._invested, self._shock)
             return sum(term.factor * term.model.expected_shortfall(1.0) for term in terms)
         var = self.value_at_risk(eps)
-        return var + self._total.excess(var, eps) / eps
+        return var + self._total.excess(var) / eps
 
     def pelve(self, eps: float) -> float:
         eps = check_probability("eps", eps)
@@ -105,6 +119,84 @@ class ShockModel(TailModel):
             if prob is not None:
                 return prob / eps
         return super().pelve(eps)
+
+    def dual_pelve(self, eps: float) -> float:
+        eps = check_probability("eps", eps)
+        is_smooth = eps < 1 and isinstance(self._total.outer.law, Table)
+        if is_smooth and (dual := self._profile(eps).dual_pelve(eps)):
+            return dual
+        var, es = self.value_at_risk(eps), self.expected_shortfall(eps)
+        if es <= var:
+            return 1.0
+        if not es - var > 1e-9 * abs(var) or es == -math.inf:
+            return super().dual_pelve(eps)
+        # An atom at ES counts as reaching it.
+        scale = es - var if eps < 1 else es - self.value_at_risk(0.999)
+        return eps / self._total.survival(es - 1e-12 * abs(scale) - 8 * math.ulp(es))
+
+    def range_value_at_risk(self, low: float, high: float) -> float:
+        high = check_probability("high", high)
+        if (low := check_low(low, high)) == 0:
+            return self.expected_shortfall(high)
+        if high < 1 and not (self._invested.has_finite_mean and self._shock.has_finite_mean):
+            return self._profile(low).range_mean(low, high)
+        (top, narrow), (bottom, wide) = (
+            (self.value_at_risk(eps), eps * self.expected_shortfall(eps)) for eps in (low, high)
+        )
+        # Where the two areas cancel, the range is so short that VaR at its ends pins the result.
+        return min(max((wide - narrow) / (high - low), bottom), top)
+
+    def hazard_rate(self, eps: float) -> float:
+        if eps == 1 or isinstance(self._total.outer.law, Table):
+            return super().hazard_rate(eps)
+
+        # A sample puts kinks in the total that the fit smooths over, so each VaR is solved.
+        def solved(u: Floats) -> Floats:
+            return np.array([self.value_at_risk(prob) for prob in tracked(u.tolist(), "VaR")])
+
+        return hazard_from_quantiles(solved, self._check_eps(eps))
+
+    @cached_property
+    def _shallow(self) -> Profile:
+        return Profile(self._total, _SHALLOW)
+
+    @cached_property
+    def _deep(self) -> Profile:
+        return Profile(self._total, 0.0)
+
+    def _profile(self, eps: float) -> Profile:
+        return self._shallow if self._check_resolved(eps) > 1e10 * _SHALLOW else self._deep
+
+    def _quantiles(self, u: Floats) -> Floats:
+        losses = self._profile(u.min(initial=1.0)).quantiles(u)
+        if (u == 1).any():
+            terms = (self._invested, self._shock)
+            losses[u == 1] = sum(t.factor * t.model._quantile(1.0) for t in terms)
+        return losses
+
+    def _shortfalls(self, u: Floats) -> Floats:
+        shortfalls = self._profile(u.min(initial=1.0)).shortfalls(u)
+        if (u == 1).any():
+            shortfalls[u == 1] = self.expected_shortfall(1.0)
+        return shortfalls
+
+    def _moment(self, eps: float, order: float) -> float:
+        self._total.require_finite_mean()
+        if eps == 1 and self._holds_gains(eps):
+            return self._total.whole_moment(int(order))
+        moment = self._profile(eps).moment(eps, order, accuracy=1e-10)
+        if moment is None:
+            moment = self._deep.moment(eps, order, accuracy=1e-7)
+        if moment is None or not math.isfinite(moment):
+            raise ValueError(
+                f"the tail moment of order {order:g} is infinite, or rests on outcomes too rare "
+                "for the model to resolve; use an order below the tail index of each term"
+            )
+        return moment
+
+    def _shortfall_of_order(self, eps: float, order: float) -> float:
+        self._total.require_finite_mean()
+        return self._profile(eps).shortfall_of_order(eps, order)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         random = np.random.default_rng(seed)
@@ -126,7 +218,7 @@ class ShockModel(TailModel):
             Tail probabilities. Each gives rows for VaR, ES and PELVE.
         tail_index
             The α with which the shock's tail falls like y^-α: a Pareto's shape, or a t's degrees
-            of freedom. It must exceed 1 for `eps`.
+            of freedom. At 1 or below the mean is infinite, and `eps` gives only the row for VaR.
         loss
             Total losses. Each gives a row for the probability of exceeding it.
 
@@ -139,10 +231,10 @@ class ShockModel(TailModel):
         [1.0, 1.0, 1.0]
         """
         index, probs = check_positive("tail_index", tail_index), _listed(eps)
-        if probs and index <= 1:
+        if probs and index <= 1 and self._shock.has_finite_mean:
             raise ValueError(
-                f"ES and PELVE need a `tail_index` above 1, got {tail_index!r}; it is "
-                "1 / shape, and for a tail that heavy pass only `loss`"
+                f"the `shock` has a finite mean, so its `tail_index` is above 1, got "
+                f"{tail_index!r}; the tail index is 1 / shape"
             )
         return self._compare(Frechet(self._invested, self._shock, index), probs, _listed(loss))
 
@@ -181,10 +273,9 @@ class ShockModel(TailModel):
         if not probs and not losses:
             raise ValueError("there is nothing to tabulate; pass `eps`, `loss` or both")
         rows: list[tuple[str, float | None, float | None, float, float | None]] = []
-        for eps in [check_probability("eps", prob) for prob in probs]:
-            exact = [getattr(self, measure)(eps) for measure in MEASURES]
-            for measure, value, limit in zip(MEASURES, exact, formulas.measures(eps), strict=True):
-                rows.append((measure, eps, None, value, limit))
+        for eps in [self._check_resolved(check_probability("eps", prob)) for prob in probs]:
+            for measure, limit in zip(MEASURES, formulas.measures(eps), strict=False):
+                rows.append((measure, eps, None, getattr(self, measure)(eps), limit))
         for loss in [check_number("loss", loss) for loss in losses]:
             value, limit = self.tail_probability(loss), formulas.tail_probability(loss)
             rows.append(("tail_probability", None, loss, value, limit))

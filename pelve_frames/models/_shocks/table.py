@@ -5,40 +5,35 @@ A convolution inverts VaR at millions of losses, and a user's model may be slow 
 
 import math
 import warnings
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import expit, logit
 
+from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats
+from pelve_frames.models._functions.expected_shortfall import FromExpectedShortfall
+from pelve_frames.models._functions.reading import takes_from_one
 from pelve_frames.models._model import TailModel
-from pelve_frames.models._numerics import newton_step
-from pelve_frames.models._shocks.laws import Law
+from pelve_frames.models._piecewise import Piecewise, chebyshev_basis, fit, horner, solve
+from pelve_frames.models._shocks.laws import Continuous
 
-_DEGREE = 12
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
-_TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, _DEGREE - k)) for k in range(_DEGREE + 1)]
-)
-_TOLERANCE = 1e-11
-_MOST_CELLS = 20_000
+_NODES, _TO_SERIES, _TO_POWERS = chebyshev_basis(12)
+_MOST_CELLS, _MOST_HALVINGS = 20_000, 55
 # Values of log((1 - u) / u), for tail probabilities u from 1 - 2e-15 down to 1e-130.
 _EDGES = np.arange(-34.0, 301.0, 2.0)
 # Every model must give a VaR down to this tail probability. Below it, the table may end early.
 _REQUIRED_PROB = 1e-14
 _LARGEST_LOSS = 1e280
-# This many polynomials stay in the processor's cache.
-_BATCH = 4096
 
 
 def _probe(model: TailModel, prob: float) -> float:
     """VaR, or NaN at a tiny probability where the model fails or warns that it may have."""
     if prob > _REQUIRED_PROB:
-        return model.value_at_risk(prob)
+        return model._quantile(prob)
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            loss = model.value_at_risk(prob)
+            loss = model._quantile(prob)
         except (ArithmeticError, ValueError):
             return math.nan
     return math.nan if caught else loss
@@ -67,13 +62,16 @@ def _usable_edges(model: TailModel, name: str) -> Floats:
     return _EDGES[: len(losses)]
 
 
-def _fit(model: TailModel, name: str) -> tuple[Floats, Floats, Floats]:
+def _fit(model: TailModel, name: str, tolerance: float) -> tuple[Floats, Floats, Floats]:
     """Each cell's start, width and losses at the nodes. Cells are halved around kinks and jumps."""
     starts = _usable_edges(model, name)[:-1]
     widths = np.full(starts.size, _EDGES[1] - _EDGES[0])
     spread = model.value_at_risk(0.25) - model.value_at_risk(0.75)
+    is_blurred = takes_from_one(model._quantiles)
     cells, count = [], 0
-    while starts.size:
+    for _ in tracked(range(_MOST_HALVINGS), f"Fitting `{name}`"):
+        if not starts.size:
+            break
         count += starts.size
         odds = starts[:, None] + widths[:, None] * (_NODES + 1) / 2
         with np.errstate(all="ignore"):
@@ -87,8 +85,13 @@ def _fit(model: TailModel, name: str) -> tuple[Floats, Floats, Floats]:
         error = np.abs((losses - losses[:, :1]) @ _TO_SERIES[:, -3:]).max(axis=1)
         # Allow for the rounding of u near 1, and near 0 too, since a model may compute 1 - u.
         rounding = np.minimum(1, 4e-16 / expit(-np.abs(odds).max(axis=1)) / widths)
-        fits = error <= _TOLERANCE * (np.abs(losses).max(axis=1) + spread) + rise * rounding
-        done = fits | (widths < 1e-13 * np.abs(starts))
+        # A jump in the far tail may be a rare disaster, so it is followed unless there are many.
+        if not is_blurred and count < _MOST_CELLS / 4:
+            rounding[starts > 0] = 0
+        fits = error <= tolerance * (np.abs(losses).max(axis=1) + spread) + rise * rounding
+        if isinstance(model, FromExpectedShortfall) and not fits.all():
+            fits[~fits] = error[~fits] <= model.noise(expit(-odds[~fits]))
+        done = fits | (widths < 1e-13 * np.maximum(np.abs(starts), 0.01))
         cells.append((starts[done], widths[done], losses[done]))
         starts, widths = starts[~done], widths[~done] / 2
         starts, widths = np.append(starts, starts + widths), np.tile(widths, 2)
@@ -97,64 +100,57 @@ def _fit(model: TailModel, name: str) -> tuple[Floats, Floats, Floats]:
     return starts[order], widths[order], losses[order]
 
 
-class Table(Law):
-    """`factor` times the loss of a model that is not a sample."""
+class Table(Continuous):
+    """`factor` times the loss of a model that is not a sample. Its coordinate is the log odds."""
 
-    def __init__(self, model: TailModel, name: str, factor: float) -> None:
-        self._starts, self._widths, losses = _fit(model, name)
+    def __init__(self, model: TailModel, name: str, factor: float, tolerance: float) -> None:
+        self.tolerance = tolerance
+        starts, self._widths, losses = _fit(model, name, tolerance)
+        self._grid = np.append(starts, starts[-1] + self._widths[-1])
         self._edges = factor * np.maximum.accumulate(np.append(losses[:, 0], losses[-1, -1]))
         # Heights above each cell's first loss, so that a constant VaR stays exactly flat.
         self._powers = ((factor * (losses - losses[:, :1])) @ _TO_SERIES @ _TO_POWERS).T.copy()
-        self._end = self._starts[-1] + self._widths[-1]
-        self.probs = expit(-np.append(self._starts, self._end))[::-1]
         self.knots = self._edges[::-1]
-        self.floor = float(self.probs[0])
+        self.floor = float(expit(-self._grid[-1]))
 
-    def quantiles(self, probs: Floats) -> Floats:
-        odds = np.clip(-logit(np.minimum(probs, 1)), self._starts[0], self._end)
-        cell = np.searchsorted(self._starts, odds, "right") - 1
-        place = 2 * (odds - self._starts[cell]) / self._widths[cell] - 1
-        height, _ = _height_and_slope(self._powers.take(cell, 1), place)
-        return np.clip(self._edges[cell] + height, self._edges[cell], self._edges[cell + 1])
+    @cached_property
+    def tail(self) -> Piecewise:
+        """The inverse is fitted too, since solving for it takes ten times as long as reading it."""
 
-    def survival(self, losses: Floats) -> Floats:
+        def tolerance(_: Floats, probs: Floats, __: Floats) -> Floats:
+            return self.tolerance / 10 * probs[:, 0] + self.floor
+
+        edges = np.unique(np.append(self._edges, np.nextafter(self._edges[-1], np.inf)))
+        return fit(self._solved, edges, tolerance, degree=9, most_halvings=10_000)
+
+    def _solved(self, losses: Floats) -> Floats:
+        """The probability of exceeding each loss."""
         cell = np.searchsorted(self._edges, losses, "right") - 1
-        probs = (cell < 0).astype(np.float64)
-        inside = (cell >= 0) & (cell < self._starts.size)
+        probs, inside = np.zeros(losses.size), cell < self._widths.size
         cell = cell[inside]
         base, top = self._edges[cell], self._edges[cell + 1]
-        target, rise, place = losses[inside] - base, top - base, np.empty(cell.size)
-        for start in range(0, cell.size, _BATCH):
-            part = slice(start, start + _BATCH)
-            place[part] = _solve(self._powers.take(cell[part], 1), target[part], rise[part])
-        probs[inside] = expit(-self._starts[cell] - self._widths[cell] * (place + 1) / 2)
+        place = solve(self._powers.take(cell, 1), losses[inside] - base, top - base)
+        probs[inside] = expit(-self._grid[cell] - self._widths[cell] * (place + 1) / 2)
         return probs
 
+    def quantiles(self, probs: Floats) -> Floats:
+        return self._losses(self._odds(probs))
 
-def _height_and_slope(powers: Floats, place: Floats) -> tuple[Floats, Floats]:
-    height, slope = powers[-1].copy(), np.zeros(place.size)
-    for coefficient in powers[-2::-1]:
-        slope *= place
-        slope += height
-        height *= place
-        height += coefficient
-    return height, slope
+    def _odds(self, probs: Floats) -> Floats:
+        return np.asarray(np.clip(-logit(np.minimum(probs, 1)), self._grid[0], self._grid[-1]))
 
+    def _coordinates(self, losses: Floats) -> Floats:
+        return self._odds(self.survival(losses))
 
-def _solve(powers: Floats, target: Floats, rise: Floats) -> Floats:
-    """Where in [-1, 1] each polynomial reaches its target: Newton's steps within a bracket."""
-    place = 2 * target / rise - 1
-    found, pending = place.copy(), np.arange(place.size)
-    low, high = np.full(place.size, -1.0), np.ones(place.size)
-    for _ in range(60):
-        height, slope = _height_and_slope(powers, place)
-        step, bracketed, low, high = newton_step(place, height - target, slope, low, high)
-        # Newton's method converges quadratically, so a step of 1e-7 leaves an error near 1e-14.
-        moving = np.abs(step - place) > np.where(bracketed, 1e-7, 1e-13)
-        found[pending] = place = step
-        if not moving.any():
-            break
-        if 2 * moving.sum() < moving.size:  # go on with the unfinished roots only
-            powers, target, pending = powers.compress(moving, 1), target[moving], pending[moving]
-            place, low, high = place[moving], low[moving], high[moving]
-    return found
+    def _losses(self, coordinates: Floats) -> Floats:
+        cell = np.searchsorted(self._grid[1:-1], coordinates, "right")
+        place = 2 * (coordinates - self._grid.take(cell)) / self._widths.take(cell) - 1
+        base = self._edges.take(cell)
+        return np.clip(base + horner(self._powers, cell, place), base, self._edges[1:].take(cell))
+
+    def _density(self, coordinates: Floats) -> Floats:
+        odds: Floats = np.exp(-coordinates)
+        return odds / (1 + odds) ** 2
+
+    def _masses(self, cuts: Floats) -> Floats:
+        return np.asarray(expit(-cuts[:, :-1]) * expit(cuts[:, 1:]) * -np.expm1(-np.diff(cuts)))

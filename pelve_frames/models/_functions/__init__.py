@@ -1,0 +1,1 @@
+"""Tail models from a user's function of the tail probability."""
