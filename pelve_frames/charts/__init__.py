@@ -1,7 +1,7 @@
-"""The report's charts, as plotly figures for notebooks.
+"""The report's charts, and two of tail models, as plotly figures for notebooks.
 
-Each takes a table as the library or the store gives it, for one setting. Series are told apart by
-the first of the columns `sector`, `portfolio` and `ticker` that is there.
+Each of the report's takes a table as the library or the store gives it, for one setting. Series are
+told apart by the first of the columns `sector`, `portfolio` and `ticker` that is there.
 """
 
 import math
@@ -24,8 +24,10 @@ from pelve_frames.charts._drawing import (
     figure,
     line,
     mark_thresholds,
+    nth_style,
     values_of,
 )
+from pelve_frames.charts._models import pelve_curve, reserve_changes
 
 __all__ = [
     "breaches",
@@ -35,8 +37,10 @@ __all__ = [
     "es_parts",
     "heat_map",
     "multi_pelve",
+    "pelve_curve",
     "pelve_history",
     "ranking",
+    "reserve_changes",
     "var_and_es",
 ]
 
@@ -71,8 +75,7 @@ def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
     for number, (name, rows) in enumerate(series.items()):
         if len(series) == 1 and {"lower", "upper"} <= set(rows.columns):
             traces += band(rows)
-        dash = ("solid", "dash", "dot")[number // len(PALETTE) % 3]
-        traces.append(line(rows, "pelve", name or "PELVE", PALETTE[number % len(PALETTE)], dash))
+        traces.append(line(rows, "pelve", name or "PELVE", *nth_style(number)))
     chart = mark_thresholds(figure(traces, title="PELVE", hoverformat=".2f"))
     if reference is not None:
         others = [

@@ -67,12 +67,18 @@ def _dates(rows: pl.DataFrame) -> NDArray[Any]:
     return (dates.cast(pl.String) if dates.dtype == pl.Date else dates).to_numpy()
 
 
+def nth_style(number: int) -> tuple[str, str]:
+    """The colour and dash of a series. Dashes tell series apart once the colours run out."""
+    return PALETTE[number % len(PALETTE)], ("solid", "dash", "dot")[number // len(PALETTE) % 3]
+
+
 def line(
-    rows: pl.DataFrame, column: str, name: str, colour: str, dash: str = "solid"
+    rows: pl.DataFrame, column: str, name: str, colour: str, dash: str = "solid", *, x: str = "date"
 ) -> go.Scatter:
+    along = _dates(rows) if x == "date" else rows[x].to_numpy()
     style = {"color": colour, "width": 1.5, "dash": dash}
     return go.Scatter(
-        x=_dates(rows), y=values_of(rows, column), name=as_text(name), mode="lines", line=style
+        x=along, y=values_of(rows, column), name=as_text(name), mode="lines", line=style
     )
 
 
