@@ -74,6 +74,9 @@ def map_rows(
     """A result for each row: Float64, or a struct if there are several `fields`."""
     call, lists = partial(_call, function, fields, True), [column.implode() for column in inputs]
     results = pl.map_batches(lists, call, pl.List(_dtype(fields)), is_elementwise=True)
+    # `struct.with_fields` refuses `explode`. It takes `reshape`, which is slower on many groups.
+    if any("pl.field(" in str(column) for column in inputs):
+        return results.reshape((-1,))
     return results.explode(empty_as_null=False)
 
 
@@ -83,15 +86,3 @@ def map_groups(function: GroupFunction, column: pl.Expr, fields: Sequence[str]) 
     results = pl.map_batches([column.implode()], call, _dtype(fields), is_elementwise=True)
     # Without `first`, streaming would call the function again for each batch that uses its result.
     return results.first()
-
-
-def _call_on_values(
-    function: Callable[[pl.Series], pl.Series], inputs: Sequence[pl.Series], **_: object
-) -> pl.Series:
-    return function(inputs[0])
-
-
-def map_values(function: Callable[[pl.Series], pl.Series], column: pl.Expr) -> pl.Expr:
-    """A Float64 for each value, from that value alone."""
-    call = partial(_call_on_values, function)
-    return pl.map_batches([column], call, pl.Float64, is_elementwise=True)

@@ -8,27 +8,30 @@ from typing import overload
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.batches import map_values
+from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import check_number, to_floats
-from pelve_frames._core.types import Floats
+from pelve_frames._core.types import Floats, Integers
 
 Formula = Callable[[Floats], Floats]
 
 _NEEDS_A_MEAN = "`tail_index` must be above 1, or the mean loss is infinite"
 
 
-def _where_defined(formula: Formula, series: pl.Series) -> pl.Series:
+def _where_defined(formula: Formula, values: Floats) -> Floats:
     with np.errstate(all="ignore"):  # each formula gives NaN outside its range
-        return pl.Series(formula(to_floats(series)), nan_to_null=True)
+        return formula(values)
+
+
+def _on_column(formula: Formula, _offsets: Integers, series: pl.Series) -> list[Floats]:
+    return [_where_defined(formula, to_floats(series))]
 
 
 def _apply(formula: Formula, name: str, value: float | pl.Expr, rule: str) -> float | pl.Expr:
-    function = partial(_where_defined, formula)
     if isinstance(value, pl.Expr):
-        return map_values(function, value)
+        return map_rows(partial(_on_column, formula), [value])
     number = value if isinstance(value, float) else check_number(name, value)
-    result: float | None = function(pl.Series([number])).item()
-    if result is None:
+    result = float(_where_defined(formula, np.array([number]))[0])
+    if math.isnan(result):
         raise ValueError(f"{rule}; got {value!r}")
     return result
 

@@ -98,6 +98,13 @@ def test_overlapping_and_empty_windows(groups, name, engine):
         assert_each_as_alone(result["found"], measure, list(result["x"]))
 
 
+@pytest.mark.parametrize("name", ["pelve", "rolling tail", "rolling by"])
+def test_a_field_of_a_struct(groups, name):
+    frame, measure = groups[0].to_frame(), MEASURES[name]
+    found = frame.select(pl.struct("x").struct.with_fields(measure(pl.field("x")))).unnest("x")
+    assert_frame_equal(found, frame.with_columns(measure(X)), check_exact=True)
+
+
 @pytest.mark.slow
 def test_garch_fits_each_group_alone():
     rng = np.random.default_rng(1)
