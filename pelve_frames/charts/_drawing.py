@@ -64,6 +64,8 @@ def values_of(rows: pl.DataFrame, column: str) -> NDArray[np.floating[Any]]:
 
 def _dates(rows: pl.DataFrame) -> NDArray[Any]:
     dates = rows["date"]
+    if dates.dtype == pl.Datetime:  # numpy would turn zoned times into UTC
+        dates = dates.dt.replace_time_zone(None)
     return (dates.cast(pl.String) if dates.dtype == pl.Date else dates).to_numpy()
 
 
