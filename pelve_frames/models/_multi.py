@@ -19,6 +19,7 @@ from pelve_frames._core.member_weights import (
 )
 from pelve_frames._core.types import Floats
 from pelve_frames.models._model import TailModel, check_model
+from pelve_frames.models._waiting import waiting
 
 Models = Sequence[TailModel] | Mapping[Any, TailModel]
 
@@ -133,6 +134,24 @@ def _mse(members: _Members, pelves: Floats, weights: Floats) -> float:
     return float(minima[np.argmax(errors <= errors.min() * (1 + 1e-12))])
 
 
+def _combined(
+    models: list[TailModel], eps: float, kind: MultiKind, shares: Floats, g: Aggregation
+) -> float:
+    pelves = np.array([model.pelve(eps) for model in models])
+    if kind == "average":
+        return float(pelves[shares > 0] @ shares[shares > 0])
+    if kind == "worst_case":
+        return float(pelves.max())
+    if pelves.max() == 1:
+        return 1.0
+    members = _Members(models, eps)
+    if kind == "mse":
+        return _mse(members, pelves, shares)
+    var = np.array([model.value_at_risk(eps) for model in models])
+    margins = var / members.unit if g == "positive_part" else np.full(var.size, math.inf)
+    return _systemic(members, pelves, margins)
+
+
 def multi_pelve(
     models: Models,
     eps: float = 0.05,
@@ -171,19 +190,8 @@ def multi_pelve(
     check_choice("kind", kind, MultiKind)
     check_choice("g", g, Aggregation)
     shares = member_weights(weights, sizes, list(named))
-    pelves = np.array([model.pelve(eps) for model in named.values()])
-    if kind == "average":
-        return float(pelves[shares > 0] @ shares[shares > 0])
-    if kind == "worst_case":
-        return float(pelves.max())
-    if pelves.max() == 1:
-        return 1.0
-    members = _Members(list(named.values()), eps)
-    if kind == "mse":
-        return _mse(members, pelves, shares)
-    var = np.array([model.value_at_risk(eps) for model in named.values()])
-    margins = var / members.unit if g == "positive_part" else np.full(var.size, math.inf)
-    return _systemic(members, pelves, margins)
+    with waiting("multi_pelve"):
+        return _combined(list(named.values()), eps, kind, shares, g)
 
 
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:

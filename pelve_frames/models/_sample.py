@@ -25,6 +25,10 @@ from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
 from pelve_frames.models._numerics import UndefinedError
 from pelve_frames.models._segments import Segmented, mean_powers
+from pelve_frames.models._waiting import waiting
+
+# A search that sums over more losses than this at each step may take seconds.
+_MANY = 10**6
 
 
 class Sample(Segmented):
@@ -134,6 +138,18 @@ class Sample(Segmented):
         first = self._losses[indices] - self._drop(edges[:-1], indices)
         last = np.append(first[1:], self.value_at_risk(high)) if self._smoothed else first
         return (edges - start) / (end - start), first, last
+
+    def equivalent_level(
+        self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
+    ) -> float:
+        with waiting("equivalent_level", when=self._losses.size > _MANY):
+            return super().equivalent_level(
+                eps, order, from_order=from_order, scale_free=scale_free
+            )
+
+    def higher_order_pelve(self, eps: float, order: float) -> float:
+        with waiting("higher_order_pelve", when=self._losses.size > _MANY):
+            return super().higher_order_pelve(eps, order)
 
     def _holds_gains(self, eps: float) -> bool:
         return bool(self._between(0.0, eps)[2][-1] < 0)

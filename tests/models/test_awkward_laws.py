@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -262,3 +263,19 @@ def test_stable_laws_against_scipy_and_their_tail_index(alpha, beta, parameteriz
     shift = 2 * beta * math.tan(math.pi * alpha / 2) * (parameterization == "S0")
     assert model.expected_shortfall(1) == approx(1 - shift, 1e-10)
     assert model.pelve(1e-15) == approx((alpha / (alpha - 1)) ** alpha, 1e-8)
+
+
+def test_a_slow_call_shows_a_bar(monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # rich then takes stderr for a terminal
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("pelve_frames.models._waiting._QUIET_SECONDS", 0)
+    shown, deadline = [], time.monotonic() + 30
+
+    def pdf(x):
+        while "from_scipy" not in "".join(shown) and time.monotonic() < deadline:
+            time.sleep(0.01)
+            shown.append(capsys.readouterr().err)
+        return np.exp(-x)
+
+    assert from_scipy(own(0, pdf=pdf, ppf=stats.expon.ppf)).pelve(0.01) == approx(math.e)
+    assert "from_scipy" in "".join(shown)

@@ -82,6 +82,11 @@ class Mixture(Continuous):
     def tail_index(self) -> float:
         return min(group.standard.tail_index for group in self.groups)
 
+    @property
+    def slow(self) -> bool:
+        many = len(self.groups) > 4 or self._weights.size > 100
+        return many or any(group.standard.slow for group in self.groups)
+
     @cached_property
     def least_prob(self) -> float:
         return sum(float(g.weights.sum()) * g.standard.least_prob for g in self.groups)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pelve_frames._core.types import Booleans, Floats
 from pelve_frames.models._model import TailModel
-from pelve_frames.models._numerics import Function, least_float, tail_mean
+from pelve_frames.models._numerics import least_float
 from pelve_frames.models._scipy.standard import TINY, Continuous, mass_rounding
 
 
@@ -19,6 +19,7 @@ class Quantiles(Continuous):
 
     dist: Any
     invert: bool
+    slow = True
 
     def _call(self, frozen: str, variable: str, values: Floats) -> Floats:
         method = getattr(self.dist, frozen, None) or getattr(self.dist, variable)
@@ -49,7 +50,9 @@ class Quantiles(Continuous):
             return np.where(np.isnan(above), losses > 0, above <= probs)
 
         low, high = (np.full(u.size, end) for end in self.support)
-        return np.where(u < 1, least_float(holds, low, high, 256).reshape(u.shape), self.support[0])
+        return np.where(
+            u < 1, least_float(holds, low, high, 1024).reshape(u.shape), self.support[0]
+        )
 
     def value_at_risk(self, eps: float) -> float:
         # A slightly larger level lies below a gap, whichever way the probabilities were rounded.
@@ -66,11 +69,7 @@ class Quantiles(Continuous):
         means = [self._tail_mean(self._quantiles, prob, "the mean loss") for prob in u.flat]
         return np.array(means).reshape(u.shape)
 
-    def _tail_mean(self, function: Function, eps: float, name: str) -> float:
+    @property
+    def _least_in_a_mean(self) -> float:
         # Rare losses weigh little in a mean, so they may have fewer digits than a VaR must.
-        def resolved(u: Floats) -> Floats:
-            values, known = np.full(u.shape, np.nan), u >= max(self.least_prob / 100, TINY)
-            values[known] = function(u[known])
-            return values
-
-        return tail_mean(resolved, eps, name, cheap=True)
+        return max(self.least_prob / 100, TINY)

@@ -17,8 +17,10 @@ from pelve_frames.models._scipy.discrete import discrete
 from pelve_frames.models._scipy.families import GeneralisedPareto, Lognormal, Normal, Student
 from pelve_frames.models._scipy.mixture import Mixture
 from pelve_frames.models._scipy.numerical import by_scipy, checked, numerical
-from pelve_frames.models._scipy.standard import Continuous, Scaled, Standard, infinite_mean
+from pelve_frames.models._scipy.scaled import Scaled
+from pelve_frames.models._scipy.standard import Continuous, Standard, infinite_mean
 from pelve_frames.models._scipy.steps import Steps
+from pelve_frames.models._waiting import waiting
 
 # A narrower lognormal has too few digits left between its VaR and ES, a wider one overflows.
 _SIGMAS = 1e-6, 20.0
@@ -243,7 +245,7 @@ def from_scipy(dist: Any) -> TailModel:
             "for data use `from_sample`"
         )
     # scipy warns when its far tails are probed. The result is checked instead: it must add up to 1.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with waiting("from_scipy"), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         model = read(dist)
     if model.standard.tail_index <= 1:
         raise infinite_mean(model.name)

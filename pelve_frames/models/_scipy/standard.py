@@ -1,8 +1,7 @@
-"""A distribution before its location and scale are applied, and the model that applies them."""
+"""A distribution before its location and scale are applied."""
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +46,11 @@ class Standard(ArrayModel):
         """Below this tail probability, VaR and ES are extrapolations that may be wrong."""
         return 0.0
 
+    @property
+    def slow(self) -> bool:
+        """Whether a measure may take seconds."""
+        return False
+
     def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
         """The tail moment of `loc + scale * loss`, where it has a closed form."""
         return None
@@ -80,9 +84,14 @@ class Standard(ArrayModel):
         gains = mirror._mean_of(lambda x: function(-x), 0.5, name)
         return (self._mean_of(function, 0.5, name) + gains) / 2
 
+    @property
+    def _least_in_a_mean(self) -> float:
+        """Integrals stop at this tail probability, and extrapolate the rest or fail."""
+        return max(self.least_prob, TINY)
+
     def _tail_mean(self, function: Function, eps: float, name: str) -> float:
         def resolved(u: Floats) -> Floats:
-            values, known = np.full(u.shape, np.nan), u >= max(self.least_prob, TINY)
+            values, known = np.full(u.shape, np.nan), u >= self._least_in_a_mean
             values[known] = function(u[known])
             return values
 
@@ -132,85 +141,3 @@ class Continuous(Standard):
                 "though it is not flat; use a larger `eps`"
             )
         return model
-
-
-@dataclass(frozen=True, repr=False)
-class Scaled(ArrayModel):
-    """`loc + scale * standard`. PELVE is taken from `standard`, so `loc` costs it no digits."""
-
-    standard: Standard
-    loc: float
-    scale: float
-    name: str
-
-    def __repr__(self) -> str:
-        return f"from_scipy({self.name})"
-
-    def _placed(self, loss: float) -> float:
-        return self.loc + self.scale * loss
-
-    def _quantiles(self, u: Floats) -> Floats:
-        return self.loc + self.scale * self.standard._quantiles(u)
-
-    def _shortfalls(self, u: Floats) -> Floats:
-        return self.loc + self.scale * self.standard._shortfalls(u)
-
-    def value_at_risk(self, eps: float) -> float:
-        return self._placed(self.standard.value_at_risk(eps))
-
-    def expected_shortfall(self, eps: float) -> float:
-        return self._placed(self.standard.expected_shortfall(eps))
-
-    def range_value_at_risk(self, low: float, high: float) -> float:
-        return self._placed(self.standard.range_value_at_risk(low, high))
-
-    def pelve(self, eps: float) -> float:
-        return self.standard.pelve(eps)
-
-    def dual_pelve(self, eps: float) -> float:
-        return self.standard.dual_pelve(eps)
-
-    def higher_order_pelve(self, eps: float, order: float) -> float:
-        return self.standard.higher_order_pelve(eps, order)
-
-    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
-        return self.loc + self.scale * self.standard.sample(n, seed=seed)
-
-    def _centred(self, eps: float) -> "Scaled":
-        return replace(self, standard=self.standard._centred(eps), loc=0.0)
-
-    def _holds_gains(self, eps: float) -> bool:
-        # If VaR is the lower edge of a gap, the tail ends at the upper one.
-        return self._quantile(eps if eps == 1 else eps * (1 - 1e-9)) < 0
-
-    def _shortfall_of_order(self, eps: float, order: float) -> float:
-        return self._placed(self.standard._shortfall_of_order(eps, order))
-
-    def _mean_of(self, function: Function, eps: float, name: str) -> float:
-        return self.standard._mean_of(lambda x: function(self.loc + self.scale * x), eps, name)
-
-    def _moment(self, eps: float, order: float) -> float:
-        name = f"the tail moment of order {order:g} of {self.name}"
-        index = self.standard.tail_index
-        if eps == 1 and (mirror := self.standard.mirrored()):
-            index = min(index, mirror.tail_index)
-        if order >= index:
-            raise ValueError(f"{name} is infinite; use an order below its tail index, {index:.6g}")
-        # Losses are counted in a unit of their own size, so that their powers do not overflow.
-        unit = max(abs(self.expected_shortfall(eps)), abs(self._quantile(eps / 2)))
-        unit = 2.0 ** math.frexp(unit)[1]
-        loc, scale, floor = self.loc / unit, self.scale / unit, 0 if order % 1 else -math.inf
-        with np.errstate(all="ignore"):
-            mean = self.standard.scaled_moment(eps, order, loc, scale)
-            if mean is None:
-                mean = self.standard._mean_of(
-                    lambda x: np.maximum(loc + scale * x, floor) ** order, eps, name
-                )
-            half_power = np.power(unit, order / 2)
-            moment = float(mean * half_power * half_power)
-        if mean and not TINY < abs(moment) < math.inf:
-            raise ValueError(
-                f"{name} is finite, but outside the range of floats; "
-                "rescale the losses, or use a lower `order`"
-            )
-        return moment

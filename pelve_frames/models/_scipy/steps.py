@@ -34,6 +34,10 @@ class Steps(Segmented, Standard):
         areas = np.append(0, self.masses * (self.tops + self.bottoms) / 2)
         self._areas: Floats = np.cumsum(areas, dtype=np.longdouble).astype(float)
 
+    @property
+    def slow(self) -> bool:
+        return self.masses.size > 10**6
+
     def mirrored(self) -> "Steps":
         tops = -self.bottoms[::-1]
         bottoms = tops if self.bottoms is self.tops else -self.tops[::-1]
