@@ -272,7 +272,7 @@ class TailModel(ABC):
         model = self._centred(eps)
         if model is self:
             return None
-        var, origin = self._quantile(eps), model._quantile(eps)
+        var, origin = self.value_at_risk(eps), model.value_at_risk(eps)
         narrow = model.expected_shortfall(eps) - origin < 1e-4 * abs(var) < math.inf
         if not narrow or (var < 0 and {order % 2, (from_order or 1) % 2} != {1}):
             return None

@@ -188,16 +188,18 @@ def range_mean(function: Function, low: float, high: float) -> float:
         start = min(2.0 ** math.floor(math.log2(1 - low)), 0.5)
         steps = int(math.log(start * 2**37) / _STEP)
         with np.errstate(all="ignore"):
-            last = _mean_towards_zero(lambda u: function(1 - u), start, steps, False)
-        if math.isnan(last):
+            gains = _mean_towards_zero(lambda u: function(1 - u), start, steps, False)
+        if math.isnan(gains):
             raise ValueError("the range rests on gains too rare to resolve; use a `high` below 1")
         rest = range_mean(function, low, 1 - start) if low < 1 - start else 0.0
-        return (start * last + (1 - start - low) * rest) / (1 - low)
+        return (start * gains + (1 - start - low) * rest) / (1 - low)
     span = math.log1p((high - low) / low)
+    # If an end of the range is the level of a gap, rounding must not take VaR across it.
+    first, last = (min(2e-10 * min(u, 1 - u) + 1e-15 * u, (high - low) / 2) for u in (low, high))
 
     def integrand(t: Floats) -> Floats:
-        u = np.minimum(low * np.exp(span * t), high)
-        return function(u) * u * (span / (high - low))
+        u = low * np.exp(span * t)
+        return function(np.clip(u, low + first, high - last)) * u * (span / (high - low))
 
     edges = np.linspace(0, 1, math.ceil(span / _STEP) + 1)
     return integrate(integrand, edges, float(np.abs(integrand(np.linspace(0, 1, 9))).mean()))

@@ -151,7 +151,7 @@ def test_a_discrete_top_is_flat_and_a_discrete_power_tail_is_summed():
         (stats.rdist(0.1), 0.05),
         (stats.genpareto(-20), 0.05),
         (7 - Gamma(a=0.1), 0.1),
-        (stats.Mixture([stats.Uniform(a=0, b=1), Beta(a=2, b=0.1) * 3 + 1]), 0.1),
+        (stats.Mixture([stats.Uniform(a=0, b=1), Beta(a=2, b=0.1) * 0.7 + 0.6]), 0.1),
     ],
 )
 def test_a_steep_bounded_tail_is_not_flat(dist, b):
@@ -198,6 +198,14 @@ def test_a_rare_far_component_counts(kind, sign):
     assert model.expected_shortfall(0.01) == approx(normal_shortfall + 10 * (sign > 0), 1e-8)
     assert model.expected_shortfall(1) == approx(sign * 0.1, 1e-9)
     assert model.tail_moment(1, 2) == approx(1 + 1e-10 * (1e18 + 1e12), 1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_range_that_ends_at_a_gap_stays_on_its_side(sign):
+    boxes = [stats.Uniform(a=0, b=1), stats.Uniform(a=0, b=1) + sign * 1e14]
+    model = from_scipy(stats.Mixture(boxes, weights=[0.99, 0.01]))
+    low, high = (0.01, 0.01 + 0.99e-5) if sign > 0 else (0.99 - 0.99e-5, 0.99)
+    assert model.range_value_at_risk(low, high) == approx(0.5 + sign * (0.5 - 5e-6), 1e-8)
 
 
 def test_a_peak_too_narrow_to_find_is_refused():

@@ -189,18 +189,19 @@ class Mixture(Continuous):
         # less that of (1 - s)^order from VaR up to it. Above, the term order × s gives ES, and what
         # is left falls like s², however heavy the tail.
         share = 0.5 if eps == 1 else 1.0
-        pivot = self._quantile(share * eps)
-        excess = self.expected_shortfall(share * eps) - pivot
+        loss, model = self._quantile(share * eps), self._centred(share * eps)
+        pivot = model._quantile(share * eps)
+        excess = model.expected_shortfall(share * eps) - pivot
         if excess <= 0:
-            return pivot if eps < 1 else super()._shortfall_of_order(eps, order)
+            return loss if eps < 1 else super()._shortfall_of_order(eps, order)
 
         def above(t: Floats) -> Floats:
-            s = np.minimum(np.exp(self.log_tails(pivot + excess * np.expm1(t))[0]) / eps, 1)
+            s = np.minimum(np.exp(model.log_tails(pivot + excess * np.expm1(t))[0]) / eps, 1)
             with np.errstate(divide="ignore"):
                 return np.asarray((np.expm1(order * np.log1p(-s)) + order * s) * np.exp(t))
 
         def below(t: Floats) -> Floats:
-            logs = self.log_tails(pivot - excess * np.expm1(t))[1]
+            logs = model.log_tails(pivot - excess * np.expm1(t))[1]
             return np.asarray(np.exp(order * np.maximum(logs, -1e5) + t))
 
         total = order * share - integrate(above, np.arange(0.0, 41, 4), 1.0)
@@ -208,12 +209,15 @@ class Mixture(Continuous):
             if below(np.array([200.0]))[0] > 1e-15:  # the gains' tail is very heavy
                 return super()._shortfall_of_order(eps, order)
             total -= integrate(below, np.arange(0.0, 201, 8), 1.0)
-        return pivot + excess * total
+        return loss + excess * total
 
     def _centred(self, eps: float) -> "Mixture":
         var = self._quantile(eps)
         if not math.isfinite(var):
             return self
+        # A VaR within rounding of a component's end is measured from that end.
+        tops = np.concatenate([group.placed(group.standard.support[1]) for group in self.groups])
+        var = float(tops[np.abs(tops - var) <= 8 * math.ulp(var)].max(initial=var))
         return Mixture([part for group in self.groups for part in group.less(var)])
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:

@@ -89,7 +89,7 @@ class Scaled(ArrayModel):
         return self._quantile(eps if eps == 1 else eps * (1 - 1e-9)) < 0
 
     def _shortfall_of_order(self, eps: float, order: float) -> float:
-        return self._placed(self.standard._shortfall_of_order(eps, order))
+        return self._placed(self.standard._shortfall_of_order(self.standard._check_eps(eps), order))
 
     def _mean_of(self, function: Function, eps: float, name: str) -> float:
         return self.standard._mean_of(lambda x: function(self.loc + self.scale * x), eps, name)
