@@ -147,7 +147,8 @@ class Mixture(Continuous):
         least = max(group.standard.least_prob for group in self.groups)
         if eps < 1 and np.exp(self._balance(self._each_log_tails(var), u).max()) < least:
             low, high = self._solve(u, -1)[0], self._solve(u, 1)[0]
-            if high - low > 1e-9 * (abs(high) + abs(low)):
+            scale = min(group.scales.min() for group in self.groups)
+            if high - low > 1e-9 * (abs(high) + abs(low) + scale):
                 raise unsettled_quantile(eps)
         return float(var[0])
 

@@ -132,7 +132,7 @@ def _moved(model: Scaled, loc: float, scale: float) -> Scaled:
 def _from_frozen(dist: Any) -> Scaled:
     family: Any = dist.dist
     listed = [*map(str, dist.args), *(f"{key}={value}" for key, value in dist.kwds.items())]
-    name = f"{getattr(family, 'name', 'rv_discrete')}({', '.join(listed)})"
+    name = f"{family.name}({', '.join(listed)})"
     keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(keys, dist.args, strict=False)) | dist.kwds
     # One Poisson binomial distribution takes a list of probabilities.

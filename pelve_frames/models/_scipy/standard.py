@@ -28,7 +28,7 @@ def infinite_mean(name: str) -> ValueError:
 
 def unsettled_quantile(eps: float) -> ValueError:
     return ValueError(
-        f"eps={eps:g} is the probability above a stretch that holds almost none, so rounding "
+        f"eps={eps:.12g} is the probability above a stretch that holds almost none, so rounding "
         "would decide where in it VaR lies; use a slightly larger `eps` for the lower side"
     )
 
