@@ -17,9 +17,9 @@ from pelve_frames._core.member_weights import (
     MultiKind,
     member_weights,
 )
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._model import TailModel, check_model
-from pelve_frames.models._waiting import waiting
 
 Models = Sequence[TailModel] | Mapping[Any, TailModel]
 

@@ -20,12 +20,12 @@ from pelve_frames._core.checks import (
     least_samples,
     to_floats,
 )
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
 from pelve_frames.models._numerics import UndefinedError
 from pelve_frames.models._segments import Segmented, mean_powers
-from pelve_frames.models._waiting import waiting
 
 # A search that sums over more losses than this at each step may take seconds.
 _MANY = 10**6

@@ -163,6 +163,12 @@ def test_a_steep_bounded_tail_is_not_flat(dist, b):
     assert model.higher_order_pelve(0.01, 2) == approx((2 * special.beta(1 + 1 / b, 2)) ** -b, 1e-7)
 
 
+def test_the_hazard_rate_of_a_steep_or_far_tail_keeps_its_digits():
+    """Beta(1, b) has the hazard rate b / (1 - x), where 1 - x is eps^(1 / b)."""
+    assert from_scipy(stats.beta(1, 0.1)).hazard_rate(0.01) == approx(0.1 * 1e20, 1e-7)
+    assert from_scipy(stats.expon(1e15, 4)).hazard_rate(0.01) == approx(0.25, 1e-9)
+
+
 def test_steep_members_keep_their_digits_in_multi_pelve():
     """The less steep member's changes are 1e10 times the other's, so it decides."""
     members = [from_scipy(stats.beta(2, b)) for b in (0.1, 0.05)]
@@ -273,10 +279,11 @@ def test_stable_laws_against_scipy_and_their_tail_index(alpha, beta, parameteriz
     assert model.pelve(1e-15) == approx((alpha / (alpha - 1)) ** alpha, 1e-8)
 
 
-def test_a_slow_call_shows_a_bar(monkeypatch, capsys):
-    monkeypatch.setenv("FORCE_COLOR", "1")  # rich then takes stderr for a terminal
+@pytest.mark.parametrize("terminal", ["1", "0"])
+def test_a_slow_call_shows_progress(terminal, monkeypatch, capsys):
+    monkeypatch.setenv("TTY_COMPATIBLE", terminal)
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("pelve_frames.models._waiting._QUIET_SECONDS", 0)
+    monkeypatch.setattr("pelve_frames._core.progress._QUIET_SECONDS", 0)
     shown, deadline = [], time.monotonic() + 30
 
     def pdf(x):

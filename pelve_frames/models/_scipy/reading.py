@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pelve_frames._core.progress import waiting
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._scipy.cells import Outline
 from pelve_frames.models._scipy.densities import jones_faddy, stable
@@ -20,7 +21,6 @@ from pelve_frames.models._scipy.numerical import by_scipy, checked, numerical
 from pelve_frames.models._scipy.scaled import Scaled
 from pelve_frames.models._scipy.standard import Continuous, Standard, infinite_mean
 from pelve_frames.models._scipy.steps import Steps
-from pelve_frames.models._waiting import waiting
 
 # A narrower lognormal has too few digits left between its VaR and ES, a wider one overflows.
 _SIGMAS = 1e-6, 20.0

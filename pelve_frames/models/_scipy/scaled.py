@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._model import ArrayModel
 from pelve_frames.models._numerics import Function
 from pelve_frames.models._scipy.standard import TINY, Standard
-from pelve_frames.models._waiting import waiting
 
 Method = TypeVar("Method", bound=Callable[..., float])
 
@@ -72,6 +72,11 @@ class Scaled(ArrayModel):
     @_may_wait
     def higher_order_pelve(self, eps: float, order: float) -> float:
         return self.standard.higher_order_pelve(eps, order)
+
+    @_may_wait
+    def hazard_rate(self, eps: float) -> float:
+        eps = self.standard._check_eps(eps)
+        return self.standard._centred(eps).hazard_rate(eps) / self.scale
 
     tail_moment = _may_wait(ArrayModel.tail_moment)
     equivalent_level = _may_wait(ArrayModel.equivalent_level)
