@@ -25,7 +25,7 @@ class Steps(Segmented, Standard):
         self.tops = tops[kept]
         self.bottoms = self.tops if bottoms is tops else bottoms[kept]
         sums = np.cumsum(np.append(0, masses[kept]), dtype=np.longdouble)
-        self.masses = (masses[kept] / sums[-1]).astype(float)
+        self.masses: Floats = (masses[kept] / sums[-1]).astype(float)
         self._edges: Floats = (sums / sums[-1]).astype(float)
         self._noise = noise
         self._sum_areas()
