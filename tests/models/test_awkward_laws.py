@@ -149,6 +149,7 @@ def test_a_discrete_top_is_flat_and_a_discrete_power_tail_is_summed():
     [
         *[(stats.beta(2, b), b) for b in (0.2, 0.1, 0.01, 0.001)],
         (stats.rdist(0.1), 0.05),
+        (stats.pearson3(-20), 0.01),
         (stats.genpareto(-20), 0.05),
         (7 - Gamma(a=0.1), 0.1),
         (stats.Mixture([stats.Uniform(a=0, b=1), Beta(a=2, b=0.1) * 0.7 + 0.6]), 0.1),
@@ -246,6 +247,8 @@ def test_samples_of_a_mixture_follow_it():
         (stats.fisk(1.001), stats.fisk(1.001).mean()),
         (stats.weibull_min(0.05), math.factorial(20)),
         (stats.gamma(0.001), 0.001),
+        (stats.pearson3(9, 1), 1),
+        (stats.pearson3(-9, 1), 1),
         (stats.exp(stats.Normal(sigma=10)), math.exp(50)),
     ],
 )

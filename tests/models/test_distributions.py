@@ -228,6 +228,7 @@ def test_tail_index():
         stats.levy_l(),
         stats.levy_stable(1, 0),
         stats.zipf(2),
+        stats.alpha(100),
         stats.jf_skew_t(4, 0.5),
         stats.Mixture([stats.Normal(), -stats.make_distribution(stats.levy)()]),
     ],

@@ -195,9 +195,9 @@ def outcomes(cases, seeds):
     ("cases", "seeds"),
     [
         (mixture_cases, range(1)),
-        (family_cases, range(4)),
+        (family_cases, range(1)),
         pytest.param(mixture_cases, range(1, 8), marks=pytest.mark.slow),
-        pytest.param(family_cases, range(4, 28), marks=pytest.mark.slow),
+        pytest.param(family_cases, range(1, 28), marks=pytest.mark.slow),
     ],
 )
 def test_each_result_is_right_or_refused_and_refusals_are_few(cases, seeds):

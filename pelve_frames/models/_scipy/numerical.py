@@ -85,11 +85,13 @@ def _outline(pdf: Function, dist: Any, name: str) -> Outline:
     if math.isfinite(bound) and abs(centre - bound) <= 1e-4 * max(abs(bound), spread):
         distances = 2.0 ** np.arange(-100, min(math.log2((high - low) / 2), 100))
         distances = distances[distances >= 2.0**-30 * abs(bound)]
-        if distances.size:
-            spread = float(distances[np.argmax(distances * pdf(bound + sign * distances))])
+        if (masses := distances * pdf(bound + sign * distances)).any():
+            spread = float(distances[masses.argmax()])
             centre = bound + sign * spread
-    if not (math.isfinite(centre + spread) and spread >= 0):
-        raise ValueError(f"scipy gives {name} the quartiles {quartiles}; check its parameters")
+    if not (math.isfinite(centre + spread) and spread > 0):
+        raise ValueError(
+            f"scipy fails on {name}: its quartiles are {quartiles}; check its parameters"
+        )
     if not abs(centre) < _FARTHEST * spread:
         raise ValueError(
             f"{name} lies more than {_FARTHEST:g} times its spread from zero, which leaves "

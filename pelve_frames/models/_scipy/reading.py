@@ -103,6 +103,13 @@ def _from_family(family: Any, shapes: list[Any], name: str) -> Scaled:
         case "genextreme" if shapes[0] > 1:  # its steep tail has more digits if it ends at 0
             bound = 1 / shapes[0]
             return Scaled(numerical(stats.weibull_max(bound), name), bound, bound, name)
+        case "pearson3" if abs(shapes[0]) > 2:  # a gamma, whose steep bound scipy does not declare
+            skew, gamma = shapes[0], numerical(stats.gamma(4 / shapes[0] ** 2), name)
+            if signed := gamma if skew > 0 else gamma.mirrored():
+                return Scaled(signed, -2 / skew, abs(skew) / 2, name)
+            raise _too_coarse(name)
+        case "alpha":  # its tail of index 1 may begin where the density underflows
+            raise infinite_mean(name)
         case "levy_stable":
             return _stable(shapes[0], shapes[1], family.parameterization, name)
         case "kstwo":
