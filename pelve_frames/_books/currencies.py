@@ -15,6 +15,14 @@ _MINOR_UNITS = {
 }
 # Other codes may be shares, as NOK is, unless the row names that currency too.
 _ALWAYS_CURRENCIES = ("USD", "EUR", "GBP", "JPY", "CHF")
+_TRADED = (
+    *_ALWAYS_CURRENCIES,
+    *re.findall(
+        r"\w+",
+        "AED ARS AUD BGN BRL CAD CLP CNH CNY COP CZK DKK EGP HKD HUF IDR ILS INR ISK KRW KWD MXN "
+        "MYR NOK NZD PEN PHP PLN QAR RON RUB SAR SEK SGD THB TRY TWD VND ZAR",
+    ),
+)
 
 
 def major_unit(code: str) -> tuple[str, float]:
@@ -35,15 +43,15 @@ def check_currency(value: object) -> str:
     return currency
 
 
-def cash_currency(ticker: str, named: Collection[str]) -> str | None:
+def cash_currency(ticker: str, named: Collection[str], *, is_cash: bool) -> str | None:
     """The code in a name such as "EUR" or "EUR cash", "" for plain "cash", and otherwise None.
 
-    `named` are the currencies of the row and of the book.
+    `named` are the currencies of the row and of the book, and `is_cash` is what its class says.
     """
     words = set(re.findall(r"[^\W_]+", ticker.upper()))
     codes = words - {"CASH"}
     if not codes:
         return "" if words else None
     code = codes.pop()
-    is_code = code in named or code in _ALWAYS_CURRENCIES
-    return code if is_code and not codes else None
+    known = _TRADED if is_cash or "CASH" in words else _ALWAYS_CURRENCIES
+    return code if (code in named or code in known) and not codes else None

@@ -32,6 +32,9 @@ def book_notes(book: Book, asked: date | None, has_later_prices: bool) -> Iterat
             f"Valued as quantity times the price of {book.date}, which is wrong if that price was "
             f"adjusted for a later split: {names}. Give `value`, or that day's quote as `price`."
         )
+    recent = moves.days[1:] >= np.datetime64(book.date) - _LONG_WEEKEND
+    if recent.any() and (names := named(moves.priced[:, recent].sum(axis=1) == 0)):
+        yield f"The last price is over {_LONG_WEEKEND} days old, so moves are missing: {names}."
     if names := named(moves.proxied.sum(axis=1) > 0):
         yield f"A proxy stands in on some or all days for {names}."
     if names := named((moves.price_growth == 1).sum(axis=1) > book.options.days / 2):

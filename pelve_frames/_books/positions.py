@@ -87,12 +87,16 @@ class Position:
     amounts: dict[str, float] = field(default_factory=dict)
     # The rest, which times the price is money in `currency`.
     unvalued: float = 0.0
-    is_closed: bool = True
     is_ambiguous: bool = False
 
     @property
     def key(self) -> tuple[str, str, bool]:
         return self.ticker, self.currency, self.is_cash
+
+    @property
+    def is_closed(self) -> bool:
+        """A future may have a quantity and no value, and is not closed."""
+        return not (any(self.amounts.values()) or self.unvalued or abs(self.quantity) > 0)
 
     def add(self, lot: Lot, home: str, prices_name_currency: bool) -> None:
         self.sector, self.proxy = self.sector or lot.sector, self.proxy or lot.proxy
@@ -108,8 +112,18 @@ class Position:
             self.unvalued += lot.quantity * (1.0 if prices_name_currency else unit)
         elif amount:
             self.amounts[code] = self.amounts.get(code, 0.0) + amount * unit
-        # A future has a quantity and no value, and is not closed.
-        self.is_closed &= lot.quantity == 0 and not abs(amount) > 0
+
+
+def _cash_code(lot: Lot, market: Market, home: str, until: date) -> str | None:
+    """None for a security. For cash, the currency in its name, or ""."""
+    kind = (lot.asset_class or "").lower()
+    named = major_unit(lot.quote_currency or lot.currency or home)[0], home
+    if kind == "cash":
+        return cash_currency(lot.ticker, named, is_cash=True) or ""
+    # CASH and USD are listed symbols too.
+    if kind or lot.proxy or market.prices.has(lot.ticker, until):
+        return None
+    return cash_currency(lot.ticker, named, is_cash=False)
 
 
 def home_currency(holdings: Holdings, market: Market, currency: str | None, has_fx: bool) -> str:
@@ -117,6 +131,8 @@ def home_currency(holdings: Holdings, market: Market, currency: str | None, has_
     codes = {code for lot in holdings.lots for code in (lot.currency, lot.quote_currency)}
     named = {major_unit(code)[0] for code in codes if code}
     named.update(filter(None, (market.currencies.get(lot.ticker) for lot in holdings.lots)))
+    cash = (_cash_code(lot, market, currency or "", date.max) for lot in holdings.lots)
+    named.update(filter(None, cash))
     rates = market.rates
     foreign = {c for c, row in rates.row_of.items() if (abs(rates.values[row] - 1) > 1e-9).any()}
     if currency is None:
@@ -144,13 +160,11 @@ def merge_lots(holdings: Holdings, market: Market, home: str, until: date) -> li
     positions: dict[tuple[str, str, bool], Position] = {}
     for lot in holdings.lots:
         currency, _ = major_unit(lot.quote_currency or lot.currency or home)
-        kind, code = (lot.asset_class or "").lower(), cash_currency(lot.ticker, (currency, home))
-        # CASH and USD are listed symbols too.
-        unlisted = not (kind or lot.proxy or market.prices.has(lot.ticker, until))
-        is_cash = kind == "cash" or (code is not None and unlisted)
+        code = _cash_code(lot, market, home, until)
+        is_cash = code is not None
         if not is_cash:
             currency = market.currencies.get(lot.ticker, currency)
-        elif code and home:
+        elif code and (home or market.rates.names):
             currency = code
         new = Position(lot.ticker, currency, is_cash)
         positions.setdefault(new.key, new).add(lot, home, lot.ticker in market.currencies)

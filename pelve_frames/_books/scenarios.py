@@ -20,6 +20,7 @@ from pelve_frames._forecasts.timeline import Timeline
 
 # The days before the window on which a volatility filter warms up: at least, and at most.
 _LEAST_LEAD, _LONGEST_LEAD = 30, 500
+_LARGEST_WINDOW = 25_000  # a century
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class BookOptions:
     def __post_init__(self) -> None:
         eps = check_eps(self.eps)
         window_size, _ = check_window(self.window_size, None, eps)
+        if window_size > _LARGEST_WINDOW:
+            raise ValueError(
+                f"`window_size` must be at most {_LARGEST_WINDOW:,} days, got {window_size:,}"
+            )
         check_choice("model", self.model, Model)
         vars(self).update(eps=eps, window_size=window_size, horizon=check_horizon(self.horizon))
 

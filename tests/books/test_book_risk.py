@@ -123,6 +123,12 @@ def test_foreign_positions_and_cash_carry_their_currency(code, whole, unit, name
     assert_literal(result, revalue(values, worth, DAYS[-101:]))
 
 
+def test_a_converted_value_still_carries_its_quote_currency():
+    held, euro = book({"A": 7.0}, currency=["USD"], quote_currency=["EUR"]), latest(FX, "EUR")
+    worth = {"A": lambda day: WORTH["A"](day) * euro(day)}
+    assert_literal(risk(held, currency="USD", fx=FX), revalue({"A": 7}, worth, DAYS[-101:]))
+
+
 def test_a_closed_market_keeps_its_price_and_weekends_fold_into_monday():
     every_day = pl.date_range(DAYS[0], DAYS[-1], eager=True).to_list()
     closed = ((TICKER == "A") & DATE.is_in(DAYS[-40:-35])) | ((TICKER == "B") & (DAYS[-1] == DATE))
@@ -227,6 +233,19 @@ def test_stale_or_missing_rates_are_a_cause(fx, cause):
     assert result.uncovered.select("ticker", "cause").rows() == [("A", cause)]
 
 
+def test_cash_takes_its_currency_from_its_name():
+    result = risk(book({"Cash ZAR": 5.0, "USD": 1.0}), currency="USD", fx=FX)
+    worth = {"ZAR": latest(FX, "ZAR"), "USD": lambda _: 1}
+    assert_literal(result, revalue({"ZAR": 5, "USD": 1}, worth, DAYS[-101:]))
+
+
+def test_a_closed_position_needs_no_prices_and_an_old_price_gets_a_note():
+    lots = pl.DataFrame({"ticker": ["A", "B", "X", "X"], "quantity": [1, 1, 5, -5]})
+    result = risk(lots, PRICES.filter((TICKER != "A") | (DAYS[-8] >= DATE)))
+    assert result.uncovered.is_empty()
+    assert result.notes[0].endswith("moves are missing: A.")
+
+
 def test_a_proxy_fills_only_the_days_that_a_position_lacks():
     prices = PRICES.filter((TICKER != "A") | (DAYS[-41] <= DATE))
     result = risk(book({"A": 5.0, "BOND": 3.0}, proxy=["D", "B"]), prices)
@@ -258,6 +277,9 @@ def test_stressed_finds_the_worst_twelve_months():
         (book(date=[DAYS[-1]] * 3), {"date": DAYS[-2]}, "use a later `date`"),
         (book(), {"prices": pl.concat([PRICES, PRICES])}, "more than one row for A"),
         (book(), {"prices": PRICES.with_columns(price=0)}, "zero, negative or infinite"),
+        (book({"EUR": 1.0, "USD cash": 1.0}), {}, "in EUR, USD; name the book's"),
+        (book({"Cash SEK": 1.0}), {"currency": "USD"}, "in SEK need `fx`"),
+        (book(), {"window_size": 10**7}, "at most 25,000"),
         (book(), {"eps": 0.99}, "1 - eps"),
         (book(), {"stressed": True, "model": "ewma"}, "leave `model` out"),
         (book(), {"stressed": True, "date": DAYS[200]}, "over 12 months"),

@@ -14,12 +14,14 @@ from pelve_jobs._support.text import money
 
 BOOK_TABLES = {"books": "book_risk", "positions": "position_risk", "holdings": "holdings"}
 _MONEY = ("value", "gross_value", "value_at_risk", "expected_shortfall", "loss")
-_FORMATS = dict.fromkeys(_MONEY, "z,.0f") | {
-    "quantity": ",.10g",
-    "covered_share": ".2%",
-    "pelve_without": ".2f",
-}
+_FORMATS = {"quantity": ",.10g", "covered_share": ".2%", "pelve_without": ".2f"}
 _POSITIONS_SHOWN = 10
+
+
+def _print(rows: pl.DataFrame) -> None:
+    """Small books are shown with cents."""
+    sizes = rows.select(pl.max_horizontal(pl.col("^(gross_)?value$").abs().max(), 0)).item()
+    print_table(rows, dict.fromkeys(_MONEY, "z,.0f" if sizes >= 1e4 else "z,.2f") | _FORMATS)
 
 
 def book_rows(scan: Scan, table: str, day: date | None, *, history: bool) -> pl.DataFrame:
@@ -55,7 +57,7 @@ def print_totals(totals: pl.DataFrame) -> None:
     shown = totals.select(
         pl.col("portfolio").alias("book"), *days, "currency", "value", *measures, *marks
     )
-    print_table(shown, _FORMATS)
+    _print(shown)
 
 
 def _without_empty(rows: pl.DataFrame) -> pl.DataFrame:
@@ -65,7 +67,7 @@ def _without_empty(rows: pl.DataFrame) -> pl.DataFrame:
 def print_holdings(rows: pl.DataFrame) -> None:
     for (name, day), own in rows.group_by("portfolio", "date", maintain_order=True):
         say(f"\nHoldings of {name} on {day}")
-        print_table(_without_empty(own.drop("portfolio", "date")), _FORMATS)
+        _print(_without_empty(own.drop("portfolio", "date")))
 
 
 def print_books(config: Config, scan: Scan, day: date | None, *, every_position: bool) -> None:
@@ -81,7 +83,7 @@ def print_books(config: Config, scan: Scan, day: date | None, *, every_position:
         )
         measures = "value_at_risk", "expected_shortfall", "pelve", "lower", "upper", "loss"
         own = totals.filter(portfolio=total["portfolio"])
-        print_table(own.select("value", "gross_value", "covered_share", *measures), _FORMATS)
+        _print(own.select("value", "gross_value", "covered_share", *measures))
         if message := coverage_message(positions):
             say(message)
         if total["likely_errors"]:
@@ -96,14 +98,14 @@ def print_books(config: Config, scan: Scan, day: date | None, *, every_position:
         say()
         shown = positions if every_position else positions.head(_POSITIONS_SHOWN)
         columns = "ticker", "sector", "value", *measures[:2], "pelve_without", "loss", "cause"
-        print_table(_without_empty(shown.select(columns)), _FORMATS)
+        _print(_without_empty(shown.select(columns)))
         if shown.height < positions.height:
             say(f"`--table positions` lists all {positions.height:,}.")
         if every_position:
             continue
         if positions["sector"].count():
             say()
-            print_table(sector_rows(positions), _FORMATS)
+            _print(sector_rows(positions))
         if backtest := backtest_book(book_history(scan, config, total["portfolio"], total["date"])):
             say(f"\nBacktest on {backtest.forecasts.height:,} days' losses on unchanged positions")
             say(str(backtest))
