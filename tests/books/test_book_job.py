@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 import market
 import pelve_frames as pf
+from browser import opened
 from literal_book import es_parts, latest, rates, revalue
 from offline import chart
 from project import CONFIG, Project, cell, random_prices, scaled
@@ -205,6 +206,19 @@ def test_a_backup_and_a_repair_cover_the_books_tables(backfill, tmp_path, lost):
     assert_frame_equal(project.table("holdings"), backfill.table("holdings"))
     assert_same_books(project, backfill)
     assert len(list(project.store.path.glob("set-aside/holdings*"))) == 1
+
+
+@pytest.mark.slow
+def test_the_report_draws_each_book_and_names_a_bad_file(backfill, tmp_path):
+    project = backfill.copy(tmp_path)
+    project.edit(BOOK, BOOK + '[[portfolio]]\nname = "<lost>"\npositions = "none.csv"\n')
+    project.run(status=3)
+    assert project("report").status == 0
+    with opened(tmp_path / "report.html") as page:
+        assert f"{es(valued(SECOND, 106), 106):,.0f}" in page.inner_text("#book-1 .cards")
+        assert page.locator("#book-1 .chart").first.locator(".bars .point").count() == 3
+        assert "Book: <lost>" in page.inner_text("#book-2")
+        assert "there is no file" in page.inner_text("#book-2")
 
 
 @pytest.mark.slow

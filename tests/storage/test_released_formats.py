@@ -60,6 +60,7 @@ def test_a_released_store_opens_whole_and_goes_on(tmp_path, version):
         assert pl.read_delta(project.store.path / name).schema == SCHEMAS[name]
 
 
+@pytest.mark.slow
 def test_a_released_book_keeps_its_holdings_and_results(tmp_path):
     project = unpacked(tmp_path, 3)
     before = {name: project.table(name) for name in ("holdings", "book_risk", "position_risk")}
