@@ -151,6 +151,12 @@ def test_a_funds_foreign_lines_carry_their_currency_and_borrow_no_other_series(a
     assert result["total"]["covered_share"] == pytest.approx(0.9)
 
 
+def test_a_price_in_pence_picks_the_london_listing(answer):
+    WIDE.select("date", "BP.L", BP="AAA").write_csv("both.csv")
+    book = "Code,Units held,Price (pence),Value (£)\nBP,100,450,450\n"
+    assert es(answer(book, prices="both.csv")) == worst((450, PRICE["BP.L"]))
+
+
 def test_a_symbol_priced_in_another_currency_needs_the_users_word(answer):
     book = "ticker,shares,value,currency\nMRK,5,900,EUR\nAAA,5,100,USD\n"
     options = "--rates", "ecb.csv", "--currency", "USD"

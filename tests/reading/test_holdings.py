@@ -195,6 +195,45 @@ OLD_DEGIRO = """Produkt,Symbol/ISIN,Anzahl,Schlußkurs,Wert,Wert in EUR
 CASH & CASH FUND & FTX CASH (EUR),,,,EUR 512.30,"512,30"
 EXAMPLE CORP,US0000000001,10,"130,00",USD 1300.00,"1196,00"
 """
+VANECK = """Daily Holdings (%)  03/04/2024
+Number,Ticker,Holding Name,Identifier (FIGI),Shares,Asset Class,Market Value (US$),% of Net Assets
+1,AEM CN,Agnico Eagle,BBG000000001,100,Stock,$900.00,90.00%
+2,-USD CASH-,,,100,Cash Bal,$100.00,10.00%
+"""
+GLOBAL_X = """Fund Holdings Data as of 07/02/2026
+% of Net Assets,Ticker,Name,SEDOL,Market Price ($),Shares Held,Market Value ($)
+90.00,000598 C2,CHENGDU XINGRONG,B000001,1.00,900,900.00
+10.00,"",OTHER PAYABLE & RECEIVABLES,"",1.0,100.00,100.00
+"""
+FIRST_TRUST = """Security Name,Identifier,CUSIP,Shares / Quantity,Market Value,Weighting
+Coca-Cola,KO,191216100,10,$990.00,99.00%
+US Dollar,$USD,,10,$10.00,1.00%
+"""
+CHASE = """Asset Class,Description,Ticker,CUSIP,Quantity,Base CCY,Price,Value
+Fixed Income & Cash,US TREASURY NOTE 4.25% 12/31/2025,,91282CJS1,1000,USD,99,990
+Fixed Income & Cash,TREASURY MONEY MARKET FUND,VUSXX,921932109,5,USD,1,5
+"""
+ETRADE = """Symbol,Security type(s),Sort by,Sort order,
+,All,Symbol,Asc,
+
+Symbol,Last Price $,Change %,Qty #,Price Paid $,Total Gain $,Value $
+KO,62.00,-0.32,50,55.00,350.00,3100.00
+CASH,,,,,,1670.00,
+TOTAL,,,,2750,350.00,4770.00,
+
+Generated at Nov 12 2026 10:22 AM ET
+"""
+HARGREAVES = """Spreadsheet created at,03-09-2026 19:11, , ,
+
+Code,Stock,Units held,Price (pence),Value (£)
+RIO,Rio Tinto plc Ordinary 10p,20,"5,000","1,000.00"
+,Totals,,,"1,000.00"
+"""
+TRADING_212 = """Slice,Name,Invested value,Value,Result,Owned quantity
+KO,Coca-Cola,250,261.5,11.5,5
+Total,My pie,250,261.5,11.5,-
+"""
+ROBINHOOD = "Name,Symbol,Shares,Price,Average cost,Equity\nFord,F,10,$10.00,$12.00,$100.00\n"
 IN_DEGIRO = {"Cash EUR": (512.3, "EUR"), "US0000000001": (1196, "EUR")}
 LAYOUTS = {
     "vanguard fund": (
@@ -224,6 +263,14 @@ LAYOUTS = {
         | {"AAPL 20DEC24 260 C": (-1280, "USD"), "Cash EUR": (100, "EUR")}
         | {"Cash USD": (500, "USD")},
     ),
+    "vaneck": (VANECK, date(2024, 3, 4), {"AEM.TO": (900, "USD"), "Cash USD": (100, "USD")}),
+    "global x": (GLOBAL_X, date(2026, 7, 2), {"000598.SZ": (900, "USD"), "Cash USD": (100, "USD")}),
+    "first trust": (FIRST_TRUST, None, {"KO": (990, "USD"), "Cash USD": (10, "USD")}),
+    "chase": (CHASE, None, {"91282CJS1": (990, "USD"), "Cash USD": (5, "USD")}),
+    "e*trade": (ETRADE, date(2026, 11, 12), {"KO": (3100, "USD"), "Cash USD": (1670, "USD")}),
+    "hargreaves lansdown": (HARGREAVES, date(2026, 9, 3), {"RIO": (1000, "GBP")}),
+    "trading 212": (TRADING_212, None, {"KO": (261.5, None)}),
+    "robinhood": (ROBINHOOD, None, {"F": (100, "USD")}),
     "degiro": (DEGIRO, None, IN_DEGIRO),
     "old degiro": (OLD_DEGIRO, None, IN_DEGIRO),
 }
@@ -314,6 +361,18 @@ def test_bonds_and_options_show_without_a_column_of_classes(held):
             ["asset_class"],
             {"A": None, "COP": None, "CASH": "equity", "Cash USD": "cash"},
         ),
+        (
+            "ShareClass ISIN;Constituent ISIN;Constituent Name;Constituent Currency ISO Code;"
+            "Constituent Weighting\nLU0000000001;NL0000000002;A NV;EUR;0.99\n"
+            "LU0000000001;_CURRENCYEUR;EURO CURRENCY;EUR;0.01\n",
+            ["weight"],
+            {"NL0000000002": 0.99, "Cash EUR": 0.01},
+        ),
+        ("ISIN code,Name,Weight\nFR0000000001,A,100%\n", ["weight"], {"FR0000000001": 1}),
+        ("Account,Name,Value\nX,A,1\nX,B,2\nTotal,Pension,3\n", ["value"], {"A": 1, "B": 2}),
+        ("Symbol,Qty,Price,Value £\nA,2,$200,320\n", ["quote_currency"], {"A": "USD"}),
+        ("ticker,shares,price,value\nFGXXX,390,100,390\n", ["value"], {"Cash": 390}),
+        ("ticker,type,value\nA,Equity Linked Notes,5\n", ["value"], {"A (other)": 5}),
         ("ticker,value\nSAP GY,5\n", ["currency", "quote_currency"], {"SAP.DE": (None, "EUR")}),
         (
             "ticker,Value (base),ccy\nA,5,EUR\n",
@@ -339,6 +398,7 @@ def test_hand_made_sheets(held, text, columns, expected):
         ("date,ticker,shares\n2024-01-02,A,1\n2024-02-05,B,1\n", "may be those of purchases"),
         ("date,ticker,qty\n2020-01-02,A,1\n2021-01-04,A,1\n2022-01-04,B,1\n", "of purchases"),
         ("Action,Symbol,Quantity\nBuy,A,1\n", "lists trades"),
+        ("Instrument,Trans Code,Quantity,Amount\nA,Buy,100,($900.00)\n", "lists trades"),
         ("date,close\n2024-01-02,5\n", "found no table of holdings"),
         ("ticker,value,value\nA,1,2\n", "could be any of the columns"),
         ("ticker,value,currency\nA,1,dollars\n", "is no currency"),

@@ -33,6 +33,10 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
     marks = (currencies.in_cell(pl.col("local_value")), pl.col("price_mark"))
     in_pence = pl.when(pl.col("price_mark") == PENCE).then("price_mark")
     certain = [mark.replace("$", None) for mark in marks]
+    # A European broker's dollar sign is the US dollar's.
+    is_european = pl.col("value_mark").is_in(["GBP", "EUR", "CHF"])
+    certain.append(pl.when(is_european & (pl.col("price_mark") == "$")).then(pl.lit("USD")))
+    is_unit = (value / quantity - 1).abs() < _ROUNDING
     rows = rows.with_columns(
         stated=pl.col("currency"),
         currency=pl.coalesce(in_pence, "local_currency", "currency", *certain),
@@ -40,8 +44,9 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
         has_maturity=pl.col("maturity").is_not_null(),
         has_strike=pl.col("strike").str.contains("[1-9]").fill_null(False),
         at_par=pl.coalesce(
-            pl.when(price.is_not_null()).then(price == 1),
-            (value / quantity - 1).abs() < _ROUNDING,
+            # Some funds quote cash like a bond, at 100.
+            (price == 1) | ((price == 100) & is_unit.fill_null(False)),
+            is_unit,
             pl.when(quantity.is_null() & quantity.is_not_null().any()).then(True),
         ),
     )

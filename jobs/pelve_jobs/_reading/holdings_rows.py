@@ -13,11 +13,13 @@ from pelve_jobs._reading.dates import read_dates
 from pelve_jobs._reading.holdings_tables import IS_NUMBER, Stacked
 from pelve_jobs._reading.instruments import stated_class
 from pelve_jobs._reading.numbers import read_numbers
+from pelve_jobs._reading.options import DateOrder
 from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._support.errors import UsageError
 
 _AS_OF = re.compile(
     r"(?i)(?:\bas (?:of|at)|\bper\b|\bstand\b|stichtag|\bau\b|date downloaded"
+    r"|^daily holdings|^spreadsheet created at|^generated at(?= [a-z])"
     r"|^(?:holdings |report |valuation )?(?:date|datum)\b).{0,25}?"
     r"(?<![\w:])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
     r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d{4}|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4})"
@@ -37,15 +39,18 @@ def _view(table: Table, stacked: Stacked, rows: pl.DataFrame, *roles: str) -> Ta
 def without_prose(table: Table, stacked: Stacked) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Give the positions and totals, marked by `is_total`, and the other rows."""
     sizes = pl.col(words.SIZES)
-    label = pl.coalesce("symbol", "name", "label")
+    total = f"^(?:{words.TOTAL.pattern})$"
+    says_total = pl.any_horizontal(
+        pl.coalesce("symbol", *others).str.contains(total)
+        for others in (("name", "label"), ("label",))
+    )
     has_number = pl.any_horizontal(sizes.str.contains(IS_NUMBER).fill_null(False))
     is_above_last = pl.col("line") < pl.col("line").filter(has_number).max().over("section")
     is_filled = pl.any_horizontal(sizes.is_not_null())
     is_symbol = pl.col("symbol").str.contains(r"^[A-Z0-9][A-Z0-9./-]{0,9}$").fill_null(False)
     rows = stacked.rows.with_columns(
         is_used=has_number | (is_filled & (is_symbol | is_above_last.fill_null(False))),
-        is_total=label.str.contains(f"^(?:{words.TOTAL.pattern})$")
-        & pl.all_horizontal(pl.col("price", "identifier").is_null()),
+        is_total=says_total & pl.all_horizontal(pl.col("price", "identifier").is_null()),
         # The title of the next table is the last row of this one.
         is_title=(pl.col("line") == pl.col("line").max().over("section"))
         & (pl.col("section") < pl.col("section").max()),
@@ -111,6 +116,15 @@ def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.when(is_short).then(-sizes.abs()).otherwise(sizes).name.keep())
 
 
+def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOrder | None:
+    if dates.str.contains(r"^\d\d?\.\d\d?\.\d{4}").all():
+        return "dmy"
+    for order, pattern in words.DATE_ORDERS.items():
+        if any(re.search(pattern, text) for text in prose):
+            return order
+    return "mdy" if stacked.is_american else None
+
+
 def with_dates(
     table: Table, stacked: Stacked, rows: pl.DataFrame, prose: list[str]
 ) -> tuple[pl.DataFrame, str]:
@@ -135,11 +149,10 @@ def with_dates(
     try:
         dates = read_dates(view, view.columns)
     except UsageError:
-        is_american = stacked.is_american or any(re.search(r"[AP]M ET\b", text) for text in prose)
-        is_dotted = rows["date"].str.contains(r"^\d\d?\.\d\d?\.\d{4}").all()
-        if table.options.date_order or not (is_american or is_dotted):
+        order = _usual_order(stacked, rows["date"], prose)
+        if table.options.date_order or order is None:
             raise
-        options = replace(table.options, date_order="dmy" if is_dotted else "mdy")
+        options = replace(table.options, date_order=order)
         dates = read_dates(replace(view, options=options), view.columns)
-        origin += "" if is_dotted else ", as in US files"
+        origin += ", as in US files" if order == "mdy" else ""
     return rows.with_columns(date=dates.expressions[0]), f"{origin}: {dates.format}"

@@ -16,6 +16,7 @@ Row = Sequence[str | None]
 
 _KNOWN = frozenset(word for ranked in words.HEADERS.values() for word in ranked)
 _SIZING = {word for role in (*words.SIZES, "amount", "local_value") for word in words.HEADERS[role]}
+_SIZING -= {"equity"}  # Robinhood's word for the value is also a cell in rows of data.
 _NAMING = {word for role in words.NAMING for word in words.HEADERS[role]}
 _OPTIONS = {"symbol": "ticker_column", "date": "date_column"}
 # Loose on purpose: `read_numbers` has the last word.
@@ -37,7 +38,7 @@ class Stacked:
 
 
 def _key(cell: str) -> str:
-    bare = re.sub(r"(?i)[ _](in|en|em)[ _][a-z]{3}$", "", cell)
+    bare = re.sub(r"(?i)[ _](in|en|em)[ _][a-z]{3}$|^constituent ", "", cell)
     plain = re.sub(rf"(?<![A-Za-z])({currencies.MARK})$", "", bare)
     return next((key for key in map(names.key, (bare, plain)) if key in _KNOWN), names.key(bare))
 
@@ -63,10 +64,23 @@ def _candidates(role: str, header: dict[str, str], body: pl.DataFrame) -> list[s
     return []
 
 
+def _listed_identifiers(header: dict[str, str], body: pl.DataFrame) -> list[str]:
+    """First Trust's `Identifier` holds tickers, where other issuers' holds CUSIPs."""
+    return [
+        id
+        for id, cell in header.items()
+        if _key(cell) in words.HEADERS["identifier"]
+        and 2 * body[id].str.contains(r"^\$?[A-Z]{1,5}$|^\w{1,6}[ ./][A-Z]{1,2}$").sum()
+        > body[id].count()
+    ]
+
+
 def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) -> dict[str, str]:
     roles = {}
     for role in words.HEADERS:
         found = _candidates(role, header, body)
+        if role == "symbol":
+            found = found or _listed_identifiers(header, body)
         option = _OPTIONS.get(role)
         if option and (name := getattr(table.options, option)):
             found = [id for id, cell in header.items() if names.fold(cell) == names.fold(name)]

@@ -3,6 +3,7 @@
 import re
 
 from pelve_jobs._reading.names import fold
+from pelve_jobs._reading.options import DateOrder
 
 
 def _ranked(text: str) -> tuple[str, ...]:
@@ -14,8 +15,9 @@ HEADERS = {
     "symbol": _ranked("""holding_ticker ticker symbol ticker_symbol stock_symbol stock_ticker
         security_ticker issuer_ticker emittententicker bloomberg_ticker bbg_ticker symbol/isin
         symbool/isin ticker/isin symbole/isin símbolo/isin code/isin symbol/cusip tickers symbols
-        symbole símbolo symbool kürzel epic ric code"""),
-    "identifier": _ranked("isin cusip security_identifier identifier sedol wkn security_id"),
+        symbole símbolo symbool kürzel epic ric code slice"""),
+    "identifier": _ranked("""isin isin_code cusip security_identifier identifier sedol wkn
+        security_id"""),
     "name": _ranked("""name security_name holding_name investment_name company company_name
         description security_description product produkt produit producto produto prodotto
         bezeichnung wertpapier wertpapiere nom nombre naam financial_instrument instrument security
@@ -23,37 +25,40 @@ HEADERS = {
     "quantity": _ranked("""quantity qty shares shares_held number_of_shares no_of_shares
         shares/par_value shares/par share_count units units_held nominale anzahl stück stückzahl
         menge anteile aantal quantité cantidad quantità quantidade contracts face_amount par_value
-        nominal"""),
+        nominal shares/quantity owned_quantity quantity_held"""),
     "value": _ranked("""market_value mkt_val mkt_value current_value position_value total_value
         value mv market_val holding_value fair_value valuation marktwert kurswert wert waarde
         marktwaarde valeur valeur_de_marché valorisation valor valor_de_mercado valore
-        controvalore exposure net_exposure
+        controvalore exposure net_exposure cur_val net_liq
         base_market_value market_value_base base_value value_base"""),
     # A count of shares in some files, and money in others.
-    "amount": _ranked("amount position holding holdings size balance bestand"),
+    "amount": _ranked("amount position holding holdings size balance bestand equity"),
     "local_value": _ranked("""local_value local_market_value lokale_waarde lokaler_wert valor_local
         valeur_locale valore_locale"""),
     "notional": _ranked("notional_value notional nominalwert"),
     "weight": _ranked("""weight weights weighting portfolio_weight market_weight of_fund of_funds
         of_net_assets of_assets of_portfolio percent_of_fund percent_of_assets allocation
-        gewichtung gewicht der_assets pondération poids peso weging"""),
+        gewichtung gewicht der_assets pondération poids peso weging weightings holdings_percent"""),
     "price": _ranked("""price last_price market_price current_price share_price mark_price
         close_price closing_price local_price closing close last kurs schlusskurs slotkoers koers
-        cours clôture precio precio_de prezzo preço preço_de_fecho"""),
+        cours clôture precio precio_de prezzo preço preço_de_fecho ltp mark"""),
     "multiplier": _ranked("multiplier mult contract_size"),
-    "currency": _ranked("currency ccy curr currency_primary währung devise divisa moneda valuta"),
+    "currency": _ranked("""currency ccy curr currency_primary currency_iso_code währung devise
+        divisa moneda valuta"""),
     "local_currency": _ranked("""market_currency local_currency trading_currency price_currency
-        quote_currency marktwährung handelswährung"""),
-    "value_currency": _ranked("value_currency base_currency fund_currency fondswährung"),
+        quote_currency local_ccy marktwährung handelswährung"""),
+    "value_currency": _ranked("value_currency base_currency base_ccy fund_currency fondswährung"),
     "date": _ranked("""as_of as_of_date holdings_date position_date report_date valuation_date
-        stichtag date datum fecha data"""),
+        cob_date stichtag date datum fecha data"""),
     "sector": _ranked("""sector gics_sector sector_name sektor secteur settore setor branche
-        industry sub_industry"""),
+        industry sub_industry industry_classification industry_classification_name
+        classification"""),
     "asset_class": _ranked("""asset_class asset_category asset_type security_type instrument_type
-        holding_type investment_type class_of_shares anlageklasse classe_d'actif class type"""),
+        holding_type investment_type class_of_shares anlageklasse classe_d'actif classe_d'actifs
+        type_of_security class type"""),
     "side": _ranked("side long/short l/s direction buy/sell"),
-    "exchange": _ranked("listing_exchange exchange börse bourse mic market"),
-    "country": _ranked("country location standort land region"),
+    "exchange": _ranked("listing_exchange exchange main_exchange_name börse bourse mic market"),
+    "country": _ranked("country location standort land pays region"),
     "proxy": _ranked("proxy"),
     "receipt": _ranked("security_depository_receipt_type"),
     "maturity": _ranked("maturity maturity_date fälligkeit"),
@@ -64,11 +69,18 @@ HEADERS = {
 }
 NAMING = ("symbol", "name", "identifier")
 SIZES = ("quantity", "value", "weight", "notional")
-NUMERIC = (*SIZES, "amount", "price", "multiplier", "strike")
 # A table with one of these lists trades, not holdings.
-OF_TRADES = frozenset(_ranked("transaction_type action proceeds settlement_date trade_price"))
+OF_TRADES = frozenset(
+    _ranked("""transaction_type trans_code activity_type action proceeds settlement_date settle_date
+        trade_price""")
+)
 # Only US issuers use these, so their dates have the month first.
 AMERICAN = frozenset(_ranked("cusip holding_ticker"))
+# Titles and footers that show their vendor, and so the order of its dates.
+DATE_ORDERS: dict[DateOrder, str] = {
+    "mdy": r"[AP]M ET\b|Fund Holdings Data as of|^Daily Holdings \(%\)",  # Also Global X, VanEck.
+    "dmy": r"^Spreadsheet created at",  # Hargreaves Lansdown.
+}
 
 SIDES = dict.fromkeys(_ranked("long l buy b"), 1) | dict.fromkeys(_ranked("short s sell"), -1)
 
@@ -76,8 +88,9 @@ SIDES = dict.fromkeys(_ranked("long l buy b"), 1) | dict.fromkeys(_ranked("short
 CLASSES = {
     "option": r"option|warrant|^(opt|fop|war|calls?|puts?)$",
     "future": r"^futures?$|^fut$|(index|equity|bond|commodity|currency) futures?|terminkontrakt",
-    "other": r"swap|forward|^fx$|^forex$|cfd|^derivat|^other$",
-    "cash": r"cash|money market|geldmarkt|barmittel|liquidit|short.term reserves|^currency$",
+    "other": r"swap|forward|^fx$|^forex$|cfd|equity.linked|^derivat|^other$",
+    "cash": r"^(?!.*(fixed.income|bond)).*cash|money market|geldmarkt|barmittel|liquidit"
+    r"|short.term reserves|^currenc(y|ies)$",
     "fund": r"\bet[fnpc]s?\b|fund|fonds",
     "bond": r"bond|fixed.income|treasur|anleihe|renten|obligat|^(bills?|notes?|debt|cds?)$",
     "equity": r"equit|stock|share|aktie|action|^(stk|adr|gdr|reit|common)$|depos[ia]t.ry",

@@ -28,7 +28,8 @@ _CASH_WORDS = re.compile(
 # A ticker has no spaces, so these labels are cash wherever they stand.
 _CASH_LABEL = re.compile(
     r"(?!CASH U[A-Z]\b)(FUTURES |NET |[A-Z]{3} )?CASH[ _:(-].*|(FUTURES|NET|[A-Z]{3})[ _-]CASH"
-    r"|\$CASH\$?"
+    r"|\$CASH\$?|\$(USD|EUR|GBP|JPY|CHF|CAD)|NET OTHER ASSETS"
+    r"|OTHER (ASSETS .*LIABILITIES|PAYABLES? .*RECEIVABLES)"
     r"|CASH[A-Z]{3}\d*|-?[A-Z]{3} CASH-?|CUR:[A-Z]{3}|PENDING ACTIVITY|BARMITTEL|KASSE"
 )
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
@@ -64,6 +65,8 @@ def could_be_cash(ticker: str, currency: str | None = None) -> bool:
 def _is_cash(line: Line, stated: str | None) -> bool:
     symbol, name = (line.symbol or "").upper(), (line.name or "").upper()
     if _CASH_LABEL.fullmatch(symbol) or (line.symbol or "").endswith("**"):
+        return True
+    if (line.identifier or "").startswith("_CURRENCY"):  # Xtrackers' stand-in for an ISIN.
         return True
     says_cash = bool(
         _MONEY_FUND.search(name) or _CASH_WORDS.search(name) or currencies.named(line.name)

@@ -41,8 +41,8 @@ _TABLE = """
 .SA; BRL; BZ; BR Brazil Brasilien; bovespa|xbsp|bvmf
 .T; JPY; JP JT; JP Japan; tokyo|xtks|^tsej$
 .HK; HKD; HK; HK Hong_Kong; hongkong|xhkg|^sehk$|^hkex$
-.SS; CNY; CG; ; shanghai|xshg
-.SZ; CNY; CS; ; shenzhen|xshe
+.SS; CNY; CG C1; ; shanghai|xshg
+.SZ; CNY; CS C2; ; shenzhen|xshe
 .TW; TWD; TT; TW Taiwan; taiwan|xtai
 .KS; KRW; KS KP; KR South_Korea Korea_(South); koreaexchangestock|xkrx
 .NS; INR; IN IS; IN India Indien; ofindia|xnse|^nse$
@@ -99,7 +99,7 @@ def listing(
 
     With `local`, the symbol is an exchange's own, so a foreign currency means a foreign listing.
     """
-    if coded := re.fullmatch(r"(.+?) ([A-Z]{2})(?i: equity)?", symbol):
+    if coded := re.fullmatch(r"(.+?) ([A-Z][A-Z12])(?i: equity)?", symbol):
         for market in MARKETS:
             if coded[2] in market.bloomberg:
                 return on_market(coded[1], market), market.currency

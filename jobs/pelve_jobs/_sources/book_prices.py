@@ -157,6 +157,9 @@ class Matcher:
         market = by_suffix(ticker)
         currency = currency or (market.currency if market else None)
         own = self.spelt(ticker)
+        # Only London quotes in pence, so RIO in pence is RIO.L rather than New York's RIO.
+        if currency == "GBp" and not market and (london := self.spelt(f"{ticker}.L")):
+            return london
         if currency is None or (own and market):
             return own
         if own and major(self.currency_of(own) or currency) == major(currency):
