@@ -135,6 +135,25 @@ def test_crsp_is_read_from_its_returns(read, refusal):
     assert read(CRSP, columns=("PRC",))[0] == (ONE, "AA", 40.5)
 
 
+def test_crsps_codes_may_be_written_as_in_sas(read):
+    assert read(CRSP.replace(",C,C", ",.C,.C")) == read(CRSP)
+
+
+def test_bars_headed_by_letters(read):
+    assert read("t,o,h,l,c,v\n1704171600000,1,3,1,1.5,9\n", kind="prices") == [(ONE, "c", 1.5)]
+    assert len(read(f"date,O,H,L,C\n{ONE},1.5,3.5,1.5,2.5\n", kind="prices")) == 4
+
+
+def test_csmar_is_read_from_its_returns(read):
+    content = f"Stkcd,Trddt,Clsprc,Dretwd\n000001,{ONE},20,0.01\n000001,{TWO},10,0.02\n"
+    assert read(content) == [(ONE, "000001", 0.01), (TWO, "000001", 0.02)]
+
+
+def test_finams_headers_show_its_code_page(read):
+    content = "<TICKER>;<PER>;<DATE>;<CLOSE>\n" + "Яндекс;D;20240102;1.5\n"
+    assert read(content.encode("cp1251")) == [(ONE, "Яндекс", 1.5)]
+
+
 def test_crsps_headers_alone_do_not_settle_the_unit(refusal):
     assert "may be in percent" in refusal(table("date,prc,ret", DAYS, 100 + WALK, 100 * NOISE))
 
@@ -157,8 +176,10 @@ def test_permno_names_the_series_when_tickers_cannot(read, old, new):
         # MetaTrader 4 and 5.
         "2024.01.02,00:00,1.2,3,1,1.5,70\n2024.01.03,00:00,1.5,3,1,2.5,80\n",
         "2024.01.02 00:00,1.2,3,1,1.5,70,0\n2024.01.03 00:00,1.5,3,1,2.5,80,0\n".encode("utf-16"),
+        "data,D,20240102,000000,1.2,3,1,1.5,70\ndata,D,20240103,000000,1.5,3,1,2.5,80\n",  # Finam.
         "<DATE>\t<OPEN>\t<CLOSE>\t<TICKVOL>\n2024.01.02\t1\t1.5\t7\n2024.01.03\t1\t2.5\t8\n",
         f"Date,Prev Close,Last,Close\n{ONE},1,1.4,1.5\n{TWO},1.5,2.4,2.5\n",
+        f"Time,Open,High,Low,Latest\n{ONE},1,3,1,1.5\n{TWO},1,3,1,2.5\n",
         f"Date,Last,Settle\n{ONE},1.4,1.5\n{TWO},2.4,2.5\n",
         f"Security,X US Equity\nStart Date,{ONE}\nPeriod,D\n\nDate,PX_LAST,PX_VOLUME\n{TWO},2.5,9\n{ONE},1.5,9\n",
         "X.O\nVAP,Volume\n1.0 - 2.0,70\n\nExchange Date,Close,Net,%Chg\n03-Jan-2024,2.5,1,66%\n02-Jan-2024,1.5,0,0%\n",
@@ -268,6 +289,15 @@ def test_what_only_looks_like_dates_is_a_question(read, refusal, labels):
     assert read(content, date_column="none")[0] == ("data", 100)
 
 
+def test_a_run_of_months_with_short_years_is_no_run_of_days(read, refusal):
+    months = np.arange("1999-01", "2001-01", dtype="datetime64[M]").astype("datetime64[D]")
+    labels = [f"{month:%b-%y}" for month in months.tolist()]
+    rows = read(table("Month,close", labels[::-1], range(1, 25)))
+    assert [row[0] for row in rows] == list(map(str, months))
+    days = [f"{day:%b-%d}" for day in DAYS.tolist()]
+    assert "is not a date" in refusal(table("Date,close", days, range(1, 61)))
+
+
 def test_unix_times_that_a_spreadsheet_has_rounded(refusal):
     assert "'time' looks like them" in refusal("time,close\n1.70415E+12,1\n1.70424E+12,2\n")
 
@@ -318,6 +348,24 @@ NAMED = table("site,loss", "abcdef", LOSSES)
         NAMED.replace("site", "company") + "TOTAL,25.5\n",
         NAMED + "Yhteensä,25.5\n",
         NAMED + "Average loss,4.25\nMax loss,8\nNumber of claims,6\n",
+        NAMED + "Mean,4.25\n95th percentile,7.5\n99% VaR,8\n",
+        NAMED + "\nMean,4.25\nWorst of 2023,8\n",
+        NAMED + "Yhteensä,25.5\nKeskiarvo,4.25\nLukumäärä,6\n",
+        NAMED.replace("d,2\n", "2022 Ergebnis,12.75\nd,2\n")
+        + "2023 Ergebnis,12.75\nGesamtergebnis,25.5\n",
+        NAMED + "Volatility,2.5\nSharpe ratio,1.7\nMax drawdown,8\n",
+        table("loss", LOSSES) + "\n4.25\n8\n",
+        table(
+            "loss,,statistic,figure",
+            LOSSES,
+            [""] * 6,
+            ["Mean", "Max", *[""] * 4],
+            [4.25, 8, *[""] * 4],
+        ),
+        (
+            NAMED.replace("site", "Póliza")
+            + "Total,25.5\nMedia,4.25\nDesviación típica,2\nNº de casos,6\n"
+        ).encode("cp1252"),
         NUMBERED + "\n,4.25\n,8\n",
         "Year,2023\n" + NAMED,
         "2023\n" + NUMBERED,
@@ -327,6 +375,10 @@ NAMED = table("site,loss", "abcdef", LOSSES)
 )
 def test_summary_and_title_rows_are_no_data(read, content):
     assert [value for _, value in read(content)] == LOSSES
+
+
+def test_a_value_that_equals_the_sum_above_it_is_data_if_more_data_follow(read):
+    assert len(read(NAMED + "g,25.5\nh,3\n")) == 8
 
 
 def test_a_header_of_years_is_no_data(read):
@@ -347,6 +399,9 @@ def test_a_company_named_like_a_summary_is_data(write, read):
     [
         *((name, "data.csv") for name in ("DGS10", "DTB3", "10 Yr", "US10Y", "bond_yield", "rate")),
         *((name, "data.csv") for name in ("USGG10YR Index", "DE10YT=RR", "Yield (%)", "SOFR")),
+        *((name, "data.csv") for name in ("ECBDFR", "IUDSOIA", "4 WEEKS BANK DISCOUNT")),
+        *((name, "data.csv") for name in ("Euro short-term rate", "Доходность ОФЗ")),
+        ("Close", "10usy_b_d.csv"),
         ("VALUE", "DGS10.csv"),
         ("Adj Close", "^TNX.csv"),
         ("Price", "United States 10-Year Bond Yield Historical Data.csv"),
@@ -356,6 +411,11 @@ def test_yields_are_a_question(write, read, refusal, header, name):
     path = write(table(f"date,{header}", DAYS, (4 + WALK).round(2)), name)
     assert "look like yields" in refusal(path)
     assert len(read(path, kind="prices")) == 60
+
+
+@pytest.mark.parametrize(("header", "other"), [("DGS10", 4 + WALK), ("Fund", NOISE)])
+def test_prices_beside_another_kind_can_be_chosen(refusal, header, other):
+    assert "--column" in refusal(table(f"date,Index level,{header}", DAYS, 100 + WALK, other))
 
 
 @pytest.mark.parametrize("level", [0.2, 0.02])

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 
 import polars as pl
 
@@ -15,6 +16,7 @@ UNIX = "Unix time in UTC"
 YEARS = "years, dated 1 January"
 YEAR_MONTH = "YYYYMM, dated the 1st"
 
+_FIRST_OF_MONTH = "months, dated the 1st"
 _LATEST_SECOND = 7 * 10**9
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _UNIX_EPOCH = dt.date(1970, 1, 1)
@@ -75,6 +77,8 @@ def spell_column(texts: list[str], order: DateOrder | None) -> list[Spelt | None
     spelt = [spell_out(text, order) for text in texts]
     if all(re.fullmatch("[0-9]{6}", text) for text in texts) and 2 * spelt.count(None) > len(texts):
         return [spell_out(f"{text[:2]}/{text[2:4]}/{text[4:]}", order) for text in texts]
+    if months := _run_of_months(texts):
+        return [Spelt(_FIRST_OF_MONTH, months[text]) for text in texts]
     # Unix times before 1973 have few digits, or a minus.
     reaches_back = any(re.fullmatch("-?[0-9]{9}|-[0-9]{10,13}", text) for text in texts)
     is_unix = 2 * sum(len(text) > 8 for text in texts) > len(texts)
@@ -84,6 +88,19 @@ def spell_column(texts: list[str], order: DateOrder | None) -> list[Spelt | None
             for seconds in map(unix_seconds, texts)
         ]
     return spelt
+
+
+def _run_of_months(texts: list[str]) -> dict[str, dt.date]:
+    """`Jan-20` may be a day, but not among more than twelve months that follow each other."""
+    months = {}
+    for text in dict.fromkeys(texts):
+        parts = re.fullmatch(r"([^\W\d]{3,9})\.?[-/ ](\d\d)", text)
+        date = parts and _date(parts[2], str(_MONTHS.get(names.fold(parts[1]), 0)), "1")
+        if not date:
+            return {}
+        months[text] = date
+    steps = {(later - earlier).days for earlier, later in pairwise(months.values())}
+    return months if len(months) > 12 and all(abs(step) <= 31 for step in steps) else {}
 
 
 @lru_cache(maxsize=1 << 16)  # Cached, since the files of a folder repeat the same dates.
@@ -112,7 +129,7 @@ def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
         return None
     if len(numbers) == 2 and (is_month or re.search("[-/]", text)):
         year, month_digits = sorted(numbers, key=len, reverse=True)
-        return _fixed("months, dated the 1st", year, month_digits, "1") if len(year) == 4 else None
+        return _fixed(_FIRST_OF_MONTH, year, month_digits, "1") if len(year) == 4 else None
     if len(numbers) != 3:
         return None
     first, second, third = numbers
@@ -152,7 +169,7 @@ def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
 
 def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> Spelt | None:
     if len(numbers) == 1 and len(numbers[0]) == 4:
-        return _fixed("months, dated the 1st", numbers[0], month, "1")
+        return _fixed(_FIRST_OF_MONTH, numbers[0], month, "1")
     if len(numbers) != 2:
         return None
     day, year = numbers

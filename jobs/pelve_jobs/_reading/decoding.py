@@ -18,14 +18,14 @@ _BYTE_ORDER_MARKS = (
 )
 # Read as cp1252, other code pages show as rare symbols or as runs of accented letters.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœ€£¥©®°·\xa0\u2013\u2014\u2018\u2019“”…™]"
+    r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœ€£¥©®°ºª·\xa0\u2013\u2014\u2018\u2019“”…™]"
     r"|[À-ü]{3}|[ÂÃ][^\x00-\x7f]|[a-z][À-Ü]"
 )
 # Each code page, with the plain headers of vendors who write their other cells in it.
 _CODE_PAGES: dict[str, set[str]] = {
-    "gb18030": {"tscode", "stkcd"},
+    "gb18030": {"ts_code", "stkcd"},
     "cp932": set(),
-    "cp1251": {"secid", "boardid"},
+    "cp1251": {"secid", "boardid", "<per>"},
     "koi8_r": set(),
     "cp866": set(),
     "cp949": set(),
@@ -98,8 +98,8 @@ def _gives_headers(data: bytes, page: str, *, by_vendor: bool) -> bool:
     top = data[:4000].decode(page, errors="replace")
     words = {word.strip('" ') for word in re.split(r"[,;|\t\r\n]| {2,}", top)}
     return any(
-        names.key(word) in names.KNOWN
-        and (not names.key(word).isascii() or (by_vendor and names.key(word) in _CODE_PAGES[page]))
+        (names.key(word) in names.KNOWN and not names.key(word).isascii())
+        or (by_vendor and word.lower() in _CODE_PAGES[page])
         for word in words
         if not word[:1].isdigit() and "\ufffd" not in word
     )

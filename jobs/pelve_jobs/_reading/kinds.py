@@ -64,9 +64,12 @@ def decide_kind(
     if risky.height and risky.select(((pl.col("negative") > 0.1) & ~_IS_LEVEL).all()).item():
         profile = risky
     elif yields and named not in ("returns", "log-returns"):
+        fix = "give their changes or the bonds' returns instead"
+        if len(columns) > len(yields):
+            fix = f"choose the other series with {table.options.spell('columns')}"
         raise table.error(
-            f"{about_yields(yields)}; give their changes or the bonds' returns instead, or if they "
-            f"are prices, set {table.options.spell('kind')} to prices"
+            f"{about_yields(yields)}; {fix}, or if they are prices, set "
+            f"{table.options.spell('kind')} to prices"
         )
     if is_dated and profile.height and profile.select(_IS_LEVEL.all()).item():
         is_return = named or names.says_percent(columns[0].name)
@@ -143,7 +146,12 @@ def _from_values(
     if large.is_empty() and (profile["negative"] > 0.1).all():
         return "returns", "the values are small and of both signs"
     if odd.height < profile.height and is_dated:
-        raise _ask(table, f"some series look like prices but {quoted(odd['ticker'][0])} does not")
+        raise _ask(
+            table,
+            f"some series look like prices but {quoted(odd['ticker'][0])} does not; choose those "
+            f"of one kind with {table.options.spell('columns')}, or if all are alike",
+            ",",
+        )
     if (profile["negative"] > 0.1).all():
         raise _ask(
             table,
@@ -171,8 +179,8 @@ def _profile(series: pl.LazyFrame, *, is_dated: bool) -> pl.DataFrame:
     )
 
 
-def _ask(table: Table, doubt: str) -> UsageError:
+def _ask(table: Table, doubt: str, mark: str = ";") -> UsageError:
     return table.error(
-        f"{doubt}; set {table.options.spell('kind')} to prices, returns (0.01 is 1%), percent "
-        "(1 is 1%), log-returns, losses, or pnl (money, a gain being positive)"
+        f"{doubt}{mark} set {table.options.spell('kind')} to prices, returns (0.01 is 1%), "
+        "percent (1 is 1%), log-returns, losses, or pnl (money, a gain being positive)"
     )

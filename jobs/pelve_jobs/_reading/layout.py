@@ -129,6 +129,9 @@ def _best_ranked(columns: list[Column], ranks: tuple[frozenset[str], ...]) -> li
 
 def _by_header(table: Table, free: list[Column], *, is_wide: bool) -> list[Column]:
     numeric = [column for column in free if _may_hold_series(table, column, is_wide=is_wide)]
+    # Polygon and Finnhub head their bars with small letters. In capitals, all four are tickers.
+    if set("ohlc") <= {column.header for column in numeric}:
+        return table.named("c", "columns")
     unknown = [column for column in numeric if column.key not in names.FIELDS]
     quote = [column for column in numeric if column.key in names.QUOTE]
     is_quote = len(quote) >= 3 and len(unknown) < _MANY_SERIES
@@ -163,7 +166,9 @@ def _by_header(table: Table, free: list[Column], *, is_wide: bool) -> list[Colum
             f"none of the columns {column_names(table.columns)} holds numbers to read; name one "
             f"with {option}, or set {table.options.spell('separator')}"
         )
-    column = _close_of_bars(table, numeric) or table.only(numeric, "the values", "columns")
+    # Finam writes the time of day as a number, before the open.
+    close = _close_of_bars(table, numeric) or _close_of_bars(table, numeric[1:])
+    column = close or table.only(numeric, "the values", "columns")
     if column in quote and not names.could_be_ticker(column.name):
         raise table.error(
             f"the only column of numbers is {quoted(column.name)}, which is not a closing price; "

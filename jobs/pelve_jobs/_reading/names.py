@@ -55,7 +55,7 @@ CLOSE = _words("""close closing close_price closing_price close/last settle trad
     chiusura fechamento slot slotkoers slutkurs zamknięcie закрытие 收盘 收盘价 終値
     종가""")
 LAST = _words("""last last_price px_last trdprc_1 letzter zuletzt dernier último 最新价 現在値
-    последняя посл""")
+    последняя посл latest""")
 PRICE = _words("""price prices px prc dlyprc mthprc nav kurs preis cours prix precio prezzo preço
     koers цена курс 价格 单位净值 価格 株価 基準価額""")
 RETURN = _words("""return returns ret simple_return daily_return daily_returns monthly_return
@@ -64,8 +64,8 @@ RETURN = _words("""return returns ret simple_return daily_return daily_returns m
 LOG_RETURN = _words("log_return log_returns log_ret ln_return log_rendite")
 LOSS = _words("""loss losses loss_amount claim claims claim_amount claim_cost claim_size severity
     verlust schaden schadenhöhe perte pertes sinistre pérdida pérdidas siniestro perdita perda
-    verlies убыток 损失 損失""")
-PNL = _words("pnl p/l daily_pnl profit_and_loss")
+    verlies убыток ущерб сумма_убытка 损失 损失金额 赔款 赔付金额 損失 損失額 損害額 支払保険金""")
+PNL = _words("pnl p/l daily_pnl daily_p/l profit_and_loss profit/loss")
 VALUE = _words("value values level wert valor valore waarde")
 PRICES = ADJUSTED | CLOSE | LAST | PRICE
 # The rest of a day's quote, which is never the series unless the user says so.
@@ -77,7 +77,7 @@ QUOTE = _words("""open high low volume vol change dividends dividend stock_split
     前收盘价 成交量 成交额 成交金额 涨跌额 换手率 始値 高値 安値 出来高 売買高 前日比 открытие откр
     максимум макс минимум мин объём 시가 고가 저가 거래량""")
 RISK_FREE = _words("""rf r_f rfr risk_free risk_free_rate riskless tbill tbills t_bill_3m cash
-    us_3m_tr 无风险利率""")
+    us_3m_tr rf_rate risk_free_return 无风险利率""")
 HOLDING = _words("shares quantity weight market_value position")
 COUNTER = _words("id no nr row index obs year month day unnamed:0 rownames claim_id")
 REMARK = _words("note notes comment comments remark remarks currency")
@@ -101,7 +101,10 @@ SUMMARY = _words("""total totals grand_total subtotal sum average mean median mi
     média mediana soma total_geral desvio_padrão desviación_estándar massimo minimo somma médiane
     écart_type standardabweichung anzahl gemiddelde razem średnia всего сумма среднее минимум
     максимум 总计 小计 平均 平均值 最大值 最小值 标准差 総計 小計 平均値 最大値 最小値 最大 最小
-    標準偏差 합계 평균""")
+    標準偏差 합계 평균 ergebnis gesamtergebnis итог общий_итог 汇总 集計 totalt summa toplam
+    genel_toplam celkem összesen volatility volatilität volatilité volatilidad sharpe_ratio
+    sortino_ratio max_drawdown maximum_drawdown annualized_return annualised_return value_at_risk
+    annualized_volatility annualised_volatility expected_shortfall desviación_típica 波动率 件数""")
 
 
 def is_date_word(name: str) -> bool:

@@ -34,11 +34,11 @@ def read_numbers(table: Table, columns: Sequence[Column], codes: Sequence[str] =
     """Read the columns, taking the letters and numbers in `codes` as missing."""
     if not codes:
         return _read(table, columns)
-    letters = [code for code in codes if code.isalpha()]
+    letters = [code for code in codes if code[-1].isalpha()]
     written = pl.col([column.id for column in columns if column.dtype == pl.String])
     frame = table.frame.with_columns(written.replace(letters, None)) if letters else table.frame
     numbers = _read(replace(table, frame=frame), columns)
-    coded = [float(code) for code in codes if not code.isalpha()]
+    coded = [float(code) for code in codes if code[-1].isdigit()]
     values = pl.col([column.id for column in columns])
     return replace(numbers, frame=numbers.frame.with_columns(values.replace(coded, None)))
 

@@ -19,7 +19,12 @@ from pelve_jobs._support.errors import UsageError
 _LABEL_COLUMNS = 4
 _LONGEST_SUMMARY = 20
 _SUBTOTAL = re.compile(r"(?i)((sub|grand)[- ]?total|(zwischen|gesamt)summe)\b")
-_STATISTIC = re.compile(r"(?i)\d\d?(\.\d)? ?%|(var|es|cvar) ?\(?\d.*|n|(number|no\.) of .*")
+_STATISTIC = re.compile(
+    r"(?i)\d\d?(\.\d)? ?%( (var|es|cvar))?|(t?var|es|cvar) ?\(?\d.*|n|(number|no\.) of .*"
+    r"|.*\b(percentile|quantile?)\b.*"
+)
+# Labels that are worth a look although they have digits, such as Excel's `2023 Total`.
+_WITH_DIGITS = r"(?i)%|total|ergebnis|итог|汇总|集計|percentile|quantil|^(t?var|es|cvar)\b"
 
 
 def is_summary(cell: str) -> bool:
@@ -31,7 +36,11 @@ def without_summaries(table: Table, values: Sequence[Column]) -> Table:
     others = [column for column in table.columns if column not in values]
     for column in others[:_LABEL_COLUMNS] or values[:1]:
         lines, labels = table.frame.select("line", column.id).collect()
-        table = table.without(lines.gather(_plain_rows(labels, column)).to_list(), "summary rows")
+        # A few labels to the right of the values belong to a small table of statistics there.
+        is_right = table.columns.index(column) > table.columns.index(values[0])
+        if not (is_right and 2 * labels.null_count() > len(labels)):
+            summaries = lines.gather(_plain_rows(labels, column))
+            table = table.without(summaries.to_list(), "summary rows")
     label = next((column for column in others if column.content == "text"), table.columns[0])
     try:
         rows = read_numbers(table, values).frame
@@ -93,16 +102,29 @@ def _confirmed_lines(rows: pl.DataFrame) -> list[int]:
     # A label that also stands on other rows is a category, whose value matched by chance.
     kept = set(labels.filter(is_hinted.clone().scatter(found, False)).drop_nulls())
     found = sorted({row for row in found if labels[row] not in kept})
-    if not found and len(values) > 5 and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-6):
-        found = [len(values) - 1] if values[-1] else []
-    return lines.gather(found).to_list()
+    return lines.gather(sorted({*found, *_closing_rows(lines, values, is_hinted)})).to_list()
+
+
+def _closing_rows(lines: pl.Series, values: pl.Series, is_hinted: pl.Series) -> range:
+    """Give the last rows if they start with the sum or, after a blank line, with the mean."""
+    end, sums = len(values), values.cum_sum()
+    for start in range(max(5, end - _LONGEST_SUMMARY), end):
+        value, total = values[start], sums[start - 1]
+        is_mean = lines[start] - lines[start - 1] > 1 and _agree(value, total / start)
+        if is_mean and (is_hinted[start] or value not in values[:start]):
+            return range(start, end)
+        if value and math.isclose(value, total, rel_tol=1e-6):
+            above = values[:start].to_numpy()
+            known = (start, total / start, above.min(), above.max(), above.std(ddof=1))
+            doubtful = values[start + 1 :].filter(~is_hinted[start + 1 :])
+            if all(any(_agree(later, each) for each in known) for later in doubtful):
+                return range(start, end)
+    return range(0)
 
 
 def _words(labels: pl.Series) -> dict[str, int]:
     """Count the labels that are not numbers or codes, which may be millions."""
-    is_word = labels.str.contains(r"^\D+$|%|(?i)total|^(var|es|cvar)\b") & (
-        labels.str.len_chars() < 50
-    )
+    is_word = labels.str.contains(rf"^\D+$|{_WITH_DIGITS}") & (labels.str.len_chars() < 50)
     counts = labels.filter(is_word).value_counts()
     return {word: count for word, count in counts.rows() if not cells.is_missing(word)}
 

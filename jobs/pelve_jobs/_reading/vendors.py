@@ -14,7 +14,7 @@ FRACTION_CODES = (*PERCENT_CODES, "-44", "-55", "-66", "-77", "-88", "-99")
 
 @dataclass(frozen=True)
 class Vendor:
-    """A file is this vendor's if it has all the headers of one of `signs`, or matches `preamble`.
+    """A file is this vendor's if it has one of the headers in `signs`, or matches `preamble`.
 
     Headers are given as `names.key` folds them. `returns` are of `kind` and come before any price,
     best first. Without `returns`, every column is of `kind`, in the first table and in those whose
@@ -46,7 +46,15 @@ VENDORS = (
         returns=("ret", "dlyret", "mthret", "retx", "dlyretx", "mthretx"),
         unadjusted=("prc", "dlyprc", "mthprc", "dlyclose"),
         identifier="permno",
-        missing=(*"ABCDEPST", *FRACTION_CODES),
+        missing=(*"ABCDEPST", *(f".{code}" for code in "ABCDEPST"), *FRACTION_CODES),
+    ),
+    Vendor(
+        "CSMAR",
+        signs=("dretwd", "mretwd"),
+        kind="returns",
+        returns=("dretwd", "mretwd"),
+        unadjusted=("clsprc", "mclsprc"),
+        identifier="stkcd",
     ),
     Vendor(
         "the French data library",
@@ -61,7 +69,7 @@ VENDORS = (
 def vendor_of(table: Table) -> Vendor:
     keys = {column.key for column in table.columns}
     for vendor in VENDORS:
-        if any(keys.issuperset(sign.split()) for sign in vendor.signs) or (
+        if keys.intersection(vendor.signs) or (
             vendor.preamble and re.search(vendor.preamble, table.preamble)
         ):
             return vendor

@@ -12,9 +12,11 @@ from pelve_jobs._reading.table import Column, Table
 _HIGHEST = 25
 _WORDS = re.compile(
     r"(?i)\b(yields?|yld|ytm|(interest|policy|bank|swap|funds|deposit|mortgage|repo) rates?"
+    r"|(short term|long term|overnight|lending|discount|prime|base|cash|refinancing) rates?"
     r"|constant maturity|t ?bills?|\d+ ?(y|yr|year|month) (us )?treasury|libor|euribor|sofr|sonia"
-    r"|estr|eonia|shibor|effr|zins(satz|en)?|umlaufs?rendite|taux d.int\w+|selic)\b"
-    r"|利回り|金利|利率|到期收益率|国债收益率|ставка"
+    r"|estr|eonia|shibor|effr|zins(satz|en)?|umlaufs?rendite|taux d.int\w+|selic"
+    r"|bank discount|coupon equivalent)\b"
+    r"|利回り|金利|利率|到期收益率|国债收益率|ставка|доходность (офз|к погашению)"
 )
 _NOT_YIELDS = re.compile(r"(?i)\b((high|dividend) yield|etf|fund|trust|futures?|inc|plc|ltd)\b")
 _CODES = re.compile(
@@ -22,9 +24,10 @@ _CODES = re.compile(
     # FRED and the Federal Reserve.
     r"(DGS|DFII|DTB)\d+(MO|WK|YR)?|GS\d+M?|TB\dMS|DFF|FEDFUNDS|D(AAA|BAA|PRIME)|T\d+Y(IE|FF|\d[YM])"
     r"|(AAA|BAA)10YM?|MORTGAGE\d+US|BAML[CH]\dA\w+|IR(LTLT|3TIB)01\w+|RIF[LS]\w+"
+    r"|ECB(DFR|MRRFR|MLFR|ESTR\w+)|IUD(SOIA|BEDR)|IORB|OBFR|DCPF?N?\d+M?|WGS\d+(MO|YR)"
     # Yahoo, Bloomberg, Refinitiv and Stooq.
     r"|\^(TNX|TYX|FVX|IRX)|(USGG|GDBR|GUKG|GJGB|GFRN|GBTPGR|USSW|EUSA)\d+\w*|GT[A-Z]*\d+Y? Govt"
-    r"|[A-Z]{2}\d+[YM]T=(RR|X)|\d+[A-Z]{2,3}Y\.B"
+    r"|[A-Z]{2}\d+[YM]T=(RR|X)|\d+[A-Z]{2,3}Y[._]B"
     r")(?![a-z\d])"
 )
 _TENOR = re.compile(
