@@ -354,6 +354,7 @@ NAMED = table("site,loss", "abcdef", LOSSES)
         NAMED.replace("d,2\n", "2022 Ergebnis,12.75\nd,2\n")
         + "2023 Ergebnis,12.75\nGesamtergebnis,25.5\n",
         NAMED + "Volatility,2.5\nSharpe ratio,1.7\nMax drawdown,8\n",
+        table("loss,note", LOSSES, [""] * 6) + "2.5,Std dev\n4.1,Median\n",
         table("loss", LOSSES) + "\n4.25\n8\n",
         table(
             "loss,,statistic,figure",

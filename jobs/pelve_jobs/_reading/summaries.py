@@ -36,11 +36,12 @@ def without_summaries(table: Table, values: Sequence[Column]) -> Table:
     others = [column for column in table.columns if column not in values]
     for column in others[:_LABEL_COLUMNS] or values[:1]:
         lines, labels = table.frame.select("line", column.id).collect()
-        # A few labels to the right of the values belong to a small table of statistics there.
+        summaries = _plain_rows(labels, column)
         is_right = table.columns.index(column) > table.columns.index(values[0])
-        if not (is_right and 2 * labels.null_count() > len(labels)):
-            summaries = lines.gather(_plain_rows(labels, column))
-            table = table.without(summaries.to_list(), "summary rows")
+        if is_right and 2 * labels.null_count() > len(labels):
+            # Except on the last rows, such labels belong to a table of statistics beside the data.
+            summaries = [row for row in summaries if not labels[row:].has_nulls()]
+        table = table.without(lines.gather(summaries).to_list(), "summary rows")
     label = next((column for column in others if column.content == "text"), table.columns[0])
     try:
         rows = read_numbers(table, values).frame
