@@ -373,6 +373,7 @@ def test_bonds_and_options_show_without_a_column_of_classes(held):
         ("Symbol,Qty,Price,Value £\nA,2,$200,320\n", ["quote_currency"], {"A": "USD"}),
         ("ticker,shares,price,value\nFGXXX,390,100,390\n", ["value"], {"Cash": 390}),
         ("ticker,type,value\nA,Equity Linked Notes,5\n", ["value"], {"A (other)": 5}),
+        ("ticker,weight,price,equity\nA,100%,5,50\n", ["quantity", "value"], {"A": (None, 50)}),
         ("ticker,value\nSAP GY,5\n", ["currency", "quote_currency"], {"SAP.DE": (None, "EUR")}),
         (
             "ticker,Value (base),ccy\nA,5,EUR\n",

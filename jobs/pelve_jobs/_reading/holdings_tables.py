@@ -1,7 +1,6 @@
 """Find the tables of positions in a grid, and stack them with a column for each role."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,17 +8,16 @@ import polars as pl
 from pelve_jobs._reading import cells, currencies, names
 from pelve_jobs._reading import holdings_words as words
 from pelve_jobs._reading.account import quoted, quoted_list
+from pelve_jobs._reading.header import Row
 from pelve_jobs._reading.instruments import stated_class
 from pelve_jobs._reading.table import Table, content_of
-
-Row = Sequence[str | None]
 
 _KNOWN = frozenset(word for ranked in words.HEADERS.values() for word in ranked)
 _SIZING = {word for role in (*words.SIZES, "amount", "local_value") for word in words.HEADERS[role]}
 _SIZING -= {"equity"}  # Robinhood's word for the value is also a cell in rows of data.
 _NAMING = {word for role in words.NAMING for word in words.HEADERS[role]}
 _OPTIONS = {"symbol": "ticker_column", "date": "date_column"}
-# Loose on purpose: `read_numbers` has the last word.
+# Loose on purpose, since `read_numbers` checks each cell later.
 IS_NUMBER = rf"^[-+−–(<\s']*(?:{cells.CURRENCY})?[-+−–(\s]*[.,]?\d[^/:]{{0,30}}$"
 
 
@@ -124,6 +122,8 @@ def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) 
         )
         if "value" not in roles and (is_money or "quantity" in roles):
             roles["value"] = amount
+        elif _key(header[amount]) == "equity":
+            roles.setdefault("value", amount)
         elif {"value", "price"} & roles.keys() or _key(header[amount]).startswith(("pos", "hold")):
             roles.setdefault("quantity", amount)
         else:
@@ -135,10 +135,6 @@ def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) 
     if "value" not in roles and "local_value" in roles:
         roles["value"] = roles["local_value"]
     return roles
-
-
-def _text(row: Row) -> str:
-    return " ".join(cell for cell in row if cell)
 
 
 def stack_tables(table: Table) -> Stacked:
@@ -197,8 +193,9 @@ def stack_tables(table: Table) -> Stacked:
                 in_header = pl.lit(currencies.in_text(header[roles[role]]), pl.String)
                 mark = pl.coalesce(in_header, currencies.in_cell(pl.col(roles[role])))
                 text[f"{role}_mark"] = mark
+        prose = pl.concat_str(ids[:3], separator=" ", ignore_nulls=True)
         parts.append(
-            body.select("line", section=start, label=pl.coalesce(ids), prose=_joined(ids), **text)
+            body.select("line", section=start, label=pl.coalesce(ids), prose=prose, **text)
         )
     if not parts:
         raise table.error("it lists trades, not holdings; export the positions instead")
@@ -206,9 +203,5 @@ def stack_tables(table: Table) -> Stacked:
     rows = pl.concat(
         [*parts, pl.DataFrame(schema=dict.fromkeys(roles_left, pl.String))], how="diagonal"
     )
-    titles = [_text(row[2:]) for row in grid[: starts[0]].iter_rows()]
+    titles = [" ".join(filter(None, row[2:])) for row in grid[: starts[0]].iter_rows()]
     return Stacked(rows, headers, titles, bool(keys & words.AMERICAN), notes)
-
-
-def _joined(ids: list[str]) -> pl.Expr:
-    return pl.concat_str(ids[:3], separator=" ", ignore_nulls=True)

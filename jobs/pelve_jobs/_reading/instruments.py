@@ -132,8 +132,8 @@ def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
     if ISIN.fullmatch(symbol):
         return symbol, kind, line.currency
     ticker, currency = listing(symbol, line.exchange, line.country, line.currency, local=local)
-    # Any sign of a security settles it. Without one, the class stays open.
+    # CASH or USD is a share if it has a market, a name or a price. Otherwise prices decide later.
     if could_be_cash(ticker) and (currency or line.name or line.at_par is False):
         kind = kind or "equity"
-    # London also quotes in pence and in dollars, so elsewhere than in the US the file knows best.
+    # Outside the US the file's currency beats the market's, as London also quotes in dollars.
     return ticker, kind, currency if currency == "USD" else line.currency or currency
