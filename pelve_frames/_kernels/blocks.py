@@ -27,7 +27,7 @@ from pelve_frames._kernels.ranking import SortSpace, pick_threshold, rank_block
 from pelve_frames._kernels.window import Window, clear, enter, leave
 
 # Each block must first fill its window, which favours long blocks; short ones fit the CPU's cache.
-_WINDOWS_PER_BLOCK, _LEAST_WINDOWS = 8, 2
+_WINDOWS_PER_BLOCK, _LEAST_WINDOWS = 12, 2
 _LEAST_BLOCK, _CACHED_BLOCK = 1024, 65_536
 _SPARE_ROOM = 64
 _WORDS_PER_ROW = 13

@@ -116,18 +116,19 @@ def _last_up_to_word(bits: Pointer, summary: Pointer, word: int) -> int:
 @inline
 def rank_below(window: Window, rank: int) -> int:
     """The rank of the next smaller loss in the window."""
-    word = window.bits[rank >> 6] & (-2 << (rank & 63))
-    if word:
-        return (rank & ~63) + trailing_zeros(word)
+    # Two words are searched at once, as the processor cannot predict which of them holds the rank.
+    word, after = window.bits[rank >> 6] & (-2 << (rank & 63)), window.bits[(rank >> 6) + 1]
+    if word | after:
+        return (rank & ~63) + trailing_zeros(word) + (trailing_zeros(after) & -int(word == 0))
     return _first_from_word(window.bits, window.summary, (rank >> 6) + 1)
 
 
 @inline
 def rank_above(window: Window, rank: int) -> int:
     """The rank of the next larger loss in the window, which must exist."""
-    word = window.bits[rank >> 6] & ~(-1 << (rank & 63))
-    if word:
-        return (rank | 63) - leading_zeros(word)
+    word, before = window.bits[rank >> 6] & ~(-1 << (rank & 63)), window.bits[(rank >> 6) - 1]
+    if word | before:  # in the first word, `before` is other data, but `word` is then not 0
+        return (rank | 63) - leading_zeros(word) - (leading_zeros(before) & -int(word == 0))
     return _last_up_to_word(window.bits, window.summary, (rank >> 6) - 1)
 
 
