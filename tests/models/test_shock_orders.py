@@ -54,6 +54,22 @@ def test_higher_orders_of_two_gammas_are_a_gammas(eps):
     assert of_order(model, eps, 2.5) == pytest.approx(of_order(expected, eps, 2.5), rel=1e-8)
 
 
+def test_higher_orders_of_two_poissons_are_a_poissons():
+    model, expected = shock(1, *(from_scipy(stats.poisson(k)) for k in (2, 3))), stats.poisson(5)
+    found = of_order(model, 0.01, 2)
+    assert found == pytest.approx(of_order(from_scipy(expected), 0.01, 2), rel=1e-9)
+    assert model.tail_moment(1, 2) == pytest.approx(30, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_total_that_the_fit_cannot_follow_is_refused():
+    random = np.random.default_rng(0)
+    ties = [from_sample(random.integers(0, 25, 41) * unit, "smoothed") for unit in (0.1, 0.3)]
+    model = shock(1, *(from_value_at_risk(term._quantiles) for term in ties))
+    with pytest.raises(ValueError, match="too many steps"):
+        [model.tail_moment(eps, 2) for eps in (0.1, 0.01, 0.003, 0.001)]
+
+
 def test_a_power_tail_has_moments_only_below_its_index():
     model, alone = shock(1, from_sample([0]), from_scipy(stats.pareto(2.05))), stats.pareto(2.05)
     assert model.tail_moment(0.01, 2) == pytest.approx(41 * alone.isf(0.01) ** 2, rel=1e-8)

@@ -23,7 +23,7 @@ def _of_model(model: TailModel, eps: Floats) -> Floats:
     """Dual PELVE at all levels at once, by bisection; NaN where the model's method must decide."""
     model.dual_pelve(float(eps[0]))  # it says why, if there is none
     es, var = model._shortfalls(eps), model._quantiles(eps)
-    clear = es - var > 1e-5 * np.abs(es)
+    clear = es - var > 1e-7 * np.abs(es)
     es, eps = es[clear], eps[clear]
     low, high = np.zeros(es.size), np.full(es.size, 4.0)  # logarithms of the dual PELVE
     reached = model._quantiles(eps * np.exp(-high)) >= es

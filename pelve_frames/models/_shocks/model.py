@@ -22,7 +22,7 @@ from pelve_frames.models._slopes import hazard_from_quantiles
 Numbers = float | Iterable[float]
 
 # Most levels need the total's tail only down to this probability, which is quicker to fit.
-_SHALLOW = 1e-24
+_SHALLOW = 1e-20
 
 _SCHEMA = pl.Schema(
     {"measure": pl.String(), **dict.fromkeys(["eps", "loss", "exact", "asymptotic"], pl.Float64())}

@@ -15,7 +15,7 @@ from pelve_frames._core.types import Floats
 from pelve_frames.models._far_tail import far_excess
 from pelve_frames.models._gauss import integrate
 from pelve_frames.models._piecewise import Piecewise, fit
-from pelve_frames.models._shocks.laws import Atoms, Law
+from pelve_frames.models._shocks.laws import Atoms, Law, Polyline
 from pelve_frames.models._shocks.thinning import thinned
 from pelve_frames.models._shocks.total import SLACK, Total
 
@@ -24,6 +24,8 @@ _MOST_SUMS = 1_000_000
 _MOST_WORK = 250_000
 # The rounding error of a tail probability near 1.
 _NOISE = 1e-13
+# A cell's error times its width, as a share of the area. Results are some ten times closer.
+_WORST_DOUBT = 1e-3
 
 
 def _all_sums(first: Atoms, second: Atoms) -> Piecewise:
@@ -44,15 +46,14 @@ def _hard_ends(law: Law) -> Floats:
     return ends.compress(np.array([top - rare, common - bottom]) <= 1e-4 * (upper - lower))
 
 
-def _fitted(total: Total, depth: float) -> Piecewise:
+def _fitted(exact: Total, depth: float) -> Piecewise:
+    total = exact.sketch
     outer, inner = total.outer.law, total.inner.law
     if isinstance(outer, Atoms) and isinstance(inner, Atoms):
         return _all_sums(outer, inner)
-    is_empirical, total = isinstance(outer, Atoms), total.sketch
-    outer, inner = total.outer.law, total.inner.law
 
     def both(probs: Floats) -> Floats:
-        return outer.quantiles(probs) + inner.quantiles(probs)
+        return exact.outer.law.quantiles(probs) + exact.inner.law.quantiles(probs)
 
     # The sum exceeds `both(p)` with a probability from p² to 2p. Of these trial losses, keep those
     # at which the probability has fallen, or the distance from the middle has grown, far enough.
@@ -64,10 +65,11 @@ def _fitted(total: Total, depth: float) -> Piecewise:
     trials, probs = trials[kept], np.maximum(probs[kept], depth)
     high, middle, low = both(np.array([0.1, 0.5, 0.9]))
     distance = np.arcsinh((trials - middle) / (high - low or np.ptp(trials)))
-    stage = np.floor(np.log(probs) / 3) - np.floor(distance / 0.7)
+    stage = np.floor(np.log(probs) / 3) - np.floor(distance / 0.4)
     edges = np.append(trials[np.diff(stage, prepend=np.inf) != 0], trials[[-1]])
-    if is_empirical:  # each of the largest losses puts a kink in the total
-        kinks = np.add.outer(outer.knots[:100], _hard_ends(inner)).ravel()
+    if isinstance(outer, Atoms) and not isinstance(exact.outer.law, Polyline):
+        # Each atom puts a kink in the total. Those of the largest losses matter most.
+        kinks = np.add.outer(outer.knots[outer.weights > depth][:100], _hard_ends(inner)).ravel()
         edges = np.append(edges, kinks[(trials[0] < kinks) & (kinks < trials[-1])])
     size = sum(np.abs(law.quantiles(np.array([0.1, 0.9]))).max() for law in (outer, inner))
 
@@ -75,14 +77,14 @@ def _fitted(total: Total, depth: float) -> Piecewise:
         width = np.maximum(np.ptp(losses, axis=1), np.spacing(size))
         rounding = 8 * np.spacing(size) / width * np.ptp(probs, axis=1)
         relative = 2 * max(outer.tolerance, inner.tolerance)
-        return np.asarray(relative * np.maximum(probs[:, 0], depth) + 4 * total.floor + rounding)
+        return np.asarray(relative * np.maximum(probs[:, 0], depth) + 4 * exact.floor + rounding)
 
     work = (
         outer.knots.size if isinstance(outer, Atoms) else 4 * (outer.knots.size + inner.knots.size)
     )
     halvings = min(_MOST_WORK // work, 2000)
     tail = fit(total.survivals, np.unique(edges), tolerance, degree=16, most_halvings=halvings)
-    if isinstance(outer, Atoms) and total.inner.has_finite_mean:
+    if exact.outer.has_finite_mean and exact.inner.has_finite_mean:
         # A narrow cell's area would be lost in the rounding of the area beyond it.
         rough = tail.errors * tail.widths > 1e-10 * tail.area_after(tail.edges[:-1])
         if rough.any():
@@ -104,8 +106,23 @@ class Profile:
     def quantiles(self, probs: Floats) -> Floats:
         return self._tail.crossing(probs * SLACK)
 
+    def _require_close(self, var: Floats) -> None:
+        """Refuse if the area beyond a VaR rests on a cell that the fit could not follow."""
+        if isinstance(self._total.sketch.outer.law, Atoms):
+            return  # such a fit is cheap, so it leaves only steps that are small and many
+        tail = self._tail
+        doubts = np.maximum.accumulate((tail.errors * tail.widths)[::-1])[::-1]
+        cell = tail.locate(var)[0]
+        sizes = tail.area_after(tail.edges[cell]) + 1e-6 * np.abs(var) * tail(var)
+        if (doubts[cell] > _WORST_DOUBT * sizes).any():
+            raise ValueError(
+                "the total has too many steps at this level for moments and higher orders; "
+                "use a larger `eps`, or `from_sample(model.sample(1_000_000, seed=0))`"
+            )
+
     def shortfalls(self, probs: Floats) -> Floats:
         var = self.quantiles(probs)
+        self._require_close(var)
         return var + (self._tail.area_after(var) + self._far_excess) / probs
 
     def dual_pelve(self, eps: float) -> float | None:
@@ -114,7 +131,7 @@ class Profile:
         excess = (self._tail.area_after(var) + self._far_excess) / eps
         losses = var + excess * np.array([1 - 1e-8, 1])
         before, prob = self._tail(losses)
-        error = self._tail.errors[self._tail.locate(losses)[0]].max()
+        error = self._tail.errors[self._tail.locate(np.append(var, losses))[0]].max()
         is_close = (
             excess[0] > 1e-5 * abs(var[0]) and max(error, 1e-3 * (before - prob)) < 1e-9 * prob
         )
@@ -145,6 +162,7 @@ class Profile:
             return order * np.log1p(-np.minimum(probs / eps, 1 - 2.0**-53))
 
         var, middle = map(float, self.quantiles(np.array([eps, eps / 2])))
+        self._require_close(np.array([var]))
         above = self._area(lambda p: -np.expm1(log_below(p)), middle, self._tail.edges[-1])
         below = self._area(lambda p: np.exp(log_below(p)), var, middle)
         if (middle - var) * (10 * _NOISE) ** order > 1e-7 * (above + below):
@@ -155,6 +173,7 @@ class Profile:
         """The tail moment; None if what lies beyond the fit leaves it less accurate than asked."""
         rare = max(self._depth, self._total.least_prob)
         var, end = self.quantiles(np.array([eps, rare]))
+        self._require_close(np.array([var]))
         with np.errstate(over="ignore", invalid="ignore"):
             if var >= 0:
                 gains, losses = 0.0, eps * var**order + self._area(lambda p: p, var, end, order)

@@ -16,10 +16,10 @@ from pelve_frames.models._functions.expected_shortfall import FromExpectedShortf
 from pelve_frames.models._functions.reading import takes_from_one
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._piecewise import Piecewise, chebyshev_basis, fit, horner, solve
-from pelve_frames.models._shocks.laws import Continuous
+from pelve_frames.models._shocks.laws import Atoms, Continuous
 
 _NODES, _TO_SERIES, _TO_POWERS = chebyshev_basis(12)
-_MOST_CELLS, _MOST_HALVINGS = 20_000, 55
+_MOST_CELLS, _MOST_HALVINGS = 30_000, 55
 # Values of log((1 - u) / u), for tail probabilities u from 1 - 2e-15 down to 1e-130.
 _EDGES = np.arange(-34.0, 301.0, 2.0)
 # Every model must give a VaR down to this tail probability. Below it, the table may end early.
@@ -86,7 +86,7 @@ def _fit(model: TailModel, name: str, tolerance: float) -> tuple[Floats, Floats,
         # Allow for the rounding of u near 1, and near 0 too, since a model may compute 1 - u.
         rounding = np.minimum(1, 4e-16 / expit(-np.abs(odds).max(axis=1)) / widths)
         # A jump in the far tail may be a rare disaster, so it is followed unless there are many.
-        if not is_blurred and count < _MOST_CELLS / 4:
+        if not is_blurred and count < _MOST_CELLS / 2.5:
             rounding[starts > 0] = 0
         fits = error <= tolerance * (np.abs(losses).max(axis=1) + spread) + rise * rounding
         if isinstance(model, FromExpectedShortfall) and not fits.all():
@@ -132,6 +132,15 @@ class Table(Continuous):
         place = solve(self._powers.take(cell, 1), losses[inside] - base, top - base)
         probs[inside] = expit(-self._grid[cell] - self._widths[cell] * (place + 1) / 2)
         return probs
+
+    def as_atoms(self) -> Atoms | None:
+        """The same law, if VaR moves only in steps."""
+        masses, sloping = self._masses(self._grid[None])[0], np.diff(self._edges) > 0
+        # Rounding hides where a step is: close to 1, and near 0 if the model computes 1 - u.
+        hidden = (masses < 1e-14) & ((self._grid[1:] < 0) | (self.floor > 1e-20))
+        if (sloping & (self._widths > 1e-9) & ~hidden).any():
+            return None
+        return Atoms(self._edges[:-1], masses)
 
     def quantiles(self, probs: Floats) -> Floats:
         return self._losses(self._odds(probs))

@@ -39,8 +39,10 @@ class Term:
         return cls(model, name, factor, (Polyline if model._smoothed else Atoms)(losses))
 
     def coarse(self) -> "Term":
-        """The term, fitted less closely if its VaR has thousands of slight kinks."""
+        """The term with fewer knots: as atoms, or fitted less closely if it has many kinks."""
         law = self.law
+        if isinstance(law, Table):
+            law = law.as_atoms() or law
         for tolerance in (1e-8, 1e-6):
             if isinstance(law, Table) and law.knots.size > _MOST_KNOTS:
                 law = Table(self.model, self.name, self.factor, tolerance)
@@ -92,10 +94,10 @@ class Total:
     @cached_property
     def sketch(self) -> "Total":
         """Nearly the same sum, with few enough knots to evaluate thousands of times."""
-        outer = self.outer.coarse()
-        if isinstance(outer.law, Atoms | Polyline):
-            outer = replace(outer, law=thinned(outer.law))
-        return Total(outer, self.inner.coarse())
+        total = Total(self.outer.coarse(), self.inner.coarse())
+        if isinstance(law := total.outer.law, Atoms | Polyline):
+            return Total(replace(total.outer, law=thinned(law)), total.inner)
+        return total
 
     @property
     def _is_large(self) -> bool:
