@@ -1,11 +1,21 @@
 """Time each kind of tail model: making it, PELVE, and the slowest of its other calls."""
 
 import time
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from pelve_frames.models import from_sample, from_scipy, multi_pelve
+from pelve_frames.models import (
+    calibrate,
+    calibrate_curve,
+    from_expected_shortfall,
+    from_sample,
+    from_scipy,
+    from_value_at_risk,
+    multi_pelve,
+    shock,
+)
 
 
 class Exponential(stats.rv_continuous):
@@ -27,7 +37,19 @@ LAWS = {
     "A histogram of 100,000 bins": stats.rv_histogram(np.histogram(draws, 100_000), density=False),
     "`zipf(5)`": stats.zipf(5),
     "A distribution function alone": Exponential(a=0),
-    "A smoothed sample of a million": None,
+}
+lomax = from_scipy(stats.lomax(2.5))
+MAKERS = {name: partial(from_scipy, law) for name, law in LAWS.items()} | {
+    "A smoothed sample of a million": lambda: from_sample(draws, "smoothed"),
+    "The VaR curve of `t(4)`": lambda: from_value_at_risk(stats.t(4).isf),
+    "An ES curve for single numbers": lambda: from_expected_shortfall(lomax.expected_shortfall),
+    "Calibrated to two levels": lambda: calibrate({0.01: 3.2, 0.05: 2.9}, scale_to=lomax),
+    "Calibrated to a shock model's curve": lambda: calibrate_curve(
+        shock(1, normal, normal).dual_pelve, scale_to=normal
+    ),
+    "A normal with a Lomax shock": lambda: shock(1, normal, lomax),
+    "5,000 days with a Lomax shock": lambda: shock(1, from_sample(draws[:5000]), lomax),
+    "A million draws with a Lomax shock": lambda: shock(1, from_sample(draws), lomax),
 }
 CALLS = {
     "dual_pelve": lambda model: model.dual_pelve(0.05),
@@ -47,13 +69,9 @@ def seconds(call, *arguments):
     return time.process_time() - start
 
 
-def make(law):
-    return from_sample(draws, "smoothed") if law is None else from_scipy(law)
-
-
 print("| Model | To make | `pelve` | Slowest other call |\n|---|---|---|---|")
-for name, law in LAWS.items():
-    model = make(law)
+for name, make in MAKERS.items():
+    model = make()
     slowest, method = max((seconds(call, model), method) for method, call in CALLS.items())
-    made, pelve = seconds(make, law), seconds(model.pelve, 0.05)
+    made, pelve = seconds(make), seconds(make().pelve, 0.05)
     print(f"| {name} | {made:.3f} | {pelve:.3f} | {slowest:.2f}, `{method}` |", flush=True)

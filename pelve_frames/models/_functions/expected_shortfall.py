@@ -62,7 +62,8 @@ class FromExpectedShortfall(FunctionModel):
         excess, errors = self._excesses(np.minimum(u.ravel(), _LAST_LEVEL))
         # Just before a kink in VaR, the error is larger than its estimate.
         is_narrow = np.ptp(u, axis=1, keepdims=True) < 1e-3 * u
-        return (errors + WORST_ERROR * excess * is_narrow.ravel()).reshape(u.shape).max(axis=1)
+        errors += WORST_ERROR * excess * is_narrow.ravel()
+        return np.asarray(errors.reshape(u.shape).max(axis=1))
 
     def value_at_risk(self, eps: float) -> float:
         level = np.array([check_probability("eps", eps)])

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.optimize import brentq
 
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._far_tail import far_excess
 from pelve_frames.models._model import TailModel
@@ -123,7 +124,8 @@ class Total:
         # Every measure at a level starts from its VaR, so the last one is kept.
         last = self._last_quantile
         if last[0] != prob:
-            last = self._last_quantile = prob, self._solve_quantile(prob)
+            with waiting("VaR", when=self._is_large):
+                last = self._last_quantile = prob, self._solve_quantile(prob)
         return last[1]
 
     def _solve_quantile(self, prob: float) -> float:
@@ -188,9 +190,10 @@ class Total:
 
         It is the minimum of excess(t) / (var - t) over losses t, so no further VaR is needed.
         """
-        step = self.excess(var) / eps
-        best = self._minimiser(var, step) if step > 1e-9 * abs(var) else None
-        return self.excess(best) / (var - best) if best is not None and best < var else None
+        with waiting("PELVE", when=self._is_large):
+            step = self.excess(var) / eps
+            best = self._minimiser(var, step) if step > 1e-9 * abs(var) else None
+            return self.excess(best) / (var - best) if best is not None and best < var else None
 
     def _minimiser(self, var: float, step: float) -> float | None:
         excess, survival = cache(self.excess), cache(self.survival)
