@@ -119,7 +119,7 @@ class SumModel(ArrayModel):
         self._total.require_finite_mean()
         if eps == 1 and self._holds_gains(eps):
             return self._total.whole_moment(int(order))
-        moment = self._profile(eps).moment(eps, order, accuracy=1e-10)
+        moment = self._profile(eps).moment(eps, order, accuracy=1e-8)
         if moment is None:
             moment = self._deep.moment(eps, order, accuracy=1e-7)
         if moment is None or not math.isfinite(moment):

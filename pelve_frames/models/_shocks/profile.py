@@ -65,7 +65,7 @@ def _fitted(exact: Total, depth: float) -> Piecewise:
     trials, probs = trials[kept], np.maximum(probs[kept], depth)
     high, middle, low = both(np.array([0.1, 0.5, 0.9]))
     distance = np.arcsinh((trials - middle) / (high - low or np.ptp(trials)))
-    stage = np.floor(np.log(probs) / 3) - np.floor(distance / 0.4)
+    stage = np.floor(np.log(probs) / 3) - np.floor(distance / 0.7)
     edges = np.append(trials[np.diff(stage, prepend=np.inf) != 0], trials[[-1]])
     if isinstance(outer, Atoms) and not isinstance(exact.outer.law, Polyline):
         # Each atom puts a kink in the total. Those of the largest losses matter most.
