@@ -54,12 +54,17 @@ def without_float32_rounding(prob: float) -> float:
 
     A Float32 0.01 is 0.00999999978, which would move VaR by a rank. So would 1 less a Float32 0.99.
     """
-    if not 0 < prob < 1 or float(np.float32(prob)) != prob or (prob * 2**20).is_integer():
+    if not 0 < prob < 1 or float(np.float32(prob)) != prob:
         return prob
-    for digits in range(2, 13):
-        meant = float(Fraction(prob).limit_denominator(10**digits))
-        if prob in (float(np.float32(meant)), 1 - float(np.float32(1 - meant))):
-            return meant
+    meant = round(prob, 4)
+    if meant and prob in (float(np.float32(meant)), 1 - float(np.float32(1 - meant))):
+        return meant
+    # A number with few binary digits, such as 2^-30, was not rounded.
+    if prob.as_integer_ratio()[0] > 2**16:
+        for digits in range(2, 13):
+            meant = float(Fraction(prob).limit_denominator(10**digits))
+            if prob == float(np.float32(meant)):
+                return meant
     return prob
 
 

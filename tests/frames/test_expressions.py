@@ -252,8 +252,9 @@ def test_an_eps_that_was_a_float32_keeps_its_rank(eps):
 
 
 def test_float32_rounding_is_undone_only_where_it_can_have_happened():
-    assert check_eps(1 - np.float32(0.99)) == check_eps(1 - float(np.float32(0.99))) == 0.01
-    exact = [0.00999999978, *np.random.default_rng(9).integers(1, 2**17, 200) / 2**18]
+    for eps in np.arange(1, 5001) / 10_000:
+        assert check_eps(np.float32(eps)) == check_eps(1 - np.float32(1 - eps)) == eps
+    exact = [0.00999999978, 31 / 2**24, 2**-30, *np.arange(1, 2049) / 4096]
     assert [check_eps(eps) for eps in exact] == exact
 
 

@@ -22,7 +22,8 @@ def mass_rounding(u: Floats) -> Floats:
 def infinite_mean(name: str) -> ValueError:
     return ValueError(
         f"{name} has an infinite mean, so it has no ES or PELVE; "
-        "use a tail index above 1, or truncate the distribution"
+        "use a tail index above 1, or truncate the distribution; for VaR alone, as of a shock, "
+        "use `from_value_at_risk(dist.isf)`"
     )
 
 
