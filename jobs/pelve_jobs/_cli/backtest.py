@@ -17,6 +17,7 @@ from pelve_frames.engine import (
     check_fixed_pelve,
     has_capital,
 )
+from pelve_jobs._cli.backtest_books import book_backtests, book_summary, print_book_backtests
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, OutputOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
 from pelve_jobs._config.loading import load_config
@@ -152,14 +153,18 @@ def _table(studies: list[Study], name: str) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal")  # only sectors have `members`
 
 
-def _overview(studies: list[Study], *, as_json: bool) -> None:
+def _overview(studies: list[Study], config: Config | None, *, as_json: bool) -> None:
     first = studies[0]
     capital = pl.DataFrame()
     if has_capital(first.options.window_size):
         capital = capital_overview(_table(studies, "capital"), ["level", "name"])
         capital = capital.sort(pl.col("level") == "portfolio", "name")
     tables = {name: _table(studies, name) for name in ("summary", "comparison")}
+    books = {}
+    if config and not first.request.tickers:
+        books = book_backtests(config, first.options.eps, first.request.start)
     if as_json:
+        tables |= {"books": book_summary(books)} if books else {}
         setting = asdict(first.options) | asdict(first.request)
         print_json({"setting": setting, **tables, "capital": capital})
         return
@@ -167,6 +172,7 @@ def _overview(studies: list[Study], *, as_json: bool) -> None:
     for study in studies:
         _print_verdicts(study)
     _print_capital(capital)
+    print_book_backtests(books)
 
 
 @with_read_flags
@@ -241,7 +247,7 @@ def backtest(
         if output:
             export(_table(studies, table or "summary"), output)
         elif table is None:
-            _overview(studies, as_json=as_json)
+            _overview(studies, loaded, as_json=as_json)
         elif as_json:
             print_json(_table(studies, table))
         else:

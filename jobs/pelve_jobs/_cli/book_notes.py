@@ -60,15 +60,15 @@ def valuation_notes(
 
     day, held_on = risk.total["date"].item(), rows[0]["date"]
     unvalued = [row for row in rows if row["series"] and row["value"] is None]
-    if by_source := names([row for row in unvalued if needs_price(row)]):
-        if not prices.has_quotes:
-            raise UsageError(
-                f"shares of {by_source} cannot be valued, since {prices.caveat}; give their value "
-                "or price, or use --prices yahoo"
-            )
-        is_old = held_on and held_on - day > RECENT
-        if caveat := "a later split would make that wrong" if is_old else prices.caveat:
-            yield f"Valued at the price of {day}, but {caveat}: {by_source}."
+    by_source = [row for row in unvalued if needs_price(row)]
+    if unquoted := names([row for row in by_source if row["series"] in prices.unquoted]):
+        raise UsageError(
+            f"shares of {unquoted} cannot be valued, since the store may have their prices on a "
+            "scale from before a split; give their value or price, or wait for its next prices"
+        )
+    if by_source and held_on and held_on - day > RECENT:
+        caveat = "a later split would make that wrong"
+        yield f"Valued at the price of {day}, but {caveat}: {names(by_source)}."
     if not held_on and (priced := [row for row in unvalued if row["price"]]):
         last = dict(market.prices.filter(date=day).select("ticker", "price").rows())
         far = [

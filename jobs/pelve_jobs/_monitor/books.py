@@ -13,6 +13,7 @@ from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.book_positions import (
     book_currency,
     currencies_of,
+    listing_doubts,
     positions_of,
     proxies_of,
     unit_doubts,
@@ -29,6 +30,7 @@ from pelve_jobs._sources.holdings import (
     spellings,
     with_quotes,
 )
+from pelve_jobs._sources.holdings_doubts import lost_rows, missed_splits
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._sources.protocol import NO_DATA, Surroundings
 from pelve_jobs._support.failure import describe, log_failure
@@ -122,8 +124,12 @@ class Books:
             rows = merged_holdings(stored, file, today, self._notes, restate=self._restate)
         rows = with_quotes(rows, self._writer["prices"], intake, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
-        if doubts := unit_doubts(rows, intake.currencies):
-            self._notes.append(f"book {book.name!r}: {doubts}")
+        doubts = (
+            unit_doubts(rows, intake.currencies),
+            missed_splits(rows, self._writer["prices"], intake),
+            lost_rows(rows),
+        )
+        self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
         return rows
 
     def _rates(
@@ -209,6 +215,7 @@ class Books:
         for book in (book for book in books if holdings[book.name].height):
             with self._guarded(book, "its risk cannot be computed"):
                 positions, series = positions_of(book, holdings[book.name], tickers)
+                self._notes += [f"book {book.name!r}: {t}" for t in listing_doubts(book, positions)]
                 base = book_currency(book, positions)
                 foreign = currencies_of(positions) - {base}
                 rates, repriced = self._rates(

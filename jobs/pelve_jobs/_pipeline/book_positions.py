@@ -1,11 +1,12 @@
 """From a book's stored holdings to the positions that `book_risk` takes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import polars as pl
 
 from pelve_frames.engine import major_unit
 from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._reading.instruments import could_be_cash
 from pelve_jobs._reading.listings import by_suffix
 from pelve_jobs._sources.holdings import IS_SHARE, NEEDS_QUOTE, series_of
 from pelve_jobs._support.errors import UsageError
@@ -35,17 +36,25 @@ def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
 
 
 def _listing(
-    ticker: str, stated: str | None, of_source: str | None, needs_quote: bool, has_price: bool
+    ticker: str,
+    of_source: str | None,
+    usual: str | None,
+    stated: str | None,
+    needs_quote: bool,
+    has_price: bool,
+    has_quantity: bool,
 ) -> tuple[str, str | None, bool]:
     """A row's ticker, the currency of its price, and whether the source's quote can value it."""
     market = by_suffix(ticker)
     if stated and of_source and major_unit(stated)[0] != major_unit(of_source)[0]:
+        if not has_quantity:
+            return ticker, of_source, False  # a value alone may just have been converted
         return f"{ticker} ({stated})", stated, False  # the series may be another company's
     if has_price and stated:
         return ticker, stated, False
     known = of_source or stated
     unit_is_clear = bool(known or not market or market.currency not in _IN_HUNDREDTHS)
-    return ticker, known or (market.currency if market else None), needs_quote and unit_is_clear
+    return ticker, known or (market.currency if market else usual), needs_quote and unit_is_clear
 
 
 def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
@@ -73,6 +82,38 @@ def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) ->
     )
 
 
+def listing_doubts(book: PortfolioSection, positions: pl.DataFrame) -> Iterator[str]:
+    """Notes on the latest positions: proxies that just miss one, and prices without a currency."""
+    rows = positions.filter(pl.col("date") == pl.max("date"))
+    held = set(rows["ticker"])
+    for ticker in rows.filter(pl.col("proxy").is_null())["ticker"]:
+        market = by_suffix(ticker)
+        symbol = ticker.removesuffix(market.suffix) if market else ticker.partition(" (")[0]
+        if symbol in book.proxies.keys() - held:
+            yield f"the proxy for {symbol} does not serve {ticker!r}; name it so in `proxies`"
+    unnamed = rows.filter(IS_SHARE, pl.col("quote_currency").is_null())
+    foreign = unnamed.filter(pl.col("currency").fill_null(book.currency or "USD") != "USD")
+    if foreign.height:
+        yield (
+            f"no currency is named for the prices of {some_of(foreign['ticker'], 5)}; if an "
+            "exchange rate should move them, give the file of prices a currency column"
+        )
+
+
+def _with_plain_cash(holdings: pl.DataFrame, priced: Collection[str]) -> pl.DataFrame:
+    """A symbol such as CASH or EUR, of which the file says no more, is cash if it has no prices."""
+    ticker = pl.col("ticker")
+    names = [t for t in holdings["ticker"].unique() if could_be_cash(t) and t not in priced]
+    is_cash = ticker.is_in(pl.Series(names, dtype=pl.String).implode())
+    is_cash &= pl.col("asset_class").is_null()
+    code = pl.when(is_cash & (ticker != "CASH")).then(ticker)
+    return holdings.with_columns(
+        asset_class=pl.when(is_cash).then(pl.lit("cash")).otherwise("asset_class"),
+        quote_currency=pl.coalesce(code, "quote_currency"),
+        currency=pl.coalesce("currency", code),
+    )
+
+
 def positions_of(
     book: PortfolioSection, holdings: pl.DataFrame, tickers: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -80,6 +121,7 @@ def positions_of(
     priced = tickers.filter(pl.col("role") != "unused").drop_nulls("last_date")
     currencies = dict(priced.select("ticker", "source_currency").rows())
     sectors = dict(priced.select("ticker", "sector").rows())
+    holdings = _with_plain_cash(holdings, currencies)
     is_cash = pl.col("asset_class").eq_missing("cash")
     held = holdings.filter(~is_cash)["ticker"].unique()
     series = series_of({*held, *proxies_of(book, holdings)}, currencies)
@@ -90,12 +132,15 @@ def positions_of(
         "stated": pl.coalesce("quote_currency", of_price),
         "needs_quote": NEEDS_QUOTE,
         "has_price": pl.col("price").is_not_null(),
+        "has_quantity": pl.col("quantity").is_not_null(),
     }
+    # Beside symbols such as SAP.DE, a plain one is a US listing.
+    plain = "USD" if any(by_suffix(ticker) for ticker in held if ticker in series) else None
     rows, keys = holdings.with_columns(**facts), ["ticker", *facts]
     kinds, found = rows.select(keys).unique(), []
-    for ticker, stated, needs_quote, has_price in kinds.rows():
+    for ticker, *own in kinds.rows():
         name = series.get(ticker)
-        listing = _listing(ticker, stated, currencies.get(name), needs_quote, has_price)
+        listing = _listing(ticker, currencies.get(name), plain if name else None, *own)
         found.append((*listing, sectors.get(name)))
     schema = {"listed": pl.String, "priced_in": pl.String, "quoted": pl.Boolean, "known": pl.String}
     kinds = kinds.hstack(pl.DataFrame(found, schema, orient="row"))

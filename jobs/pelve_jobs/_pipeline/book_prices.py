@@ -1,5 +1,6 @@
 """A store's prices, for `pelve book`."""
 
+import numpy as np
 import polars as pl
 
 from pelve_jobs._config.model import Config
@@ -13,25 +14,32 @@ def store_prices(config: Config) -> Prices:
     store = Store(config.store_path)
     run = store.last_run()
     panel = stored_history(config, store, run).panel
-    wide = pl.DataFrame(panel.prices, orient="col", nan_to_null=True)
-    rows = wide.with_columns(date=pl.Series(panel.dates)).unpivot(index="date").drop_nulls()
-    rows = rows.select(
-        "date", ticker=pl.col("variable").replace_strict(wide.columns, panel.tickers), price="value"
+    own, day = np.nonzero(~np.isnan(panel.prices))
+    rows = pl.DataFrame(
+        {
+            "date": pl.Series(panel.dates).gather(day),
+            "ticker": pl.Series(panel.tickers, dtype=pl.String).gather(own),
+            "price": panel.prices[own, day],
+        }
     )
-    # An exclusion rescales the later prices, and shares are valued at the last one.
-    stored = store.scan("prices", run=run).rename({"price": "stored"})
+    # Shares are valued at the last price, so undo what an exclusion or a split did to its scale.
+    tickers = store.scan("tickers", run=run).collect()
+    stored = store.scan("prices", run=run).join(tickers.lazy(), on="ticker")
+    stored = stored.select(
+        "date", "ticker", stored=pl.col("price") * pl.col("source_scale").fill_null(1.0)
+    )
     scale = (pl.col("stored") / pl.col("price")).sort_by("date").last().over("ticker")
     scaled = (
         rows.lazy()
         .join(stored, on=["date", "ticker"])
         .select("date", "ticker", pl.col("price") * scale)
     )
-    sectors = store.scan("tickers", run=run).select("ticker", "sector").drop_nulls().collect()
+    unscaled = tickers.drop_nulls("last_date").filter(pl.col("source_scale").is_null())
     return Prices(
         "the store",
         scaled,
         panel.tickers,
-        sectors=dict(sectors.rows()),
-        caveat="a store may keep a price on its scale from before a split",
-        has_quotes=config.source.kind == "file",
+        currencies=dict(tickers.select("ticker", "source_currency").drop_nulls().rows()),
+        sectors=dict(tickers.select("ticker", "sector").drop_nulls().rows()),
+        unquoted=set(unscaled["ticker"]),
     )

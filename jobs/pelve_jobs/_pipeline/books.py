@@ -122,8 +122,8 @@ def scored_days(history: pl.DataFrame) -> pl.DataFrame:
     return rows.drop_nulls(["loss", "value_at_risk"])
 
 
-def backtest_book(history: pl.DataFrame) -> pf.Backtest | None:
-    if (days := scored_days(history)).is_empty():
+def backtest_book(history: pl.DataFrame, start: date = date.min) -> pf.Backtest | None:
+    if (days := scored_days(history).filter(start <= _DATE)).is_empty():
         return None
     try:
         return pf.score_forecasts(days, history["eps"][0], losses=True)

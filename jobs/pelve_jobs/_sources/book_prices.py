@@ -43,9 +43,8 @@ class Prices:
     tickers: Collection[str]
     currencies: Mapping[str, str] = field(default_factory=dict)
     sectors: Mapping[str, str] = field(default_factory=dict)
-    # Why the last price may differ from the quote, if it may.
-    caveat: str | None = None
-    has_quotes: bool = True
+    # The series whose last price may be on a scale from before a split.
+    unquoted: Collection[str] = ()
 
     def usable(self, tickers: Collection[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The tickers' prices, and flags for the rows that cannot be right."""

@@ -24,6 +24,7 @@ IS_SHARE = ~pl.col("asset_class").is_in(["cash", *UNLIKE_SHARES]).fill_null(Fals
 NEEDS_QUOTE = IS_SHARE & pl.col("value").is_null() & pl.col("price").is_null()
 _DATE = pl.col("date")
 _SIZES = ["date", "ticker", "quantity", "value"]
+_STATED = [name for name in SCHEMAS["holdings"] if name not in ("quote", "quote_date")]
 # Funds date their files by the next trading day.
 _FURTHEST_AHEAD = timedelta(7)
 _SHARE_CLASS = re.compile(r"([A-Z]+)[ ./-]([A-C])")
@@ -86,6 +87,16 @@ def _differing_days(first: pl.DataFrame, second: pl.DataFrame, columns: list[str
     return set(pl.concat([first, second]).unique(columns, keep="none")["date"])
 
 
+def _is_left_over(stored: pl.DataFrame, file: pl.DataFrame, today: date) -> bool:
+    """Whether an undated file still prices its shares as the last holdings of an earlier day do."""
+    last = max(stored["date"].unique(), default=today)
+    has_amount = pl.col("value").is_not_null() | pl.col("price").is_not_null()
+    priced = file.filter(IS_SHARE, has_amount, pl.col("quantity").is_not_null())
+    if file["date"].count() or last >= today or priced.is_empty():
+        return False
+    return not _differing_days(stored.filter(date=last), file.with_columns(date=last), _STATED)
+
+
 def merged_holdings(
     stored: pl.DataFrame, file: pl.DataFrame, today: date, notes: list[str], *, restate: bool
 ) -> pl.DataFrame:
@@ -93,22 +104,43 @@ def merged_holdings(
 
     Stored days before `today` are the past. Only `restate` changes one, or adds one among them.
     """
+    name = file["portfolio"][0]
+    if _is_left_over(stored, file, today):
+        notes.append(f"book {name!r} has the same file as on {max(stored['date'])}")
+        return stored
     file = file.with_columns(_DATE.fill_null(today))
     held = set(stored["date"])
     past = date.min if restate else max((day for day in held if day < today), default=date.min)
     known = stored.filter(_DATE.is_in(file["date"].unique().implode()))
-    name = file["portfolio"][0]
     if kept := sorted(day for day in _differing_days(known, file, _SIZES) if day <= past):
         notes.append(
             f"book {name!r} keeps its stored past, although the file differs on "
             f"{some_of(map(str, kept), 3)}; `pelve run --restate-holdings` takes the file's"
         )
-    columns = [column for column in file.columns if column not in ("quote", "quote_date")]
-    taken = sorted(day for day in _differing_days(known, file, columns) if day > past)
+    taken = sorted(day for day in _differing_days(known, file, _STATED) if day > past)
     if replaced := [str(day) for day in taken if day in held]:
         notes.append(f"book {name!r} has new holdings for {some_of(replaced, 3)}")
     is_taken = _DATE.is_in(pl.Series(taken, dtype=pl.Date).implode())
     return pl.concat([stored.filter(~is_taken), file.filter(is_taken)])
+
+
+def source_prices(
+    tickers: Collection[str], prices: StagedTable, intake: Intake, since: date
+) -> pl.DataFrame:
+    """By `ticker`, the price `found` for the day `found_on`, on the source's present scale."""
+    series = series_of(tickers, intake.coverage)
+    owners = pl.DataFrame(
+        [(name, ticker, intake.scales.get(name) or 1.0) for ticker, name in series.items()],
+        {"ticker": pl.String, "owner": pl.String, "scale": pl.Float64},
+        orient="row",
+    )
+    return (
+        prices.scan(since)
+        .join(owners.lazy(), on="ticker")
+        .select(ticker="owner", found_on="date", found=pl.col("price") * pl.col("scale"))
+        .sort("found_on")
+        .collect()
+    )
 
 
 def with_quotes(
@@ -123,20 +155,8 @@ def with_quotes(
     wanted = rows.filter(open_quote & (today >= _DATE))
     if wanted.is_empty():
         return rows
-    series = series_of(wanted["ticker"].unique().to_list(), intake.coverage)
-    owners = pl.DataFrame(
-        [(name, ticker, intake.scales.get(name) or 1.0) for ticker, name in series.items()],
-        {"ticker": pl.String, "owner": pl.String, "scale": pl.Float64},
-        orient="row",
-    )
-    gap = timedelta(LONGEST_CLOSURE_DAYS)
-    quotes = (
-        prices.scan(min(wanted["date"]) - gap)
-        .join(owners.lazy(), on="ticker")
-        .select(ticker="owner", found_on="date", found=pl.col("price") * pl.col("scale"))
-        .sort("found_on")
-        .collect()
-    )
+    gap, tickers = timedelta(LONGEST_CLOSURE_DAYS), wanted["ticker"].unique().to_list()
+    quotes = source_prices(tickers, prices, intake, min(wanted["date"]) - gap)
     joined = rows.sort("date", maintain_order=True).join_asof(
         quotes,
         left_on="date",
