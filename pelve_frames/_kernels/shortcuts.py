@@ -6,14 +6,17 @@
 - It compiles `min`, `max`, `int` and `float` as functions, for each mix of types. Here they are
   single instructions.
 - It compiles a step again for each constant argument and width of integer. Here it does so once.
+- It works out the type of each `a + b` anew, several times. Here it does so once for each operator
+  and pair of types.
 - It searches each function for features that no kernel uses.
 
 Numba has no options for these, so they use its private methods, which may change. A version of
 numba that they were not tested with compiles in its ordinary way, to the same results.
 """
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, reduce
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
@@ -67,6 +70,36 @@ def _extreme(comparison: str) -> Any:
 _BUILTINS = {"min": _extreme("<"), "max": _extreme(">"), "int": types.int64, "float": types.float64}
 
 
+_CALL_TYPE = types.Function.get_call_type
+
+
+@cache
+def _operator_type(function: Any, context: Any, arguments: tuple[Any, ...]) -> Any:
+    try:
+        return _CALL_TYPE(function, context, arguments, {})
+    except numba.TypingError as error:
+        return error.msg
+
+
+def _remembered_call_type(function: Any, context: Any, arguments: Any, named: Any) -> Any:
+    is_operator = getattr(function.typing_key, "__module__", None) == "_operator"
+    if not is_operator or any(isinstance(argument, types.Array) for argument in arguments):
+        return _CALL_TYPE(function, context, arguments, named)
+    if isinstance(found := _operator_type(function, context, tuple(arguments)), str):
+        raise numba.TypingError(found)
+    return found
+
+
+@contextmanager
+def _remembering_operators() -> Iterator[None]:
+    """Numba holds a lock while it compiles, so other libraries' functions never see this."""
+    before, types.Function.get_call_type = types.Function.get_call_type, _remembered_call_type
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = before
+
+
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -102,7 +135,8 @@ class _Compiler(Compiler):  # type: ignore[misc]
         names = _BUILTINS | function.__globals__
         copy = FunctionType(function.__code__, names, None, None, function.__closure__)
         copy.__qualname__ = function.__qualname__
-        return super().compile_extra(copy)
+        with _remembering_operators():
+            return super().compile_extra(copy)
 
     def define_pipelines(self) -> Any:
         [pipeline] = super().define_pipelines()

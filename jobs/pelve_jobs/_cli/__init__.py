@@ -1,5 +1,7 @@
 """The `pelve` command. Each subcommand is the function of its name in the module of its name."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Container
@@ -46,6 +48,9 @@ def build_app(loaded: Container[str] = COMMANDS) -> typer.Typer:
 
 
 def main() -> None:
+    # The garbage collector would spend a second on the libraries' objects, half of it at exit.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
