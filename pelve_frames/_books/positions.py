@@ -17,6 +17,7 @@ from pelve_frames._core.types import Floats, Frame
 
 _TEXTS = ("ticker", "currency", "quote_currency", "sector", "proxy", "asset_class")
 _NUMBERS = ("quantity", "value", "price")
+_NO_SHARE = r"(?i)bond|fixed.income|option|warrant|^(put|call)s?$"
 
 
 class Lot(NamedTuple):
@@ -68,6 +69,12 @@ def read_holdings(positions: Frame, until: date) -> Holdings:
     texts = rows.select(pl.col(_TEXTS).cast(pl.String).str.strip_chars().replace("", None))
     if texts["ticker"].has_nulls():
         raise ValueError("`positions` has rows without a ticker; name them, cash as 'CASH'")
+    is_share = ~pl.col("asset_class").str.contains(_NO_SHARE).fill_null(False)
+    for ticker in texts.filter(is_share.n_unique().over("ticker") > 1)["ticker"]:
+        raise ValueError(
+            f"`positions` has {ticker} both as a share and as a bond or option, which would take "
+            "the share's moves; give each its own ticker"
+        )
     numbers = (checked_floats(rows[name]).tolist() for name in _NUMBERS)
     return Holdings(list(map(Lot, *texts.to_dict(as_series=False).values(), *numbers)), day)
 
@@ -111,6 +118,8 @@ class Position:
         if math.isnan(amount):
             self.unvalued += lot.quantity * (1.0 if prices_name_currency else unit)
         elif amount:
+            # Some brokers sign only the quantity of a short position.
+            amount = -abs(amount) if lot.quantity < 0 else amount
             self.amounts[code] = self.amounts.get(code, 0.0) + amount * unit
 
 

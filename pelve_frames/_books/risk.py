@@ -117,7 +117,7 @@ def book_risk(
     book, notes = make_book(holdings, market, home, until, options), list[str]()
     if stressed:
         book, notes = stressed_book(book, market)
-    result = tabulate(book, [*notes, *book_notes(book, asked, last_price > until)])
+    result = tabulate(book, [*notes, *book_notes(book, asked, holdings.date, last_price > until)])
     if message := coverage_message(result.positions):
         warnings.warn(f"{message} Add prices, or name a `proxy`.", CoverageWarning, stacklevel=2)
     return result

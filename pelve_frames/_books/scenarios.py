@@ -143,11 +143,15 @@ class Book:
                 if complete[row]
                 else recent.cause(row, position, market, options.needed, self.date)
             )
-            causes.append(cause or (_why_unvalued(position) if np.isnan(value) else None))
+            causes.append(cause or _why_unvalued(position, value))
         return replace(self, moves=moves, causes=causes, options=options)
 
 
-def _why_unvalued(position: Position) -> str:
+def _why_unvalued(position: Position, value: float) -> str | None:
+    if not np.isnan(value):
+        # A margined contract is worth nothing, and is not riskless.
+        is_hidden = value == 0 and not (position.is_cash or position.is_closed)
+        return "a quantity, but a value of zero" if is_hidden else None
     if np.isnan(position.unvalued):
         return "neither a quantity nor a value"
     return "no price to value it" if position.unvalued else "no rate to value it"

@@ -155,7 +155,25 @@ def test_stated_values_move_with_prices_and_old_quantities_get_a_note():
     moved = [v * WORTH[t](DAYS[-1]) / WORTH[t](DAYS[-9]) for t, v in VALUES.items()]
     assert risk(held, date=DAYS[-1]).positions["value"].to_list() == exactly(moved)
     assert risk(held).notes == ()
-    assert "later split: A, B, C" in risk(held.rename({"value": "quantity"})).notes[0]
+    for day in (None, DAYS[-1]):
+        assert "later split: A, B, C" in risk(held.rename({"value": "quantity"}), date=day).notes[0]
+
+
+def test_a_negative_quantity_is_short_whatever_the_sign_of_its_value():
+    held = book({"A": 1000.0, "B": 700.0, "C": 250.0}, quantity=[1, -7, None])
+    assert_literal(risk(held), revalue(VALUES, WORTH, DAYS[-101:]))
+
+
+def test_a_quantity_with_a_value_of_zero_is_not_riskless():
+    with pytest.warns(pf.CoverageWarning, match=r"B \(a quantity, but a value of zero"):
+        risk(book({"A": 5.0, "B": 0.0}, quantity=[1, 900]))
+
+
+@pytest.mark.parametrize("days", [DAYS[::5], DAYS[:-5]], ids=["weekly", "a week old"])
+def test_rates_that_stand_still_get_a_note(days):
+    held = book(currency=["EUR", "USD", "USD"])
+    assert risk(held, currency="USD", fx=FX).notes == ()
+    assert risk(held, currency="USD", fx=FX.filter(DATE.is_in(days))).notes[0].endswith(": EUR.")
 
 
 @pytest.mark.parametrize("horizon", [1, 10])
@@ -269,6 +287,7 @@ def test_stressed_finds_the_worst_twelve_months():
     ("positions", "options", "message"),
     [
         (book().drop("value"), {}, "`quantity` or `value`"),
+        (book(asset_class=[None, "Option", None]).with_columns(ticker=pl.lit("A")), {}, "its own"),
         (book().clear(), {}, "has no rows"),
         (book(currency=["EUR", "USD", "USD"]), {}, "name the book's `currency`"),
         (book(currency=["EUR", "USD", "USD"]), {"currency": "USD"}, "in EUR need `fx`"),
