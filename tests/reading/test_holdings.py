@@ -448,3 +448,53 @@ def test_real_files(real_data, name, days, last, ticker, value):
     frame = holdings.frame
     assert (frame["date"].n_unique(), frame["date"].max(), holdings.currency) == (days, last, "USD")
     assert frame.filter(date=last, ticker=ticker)["value"].item() == value
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "sign"),
+    [
+        ("Position Type", ("Long", "Short", "Cash"), -1),
+        ("Indicator", ("Long", "Short", "--"), -1),
+        ("Pos", ("L", "S", ""), -1),
+        ("Term", ("Long", "Short", ""), 1),
+    ],
+)
+def test_a_column_of_sides_may_skip_cash_and_is_no_holding_period(held, header, cells, sign):
+    text = "Ticker,Value,{}\nAAPL,900,{}\nKO,300,{}\nCash USD,50,{}\n".format(header, *cells)
+    assert held(text, "value") == {"AAPL": 900, "KO": sign * 300, "Cash USD": 50}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Ticker,Value\nAAPL,900\nShort positions,\nKO,300\n", "give them a minus sign"),
+        ("Securities sold short\nTicker,Value\nKO,300\n", "give them a minus sign"),
+        ("Ticker,Short Quantity,Value\nAAPL,0,900\nKO,5,300\n", "keeps short positions apart"),
+        ("Ticker,Shares,Price\nKO,5,30\nKO,5,60\n", "may be the prices paid"),
+    ],
+)
+def test_unsigned_shorts_and_lots_at_cost_are_refused(held, text, message):
+    with pytest.raises(UsageError, match=message):
+        held(text)
+
+
+def test_signed_shorts_may_have_a_title_and_a_put_is_no_share(held):
+    text = "Ticker,Value,Put/Call\nAAPL,900,\nAAPL,400,Put\nShort positions,,\nKO,-300,\n"
+    assert held(text, "value") == {"AAPL": 900, "AAPL (option)": 400, "KO": -300}
+
+
+def test_cash_above_the_table_counts_once(held):
+    above = 'Stock value:,"1,000.00"\nTotal cash:,"1,250.50"\nTotal value:,"2,250.50"\n'
+    for text in (HARGREAVES, HARGREAVES.replace(",Totals", ',Cash GBP,,,"1,250.50"\n,Totals')):
+        assert held(above + text, "value") == {"RIO": 1000, "Cash GBP": 1250.5}
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Holdings (in thousands)\nTicker,Value\nKO,300\n", "A title says 'in thousands'"),
+        ("Ticker,Shares,Currency,Value\nBP.L,100,GBp,450\n", "BP.L are taken as pence"),
+    ],
+)
+def test_values_of_a_doubtful_scale_get_a_warning(write, text, doubt):
+    assert doubt in read_holdings(write(text)).warnings[0]

@@ -10,13 +10,22 @@ from pelve_jobs._reading.account import Skipped, listed, quoted
 from pelve_jobs._reading.currencies import PENCE
 from pelve_jobs._reading.errors import UnfinishedFileError, reporting_damage
 from pelve_jobs._reading.holdings_money import as_positions
-from pelve_jobs._reading.holdings_rows import with_dates, with_numbers, without_prose
+from pelve_jobs._reading.holdings_rows import (
+    require_signed_shorts,
+    scale_doubts,
+    with_dates,
+    with_numbers,
+    without_prose,
+)
 from pelve_jobs._reading.holdings_tables import stack_tables
 from pelve_jobs._reading.holdings_totals import without_totals
 from pelve_jobs._reading.loading import load_grid, load_table
 from pelve_jobs._reading.options import DEFAULTS, ReadOptions
 from pelve_jobs._reading.table import Table
 from pelve_jobs._reading.unpacking import PARQUET, only_file
+
+# Two accounts' prices of one day may be rounded, or taken minutes apart.
+_SAME_PRICE = 1.01
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,15 @@ def _summed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
             raise table.error(
                 f"{quoted(ticker)} stands in two currencies; give each listing its own ticker", line
             )
+    spread = (pl.max("price") / pl.min("price")).over("date", "ticker")
+    for line, ticker in (
+        rows.filter(pl.col("value").is_null(), spread > _SAME_PRICE).select("line", "ticker").rows()
+    ):
+        raise table.error(
+            f"the lots of {quoted(ticker)} differ in price, so these may be the prices paid; head "
+            "their column 'cost', or give each lot the day's price",
+            line,
+        )
     sizes = pl.col("quantity", "value", "weight")
     facts = pl.col("price", "currency", "sector", "name", "asset_class", "value_currency", "proxy")
     summed = rows.group_by("date", "ticker", maintain_order=True).agg(
@@ -89,6 +107,17 @@ def _summed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     return summed.select(*order, "asset_class", "quote_currency", "weight", "proxy").sort(
         "date", maintain_order=True
     )
+
+
+def _money_doubts(rows: pl.DataFrame) -> list[str]:
+    """Many files that quote in pence give values in pounds, which only a price would show."""
+    unsure = rows.drop_nulls("value").filter(pl.col("ratio").is_null(), value_currency=PENCE)
+    if unsure.is_empty():
+        return []
+    return [
+        f"The values of {listed(unsure['ticker'].unique(maintain_order=True).to_list(), 5)} are "
+        "taken as pence; if they are pounds, add a column 'value currency' that says GBP"
+    ]
 
 
 def _remarks(rows: pl.DataFrame) -> list[str]:
@@ -133,11 +162,17 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     if rows["is_total"].all():
         raise UnfinishedFileError(f"{table.source} lists no positions under its header")
     rows, table = with_numbers(table, stacked, rows)
+    require_signed_shorts(table, stacked, rows, prose)
     rows, dated = with_dates(table, stacked, rows, [*stacked.titles, *prose["prose"]])
     lines = rows["line"]
     rows, warnings = without_totals(table, rows)
     skipped = {"totals": lines.filter(~lines.is_in(rows["line"].implode())), "text": prose["line"]}
     rows = as_positions(table, stacked, rows)
+    warnings += scale_doubts(stacked) + _money_doubts(rows)
+    is_above = pl.col("section") < 0
+    if rows.filter(~is_above, asset_class="cash").height:
+        skipped["cash above a table that lists cash"] = rows.filter(is_above)["line"]
+        rows = rows.filter(~is_above)
     is_zero = pl.all_horizontal(pl.col("quantity", "value", "weight").fill_null(0) == 0)
     skipped["empty positions"] = rows.filter(is_zero)["line"]
     rows = rows.filter(~is_zero)

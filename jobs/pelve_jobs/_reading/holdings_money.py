@@ -42,7 +42,8 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
         currency=pl.coalesce(in_pence, "local_currency", "currency", *certain),
         country=pl.when(pl.col("receipt").is_null()).then("country"),
         has_maturity=pl.col("maturity").is_not_null(),
-        has_strike=pl.col("strike").str.contains("[1-9]").fill_null(False),
+        has_strike=pl.col("strike").str.contains("[1-9]").fill_null(False)
+        | pl.col("right").str.contains("(?i)^(put|call|p|c)$").fill_null(False),
         at_par=pl.coalesce(
             # Some funds quote cash like a bond, at 100.
             (price == 1) | ((price == 100) & is_unit.fill_null(False)),

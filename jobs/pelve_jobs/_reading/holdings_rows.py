@@ -102,6 +102,7 @@ def with_numbers(table: Table, stacked: Stacked, rows: pl.DataFrame) -> tuple[pl
 
 
 def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.with_columns(pl.when(pl.col("side").str.to_lowercase() != "cash").then("side"))
     sides = {text: words.SIDES.get(names.fold(text)) for text in rows["side"].drop_nulls().unique()}
     side = pl.col("side").replace_strict(sides, default=None, return_dtype=pl.Int8)
     negative = pl.coalesce("quantity", "value", "weight") < 0
@@ -114,6 +115,35 @@ def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     is_short = (side == -1) | (pl.col("quantity") < 0)
     sizes = pl.col(words.SIZES)
     return rows.with_columns(pl.when(is_short).then(-sizes.abs()).otherwise(sizes).name.keep())
+
+
+def require_signed_shorts(
+    table: Table, stacked: Stacked, rows: pl.DataFrame, prose: pl.DataFrame
+) -> None:
+    """A title does not show where its short positions end, so they need a sign of their own."""
+    titles = [(0, text) for text in stacked.titles[-1:]] + prose.select("line", "prose").rows()
+    for line, text in titles:
+        if words.SHORT_TITLE.fullmatch(text):
+            first = rows.filter(pl.col("line") > line).head(1).filter(~pl.col("is_total"))
+            for at in first.filter(pl.min_horizontal(words.SIZES) > 0)["line"]:
+                raise table.error(
+                    f"the amounts under {quoted(text)} are positive; give them a minus sign, or "
+                    "add a column 'side' of long and short",
+                    at,
+                )
+
+
+def scale_doubts(stacked: Stacked) -> list[str]:
+    """A title's scale may be that of the quantities too, so only a header's is applied."""
+    header = stacked.headers.get("value", "")
+    if not header or re.search("|".join(_SCALES), header.lower()):
+        return []
+    return [
+        f"A title says {quoted(found[0])}, but the values are taken as they stand; to scale them, "
+        f"add that to the header {quoted(header)} in brackets"
+        for text in stacked.titles
+        if (found := re.search(r"(?i)\bin (\S+ )?(thousands|millions|billions|'?000s)\b", text))
+    ]
 
 
 def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOrder | None:

@@ -73,6 +73,26 @@ def _listed_identifiers(header: dict[str, str], body: pl.DataFrame) -> list[str]
     ]
 
 
+def _gives_sides(column: pl.Series) -> bool:
+    """Whatever its header, a column of Long and Short does. Cash has no side."""
+    texts = column.to_frame().filter(~cells.missing(pl.first())).to_series().str.to_lowercase()
+    found = set(texts.drop_nulls()) - {"cash"}
+    return found == {"l", "s"} or bool(found and found <= {"long", "short"})
+
+
+def _cash_above(titles: pl.DataFrame, headers: dict[str, str]) -> pl.DataFrame:
+    """A row for the cash that some brokers state only above the table, in section -1."""
+    role = next((role for role in ("value", "quantity") if role in headers), None)
+    for _, line, *row in titles.iter_rows():
+        label, amount, *_ = (*filter(None, row), "", "")
+        is_cash = words.CASH_TITLE.fullmatch(label) and re.match(IS_NUMBER, amount)
+        if is_cash and role and "date" not in headers:
+            marks = (currencies.in_text(text) for text in (label, amount, headers[role]))
+            own = {"line": line, "section": -1, "symbol": "Cash", role: amount}
+            return pl.DataFrame([own | {"value_mark": next(filter(None, marks), None)}])
+    return pl.DataFrame()
+
+
 def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) -> dict[str, str]:
     roles = {}
     for role in words.HEADERS:
@@ -111,10 +131,14 @@ def _roles(table: Table, line: int, header: dict[str, str], body: pl.DataFrame) 
             roles.setdefault("side", roles.pop("asset_class"))
         elif is_account:
             del roles["asset_class"]
-    # Whatever its header, a column of Long and Short gives the side.
-    for id in header:
-        texts = body[id].drop_nulls().str.to_lowercase()
-        if "side" not in roles and texts.len() and texts.is_in(["long", "short"]).all():
+    for id, cell in header.items():
+        if words.SHORT_HEADER.match(cell) and body[id].str.contains("[1-9]").any():
+            raise table.error(
+                f"column {quoted(cell)} keeps short positions apart; put them in the column of "
+                "the long ones, with a minus sign",
+                line,
+            )
+        if "side" not in roles and not words.OF_TIME.search(cell) and _gives_sides(body[id]):
             roles = {role: other for role, other in roles.items() if other != id} | {"side": id}
     if amount := roles.pop("amount", None):
         is_money = currencies.in_text(header[amount]) or (
@@ -200,8 +224,9 @@ def stack_tables(table: Table) -> Stacked:
     if not parts:
         raise table.error("it lists trades, not holdings; export the positions instead")
     roles_left = [*words.HEADERS, "value_mark", "price_mark"]
+    parts.append(_cash_above(grid[: 0 if number else starts[0]], headers))
     rows = pl.concat(
-        [*parts, pl.DataFrame(schema=dict.fromkeys(roles_left, pl.String))], how="diagonal"
+        [*parts, pl.DataFrame(schema=dict.fromkeys(roles_left, pl.String))], how="diagonal_relaxed"
     )
     titles = [" ".join(filter(None, row[2:])) for row in grid[: starts[0]].iter_rows()]
     return Stacked(rows, headers, titles, bool(keys & words.AMERICAN), notes)

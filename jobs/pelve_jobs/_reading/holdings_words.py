@@ -63,6 +63,7 @@ HEADERS = {
     "receipt": _ranked("security_depository_receipt_type"),
     "maturity": _ranked("maturity maturity_date fälligkeit"),
     "strike": _ranked("strike strike_price"),
+    "right": _ranked("put/call call/put option_type"),
     "detail": _ranked("data_discriminator level_of_detail"),
     "account": _ranked("""account account_number account_name/number account_name account_id
         client_account_id portfolio fund fund_ticker depot konto"""),
@@ -83,6 +84,14 @@ DATE_ORDERS: dict[DateOrder, str] = {
 }
 
 SIDES = dict.fromkeys(_ranked("long l buy b"), 1) | dict.fromkeys(_ranked("short s sell"), -1)
+# Under these headers, Long and Short are spans of time.
+OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|tax|gain")
+# The title of a group of short positions, and the header of a column for them alone.
+SHORT_TITLE = re.compile(
+    r"(?i)(shorts?( (positions?|sales|stocks|equities|securities|book))?|.*\bsold short):?"
+)
+SHORT_HEADER = re.compile(r"(?i)short[ _](quantity|qty|shares|position|(market[ _])?value|mv)\b")
+CASH_TITLE = re.compile(r"(?i)(total )?cash( balance| total)?( \(.{1,3}\))?:?")
 
 # The first pattern that a file's own asset class matches decides.
 CLASSES = {
