@@ -160,3 +160,27 @@ def test_backtest_scores_a_stores_books(tmp_path):
     kupiec = project("backtest", "--start", DAYS[64], "--json").json["books"][0]
     assert (kupiec["book"], kupiec["test"], kupiec["days"]) == ("fund", "kupiec", 6)
     assert "no day to score" in project("backtest", "--eps", 0.1).out
+
+
+@pytest.mark.slow
+def test_a_later_foreign_listing_leaves_the_past_alone(tmp_path):
+    project = Project(tmp_path, config=CONFIG + IN_EUROS)
+    run(project, "ticker,quantity\nA,10\n", PRICES, -2)
+    assert "of A are taken as USD" in run(project, "ticker,quantity\nA,10\nC.DE,5\n", PRICES)
+    values = 10 * PRICE["A"](DAYS[-2]), sum(units({"A": 10, "C.DE": 5}).values())
+    assert project.table("book_risk")["value"].to_list() == exactly(values)
+
+
+@pytest.mark.slow
+def test_pence_for_pounds_and_a_price_paid_are_named(tmp_path):
+    project = Project(tmp_path, config=CONFIG + IN_EUROS)
+    text = f"B.L,10,{PRICE['B.L'](DAYS[-1])},GBP\nA,5,{PRICE['A'](DAYS[-1]) / 2},USD\n"
+    message = run(project, "ticker,quantity,price,currency\n" + text, NAMED)
+    assert "prices of B.L differ from the source's about a hundredfold" in message
+    assert "prices value A, but are far from" in message
+
+
+@pytest.mark.slow
+def test_a_late_day_before_a_split_is_named(tmp_path):
+    text = f"date,ticker,quantity\n{DAYS[-2]},A,10\n{DAYS[-1]},A,30\n"
+    assert f"the case for A on {DAYS[-1]}" in run(Project(tmp_path, config=CONFIG), text, PRICES)

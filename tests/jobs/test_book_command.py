@@ -107,6 +107,48 @@ def test_trades(answer, trades, added):
     assert (es(result), es(result["after"])) == (worst(*HELD), worst(*HELD, *added))
 
 
+@pytest.mark.parametrize(
+    ("book", "trade", "prices", "value"),
+    [
+        ("ticker,value (£)\nBP.L,100\n", "BP.L=5000GBp", "prices.csv", 150),
+        ("ticker,value ($)\nAAA,100\n", "AAA=50EUR", "prices.parquet", 100 + 50 * USD[-1]),
+        (
+            "ticker,value,currency\nAAA,100,EUR\n",
+            "AAA=2",
+            "prices.csv",
+            100 + 2 * PRICE["AAA"][-1] / USD[-1],
+        ),
+        (
+            f"date,ticker,value\n{DAYS[200]},AAA,100\n",
+            "AAA=50USD",
+            "prices.csv",
+            100 * PRICE["AAA"][-1] / PRICE["AAA"][200] + 50,
+        ),
+    ],
+    ids=["pence", "other money", "shares of a converted value", "after the holdings' date"],
+)
+def test_a_trade_adds_what_it_says_to_the_position(answer, book, trade, prices, value):
+    result = answer(book, "--trade", trade, "--rates", "ecb.csv", "--date", DAYS[-1], prices=prices)
+    (after,) = result["after"]["positions"]
+    assert (after["value"], after["cause"]) == (pytest.approx(value, rel=1e-9), None)
+
+
+def test_a_bonds_price_is_not_the_value_of_one_unit(answer):
+    book = "ticker,quantity,price,asset class\nAAA,10,50,equity\nT30,10000,99.5,bond\n"
+    result = answer(book, "--proxy", "*=MRK")
+    assert [row["value"] for row in result["positions"]] == [500, None]
+
+
+def test_a_files_price_is_checked_against_the_sources(run, answer):
+    book, pence = f"date,ticker,shares,price,currency\n{DAYS[-1]},BP.L,10,", PRICE["BP.L"][-1]
+    for text in (f"{pence},GBp", f"{pence / 100},GBP"):
+        result = answer(book + text, prices="prices.csv")
+        assert (es(result), result["notes"]) == (worst((pence / 10, PRICE["BP.L"])), [])
+    for text in (f"{pence},GBP", f"{pence / 100},GBp"):
+        assert "about a hundredfold" in run(book + text, prices="prices.csv").err
+    assert "prices paid" in answer(f"{book}{pence / 2},GBp", prices="prices.csv")["notes"][0]
+
+
 def test_stressed_gives_the_worst_twelve_months(answer):
     total = answer(BOOK, "--stressed")["stressed"]["total"]
     first, last = (DAYS.index(date.fromisoformat(total[k])) for k in ("start_date", "end_date"))
@@ -218,6 +260,7 @@ def test_without_any_prices_the_risk_is_unknown(run):
         ("ticker,weight\nAAA,1\n", [], "--value"),
         ("ticker,shares\nAAA,1\nSAP.DE,1\n", [], "name the book's with --currency"),
         ("ticker,shares\nBP.L,1\n", [], "could be in GBP or in hundredths"),
+        ("ticker,shares,price\nBP.L,1,450\n", [], "could be in GBP or in hundredths"),
     ],
 )
 def test_refusals(run, book, options, message):

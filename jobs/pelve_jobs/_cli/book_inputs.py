@@ -60,7 +60,8 @@ def _settle_cash(row: Row, notes: list[str]) -> None:
 def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
     """Set each row's `series`, and its `proxy` in the source's spelling."""
     matcher, apart, doubtful = Matcher(prices), [], []
-    counted = {row["ticker"] for row in rows if row["quantity"] is not None}
+    held = [row for row in rows if not row.get("is_trade")]
+    counted = {row["ticker"] for row in held if row["quantity"] is not None}
     for row in rows:
         ticker, quoted_in = row["ticker"], row["quote_currency"]
         series = None if row["asset_class"] == "cash" else matcher.series_of(ticker, quoted_in)
@@ -79,12 +80,12 @@ def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
         row["series"] = series
         if could_be_cash(ticker) and not row["asset_class"]:
             _settle_cash(row, notes)
-    if doubtful:
-        notes.append(f"Priced in another currency than the value is in: {some_of(doubtful, 5)}.")
+    if names := some_of(dict.fromkeys(doubtful), 5):
+        notes.append(f"Priced in another currency than the value is in: {names}.")
     if apart:
         notes.append(
             "Some symbols have prices in another currency, which may be another company's. If it "
-            f"is the same one, add {some_of(apart, 3)}."
+            f"is the same one, add {some_of(dict.fromkeys(apart), 3)}."
         )
 
 
@@ -109,7 +110,7 @@ def _series_currency(row: Row, prices: Prices, notes: list[str]) -> str | None:
     if code := prices.currencies.get(series):
         return code
     market = by_suffix(series)
-    if market and market.suffix in _IN_HUNDREDTHS and needs_price(row):
+    if market and market.suffix in _IN_HUNDREDTHS and row["value"] is None:
         minor = _IN_HUNDREDTHS[market.suffix]
         if stated is None:
             raise UsageError(
@@ -153,15 +154,19 @@ def _book_currency(rows: list[Row], given: str | None, notes: list[str]) -> str 
     currency = given or min(named, default=None)
     if currency and unstated:
         notes.append(f"The file names no currency for its values, which are taken as {currency}.")
-    assumed = [
-        row["ticker"]
-        for row in used
-        if not row["quote_currency"] and row["series"] and (row["currency"] or currency) != "USD"
-    ]
-    if currency and assumed:
+    # A trade's money says nothing of the prices of a position that is held, which comes first.
+    firsts = {row["ticker"]: row for row in reversed(rows)}
+    assumed = {}
+    for row in rows:
+        if row["series"] and not row["quote_currency"]:
+            first = firsts[row["ticker"]]
+            row["quote_currency"] = first["quote_currency"] or first["currency"] or currency
+            if row["quote_currency"] not in (None, "USD"):
+                assumed[row["ticker"]] = f"{row['ticker']} in {row['quote_currency']}"
+    if assumed:
         notes.append(
-            f"No currency is named for the prices of {some_of(assumed, 5)}, so no exchange rate "
-            "moves them. If one should, add a currency column to the prices."
+            f"Prices that name no currency are taken as: {some_of(assumed.values(), 5)}. If that "
+            "is wrong, add a currency column to the prices."
         )
     return currency
 

@@ -10,6 +10,7 @@ from pelve_frames.engine import ERROR_KINDS, Panel, screen_panel
 from pelve_jobs._cli.book_inputs import Market, Row, needs_price
 from pelve_jobs._report.book import CASES
 from pelve_jobs._sources.book_prices import Prices
+from pelve_jobs._sources.holdings_doubts import far_prices
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
@@ -17,8 +18,6 @@ from pelve_jobs._support.text import some_of
 RECENT = timedelta(7)
 # The screening compares a jump with the moves before it.
 _SCREENING_LEAD = timedelta(180)
-# A file's price that is further than this from the last one may be what was paid.
-_OTHER_PRICE = 0.25
 
 
 def _likely_errors(risk: pf.BookRisk, market: Market) -> Iterator[str]:
@@ -69,18 +68,16 @@ def valuation_notes(
     if by_source and held_on and held_on - day > RECENT:
         caveat = "a later split would make that wrong"
         yield f"Valued at the price of {day}, but {caveat}: {names(by_source)}."
-    if not held_on and (priced := [row for row in unvalued if row["price"]]):
-        last = dict(market.prices.filter(date=day).select("ticker", "price").rows())
-        far = [
-            r
-            for r in priced
-            if abs(r["price"] / last.get(r["ticker"], r["price"]) - 1) > _OTHER_PRICE
-        ]
-        if far:
-            yield (
-                f"Valued at the file's price, which is far from that of {day}: {names(far)}. If it "
-                "is the price paid, head the column 'cost'."
-            )
+    quotes = market.prices.filter(pl.col("date") <= min(day, held_on or day))
+    last = dict(quotes.group_by("ticker").agg(pl.col("price").sort_by("date").last()).rows())
+    units = {row["ticker"]: prices.currencies.get(row["series"]) for row in unvalued}
+    slip, far = far_prices(unvalued, last, units)
+    if slip:
+        raise UsageError(slip)
+    # An adjusted price of long ago is no quote either.
+    is_recent = not held_on or abs(held_on - max(market.prices["date"].unique())) <= RECENT
+    if far and is_recent:
+        yield f"{far[0].upper()}{far[1:]}."
     if futures := names([row for row in rows if row["asset_class"] == "future" and row["value"]]):
         yield f"Futures count in the net and gross values at their notional: {futures}."
     if options := names([row for row in rows if row["asset_class"] == "option"]):

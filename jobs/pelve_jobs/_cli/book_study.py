@@ -86,7 +86,9 @@ def _rows_of_the_day(holdings: Holdings, request: Request, notes: list[str]) -> 
             f"{request.file} has only weights; give the book's net value with --value, such as "
             "--value 1000000"
         )
-    return frame.to_dicts()
+    # The price of a bond or a contract is not the value of one unit.
+    is_share = ~pl.col("asset_class").is_in(UNLIKE_SHARES).fill_null(False)
+    return frame.with_columns(price=pl.when(is_share).then("price")).to_dicts()
 
 
 def _open_sources(request: Request, rows: list[Row]) -> tuple[Prices, RateSource | None]:
@@ -173,6 +175,16 @@ def _value_by_weight(rows: list[Row], lots: list[Row], risk: pf.BookRisk) -> lis
     return changed
 
 
+def _backdate(lot: Row, market: Market, request: Request) -> None:
+    """A trade's money is that of --date, but `book_risk` moves it from the holdings' date."""
+    moved, meant = (
+        _risk([lot | {"date": day}], market, request, stressed=False).total["value"].item()
+        for day in (lot["date"], None)
+    )
+    if moved and meant:
+        lot["value"] *= meant / moved
+
+
 def _require_new_ones_covered(after: pf.BookRisk, lots: list[Row]) -> None:
     new = {lot["ticker"] for lot in lots if lot.get("is_new")}
     for ticker, _, cause in after.uncovered.filter(pl.col("ticker").is_in(new)).rows():
@@ -200,6 +212,9 @@ def study(holdings: Holdings, request: Request) -> BookStudy:
         notes.append(f"Valued by their weights, for want of a quote: {some_of(changed, 5)}.")
         current = _risk(rows, market, request, stressed=False)
     cases = {"current": current}
+    for lot, trade in zip(lots, request.trades, strict=True):
+        if trade.is_money and request.day and lot["date"]:
+            _backdate(lot, market, request)
     if lots:
         cases["after"] = _risk(both, market, request, stressed=False)
         _require_new_ones_covered(cases["after"], lots)

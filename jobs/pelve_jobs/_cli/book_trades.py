@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pelve_jobs._cli.book_inputs import Row
-from pelve_jobs._reading.currencies import CODES
+from pelve_jobs._reading.currencies import PENCE, named
 from pelve_jobs._sources.book_prices import loosely
 from pelve_jobs._support.errors import UsageError
 
@@ -20,6 +20,10 @@ class Trade:
     amount: float
     unit: str | None
 
+    @property
+    def is_money(self) -> bool:
+        return self.unit not in (None, "%")
+
     def in_words(self, ticker: str) -> str:
         if self.unit == "%":
             return f"change {ticker} by {self.amount:+g}%"
@@ -29,18 +33,19 @@ class Trade:
 
 def parse_trade(text: str) -> Trade:
     found = _TRADE.fullmatch(text)
-    unit = found[3].upper() if found and found[3] else None
-    if not found or unit not in (None, "%", *CODES):
+    unit = found and (named(found[3]) or found[3])
+    if not found or not (unit in (None, "%") or named(unit)):
         raise UsageError(
             f"--trade: cannot read {text!r}; write AAPL=-500 for shares, AAPL=20000USD for money "
             "or AAPL=-50% for a part of the position, with no thousands marks"
         )
-    return Trade(found[1], float(found[2].replace("_", "")), unit)
+    amount = float(found[2].replace("_", ""))
+    return Trade(found[1], amount / 100, "GBP") if unit == PENCE else Trade(found[1], amount, unit)
 
 
 def _lot(trade: Trade, held: Row) -> Row:
     lot = held | {"quantity": None, "value": None, "weight": None}
-    if trade.unit in CODES:
+    if trade.is_money:
         return lot | {"value": trade.amount, "price": None, "currency": trade.unit}
     if trade.unit is None and not held["quantity"]:
         if held["asset_class"] == "cash":
@@ -53,7 +58,7 @@ def _lot(trade: Trade, held: Row) -> Row:
 
 
 def traded_lots(trades: Sequence[Trade], rows: list[Row]) -> list[Row]:
-    """A ticker that is not held gets a lot with `is_new`."""
+    """Each has `is_trade`, and that of a ticker that is not held has `is_new` too."""
     held = {loosely(row["ticker"]): row for row in rows} | {row["ticker"]: row for row in rows}
     lots = []
     for trade in trades:
@@ -61,5 +66,5 @@ def traded_lots(trades: Sequence[Trade], rows: list[Row]) -> list[Row]:
         if row is None and trade.unit == "%":
             raise UsageError(f"--trade: the book has no {trade.ticker}; give shares or money")
         new = dict.fromkeys(rows[0]) | {"ticker": trade.ticker, "date": rows[0]["date"]}
-        lots.append(_lot(trade, row or new | {"is_new": True}))
+        lots.append(_lot(trade, row or new | {"is_new": True}) | {"is_trade": True})
     return lots

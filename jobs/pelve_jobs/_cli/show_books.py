@@ -14,7 +14,7 @@ from pelve_jobs._support.text import money
 
 BOOK_TABLES = {"books": "book_risk", "positions": "position_risk", "holdings": "holdings"}
 _MONEY = ("value", "gross_value", "value_at_risk", "expected_shortfall", "loss")
-_FORMATS = {"quantity": ",.10g", "covered_share": ".2%", "pelve_without": ".2f"}
+_FORMATS = {"quantity": ",.10g", "covered_share": ".2%", "covered": ".2%", "pelve_without": ".2f"}
 _POSITIONS_SHOWN = 10
 
 
@@ -51,13 +51,14 @@ def print_totals(totals: pl.DataFrame) -> None:
     if totals.is_empty():
         return
     say(f"\nBooks: tomorrow's risk in money, eps {totals['eps'][0]:g}; `pelve show --table books`")
-    measures = "value_at_risk", "expected_shortfall", "pelve", "lower", "upper", "covered_share"
-    marks = ["likely_errors"] if totals["likely_errors"].sum() else []
-    days = "date", "holdings_date"
-    shown = totals.select(
-        pl.col("portfolio").alias("book"), *days, "currency", "value", *measures, *marks
-    )
-    _print(shown)
+    measures = "value", "value_at_risk", "expected_shortfall", "pelve", "lower", "upper"
+    book = pl.col("portfolio").alias("book")
+    _print(totals.select(book, "date", "currency", *measures, covered="covered_share"))
+    for total in totals.to_dicts():
+        if total["holdings_date"] != total["date"]:
+            say(f"{total['portfolio']} has the holdings of {total['holdings_date']}.")
+        if total["likely_errors"]:
+            say(f"The window of {total['portfolio']} holds a likely price error.")
 
 
 def _without_empty(rows: pl.DataFrame) -> pl.DataFrame:

@@ -30,7 +30,7 @@ from pelve_jobs._sources.holdings import (
     spellings,
     with_quotes,
 )
-from pelve_jobs._sources.holdings_doubts import lost_rows, missed_splits
+from pelve_jobs._sources.holdings_doubts import lost_rows, missed_splits, price_doubts
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._sources.protocol import NO_DATA, Surroundings
 from pelve_jobs._support.failure import describe, log_failure
@@ -128,6 +128,7 @@ class Books:
             unit_doubts(rows, intake.currencies),
             missed_splits(rows, self._writer["prices"], intake),
             lost_rows(rows),
+            *price_doubts(rows, self._writer["prices"], intake, today),
         )
         self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
         return rows

@@ -1,6 +1,7 @@
 """From a book's stored holdings to the positions that `book_risk` takes."""
 
 from collections.abc import Collection, Iterator, Mapping
+from datetime import date
 
 import polars as pl
 
@@ -8,12 +9,10 @@ from pelve_frames.engine import major_unit
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._reading.instruments import could_be_cash
 from pelve_jobs._reading.listings import by_suffix
-from pelve_jobs._sources.holdings import IS_SHARE, NEEDS_QUOTE, series_of
+from pelve_jobs._sources.holdings import IS_SHARE, series_of
+from pelve_jobs._sources.holdings_doubts import IN_HUNDREDTHS
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
-
-# Their exchanges quote in hundredths, but many files of prices do not.
-_IN_HUNDREDTHS = ("GBP", "ZAR", "ILS")
 
 
 def _whole(codes: pl.Series) -> set[str]:
@@ -38,23 +37,21 @@ def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
 def _listing(
     ticker: str,
     of_source: str | None,
-    usual: str | None,
     stated: str | None,
-    needs_quote: bool,
     has_price: bool,
     has_quantity: bool,
 ) -> tuple[str, str | None, bool]:
-    """A row's ticker, the currency of its price, and whether the source's quote can value it."""
+    """A row's ticker, the currency of its price, and whether a price can value it."""
     market = by_suffix(ticker)
     if stated and of_source and major_unit(stated)[0] != major_unit(of_source)[0]:
         if not has_quantity:
             return ticker, of_source, False  # a value alone may just have been converted
-        return f"{ticker} ({stated})", stated, False  # the series may be another company's
+        return f"{ticker} ({stated})", stated, has_price  # the series may be another company's
     if has_price and stated:
-        return ticker, stated, False
+        return ticker, stated, True
     known = of_source or stated
-    unit_is_clear = bool(known or not market or market.currency not in _IN_HUNDREDTHS)
-    return ticker, known or (market.currency if market else usual), needs_quote and unit_is_clear
+    unit_is_clear = bool(known or not market or market.currency not in IN_HUNDREDTHS)
+    return ticker, known or (market.currency if market else None), unit_is_clear
 
 
 def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
@@ -63,14 +60,14 @@ def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
 
 def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) -> str | None:
     """A note on the latest shares whose prices, for all that is known, may be in hundredths."""
-    rows = holdings.filter(NEEDS_QUOTE, pl.col("date") == pl.max("date"))
+    rows = holdings.filter(IS_SHARE, pl.col("value").is_null(), pl.col("date") == pl.max("date"))
     doubtful = [
         ticker
         for ticker, stated in rows.select(
             "ticker", pl.coalesce("quote_currency", "currency")
         ).rows()
         if (market := by_suffix(ticker))
-        and market.currency in _IN_HUNDREDTHS
+        and market.currency in IN_HUNDREDTHS
         and stated in (None, market.currency)
         and not currencies.get(ticker)
     ]
@@ -91,6 +88,8 @@ def listing_doubts(book: PortfolioSection, positions: pl.DataFrame) -> Iterator[
         symbol = ticker.removesuffix(market.suffix) if market else ticker.partition(" (")[0]
         if symbol in book.proxies.keys() - held:
             yield f"the proxy for {symbol} does not serve {ticker!r}; name it so in `proxies`"
+    if names := some_of(rows.filter("taken_as_us")["ticker"], 5):
+        yield f"the prices of {names} are taken as USD, since their file has no currency column"
     unnamed = rows.filter(IS_SHARE, pl.col("quote_currency").is_null())
     foreign = unnamed.filter(pl.col("currency").fill_null(book.currency or "USD") != "USD")
     if foreign.height:
@@ -130,28 +129,31 @@ def positions_of(
     of_price = pl.when(pl.col("value").is_null()).then("currency")
     facts = {
         "stated": pl.coalesce("quote_currency", of_price),
-        "needs_quote": NEEDS_QUOTE,
         "has_price": pl.col("price").is_not_null(),
         "has_quantity": pl.col("quantity").is_not_null(),
     }
-    # Beside symbols such as SAP.DE, a plain one is a US listing.
-    plain = "USD" if any(by_suffix(ticker) for ticker in held if ticker in series) else None
     rows, keys = holdings.with_columns(**facts), ["ticker", *facts]
     kinds, found = rows.select(keys).unique(), []
     for ticker, *own in kinds.rows():
         name = series.get(ticker)
-        listing = _listing(ticker, currencies.get(name), plain if name else None, *own)
+        listing = _listing(ticker, currencies.get(name), *own)
         found.append((*listing, sectors.get(name)))
-    schema = {"listed": pl.String, "priced_in": pl.String, "quoted": pl.Boolean, "known": pl.String}
+    schema = {"listed": pl.String, "priced_in": pl.String, "usable": pl.Boolean, "known": pl.String}
     kinds = kinds.hstack(pl.DataFrame(found, schema, orient="row"))
     rows = rows.join(kinds, on=keys, nulls_equal=True).sort("date", "ticker")
     for_all = pl.when(IS_SHARE).then(pl.lit(book.proxies.get("*"), pl.String))
     proxy = pl.col("listed").replace_strict(book.proxies, default=None, return_dtype=pl.String)
     # The price of a bond or a contract is not the value of one unit.
-    price = pl.when("quoted").then("quote").when(IS_SHARE).then("price")
+    price = pl.when(pl.col("usable") & IS_SHARE).then(pl.coalesce("price", "quote"))
+    # Beside symbols such as SAP.DE, a plain one is a US listing. The days before stay as they were.
+    suffixed = [ticker for ticker in held if ticker in series and by_suffix(ticker)]
+    since = min(rows.filter(pl.col("ticker").is_in(suffixed))["date"].unique(), default=date.max)
+    is_plain = pl.col("priced_in").is_null() & pl.col("ticker").is_in(list(series)) & ~is_cash
+    taken_as_us = is_plain & (pl.col("date") >= since)
     columns = {
         "ticker": pl.col("listed"),
-        "quote_currency": pl.col("priced_in"),
+        "quote_currency": pl.when(taken_as_us).then(pl.lit("USD")).otherwise("priced_in"),
+        "taken_as_us": taken_as_us,
         "price": price,
         "sector": pl.coalesce("sector", "known"),
         "proxy": pl.coalesce(proxy, "proxy", for_all),

@@ -175,15 +175,17 @@ def with_quotes(
 
 
 def doubtful_quotes(before: pl.DataFrame, after: pl.DataFrame, today: date) -> str | None:
-    """A note on new quotes of days so long ago that the source may have adjusted them."""
-    is_old = pl.col("quote").is_not_null() & (today - _FURTHEST_AHEAD > _DATE)
-    old = after.filter(is_old).join(before.filter(is_old), on=["date", "ticker"], how="anti")
-    if old.is_empty():
-        return None
-    ratio = (pl.col("quantity") / pl.col("quantity").shift()).over("ticker", order_by="date")
+    """A note on new quotes of earlier days, which the source may have adjusted since."""
+    is_old = pl.col("quote").is_not_null() & (today > _DATE)
+    following = pl.col("quantity", "date").shift(-1).over("ticker", order_by="date")
+    old = after.with_columns(following.name.prefix("next_")).filter(is_old)
+    old = old.join(before.filter(is_old), on=["date", "ticker"], how="anti")
+    ratio = pl.col("next_quantity") / pl.col("quantity")
     factor = pl.max_horizontal(ratio, 1 / ratio)
     is_split = (factor > 1.9) & ((factor / factor.round() - 1).abs() < 0.03)
-    splits = old.filter(is_split).sort("date", "ticker").select("ticker", "date").rows()
+    splits = old.filter(is_split).sort("date", "ticker").select("ticker", "next_date").rows()
+    if not splits and old.filter(today - _FURTHEST_AHEAD > _DATE).is_empty():
+        return None
     named = some_of((f"{ticker} on {day}" for ticker, day in splits), 5)
     return (
         f"book {after['portfolio'][0]!r} values past quantities at adjusted prices, which is wrong "
