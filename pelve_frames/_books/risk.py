@@ -62,6 +62,7 @@ def book_risk(
         "CASH" or "EUR".
     prices
         `date`, `ticker` and a daily `price` that is adjusted for splits, in any order of rows.
+        `unpivot` makes these from a frame with a column for each ticker.
         An optional `currency` names that of the prices; otherwise it is the position's.
     eps
         The tail probability.

@@ -116,6 +116,8 @@ def test_an_undated_file_that_was_not_updated_is_no_trade(tmp_path):
     last = project.table("book_risk").row(-1, named=True)
     assert (last["date"], last["holdings_date"]) == (DAYS[-1], DAYS[-2])
     assert (last["value"], last["es_trades"]) == exactly((10 * PRICE["A"](DAYS[-1]), 0))
+    books = project("status").out.partition("\nBooks: ")[2]
+    assert f"fund has the holdings of {DAYS[-2]}." in books
     assert run(project, "ticker,quantity,value\nA,20,999\n", PRICES) == ""
     assert project.table("book_risk")["value"][-1] == 999
 

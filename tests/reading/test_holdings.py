@@ -494,7 +494,20 @@ def test_cash_above_the_table_counts_once(held):
     [
         ("Holdings (in thousands)\nTicker,Value\nKO,300\n", "A title says 'in thousands'"),
         ("Ticker,Shares,Currency,Value\nBP.L,100,GBp,450\n", "BP.L are taken as pence"),
+        ("Ticker,Value,Exposure\nAAPL,900,900\nKO,15,-9000\n", "of KO are used, though far below"),
     ],
 )
 def test_values_of_a_doubtful_scale_get_a_warning(write, text, doubt):
     assert doubt in read_holdings(write(text)).warnings[0]
+
+
+def test_a_cost_or_a_percentage_is_no_market_value(held):
+    text = "Ticker,Shares,Price (avg),Value (cost),Market Value %\nKO,10,30,300,100\n"
+    assert held(text, "quantity", "price", "value", "weight") == {"KO": (10, None, None, 1)}
+    assert held("Ticker,Value (cost),Value (market)\nKO,300,450\n", "value") == {"KO": 450}
+
+
+@pytest.mark.parametrize(("exposure", "value"), [("-9000", -9000), ("12%", 15), ("Europe", 15)])
+def test_a_swap_counts_at_an_exposure_in_money(held, exposure, value):
+    text = f"Ticker,Asset Class,Market Value,Exposure\nKO,Swap,15,{exposure}\n"
+    assert held(text, "value") == {"KO (other)": value}

@@ -82,3 +82,5 @@ def valuation_notes(
         yield f"Futures count in the net and gross values at their notional: {futures}."
     if options := names([row for row in rows if row["asset_class"] == "option"]):
         yield f"Options count at their market value, which may be far below their risk: {options}."
+    if others := names([row for row in rows if row["asset_class"] == "other"]):
+        yield f"Without a notional, a swap or the like may risk far more than its value: {others}."

@@ -19,6 +19,7 @@ from pelve_jobs._reading.holdings_rows import (
 )
 from pelve_jobs._reading.holdings_tables import stack_tables
 from pelve_jobs._reading.holdings_totals import without_totals
+from pelve_jobs._reading.instruments import UNLIKE_SHARES
 from pelve_jobs._reading.loading import load_grid, load_table
 from pelve_jobs._reading.options import DEFAULTS, ReadOptions
 from pelve_jobs._reading.table import Table
@@ -110,13 +111,19 @@ def _summed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _money_doubts(rows: pl.DataFrame) -> list[str]:
-    """Many files that quote in pence give values in pounds, which only a price would show."""
-    unsure = rows.drop_nulls("value").filter(pl.col("ratio").is_null(), value_currency=PENCE)
-    if unsure.is_empty():
-        return []
+    is_share = ~pl.col("asset_class").is_in(["cash", *UNLIKE_SHARES]).fill_null(False)
+    doubts = {
+        # Many files that quote in pence give values in pounds, which only a price would show.
+        "are taken as pence; if they are pounds, add a column 'value currency' that says GBP": (
+            pl.col("ratio").is_null() & (pl.col("value_currency") == PENCE)
+        ),
+        "are used, though far below their notional; if these are swaps, say so in a column "
+        "'asset class'": is_share & (pl.col("notional").abs() > 2 * pl.col("value").abs()),
+    }
     return [
-        f"The values of {listed(unsure['ticker'].unique(maintain_order=True).to_list(), 5)} are "
-        "taken as pence; if they are pounds, add a column 'value currency' that says GBP"
+        f"The values of {listed(tickers, 5)} {doubt}"
+        for doubt, where in doubts.items()
+        if (tickers := sorted(set(rows.drop_nulls("value").filter(where)["ticker"])))
     ]
 
 

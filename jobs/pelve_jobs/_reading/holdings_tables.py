@@ -38,7 +38,11 @@ class Stacked:
 def _key(cell: str) -> str:
     bare = re.sub(r"(?i)[ _](in|en|em)[ _][a-z]{3}$|^constituent ", "", cell)
     plain = re.sub(rf"(?<![A-Za-z])({currencies.MARK})$", "", bare)
-    return next((key for key in map(names.key, (bare, plain)) if key in _KNOWN), names.key(bare))
+    key = next((key for key in map(names.key, (bare, plain)) if key in _KNOWN), names.key(bare))
+    # A key drops brackets and signs, but `Value (cost)` and `Value %` are no market values.
+    if words.AT_COST.search(cell):
+        return "cost"
+    return "weightings" if "%" in cell and key in words.HEADERS["value"] else key
 
 
 def _is_header(row: Row, named: set[str]) -> bool:
@@ -57,6 +61,9 @@ def _candidates(role: str, header: dict[str, str], body: pl.DataFrame) -> list[s
         if word in words.HEADERS["amount"]:
             is_numeric = role == "amount"
             found = [id for id in found if (content_of(body[id]) == "numbers") == is_numeric]
+        if role == "notional" and word.endswith("exposure"):  # also heads regions and shares
+            found = [id for id in found if content_of(body[id]) == "numbers"]
+            found = [id for id in found if not body[id].str.contains("%").any()]
         if found:
             return found
     return []

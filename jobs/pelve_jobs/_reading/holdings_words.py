@@ -35,7 +35,7 @@ HEADERS = {
     "amount": _ranked("amount position holding holdings size balance bestand equity"),
     "local_value": _ranked("""local_value local_market_value lokale_waarde lokaler_wert valor_local
         valeur_locale valore_locale"""),
-    "notional": _ranked("notional_value notional nominalwert"),
+    "notional": _ranked("notional_value notional nominalwert exposure net_exposure"),
     "weight": _ranked("""weight weights weighting portfolio_weight market_weight of_fund of_funds
         of_net_assets of_assets of_portfolio percent_of_fund percent_of_assets allocation
         gewichtung gewicht der_assets pondération poids peso weging weightings holdings_percent"""),
@@ -91,6 +91,7 @@ SHORT_TITLE = re.compile(
     r"(?i)(shorts?( (positions?|sales|stocks|equities|securities|book))?|.*\bsold short):?"
 )
 SHORT_HEADER = re.compile(r"(?i)short[ _](quantity|qty|shares|position|(market[ _])?value|mv)\b")
+AT_COST = re.compile(r"(?i)[(\[].*\b(cost|avg|average|paid|purchase|book|entry)\b")
 CASH_TITLE = re.compile(r"(?i)(total )?cash( balance| total)?( \(.{1,3}\))?:?")
 
 # The first pattern that a file's own asset class matches decides.
