@@ -174,11 +174,18 @@ def test_a_later_foreign_listing_leaves_the_past_alone(tmp_path):
 
 
 @pytest.mark.slow
-def test_pence_for_pounds_and_a_price_paid_are_named(tmp_path):
+def test_pence_for_pounds_are_refused_and_a_price_paid_is_named(tmp_path):
     project = Project(tmp_path, config=CONFIG + IN_EUROS)
     text = f"B.L,10,{PRICE['B.L'](DAYS[-1])},GBP\nA,5,{PRICE['A'](DAYS[-1]) / 2},USD\n"
-    message = run(project, "ticker,quantity,price,currency\n" + text, NAMED)
-    assert "prices of B.L differ from the source's about a hundredfold" in message
+    text = "ticker,quantity,price,currency\n" + text
+    run(project, "ticker,quantity\nB.L,10\n", NAMED, -2)
+    project.set_prices(NAMED)
+    (tmp_path / "book.csv").write_text(text)
+    outcome = project("run")
+    assert outcome.status == 3
+    assert "prices of B.L differ from the source's about a hundredfold" in outcome.err
+    assert project.table("book_risk")["value"][-1] == exactly(units({"B.L": 10})["B.L"])
+    message = run(project, text.replace("GBP", "GBp"), NAMED)
     assert "prices value A, but are far from" in message
 
 

@@ -494,11 +494,20 @@ def test_cash_above_the_table_counts_once(held):
     [
         ("Holdings (in thousands)\nTicker,Value\nKO,300\n", "A title says 'in thousands'"),
         ("Ticker,Shares,Currency,Value\nBP.L,100,GBp,450\n", "BP.L are taken as pence"),
+        ("Ticker,Weight\nAAPL,4\nKO,-3\n", "gross weight is 700%"),
         ("Ticker,Value,Exposure\nAAPL,900,900\nKO,15,-9000\n", "of KO are used, though far below"),
     ],
 )
 def test_values_of_a_doubtful_scale_get_a_warning(write, text, doubt):
     assert doubt in read_holdings(write(text)).warnings[0]
+
+
+@pytest.mark.parametrize("title", ["Top 10 Holdings", "Largest positions", "Top ten"])
+def test_top_holdings_beside_the_whole_list_count_once(held, title):
+    top, whole = f"{title}\nTicker,Value\nAAPL,900\n\n", "All\nTicker,Value\nAAPL,900\nKO,300\n\n"
+    for text in (top + whole, whole + top):
+        assert held(text, "value") == {"AAPL": 900, "KO": 300}
+    assert held(top, "value") == {"AAPL": 900}
 
 
 def test_a_cost_or_a_percentage_is_no_market_value(held):

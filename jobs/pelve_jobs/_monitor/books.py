@@ -120,15 +120,18 @@ class Books:
 
     def _holdings(self, book: PortfolioSection, intake: Intake, today: date) -> pl.DataFrame:
         stored = rows = self._stored[book.name]
+        prices, far = self._writer["prices"], None
         if (file := self._files.get(book.name)) is not None:
-            rows = merged_holdings(stored, file, today, self._notes, restate=self._restate)
-        rows = with_quotes(rows, self._writer["prices"], intake, today)
+            with self._guarded(book, "its holdings cannot be used, so the stored ones stand"):
+                merged = merged_holdings(stored, file, today, self._notes, restate=self._restate)
+                far, rows = price_doubts(merged, prices, intake, today), merged
+        rows = with_quotes(rows, prices, intake, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
         doubts = (
             unit_doubts(rows, intake.currencies),
-            missed_splits(rows, self._writer["prices"], intake),
+            missed_splits(rows, prices, intake),
             lost_rows(rows),
-            *price_doubts(rows, self._writer["prices"], intake, today),
+            far,
         )
         self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
         return rows

@@ -27,6 +27,7 @@ from pelve_jobs._reading.unpacking import PARQUET, only_file
 
 # Two accounts' prices of one day may be rounded, or taken minutes apart.
 _SAME_PRICE = 1.01
+_MOST_LEVERAGE = 3
 
 
 @dataclass(frozen=True)
@@ -191,6 +192,8 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     weights = frame.filter(pl.col("date").eq_missing(pl.col("date").max()))["weight"]
     if weights.count() and (weights >= 0).all() and abs(float(weights.sum()) - 1) > 0.05:
         warnings.append(f"The weights add up to {weights.sum():.1%}; is the file complete?")
+    elif (gross := weights.abs().sum()) > _MOST_LEVERAGE:
+        warnings.append(f"The gross weight is {gross:.0%}; weights in percent need % signs")
     counts = frame.group_by("date", maintain_order=True).len().tail(2)["len"].to_list()
     if 2 * counts[-1] < counts[0]:
         warnings.append(

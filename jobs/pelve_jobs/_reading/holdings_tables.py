@@ -200,6 +200,10 @@ def stack_tables(table: Table) -> Stacked:
         if words.OF_TRADES & set(map(_key, header.values())):
             notes.append(f"The table on {table.unit} {line} lists trades, and is not used")
             continue
+        above = [cell for cell in grid.row(max(start - 1, 0))[2:] if cell]
+        if len(spans) > 1 and len(above) < 3 and words.TOP_TITLE.search(above[0]):
+            notes.append(f"The table on {table.unit} {line} has top holdings, and is not used")
+            continue
         keys |= set(map(_key, header.values()))
         body = grid[start + 1 : stop]
         roles = _roles(table, line, header, body)
@@ -214,7 +218,6 @@ def stack_tables(table: Table) -> Stacked:
                 symbol
             )
         # A title such as `Fixed income` gives the class of the table under it.
-        above = [cell for cell in grid.row(max(start - 1, 0))[2:] if cell]
         if "asset_class" not in roles and len(starts) > 1 and len(above) < 3:
             title = re.sub(r"(?i)\W+as of.*", "", above[0])
             if len(title.split()) < 3 and stated_class(title) and not re.search(r"\d", title):
@@ -229,7 +232,7 @@ def stack_tables(table: Table) -> Stacked:
             body.select("line", section=start, label=pl.coalesce(ids), prose=prose, **text)
         )
     if not parts:
-        raise table.error("it lists trades, not holdings; export the positions instead")
+        raise table.error("it lists trades or top holdings only; export all the positions instead")
     roles_left = [*words.HEADERS, "value_mark", "price_mark"]
     parts.append(_cash_above(grid[: 0 if number else starts[0]], headers))
     rows = pl.concat(

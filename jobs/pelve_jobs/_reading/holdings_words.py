@@ -92,6 +92,9 @@ SHORT_TITLE = re.compile(
 )
 SHORT_HEADER = re.compile(r"(?i)short[ _](quantity|qty|shares|position|(market[ _])?value|mv)\b")
 AT_COST = re.compile(r"(?i)[(\[].*\b(cost|avg|average|paid|purchase|book|entry)\b")
+TOP_TITLE = re.compile(
+    r"(?i)\b(top|largest)[ -](\w+ )?(holdings|positions)\b|^top[ -](\d+|ten|five)$"
+)
 CASH_TITLE = re.compile(r"(?i)(total )?cash( balance| total)?( \(.{1,3}\))?:?")
 
 # The first pattern that a file's own asset class matches decides.

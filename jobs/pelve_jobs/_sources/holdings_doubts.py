@@ -1,7 +1,7 @@
 """Signs that a book's latest file is out of date, incomplete or wrongly priced."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,6 +10,7 @@ import polars as pl
 from pelve_frames.engine import major_unit
 from pelve_jobs._sources.holdings import IS_SHARE, series_of, source_prices
 from pelve_jobs._sources.intake import Intake
+from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 from pelve_storage.engine import StagedTable
 
@@ -92,13 +93,15 @@ def far_prices(
 
 def price_doubts(
     holdings: pl.DataFrame, prices: StagedTable, intake: Intake, today: date
-) -> Iterator[str]:
-    """The remarks of `far_prices` on the latest holdings."""
+) -> str | None:
+    """The remark of `far_prices` on the latest holdings. A slip of units is an error."""
     rows = _last_two(holdings)[1].filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
     if rows.is_empty():
-        return
+        return None
     day, tickers = rows["date"][0], rows["ticker"].to_list()
     found = source_prices(tickers, prices, intake, day - _RECENT).filter(pl.col("found_on") <= day)
     units = {t: intake.currencies.get(s) for t, s in series_of(tickers, intake.coverage).items()}
     slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
-    yield from filter(None, [slip, other if today - day <= _RECENT else None])
+    if slip:
+        raise UsageError(slip)
+    return other if today - day <= _RECENT else None
