@@ -28,8 +28,9 @@ from pelve_frames.models._orders import (
 )
 from pelve_frames.models._slopes import hazard_from_quantiles
 
-# VaR counts as equal to the mean loss if they differ by less than this share of ES - VaR.
+# VaR counts as equal to the mean loss if they differ by less than this share of eps × (ES - VaR).
 MEAN_ROUNDING = 1e-12
+_LEAST_POWER = 1e-290
 _CURVE = ("value_at_risk", "expected_shortfall", "pelve", "dual_pelve")
 _CURVE_OF_ORDER = (
     "tail_moment",
@@ -39,7 +40,7 @@ _CURVE_OF_ORDER = (
 )
 
 
-def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> float:
+def _multiplier(shortfall: Callable[[float], float], var: float, eps: float, error: float) -> float:
     """The least c from 1 to 1 / eps with shortfall(c * eps) <= var."""
     excess = shortfall(eps) - var
     if math.isnan(excess) or (excess == math.inf and var > -math.inf):
@@ -49,7 +50,7 @@ def _multiplier(shortfall: Callable[[float], float], var: float, eps: float) -> 
     prob = find_root(lambda t: shortfall(t) - var, eps)
     if prob is not None:
         return prob / eps
-    return 1 / eps if shortfall(1.0) - var < MEAN_ROUNDING * excess else math.inf
+    return 1 / eps if shortfall(1.0) - var < error * eps * excess + 8 * math.ulp(var) else math.inf
 
 
 def uniform_draws(n: int, seed: int | np.random.Generator | None) -> Floats:
@@ -83,6 +84,8 @@ class TailModel(ABC):
     (0.333333333, 3.0)
     """
 
+    _mean_error = MEAN_ROUNDING
+
     @abstractmethod
     def value_at_risk(self, eps: float) -> float:
         """Compute the loss that is exceeded with probability `eps`."""
@@ -98,7 +101,9 @@ class TailModel(ABC):
         """
         eps = self._check_eps(eps)
         model = self._centred(eps)
-        return _multiplier(model.expected_shortfall, model.value_at_risk(eps), eps)
+        return _multiplier(
+            model.expected_shortfall, model.value_at_risk(eps), eps, self._mean_error
+        )
 
     def dual_pelve(self, eps: float) -> float:
         """Compute the least d from 1 with ES(eps) <= VaR(eps / d)."""
@@ -167,6 +172,13 @@ class TailModel(ABC):
         else:
             target = self.tail_moment(eps, check_order("from_order", from_order))
             target = signed_root(target, from_order) if scale_free else target
+        if scale_free and (power := max(order, from_order or 1)) > 1:
+            size = max(abs(target), abs(self.expected_shortfall(eps)))
+            if 0 < size < _LEAST_POWER ** (1 / power):
+                raise ValueError(
+                    f"a loss of size {size:g} to the power {power:g} is too small for floats; "
+                    "rescale the losses, which leaves the level as it is"
+                )
         moment_at = self._shortfall if order == 1 else partial(self.tail_moment, order=order)
         roots = scale_free or order == (from_order or 1) == 1
         level = self._narrow_level(eps, order, from_order) if roots else None
@@ -189,7 +201,9 @@ class TailModel(ABC):
         var = model.value_at_risk(eps)
         if model.expected_shortfall(eps) <= var:
             return 1.0
-        return _multiplier(partial(model._shortfall_of_order, order=order), var, eps)
+        return _multiplier(
+            partial(model._shortfall_of_order, order=order), var, eps, self._mean_error
+        )
 
     def hazard_rate(self, eps: float) -> float:
         """Compute the density over the tail probability, at the loss VaR(`eps`).
@@ -300,7 +314,8 @@ def check_model(label: str, value: object) -> None:
     if not isinstance(value, TailModel):
         raise TypeError(
             f"{label} must be a tail model, got {type(value).__name__}; "
-            "wrap it in `from_scipy` or `from_sample`"
+            "wrap it in `from_scipy` or `from_sample`, or for a shock with an infinite mean use "
+            "`from_value_at_risk(dist.isf)`"
         )
 
 

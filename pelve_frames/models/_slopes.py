@@ -16,6 +16,8 @@ _TO_SLOPE = _TO_SERIES @ chebyshev.chebval(-1, chebyshev.chebder(np.eye(_DEGREE 
 _GAIN = 2 * _DEGREE**2
 # Over a shorter span, a function that computes 1 - u would pass for a constant.
 _LEAST_SPAN = 1e-14
+# So would one that rounds its result, over less than this share of u.
+_LEAST_SHARE = 3e-9
 
 
 def _one_sided(function: Callable[[Floats], Floats], u: Floats, side: int) -> Floats:
@@ -40,7 +42,8 @@ def _one_sided(function: Callable[[Floats], Floats], u: Floats, side: int) -> Fl
         better = error < best[1, pending]
         best[:, pending[better]] = np.array([slope, error, rounding])[:, better]
         spans[pending] /= 8
-        pending = pending[(best[1, pending] > 16 * rounding) & (span > 8 * _LEAST_SPAN)]
+        is_long = span > 8 * np.maximum(_LEAST_SPAN, _LEAST_SHARE * at)
+        pending = pending[(best[1, pending] > 16 * rounding) & is_long]
     return best
 
 

@@ -133,6 +133,63 @@ def test_an_infinite_mean_leaves_var_and_range_var():
             getattr(model, name)(0.01)
 
 
+@pytest.mark.parametrize("df", [0.5, 0.7, 0.8])
+def test_an_infinite_mean_that_overflow_cuts_short(df):
+    # scipy's t stops rising near 1e153. It has no mean with df up to 1.
+    model = from_value_at_risk(stats.t(df).isf)
+    assert stats.t(df).sf(model.value_at_risk(0.01)) == pytest.approx(0.01)
+    with pytest.raises(ValueError, match="infinite mean"):
+        model.expected_shortfall(0.01)
+
+
+def test_a_range_up_to_1_needs_no_mean_loss():
+    # The integrals of 1 / u and of -1 / sqrt(1 - u) over (0.5, 1) are log 2 and -sqrt(2).
+    model = from_value_at_risk(lambda u: 1 / u - (1 - u) ** -0.5)
+    assert model.range_value_at_risk(0.5, 1) == pytest.approx(2 * (math.log(2) - math.sqrt(2)))
+    with pytest.raises(ValueError, match="is infinite, or"):
+        from_value_at_risk(stats.cauchy.isf).range_value_at_risk(0.5, 1)
+
+
+def test_a_discrete_isf_at_the_level_1():
+    # The least loss is 0, where scipy gives -1, and the mean of 2 is an atom.
+    dist = stats.binom(100, 0.02)
+    model = from_value_at_risk(dist.isf)
+    assert model.value_at_risk(1) == 0
+    assert model.dual_pelve(1) == pytest.approx(1 / dist.sf(1))
+
+
+def test_a_function_that_fails_at_1_in_its_own_way():
+    # The mean square of the three largest of these losses is 25, and VaR at 0.25 is 5.
+    model = from_value_at_risk(lambda u: [7, 5, 1, 1][int(4 * u)])
+    assert model.value_at_risk(1) == 1
+    assert model.equivalent_level(0.25, 2) == pytest.approx(0.75)
+
+
+def test_var_at_the_mean_loss_has_the_largest_finite_pelve():
+    # By symmetry, ES(1) = VaR(0.5).
+    assert from_value_at_risk(stats.t(1.5).isf).pelve(0.5) == pytest.approx(2)
+
+
+def test_var_just_below_the_mean_of_a_rare_loss_has_no_finite_pelve():
+    # VaR is 0, and ES is positive at every level.
+    for model in (
+        from_value_at_risk(lambda u: 1.0 * (u < 1e-15)),
+        from_scipy(stats.bernoulli(1e-15)),
+    ):
+        assert model.pelve(1e-13) == math.inf
+
+
+def test_a_rounded_es_curve_is_not_flat_near_1():
+    # The exponential's dual PELVE is e at every level.
+    model = from_expected_shortfall(lambda u: np.round(1 - np.log(u), 10))
+    assert model.dual_pelve(1) == pytest.approx(math.e)
+
+
+def test_a_level_is_refused_where_powers_underflow():
+    with pytest.raises(ValueError, match="too small for floats; rescale"):
+        from_sample(np.arange(100) * 1e-6).equivalent_level(0.05, 100)
+
+
 def test_a_barely_finite_mean():
     found = from_value_at_risk(lambda eps: eps**-0.999).expected_shortfall(0.01)
     assert found == pytest.approx(1000 * 0.01**-0.999, rel=1e-9)

@@ -16,7 +16,7 @@ from pelve_frames.models._functions.model import (
     past_rounding,
     too_rough,
 )
-from pelve_frames.models._functions.reading import REQUIRED, Recorder, UserFunction
+from pelve_frames.models._functions.reading import NOISY, REQUIRED, Recorder, UserFunction
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._piecewise import Piecewise
 from pelve_frames.models._slopes import log_slopes
@@ -111,7 +111,7 @@ def _require_concave(u: Floats, es: Floats, noise: Floats) -> None:
             raise ValueError(
                 f"`f` is no ES curve: eps × f(eps) must be continuous and concave, since its slope "
                 f"is VaR, but that slope rises from {first:.9g} to {second:.9g} around "
-                f"eps={u[i]:.6g}; if `f` gives VaR, use `from_value_at_risk`"
+                f"eps={u[i]:.6g}; if `f` gives VaR, use `from_value_at_risk`, and {NOISY}"
             )
 
 

@@ -56,6 +56,7 @@ class FunctionModel(ArrayModel):
     function: UserFunction
     table: Piecewise
     origin: float = 0.0
+    _mean_error = WORST_ERROR / 10
 
     @abstractmethod
     def _fitted_quantiles(self, u: Floats) -> Floats:
@@ -105,8 +106,9 @@ class FunctionModel(ArrayModel):
         if es == -math.inf:
             raise ValueError("the mean loss is -inf, so there is no dual PELVE at eps=1")
         # An atom within the error of ES counts as reaching it.
-        error = self._excess_and_error(min(eps, 0.5))[1]
-        least = es - min(4 * error, 1e-9 * abs(es)) - 4 * math.ulp(es + model.origin)
+        excess, error = self._excess_and_error(min(eps, 0.5))
+        slack = min(4 * error + 1e-12 * excess, 1e-9 * max(abs(es), excess))
+        least = es - slack - 4 * math.ulp(es + model.origin)
         return max(eps / (exceedance_probability(model._quantile, least, eps) or eps), 1.0)
 
     def _mean(

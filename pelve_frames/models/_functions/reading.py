@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -21,7 +22,13 @@ _LEVELS = np.concatenate(
 REQUIRED = 2.0**-30
 _TRIALS = np.array([0.5, 0.9, 0.75, 0.3, 0.1, 0.04, 0.02, 0.007, 1e-3, 1e-5, 0.99])
 _LARGEST_LOSS = 1e280
+# Beyond this a square overflows, and a formula such as scipy's for the t may stop rising.
+_LARGEST_TRUSTED = 1e150
 _BATCH = 512
+_REVERSED = (
+    "`f` takes the tail probability, not the confidence level, and gives a loss, not a return"
+)
+NOISY = "if `f` rounds, integrates or solves, it must do so to about 12 digits"
 
 
 class UserFunction:
@@ -68,13 +75,15 @@ class UserFunction:
             u = math.nextafter(u, 1)
         try:
             value = self._function(np.array([u]) if self._needs_arrays else u)
-        except (ArithmeticError, ValueError) as error:
-            if REQUIRED <= u <= 1 - REQUIRED:
-                raise ValueError(
-                    f"`f` fails at eps={u:.12g} with {error!r}; it must give {self.measure} at "
-                    "every tail probability between 0 and 1"
-                ) from error
-            return math.nan
+        except Exception as error:  # at an extreme level it may fail in any way, as by an index
+            if not REQUIRED <= u <= 1 - REQUIRED:
+                return math.nan
+            if not isinstance(error, ArithmeticError | ValueError | KeyError):
+                raise
+            raise ValueError(
+                f"`f` fails at eps={u:.12g} with {error!r}; it must give {self.measure} at "
+                "every tail probability between 0 and 1"
+            ) from error
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
         if isinstance(value, complex):
@@ -85,10 +94,8 @@ class UserFunction:
 
     def _batch(self, u: Floats) -> Floats:
         if self._takes_arrays:
-            try:
+            with suppress(Exception):  # one extreme level may spoil the whole call
                 return self._on_array(u)
-            except (ArithmeticError, ValueError):
-                pass  # one extreme level may have spoilt the whole call
         return np.array([self._at(level) for level in u.tolist()])
 
     def probe(self, u: Floats) -> Floats:
@@ -120,10 +127,11 @@ class UserFunction:
         if wrong.size:
             later = wrong[np.argmax(rises[wrong])]
             earlier = np.argmin((values + noise)[:later])
+            is_slight = rises[later] < 1e-3 * abs(values[later]) and u[later] < 1.01 * u[earlier]
+            advice = NOISY if is_slight else _REVERSED
             raise ValueError(
                 f"{self.measure} must not rise with eps, but `f` gives {values[earlier]:.9g} at "
-                f"eps={u[earlier]:.9g} and {values[later]:.9g} at eps={u[later]:.9g}; `f` takes "
-                "the tail probability, not the confidence level, and gives a loss, not a return"
+                f"eps={u[earlier]:.9g} and {values[later]:.9g} at eps={u[later]:.9g}; {advice}"
             )
 
     def usable_levels(self, least: float) -> tuple[Floats, Floats]:
@@ -143,6 +151,7 @@ class UserFunction:
         with np.errstate(invalid="ignore"):
             broken = ~(np.diff(values) <= 1e-9 * (np.abs(values[1:]) + spread))
         broken |= ~(finite[1:] & finite[:-1])
+        broken |= np.abs(values[:-1]) > max(_LARGEST_TRUSTED, 1e20 * spread)
         first = np.flatnonzero(broken & (_LEVELS[:-1] < least)).max(initial=-1) + 1
         last = np.flatnonzero(broken & (_LEVELS[1:] > 1 - REQUIRED)).min(initial=broken.size)
         return _LEVELS[first : last + 1], values[first : last + 1]

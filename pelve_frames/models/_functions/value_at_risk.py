@@ -41,10 +41,16 @@ class FromValueAtRisk(FunctionModel):
         here, after = self.function(np.append(inner, past_rounding(inner))).reshape(2, -1)
         size = np.abs(here) + np.ptp(self.table(np.array([0.01, 0.99])))
         var = np.where((here - after > 1e-9 * size) & (levels < 1 - 1e-6), after, here)
-        if (last := levels > edges[-1]).any():
+        if (last := levels > edges[-1]).any() and not self._ends_on_atom:
             given = self.function.probe(levels[last])
             var[last] = np.where(given <= var[last], given, self._least_loss)
         return (var - self.origin).reshape(u.shape)
+
+    @cached_property
+    def _ends_on_atom(self) -> bool:
+        """Then f(1) is passed over: scipy's discrete `isf` gives 1 less than the least loss."""
+        near, last = self.function.probe(np.array([self.table.edges[-1], 1 - 2.0**-53]))
+        return bool(near == last)
 
     @cached_property
     def _least_loss(self) -> float:
@@ -68,6 +74,10 @@ class FromValueAtRisk(FunctionModel):
             )
         return excess, error
 
+    @cached_property
+    def _far_gains(self) -> tuple[float, float]:
+        return far_excess(lambda rest: -self.table(1 - rest), 1 - self.table.edges[-1])
+
     def _means(self, u: Floats, origin: float) -> tuple[Floats, Floats, Floats]:
         """ES less `origin`, and its errors from the far tails and from the fit."""
         self._require_known(u)
@@ -79,7 +89,7 @@ class FromValueAtRisk(FunctionModel):
         area += heights[cell] * (u - table.edges[cell + 1])
         far_errors = np.full(u.shape, far_error)
         if (last := u > table.edges[-1]).any():
-            gains, error = far_excess(lambda rest: -table(1 - rest), 1 - table.edges[-1])
+            gains, error = self._far_gains
             area[last] -= gains
             far_errors[last] += np.where(u[last] < 1, gains, 0.0) + error
         # The cells' errors have no common sign, so they add up in squares.
@@ -108,7 +118,7 @@ class FromValueAtRisk(FunctionModel):
 
     def range_value_at_risk(self, low: float, high: float) -> float:
         high, edges = check_probability("high", high), self.table.edges
-        if not edges[0] <= (low := check_low(low, high)) < high <= edges[-1]:
+        if not edges[0] <= (low := check_low(low, high)) < edges[-1]:
             return super().range_value_at_risk(low, high)
         # It is integrated directly, since it exists even if the mean does not.
         first, last = np.searchsorted(edges, [low, high])
@@ -117,7 +127,14 @@ class FromValueAtRisk(FunctionModel):
         top, bottom = self._quantiles(np.array([low, high])) + self.origin
         if np.hypot.reduce(errors) > WORST_ERROR * (abs(top) + abs(bottom)) * (high - low) > 0:
             raise too_rough("this range's VaR")
-        mean = np.clip(integrate(self.table, knots) / (high - low), bottom, top)
+        area = integrate(self.table, knots)
+        if high > edges[-1]:
+            gains, error = self._far_gains
+            size = abs(area) + abs(top) * (high - low) + gains
+            if not error + gains * (high < 1) <= WORST_ERROR * size < math.inf:
+                raise too_rare("this range's VaR")
+            area -= gains
+        mean = np.clip(area / (high - low), bottom, top)
         return float(mean - self.origin)
 
     def _excess_and_error(self, eps: float) -> tuple[float, float]:

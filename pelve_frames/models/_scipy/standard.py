@@ -23,7 +23,7 @@ def infinite_mean(name: str) -> ValueError:
     return ValueError(
         f"{name} has an infinite mean, so it has no ES or PELVE; "
         "use a tail index above 1, or truncate the distribution; for VaR alone, as of a shock, "
-        "use `from_value_at_risk(dist.isf)`"
+        "use `from_value_at_risk(dist.isf)`, or `dist.iccdf` of a random variable"
     )
 
 
