@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames._core.checks import check_flag, check_probability
-from pelve_frames._core.progress import tracked
+from pelve_frames._core.progress import tracked, waiting
 from pelve_frames.charts._drawing import GREY, figure, line, mark_thresholds, nth_style
 
 if TYPE_CHECKING:
@@ -130,7 +130,8 @@ def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True)
     grid = np.geomspace(max(min(pelves.min(), high) / 1.2, 1), high, _MULTIPLIERS)
     multipliers = np.union1d(grid, pelves[pelves <= high])
     probs = np.minimum(multipliers * eps, 1.0)
-    shortfalls = np.array([model._shortfalls(probs) for model in tracked(members, "ES")])
+    with waiting("ES"):
+        shortfalls = np.array([model._shortfalls(probs) for model in members])
 
     def trace(name: str, after: Any, before: float, style: tuple[str, str]) -> go.Scatter:
         rows = pl.DataFrame({"c": multipliers, "change": (after - before) / before**relative})

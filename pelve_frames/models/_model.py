@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_count, check_flag, check_probability
-from pelve_frames._core.progress import tracked
+from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
 from pelve_frames.models._numerics import (
@@ -38,6 +39,21 @@ _CURVE_OF_ORDER = (
     "higher_order_shortfall",
     "higher_order_pelve",
 )
+
+Measure = TypeVar("Measure", bound=Callable[..., Any])
+
+
+def may_wait(method: Measure) -> Measure:
+    """Starting a bar's timer takes longer than most measures, so only slow models do."""
+
+    @wraps(method)
+    def timed(self: "TailModel", *args: Any, **kwargs: Any) -> Any:
+        if not self._is_slow:
+            return method(self, *args, **kwargs)
+        with waiting(method.__name__):
+            return method(self, *args, **kwargs)
+
+    return cast(Measure, timed)
 
 
 def _multiplier(shortfall: Callable[[float], float], var: float, eps: float, error: float) -> float:
@@ -94,6 +110,7 @@ class TailModel(ABC):
     def expected_shortfall(self, eps: float) -> float:
         """Compute the mean of VaR over (0, `eps`); at 1 it is the mean loss."""
 
+    @may_wait
     def pelve(self, eps: float) -> float:
         """Compute the least c from 1 to `1 / eps` with ES(c * eps) <= VaR(eps).
 
@@ -105,6 +122,7 @@ class TailModel(ABC):
             model.expected_shortfall, model.value_at_risk(eps), eps, self._mean_error
         )
 
+    @may_wait
     def dual_pelve(self, eps: float) -> float:
         """Compute the least d from 1 with ES(eps) <= VaR(eps / d)."""
         eps = self._check_eps(eps)
@@ -117,6 +135,7 @@ class TailModel(ABC):
             raise ValueError(f"no VaR reaches ES, {es} at eps={eps:g}; is the mean loss finite?")
         return eps / prob
 
+    @may_wait
     def range_value_at_risk(self, low: float, high: float) -> float:
         """Compute the mean of VaR between two tail probabilities; with `low=0` it is ES."""
         high = check_probability("high", high)
@@ -129,6 +148,7 @@ class TailModel(ABC):
         # The difference of the two areas would lose too many digits, so integrate VaR directly.
         return range_mean(self._quantiles, low, high)
 
+    @may_wait
     def tail_moment(self, eps: float, order: float) -> float:
         """Compute the mean of VaR to the power `order`, from 1 to 100, over (0, `eps`).
 
@@ -144,6 +164,7 @@ class TailModel(ABC):
             )
         return self._moment(eps, order)
 
+    @may_wait
     def equivalent_level(
         self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
     ) -> float:
@@ -184,6 +205,7 @@ class TailModel(ABC):
         level = self._narrow_level(eps, order, from_order) if roots else None
         return level or match_moment(self._quantile, moment_at, order, target, eps, scale_free)
 
+    @may_wait
     def higher_order_shortfall(self, eps: float, order: float) -> float:
         """Compute ES of `order` n: the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u).
 
@@ -192,6 +214,7 @@ class TailModel(ABC):
         eps, order = check_probability("eps", eps), check_order("order", order)
         return self.expected_shortfall(eps) if order == 1 else self._shortfall_of_order(eps, order)
 
+    @may_wait
     def higher_order_pelve(self, eps: float, order: float) -> float:
         """Compute PELVE with `higher_order_shortfall` in the place of ES."""
         eps, order = self._check_eps(eps), check_order("order", order)
@@ -205,6 +228,7 @@ class TailModel(ABC):
             partial(model._shortfall_of_order, order=order), var, eps, self._mean_error
         )
 
+    @may_wait
     def hazard_rate(self, eps: float) -> float:
         """Compute the density over the tail probability, at the loss VaR(`eps`).
 
@@ -244,7 +268,13 @@ class TailModel(ABC):
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         """Draw `n` independent losses. The same `seed` gives the same ones."""
-        return self._quantiles(uniform_draws(n, seed))
+        with waiting("sample"):
+            return self._quantiles(uniform_draws(n, seed))
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether a measure may take seconds, as it may wherever a user's code runs."""
+        return True
 
     def _quantile(self, eps: float) -> float:
         return float(self._quantiles(np.array([eps]))[0])
@@ -321,6 +351,10 @@ def check_model(label: str, value: object) -> None:
 
 class ArrayModel(TailModel):
     """A model that implements VaR and ES for arrays of tail probabilities."""
+
+    @property
+    def _is_slow(self) -> bool:
+        return False
 
     @abstractmethod
     def _quantiles(self, u: Floats) -> Floats: ...

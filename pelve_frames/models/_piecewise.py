@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
-from itertools import islice
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats, Integers
 from pelve_frames.models._numerics import newton_step
 
@@ -213,10 +211,10 @@ def fit(
         return np.column_stack([left, right, share, errors, need, values])
 
     cells, done = measured(edges[:-1], edges[1:], np.ones(edges.size - 1)), []
-    budget = tracked(range(most_halvings), "Fitting")
     while (worst := cells[:, 4].max()) > 0:
-        if not (count := len(list(islice(budget, (cells[:, 4] >= _URGENT * worst).sum())))):
+        if not (count := min(most_halvings, int((cells[:, 4] >= _URGENT * worst).sum()))):
             break
+        most_halvings -= count
         done.append(cells[cells[:, 4] == 0])
         cells = cells[cells[:, 4] > 0]
         cells = cells[np.argsort(-cells[:, 4])]

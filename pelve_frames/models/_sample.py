@@ -20,7 +20,6 @@ from pelve_frames._core.checks import (
     least_samples,
     to_floats,
 )
-from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
@@ -139,17 +138,9 @@ class Sample(Segmented):
         last = np.append(first[1:], self.value_at_risk(high)) if self._smoothed else first
         return (edges - start) / (end - start), first, last
 
-    def equivalent_level(
-        self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
-    ) -> float:
-        with waiting("equivalent_level", when=self._losses.size > _MANY):
-            return super().equivalent_level(
-                eps, order, from_order=from_order, scale_free=scale_free
-            )
-
-    def higher_order_pelve(self, eps: float, order: float) -> float:
-        with waiting("higher_order_pelve", when=self._losses.size > _MANY):
-            return super().higher_order_pelve(eps, order)
+    @property
+    def _is_slow(self) -> bool:
+        return self._losses.size > _MANY
 
     def _holds_gains(self, eps: float) -> bool:
         return bool(self._between(0.0, eps)[2][-1] < 0)

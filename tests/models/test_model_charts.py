@@ -1,6 +1,8 @@
 """The charts of tail models, and the progress that slow loops show."""
 
 import math
+import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +10,17 @@ from scipy import stats
 
 from pelve_frames import charts
 from pelve_frames._core import progress
-from pelve_frames.models import calibrate, calibrate_curve, from_sample, from_scipy, multi_pelve
+from pelve_frames.models import (
+    TailModel,
+    calibrate,
+    calibrate_curve,
+    from_expected_shortfall,
+    from_sample,
+    from_scipy,
+    from_value_at_risk,
+    multi_pelve,
+    shock,
+)
 
 FIRMS = {"even": from_scipy(stats.uniform(0, 10)), "<b>fire</b>": from_scipy(stats.pareto(2))}
 
@@ -72,3 +84,44 @@ def test_a_slow_curve_shows_progress(terminal, monkeypatch, capsys):
     assert calibrate_curve(lambda eps: 3 - eps).dual_pelve(0.1) == pytest.approx(2.9, rel=1e-5)
     shown = capsys.readouterr()
     assert (shown.out, "Reading the curve" in shown.err) == ("", True)
+
+
+class Exponential(TailModel):
+    def __init__(self, curve):
+        self.curve_of = curve
+
+    def value_at_risk(self, eps):
+        return self.curve_of(eps)
+
+    def expected_shortfall(self, eps):
+        return self.curve_of(eps) + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "prepare"),
+    [
+        ("from_value_at_risk", lambda f: lambda: from_value_at_risk(f)),
+        ("from_expected_shortfall", lambda f: lambda: from_expected_shortfall(f)),
+        ("dual_pelve", lambda f: partial(from_value_at_risk(f).dual_pelve, 0.01)),
+        ("value_at_risk", lambda f: partial(from_expected_shortfall(f).value_at_risk, 0.01)),
+        ("tail_moment", lambda f: partial(Exponential(f).tail_moment, 0.01, 2)),
+        ("sample", lambda f: partial(Exponential(f).sample, 5)),
+        ("shock", lambda f: partial(shock, 1, FIRMS["even"], Exponential(f))),
+    ],
+)
+def test_progress_shows_while_a_users_function_is_busy(name, prepare, monkeypatch, capsys):
+    shown, deadline = "", 0.0
+
+    def curve(eps):
+        nonlocal shown
+        while name not in shown and time.monotonic() < deadline:
+            time.sleep(0.001)
+            shown += capsys.readouterr().err
+        return -np.log(eps)
+
+    call = prepare(curve)
+    monkeypatch.setenv("TTY_COMPATIBLE", "0")
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    deadline = time.monotonic() + 10
+    call()
+    assert name in shown

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_number
-from pelve_frames._core.progress import tracked
+from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.points import require_representable
@@ -27,7 +27,7 @@ def _of_model(model: TailModel, eps: Floats) -> Floats:
     es, eps = es[clear], eps[clear]
     low, high = np.zeros(es.size), np.full(es.size, 4.0)  # logarithms of the dual PELVE
     reached = model._quantiles(eps * np.exp(-high)) >= es
-    for _ in tracked(range(44), "Reading the curve"):
+    for _ in range(44):
         middle = (low + high) / 2
         above = model._quantiles(eps * np.exp(-middle)) >= es
         low, high = np.where(above, low, middle), np.where(above, middle, high)
@@ -39,7 +39,8 @@ def _of_model(model: TailModel, eps: Floats) -> Floats:
 def _values(dual_pelve: Callable[[float], float], eps: Floats) -> Floats:
     model, dual = getattr(dual_pelve, "__self__", None), np.full(eps.size, np.nan)
     if isinstance(model, ArrayModel) and dual_pelve == model.dual_pelve:
-        dual = _of_model(model, eps)
+        with waiting("Reading the curve"):
+            dual = _of_model(model, eps)
     for i in tracked(np.flatnonzero(np.isnan(dual)).tolist(), "Reading the curve"):
         dual[i] = check_number(f"dual_pelve({eps[i]:g})", dual_pelve(float(eps[i])))
     return dual

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pelve_frames._core.checks import check_probability
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._functions.model import (
     WORST_ERROR,
@@ -17,7 +18,7 @@ from pelve_frames.models._functions.model import (
     too_rough,
 )
 from pelve_frames.models._functions.reading import NOISY, REQUIRED, Recorder, UserFunction
-from pelve_frames.models._model import TailModel
+from pelve_frames.models._model import TailModel, may_wait
 from pelve_frames.models._piecewise import Piecewise
 from pelve_frames.models._slopes import log_slopes
 
@@ -65,6 +66,7 @@ class FromExpectedShortfall(FunctionModel):
         errors += WORST_ERROR * excess * is_narrow.ravel()
         return np.asarray(errors.reshape(u.shape).max(axis=1))
 
+    @may_wait
     def value_at_risk(self, eps: float) -> float:
         level = np.array([check_probability("eps", eps)])
         var, error = (float(x[0]) for x in self.quantiles_and_errors(level))
@@ -141,26 +143,7 @@ def _require_mean(function: UserFunction, size: float) -> None:
         )
 
 
-def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
-    """Make the tail model whose ES at the tail probability eps is `f(eps)`.
-
-    By Theorem 2.6 of Laudagé and Sass, `f` is an ES curve exactly if eps × f(eps) is continuous and
-    concave, and tends to 0 with eps. Any other function is refused. VaR is the slope of that
-    product, from the right: a kink is a gap between losses, and a straight part is an atom.
-    A result that cannot be had to about 1e-6 is an error.
-
-    Parameters
-    ----------
-    f
-        A function of one number or of an array. It is checked at some 9,000 levels.
-
-    Examples
-    --------
-    >>> model = pf.models.from_expected_shortfall(lambda eps: 1 - eps**2)
-    >>> round(model.value_at_risk(0.1), 9), round(model.pelve(0.1) ** 2, 8)
-    (0.97, 3.0)
-    """
-    function = UserFunction(f, "ES")
+def _read(function: UserFunction) -> FromExpectedShortfall:
     levels, values = function.usable_levels(REQUIRED)
     spread = np.ptp(values[(levels > 0.01) & (levels < 0.99)])
 
@@ -182,3 +165,26 @@ def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
     _require_concave(u, es, u * noise)
     _require_mean(function, abs(mean) + spread)
     return FromExpectedShortfall(function, table)
+
+
+def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
+    """Make the tail model whose ES at the tail probability eps is `f(eps)`.
+
+    By Theorem 2.6 of Laudagé and Sass, `f` is an ES curve exactly if eps × f(eps) is continuous and
+    concave, and tends to 0 with eps. Any other function is refused. VaR is the slope of that
+    product, from the right: a kink is a gap between losses, and a straight part is an atom.
+    A result that cannot be had to about 1e-6 is an error.
+
+    Parameters
+    ----------
+    f
+        A function of one number or of an array. It is checked at some 9,000 levels.
+
+    Examples
+    --------
+    >>> model = pf.models.from_expected_shortfall(lambda eps: 1 - eps**2)
+    >>> round(model.value_at_risk(0.1), 9), round(model.pelve(0.1) ** 2, 8)
+    (0.97, 3.0)
+    """
+    with waiting("from_expected_shortfall"):
+        return _read(UserFunction(f, "ES"))

@@ -12,7 +12,7 @@ from pelve_frames._core.types import COUNT_ROUNDING, Floats
 from pelve_frames.models._far_tail import far_excess
 from pelve_frames.models._functions.reading import UserFunction
 from pelve_frames.models._gauss import integrate
-from pelve_frames.models._model import ArrayModel
+from pelve_frames.models._model import ArrayModel, may_wait
 from pelve_frames.models._numerics import Function
 from pelve_frames.models._orders import exceedance_probability
 from pelve_frames.models._piecewise import Piecewise, Tolerance, fit
@@ -56,6 +56,7 @@ class FunctionModel(ArrayModel):
     function: UserFunction
     table: Piecewise
     origin: float = 0.0
+    _is_slow = True
     _mean_error = WORST_ERROR / 10
 
     @abstractmethod
@@ -97,6 +98,7 @@ class FunctionModel(ArrayModel):
             )
         return replace(self, origin=var)
 
+    @may_wait
     def dual_pelve(self, eps: float) -> float:
         eps = self._check_eps(eps)
         model = self._centred(eps)

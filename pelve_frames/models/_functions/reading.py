@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pelve_frames._core.checks import without_float32_rounding
-from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats
 
 # Powers of two, so that 1 - u is exact for as long as it can be.
@@ -23,7 +22,7 @@ REQUIRED = 2.0**-30
 _TRIALS = np.array([0.5, 0.9, 0.75, 0.3, 0.1, 0.04, 0.02, 0.007, 1e-3, 1e-5, 0.99])
 _LARGEST_LOSS = 1e280
 # Beyond this a square overflows, and a formula such as scipy's for the t may stop rising.
-_LARGEST_TRUSTED = 1e150
+LARGEST_TRUSTED = 1e150
 _BATCH = 512
 _REVERSED = (
     "`f` takes the tail probability, not the confidence level, and gives a loss, not a return"
@@ -99,7 +98,7 @@ class UserFunction:
         return np.array([self._at(level) for level in u.tolist()])
 
     def probe(self, u: Floats) -> Floats:
-        starts = tracked(range(0, u.size, _BATCH), f"Reading {self.measure}")
+        starts = range(0, u.size, _BATCH)
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             return np.concatenate([u[:0], *(self._batch(u[i : i + _BATCH]) for i in starts)])
 
@@ -151,7 +150,7 @@ class UserFunction:
         with np.errstate(invalid="ignore"):
             broken = ~(np.diff(values) <= 1e-9 * (np.abs(values[1:]) + spread))
         broken |= ~(finite[1:] & finite[:-1])
-        broken |= np.abs(values[:-1]) > max(_LARGEST_TRUSTED, 1e20 * spread)
+        broken |= np.abs(values[:-1]) > max(LARGEST_TRUSTED, 1e20 * spread)
         first = np.flatnonzero(broken & (_LEVELS[:-1] < least)).max(initial=-1) + 1
         last = np.flatnonzero(broken & (_LEVELS[1:] > 1 - REQUIRED)).min(initial=broken.size)
         return _LEVELS[first : last + 1], values[first : last + 1]

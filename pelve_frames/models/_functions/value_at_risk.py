@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pelve_frames._core.checks import check_probability
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low
 from pelve_frames.models._far_tail import far_excess
@@ -145,6 +146,26 @@ class FromValueAtRisk(FunctionModel):
         return excess, far_error + fit_error
 
 
+def _read(function: UserFunction) -> FromValueAtRisk:
+    levels, values = function.usable_levels(_LEAST_REQUIRED)
+    falls, spread = np.abs(np.diff(values)), np.ptp(values[(levels > 0.01) & (levels < 0.99)])
+    blur = 2.0**-52 * takes_from_one(function)
+
+    def tolerance(u: Floats, var: Floats, share: Floats) -> Floats:
+        # Only areas are read from the fit, so a narrow cell may be further off.
+        fall = falls[np.searchsorted(levels[1:-1], u[:, -1], "right")]
+        blurred = blur / np.maximum(np.ptp(u, axis=1), 2.0**-52) * np.ptp(var, axis=1)
+        return np.asarray(np.maximum(1e-10, 1e-13 / share) * (fall + 1e-4 * spread) + blurred)
+
+    recorder = Recorder(function)
+    # Closer to 1, floats are too sparse for a fit.
+    table = fitted(recorder, levels[levels <= 1 - 2.0**-36], tolerance)
+    u, var = recorder.seen()
+    u, var = u[u >= _LEAST_REQUIRED], var[u >= _LEAST_REQUIRED]
+    function.require_falling(u, var, 1e-9 * (spread + np.abs(var - table(np.array([0.5])))))
+    return FromValueAtRisk(function, table)
+
+
 def from_value_at_risk(f: Callable[[Any], Any]) -> TailModel:
     """Make the tail model whose VaR at the tail probability eps is `f(eps)`.
 
@@ -164,21 +185,5 @@ def from_value_at_risk(f: Callable[[Any], Any]) -> TailModel:
     >>> round(pareto.expected_shortfall(0.01), 9), round(pareto.pelve(0.01), 9)
     (20.0, 4.0)
     """
-    function = UserFunction(f, "VaR")
-    levels, values = function.usable_levels(_LEAST_REQUIRED)
-    falls, spread = np.abs(np.diff(values)), np.ptp(values[(levels > 0.01) & (levels < 0.99)])
-    blur = 2.0**-52 * takes_from_one(function)
-
-    def tolerance(u: Floats, var: Floats, share: Floats) -> Floats:
-        # Only areas are read from the fit, so a narrow cell may be further off.
-        fall = falls[np.searchsorted(levels[1:-1], u[:, -1], "right")]
-        blurred = blur / np.maximum(np.ptp(u, axis=1), 2.0**-52) * np.ptp(var, axis=1)
-        return np.asarray(np.maximum(1e-10, 1e-13 / share) * (fall + 1e-4 * spread) + blurred)
-
-    recorder = Recorder(function)
-    # Closer to 1, floats are too sparse for a fit.
-    table = fitted(recorder, levels[levels <= 1 - 2.0**-36], tolerance)
-    u, var = recorder.seen()
-    u, var = u[u >= _LEAST_REQUIRED], var[u >= _LEAST_REQUIRED]
-    function.require_falling(u, var, 1e-9 * (spread + np.abs(var - table(np.array([0.5])))))
-    return FromValueAtRisk(function, table)
+    with waiting("from_value_at_risk"):
+        return _read(UserFunction(f, "VaR"))

@@ -83,9 +83,9 @@ class Mixture(Continuous):
         return min(group.standard.tail_index for group in self.groups)
 
     @property
-    def slow(self) -> bool:
+    def _is_slow(self) -> bool:
         many = len(self.groups) > 4 or self._weights.size > 100
-        return many or any(group.standard.slow for group in self.groups)
+        return many or any(group.standard._is_slow for group in self.groups)
 
     @cached_property
     def least_prob(self) -> float:

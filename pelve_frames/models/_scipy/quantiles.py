@@ -19,7 +19,7 @@ class Quantiles(Continuous):
 
     dist: Any
     invert: bool
-    slow = True
+    _is_slow = True
 
     def _call(self, frozen: str, variable: str, values: Floats) -> Floats:
         method = getattr(self.dist, frozen, None) or getattr(self.dist, variable)

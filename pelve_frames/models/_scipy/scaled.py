@@ -1,31 +1,15 @@
 """The model that `from_scipy` returns."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import wraps
-from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
-from pelve_frames.models._model import ArrayModel
+from pelve_frames.models._model import ArrayModel, may_wait
 from pelve_frames.models._numerics import Function
 from pelve_frames.models._scipy.standard import TINY, Standard
-
-Method = TypeVar("Method", bound=Callable[..., float])
-
-
-def _may_wait(method: Method) -> Method:
-    """Starting a bar's timer takes longer than most measures, so only slow models do."""
-
-    @wraps(method)
-    def timed(self: "Scaled", *args: Any, **kwargs: Any) -> float:
-        with waiting(method.__name__, when=self.standard.slow):
-            return method(self, *args, **kwargs)
-
-    return cast(Method, timed)
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,38 +33,38 @@ class Scaled(ArrayModel):
     def _shortfalls(self, u: Floats) -> Floats:
         return self.loc + self.scale * self.standard._shortfalls(u)
 
-    @_may_wait
+    @may_wait
     def value_at_risk(self, eps: float) -> float:
         return self._placed(self.standard.value_at_risk(eps))
 
-    @_may_wait
+    @may_wait
     def expected_shortfall(self, eps: float) -> float:
         return self._placed(self.standard.expected_shortfall(eps))
 
-    @_may_wait
+    @may_wait
     def range_value_at_risk(self, low: float, high: float) -> float:
         return self._placed(self.standard.range_value_at_risk(low, high))
 
-    @_may_wait
+    @may_wait
     def pelve(self, eps: float) -> float:
         return self.standard.pelve(eps)
 
-    @_may_wait
+    @may_wait
     def dual_pelve(self, eps: float) -> float:
         return self.standard.dual_pelve(eps)
 
-    @_may_wait
+    @may_wait
     def higher_order_pelve(self, eps: float, order: float) -> float:
         return self.standard.higher_order_pelve(eps, order)
 
-    @_may_wait
+    @may_wait
     def hazard_rate(self, eps: float) -> float:
         eps = self.standard._check_eps(eps)
         return self.standard._centred(eps).hazard_rate(eps) / self.scale
 
-    tail_moment = _may_wait(ArrayModel.tail_moment)
-    equivalent_level = _may_wait(ArrayModel.equivalent_level)
-    higher_order_shortfall = _may_wait(ArrayModel.higher_order_shortfall)
+    @property
+    def _is_slow(self) -> bool:
+        return self.standard._is_slow
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         with waiting("sample"):

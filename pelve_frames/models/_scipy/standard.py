@@ -47,11 +47,6 @@ class Standard(ArrayModel):
         """Below this tail probability, VaR and ES are extrapolations that may be wrong."""
         return 0.0
 
-    @property
-    def slow(self) -> bool:
-        """Whether a measure may take seconds."""
-        return False
-
     def scaled_moment(self, eps: float, order: float, loc: float, scale: float) -> float | None:
         """The tail moment of `loc + scale * loss`, where it has a closed form."""
         return None

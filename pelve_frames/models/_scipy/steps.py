@@ -35,7 +35,7 @@ class Steps(Segmented, Standard):
         self._areas: Floats = np.cumsum(areas, dtype=np.longdouble).astype(float)
 
     @property
-    def slow(self) -> bool:
+    def _is_slow(self) -> bool:
         return self.masses.size > 10**6
 
     def mirrored(self) -> "Steps":

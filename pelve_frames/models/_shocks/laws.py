@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
 from pelve_frames.models._gauss import add_pieces
 from pelve_frames.models._piecewise import Piecewise
@@ -56,7 +55,7 @@ class Law(ABC):
         rising `kinks`.
         """
         rows = max(1, _BATCH // (self.knots.size + kinks.size * isinstance(self, Continuous)))
-        starts = tracked(range(0, totals.size, rows), "Adding up the two losses")
+        starts = range(0, totals.size, rows)
         return np.concatenate([self._means(function, totals[i : i + rows], kinks) for i in starts])
 
 

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pelve_frames._core.checks import check_probability
-from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low
-from pelve_frames.models._model import ArrayModel
+from pelve_frames.models._model import ArrayModel, may_wait
 from pelve_frames.models._shocks.profile import Profile
 from pelve_frames.models._shocks.table import Table
 from pelve_frames.models._shocks.total import Term, Total
@@ -20,6 +19,8 @@ _SHALLOW = 1e-20
 
 
 class SumModel(ArrayModel):
+    _is_slow = True
+
     def __init__(self, invested: Term, shock: Term) -> None:
         self._invested, self._shock, self._total = invested, shock, Total(invested, shock)
 
@@ -31,12 +32,14 @@ class SumModel(ArrayModel):
             )
         return eps
 
+    @may_wait
     def value_at_risk(self, eps: float) -> float:
         eps = check_probability("eps", eps)
         if eps == 1:
             return sum(t.factor * t.model.value_at_risk(1.0) for t in (self._invested, self._shock))
         return self._total.quantile(self._check_resolved(eps))
 
+    @may_wait
     def expected_shortfall(self, eps: float) -> float:
         eps = check_probability("eps", eps)
         if eps == 1:
@@ -46,6 +49,7 @@ class SumModel(ArrayModel):
         var = self.value_at_risk(eps)
         return var + self._total.excess(var) / eps
 
+    @may_wait
     def pelve(self, eps: float) -> float:
         eps = check_probability("eps", eps)
         if eps < 1:
@@ -55,6 +59,7 @@ class SumModel(ArrayModel):
                 return prob / eps
         return super().pelve(eps)
 
+    @may_wait
     def dual_pelve(self, eps: float) -> float:
         eps = check_probability("eps", eps)
         is_smooth = eps < 1 and isinstance(self._total.outer.law, Table)
@@ -69,6 +74,7 @@ class SumModel(ArrayModel):
         scale = es - var if eps < 1 else es - self.value_at_risk(0.999)
         return eps / self._total.survival(es - 1e-12 * abs(scale) - 8 * math.ulp(es))
 
+    @may_wait
     def range_value_at_risk(self, low: float, high: float) -> float:
         high = check_probability("high", high)
         if (low := check_low(low, high)) == 0:
@@ -81,13 +87,14 @@ class SumModel(ArrayModel):
         # Where the two areas cancel, the range is so short that VaR at its ends pins the result.
         return min(max((wide - narrow) / (high - low), bottom), top)
 
+    @may_wait
     def hazard_rate(self, eps: float) -> float:
         if eps == 1 or isinstance(self._total.outer.law, Table):
             return super().hazard_rate(eps)
 
         # A sample puts kinks in the total that the fit smooths over, so each VaR is solved.
         def solved(u: Floats) -> Floats:
-            return np.array([self.value_at_risk(prob) for prob in tracked(u.tolist(), "VaR")])
+            return np.array([self.value_at_risk(prob) for prob in u.tolist()])
 
         return hazard_from_quantiles(solved, self._check_eps(eps))
 

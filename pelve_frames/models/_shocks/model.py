@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import LARGEST_VALUE, check_number, check_probability
+from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import MEASURES, Floats
-from pelve_frames.models._model import TailModel, check_model
+from pelve_frames.models._model import TailModel, check_model, may_wait
 from pelve_frames.models._shocks.asymptotics import Asymptotics, Frechet, Gumbel, upper_end
 from pelve_frames.models._shocks.measures import SumModel
 from pelve_frames.models._shocks.total import Term
@@ -52,11 +53,13 @@ class ShockModel(SumModel):
                     f"`{name}` is itself a shock model, and nested integrals are too slow; "
                     "pass `from_sample(model.sample(100_000, seed=0))` instead"
                 )
-        super().__init__(Term.of(investment, "investment", capital), Term.of(shock, "shock"))
+        with waiting("shock"):
+            super().__init__(Term.of(investment, "investment", capital), Term.of(shock, "shock"))
 
     def __repr__(self) -> str:
         return f"shock({self._invested.factor:g}, {self._invested.model!r}, {self._shock.model!r})"
 
+    @may_wait
     def tail_probability(self, loss: float) -> float:
         """Compute the probability that the total loss exceeds `loss`.
 
@@ -77,11 +80,13 @@ class ShockModel(SumModel):
             "the least probability that this model resolves; use a smaller one"
         )
 
+    @may_wait
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         random = np.random.default_rng(seed)
         invested = self._invested.factor * self._invested.model.sample(n, seed=random)
         return invested + self._shock.model.sample(n, seed=random)
 
+    @may_wait
     def frechet_asymptotics(
         self, eps: Numbers = (), *, tail_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:
@@ -117,6 +122,7 @@ class ShockModel(SumModel):
             )
         return self._compare(Frechet(self._invested, self._shock, index), probs, _listed(loss))
 
+    @may_wait
     def gumbel_asymptotics(
         self, eps: Numbers = (), *, endpoint_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:

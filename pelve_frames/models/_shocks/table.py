@@ -10,10 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from pelve_frames._core.progress import tracked
 from pelve_frames._core.types import Floats
 from pelve_frames.models._functions.expected_shortfall import FromExpectedShortfall
-from pelve_frames.models._functions.reading import takes_from_one
+from pelve_frames.models._functions.reading import LARGEST_TRUSTED, takes_from_one
 from pelve_frames.models._model import TailModel
 from pelve_frames.models._piecewise import Piecewise, chebyshev_basis, fit, horner, solve
 from pelve_frames.models._shocks.laws import Atoms, Continuous
@@ -45,7 +44,7 @@ def _usable_edges(model: TailModel, name: str) -> Floats:
     for prob in expit(-_EDGES).tolist():
         loss = _probe(model, prob)
         falls = bool(losses) and loss < losses[-1] - 1e-9 * (abs(loss) + abs(losses[0]))
-        if abs(loss) < _LARGEST_LOSS and not falls:
+        if abs(loss) < (_LARGEST_LOSS if prob > _REQUIRED_PROB else LARGEST_TRUSTED) and not falls:
             losses.append(loss)
         elif prob <= _REQUIRED_PROB:
             break
@@ -69,7 +68,7 @@ def _fit(model: TailModel, name: str, tolerance: float) -> tuple[Floats, Floats,
     spread = model.value_at_risk(0.25) - model.value_at_risk(0.75)
     is_blurred = takes_from_one(model._quantiles)
     cells, count = [], 0
-    for _ in tracked(range(_MOST_HALVINGS), f"Fitting `{name}`"):
+    for _ in range(_MOST_HALVINGS):
         if not starts.size:
             break
         count += starts.size

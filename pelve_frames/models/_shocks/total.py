@@ -8,7 +8,6 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._far_tail import far_excess
 from pelve_frames.models._model import TailModel
@@ -124,8 +123,7 @@ class Total:
         # Every measure at a level starts from its VaR, so the last one is kept.
         last = self._last_quantile
         if last[0] != prob:
-            with waiting("VaR", when=self._is_large):
-                last = self._last_quantile = prob, self._solve_quantile(prob)
+            last = self._last_quantile = prob, self._solve_quantile(prob)
         return last[1]
 
     def _solve_quantile(self, prob: float) -> float:
@@ -190,10 +188,9 @@ class Total:
 
         It is the minimum of excess(t) / (var - t) over losses t, so no further VaR is needed.
         """
-        with waiting("PELVE", when=self._is_large):
-            step = self.excess(var) / eps
-            best = self._minimiser(var, step) if step > 1e-9 * abs(var) else None
-            return self.excess(best) / (var - best) if best is not None and best < var else None
+        step = self.excess(var) / eps
+        best = self._minimiser(var, step) if step > 1e-9 * abs(var) else None
+        return self.excess(best) / (var - best) if best is not None and best < var else None
 
     def _minimiser(self, var: float, step: float) -> float | None:
         excess, survival = cache(self.excess), cache(self.survival)
