@@ -82,7 +82,8 @@ def rolling_filtered_tail(
         On each row, a forecast for the next one. The default is the `ewma_volatility` of the
         column, less its forecast mean.
     mean
-        On each row, a forecast of the column's next value, as from `ar_garch`. The default is 0.
+        On each row, a forecast of the column's next value, as from `ar_garch`, or a constant
+        such as `pl.lit(0.001)`. The default is 0.
     column, window_size, eps, method, min_samples, losses
         As in `rolling_tail`. A row without a positive volatility, or without a `mean` that was
         given, counts as missing.
@@ -97,7 +98,9 @@ def rolling_filtered_tail(
     tail = Tail(eps, method, losses)
     function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))
     values = to_expression(column)
-    means = [] if mean is None else [to_expression(mean, "mean")]
+    # The condition always holds, and repeats a constant such as `pl.lit(0.001)` on each row.
+    each_row = pl.when(values.is_null().is_not_null())
+    means = [] if mean is None else [each_row.then(to_expression(mean, "mean"))]
     if volatility is None:
         errors = values - means[0].cast(pl.Float64).shift() if means else values
         volatility = ewma_volatility(errors)

@@ -61,8 +61,10 @@ def _fit_garch(returns: Floats, with_mean: bool) -> list[float] | None:
     """
     from arch.univariate import ARX, GARCH, ZeroMean
 
-    # The optimiser needs a variance near 1.
-    scale = float(np.var(returns) if with_mean else np.mean(returns**2))
+    # The optimiser needs a mean near 0 and a variance near 1.
+    centre = float(np.mean(returns)) if with_mean else 0.0
+    returns = returns - centre
+    scale = float(np.mean(returns**2))
     if scale == 0 or (with_mean and np.ptp(returns[:-1]) == 0):
         return None
     kind = partial(ARX, lags=1) if with_mean else ZeroMean
@@ -73,7 +75,8 @@ def _fit_garch(returns: Floats, with_mean: bool) -> list[float] | None:
     constant, slope = fit.params.to_numpy()[:2] if with_mean else (0.0, 0.0)
     omega, alpha, beta = np.maximum(fit.params.to_numpy()[-3:], 0.0)
     variance = np.asarray(fit.conditional_volatility)[-1] ** 2 * scale
-    return [*map(float, (constant * np.sqrt(scale), slope, omega * scale, alpha, beta, variance))]
+    constant = constant * np.sqrt(scale) + centre * (1 - slope)
+    return [*map(float, (constant, slope, omega * scale, alpha, beta, variance))]
 
 
 def _garch(

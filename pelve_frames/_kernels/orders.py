@@ -20,6 +20,8 @@ SHORTFALL, PELVE, LEVEL = range(3)
 # An equation counts as met at the end of its range if it misses by this share of its largest gap.
 _END_ROUNDING = 1e-12
 _ROOT_ROUNDING = 4e-15
+# Powers of losses that differ by less than this share are counted from the largest's.
+_NARROW = 1e-4
 
 
 class Top(NamedTuple):
@@ -27,6 +29,14 @@ class Top(NamedTuple):
     known: int  # how many those are
     pieces: int  # the position at which Q ends
     smoothed: bool
+
+
+class Power(NamedTuple):
+    """The function (Q / `unit`) to the `order`, less `base`."""
+
+    order: float
+    unit: float
+    base: float  # 0, or on a narrow tail the function's value at the largest loss: 1 or -1
 
 
 @inline
@@ -91,14 +101,26 @@ def _pelve(top: Top, eps: float, order: float, base: float, drop: float) -> tupl
     return min(high / tail, 1.0 / eps), needed
 
 
+@inline
+def _growth(share: float, order: float) -> float:
+    """(1 + `share`) to the `order`, less 1."""
+    return math.expm1(order * math.log1p(share))
+
+
 @step
-def _mean_within(top: Top, index: int, part: float, order: float, unit: float) -> float:
-    """The mean of (Q / `unit`) to the `order` over the first `part` of the piece `index`."""
-    high = top.losses[index] / unit
+def _mean_within(top: Top, index: int, part: float, raised: Power) -> float:
+    """The mean of the function over the first `part` of the piece `index`."""
+    order, unit, base = raised
+    high, drop = top.losses[index] / unit, part * _fall(top, index) / unit
+    if base and base - high + drop < _NARROW:
+        # Simpson's rule is exact to 11 digits on so short a piece.
+        first, fall = base * (top.losses[index] - top.losses[0]) / unit, base * drop
+        ends = _growth(first, order) + _growth(first - fall, order)
+        return base * (ends + 4.0 * _growth(first - 0.5 * fall, order)) / 6.0
     if not top.smoothed:
-        return power(high, order)
-    low = high - part * _fall(top, index) / unit
-    return mean_power(high, low if order == int(order) else max(low, 0.0), order)
+        return power(high, order) - base
+    low = high - drop
+    return mean_power(high, low if order == int(order) else max(low, 0.0), order) - base
 
 
 @inline
@@ -111,21 +133,21 @@ def _without_gains(top: Top, index: int) -> float:
 
 
 @step
-def _moment(top: Top, end: float, order: float, unit: float) -> float:
-    """The mean of (Q / `unit`) to the `order` up to the position `end`; NaN if it has no value."""
-    last = math.ceil(end) - 1
+def _moment(top: Top, end: float, raised: Power) -> float:
+    """The mean of the function up to the position `end`; NaN if it has no value."""
+    last, order = math.ceil(end) - 1, raised.order
     if order != int(order) and _without_gains(top, last) < end - last:
         return math.nan
     total = 0.0
     for index in range(last + 1):
         part = min(end - index, 1.0)
-        total += part * _mean_within(top, index, part, order, unit)
+        total += part * _mean_within(top, index, part, raised)
     return total / end
 
 
 @step
-def _level(top: Top, tail: float, order: float, target: float, unit: float) -> tuple[float, int]:
-    """The position up to which the mean of (Q / `unit`) to the `order` is `target`.
+def _level(top: Top, tail: float, raised: Power, target: float) -> tuple[float, int]:
+    """The position up to which the mean of the function is `target`.
 
     Unless the power is odd, gains would raise that mean again, so the search ends before them. If
     the tail is flat at the target, every position on it matches, and `tail` is taken.
@@ -136,22 +158,23 @@ def _level(top: Top, tail: float, order: float, target: float, unit: float) -> t
         needed = _needed(top, index + 1.0)
         if needed > top.known:
             return math.nan, needed
-        part = 1.0 if order % 2.0 == 1.0 else _without_gains(top, index)
+        part = 1.0 if raised.order % 2.0 == 1.0 else _without_gains(top, index)
         if part == 0.0:
             break
-        after = area + part * (_mean_within(top, index, part, order, unit) - target)
+        after = area + part * (_mean_within(top, index, part, raised) - target)
         if peak == 0.0 and after == 0.0 and _fall(top, index) == 0.0:
             if index + 1.0 >= tail:
                 return tail, needed
         elif after <= 0.0:
-            if peak == 0.0 and not power(top.losses[0] / unit, order) > target:
+            largest = power(top.losses[0] / raised.unit, raised.order) - raised.base
+            if peak == 0.0 and not largest > target:
                 return math.nan, needed
             if not top.smoothed:
                 return index + area / (area - after), needed
             low, high = 0.0, part
             while high - low > _ROOT_ROUNDING * (index + high):
                 part = 0.5 * (low + high)
-                short = area + part * (_mean_within(top, index, part, order, unit) - target) > 0.0
+                short = area + part * (_mean_within(top, index, part, raised) - target) > 0.0
                 low, high = (part, high) if short else (low, part)
             return index + high, needed
         area, peak, position, index = after, max(peak, after), index + part, index + 1
@@ -174,17 +197,28 @@ def _measure(
         return result, max(needed, deepest)
 
     # In this unit a high power of the tail neither overflows nor underflows.
-    loss = top.losses[index] - drop
-    unit = max(abs(top.losses[0]), abs(loss))
+    if from_order and not top.smoothed:  # a moment ends at the tail's last loss, not at VaR
+        index = math.ceil(tail) - 1
+    largest, loss = top.losses[0], top.losses[index] - drop
+    unit = max(abs(largest), abs(loss))
     unit, matched_order = unit if unit else 1.0, from_order if from_order else 1.0
-    matched = _moment(top, tail, from_order, unit) if from_order else loss / unit
-    if scale_free:
+    fall = (largest - top.losses[index]) + drop
+    keeps_sign = largest > 0.0 or order % 2.0 == matched_order % 2.0 == 1.0
+    base = 0.0
+    if (scale_free or order == matched_order) and keeps_sign and fall < _NARROW * abs(largest):
+        unit, base = abs(largest), math.copysign(1.0, largest)
+    matched = -fall / unit if base else loss / unit
+    if from_order:
+        matched = _moment(top, tail, Power(from_order, unit, base))
+    if base:
+        target = base * _growth(base * matched, order / matched_order)
+    elif scale_free:
         target = math.copysign(abs(matched) ** (order / matched_order), matched)
     else:
         target = matched * unit ** (matched_order - order) if matched else 0.0
     if not abs(target) < math.inf:
         return math.nan, needed
-    position, deepest = _level(top, tail, order, target, unit)
+    position, deepest = _level(top, tail, Power(order, unit, base), target)
     return eps if position == tail else position / top.pieces, max(needed, deepest)
 
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 Models: TypeAlias = "TailModel | Sequence[TailModel] | Mapping[Any, TailModel]"
 
-_LEVELS = np.geomspace(0.001, 0.25, 61)
+# The usual levels are among them, since a curve may jump just there.
+_LEVELS = np.union1d(np.geomspace(0.001, 0.25, 61), [0.005, 0.01, 0.025, 0.05, 0.1])
 _MULTIPLIERS = 81
 
 
@@ -47,7 +48,7 @@ def pelve_curve(models: Models, eps: Iterable[float] | None = None) -> go.Figure
     models
         One tail model, a sequence of them, or a mapping from their names.
     eps
-        The tail probabilities, by default 61 from 0.1% to 25%. The axis is logarithmic.
+        The tail probabilities, by default some 60 from 0.1% to 25%. The axis is logarithmic.
 
     Examples
     --------
@@ -85,6 +86,8 @@ def pelve_curve(models: Models, eps: Iterable[float] | None = None) -> go.Figure
         for n, (name, curve) in enumerate(zip(named, curves, strict=True))
     ]
     chart = mark_thresholds(figure(traces, title="PELVE", hoverformat=".2f"))
+    # On a wide axis the two lines are close, so their labels face away from each other.
+    chart.layout.annotations[0].yanchor, chart.layout.annotations[1].yanchor = "top", "bottom"
     is_usual = levels[0] >= 1e-4
     ticks = {"tickformat": ".3~%", "dtick": "D2"} if is_usual else {"exponentformat": "power"}
     return chart.update_xaxes(title="tail probability", type="log", **ticks)
@@ -146,5 +149,6 @@ def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True)
     )
     chart = figure(traces, title="change in reserve", zeroline=True, **formats)
     mark_thresholds(chart, upright=True).update_annotations(yanchor="top", xanchor="left")
+    chart.layout.annotations[0].xanchor = "right"
     title = f"multiplier c, for ES at c × {eps * 100:.6g}%"
     return chart.update_xaxes(title=title, hoverformat=".2f")

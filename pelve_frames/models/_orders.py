@@ -54,7 +54,8 @@ def match_moment(
 
     start = min(start, widest)
     gap = measure(start) - target
-    if abs(gap) <= 4 * math.ulp(target):
+    # The exponent of a root is rounded, which costs more the further the loss is from 1.
+    if abs(gap) <= (4 + 2 * scale_free * abs(math.log(abs(target) or 1))) * math.ulp(target):
         return start
     prob = find_root(lambda t: measure(t) - target, start)
     if prob is not None:

@@ -72,6 +72,24 @@ def test_the_default_volatility_is_that_of_the_errors_of_the_mean():
     assert_frame_equal(found, expected)
 
 
+def test_a_constant_mean_is_that_of_each_row():
+    frame = simulated(100).with_columns(mu=0.3, half=pl.col("date") // 50)
+    found, expected = (
+        frame.select(pf.rolling_filtered_tail("return", 20, mean=mean).over("half"))
+        for mean in (pl.lit(0.3), "mu")
+    )
+    assert_frame_equal(found, expected)
+
+
+def test_adding_a_constant_moves_only_the_mean():
+    # That follows from the model's definition.
+    found, expected = (
+        simulated().select(pl.col("return") + shift).select(FIT).unnest("return")
+        for shift in (1e4, 0)
+    )
+    assert_frame_equal(found.with_columns(pl.col("mean") - 1e4), expected, abs_tol=1e-4)
+
+
 @pytest.mark.parametrize("row", [249, 250, 320])
 def test_changing_the_future_changes_no_forecast(row):
     frame = simulated()

@@ -109,6 +109,33 @@ def test_a_flat_tail_keeps_its_level(loss, method, options):
     assert pf.equivalent_level(losses, 0.33, method=method, losses=True, **options) == 0.33
 
 
+def test_a_flat_tail_of_gains_keeps_its_level():
+    # Every root of a moment of one loss is that loss.
+    losses = [-0.09, -0.1, -0.15, -0.37, -0.61, -0.7, -0.76, -0.92, -1.22, -3.11]
+    for largest in np.linspace(-0.09, -0.01, 30):
+        losses[0] = largest
+        assert pf.equivalent_level(losses, 0.1, 7, from_order=3, losses=True) == 0.1
+
+
+@pytest.mark.parametrize("loss", [1e-9, 1e6, 3e12])
+@pytest.mark.parametrize("order", [3, 5, 7])
+def test_a_flat_tail_above_a_gap_keeps_its_level(loss, order):
+    # Every root of a moment of equal losses is that loss.
+    losses = [loss] * 2 + [0.0] * 6
+    assert pf.equivalent_level(losses, 0.25, order, from_order=1, losses=True) == 0.25
+    assert of_model(losses, "empirical", "equivalent_level", 0.25, order, from_order=1) == 0.25
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("offset", [2e5, 1e13, -1e13])
+def test_a_level_keeps_its_digits_far_from_zero(offset, method):
+    # Far enough out a root of a moment is the mean, so the literal level is that of order 1.
+    losses = np.array([10, 6, 5, 3, 2, 1, 0, -1, -2, -4.0])
+    far = (losses.tolist(), 0.2, 1) if abs(offset) > 1e6 else ((losses + offset).tolist(), 0.2, 3)
+    found = pf.equivalent_level(losses + offset, 0.2, 3, method=method, losses=True)
+    assert found == pytest.approx(literal.equivalent_level(*far, method), rel=1e-10)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [

@@ -31,6 +31,12 @@ def test_pelve_curve_draws_the_closed_forms():
     assert [set(trace.y.tolist()) for trace in chart.data] == [{2}, {4}]
 
 
+def test_pelve_curve_has_a_point_at_a_usual_level():
+    # ES(t) = 1 - t / 2 + 0.1 / t meets VaR at the root of a quadratic.
+    (trace,) = charts.pelve_curve(from_value_at_risk(lambda u: 1 - u + 10 * (u < 0.01))).data
+    assert trace.y[trace.x == 0.01] == pytest.approx([1 + math.sqrt(2001)])
+
+
 def test_pelve_curve_leaves_out_what_is_unknown_infinite_or_arbitrary():
     members = [from_sample([10, 6, 5, 3, 2, 1, 0, -1, -2, -4]), calibrate({0.05: 3})]
     sample, calibrated = charts.pelve_curve(members, [0.9, 0.05, 0.2]).data
