@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -188,6 +189,27 @@ def test_a_rounded_es_curve_is_not_flat_near_1():
 def test_a_level_is_refused_where_powers_underflow():
     with pytest.raises(ValueError, match="too small for floats; rescale"):
         from_sample(np.arange(100) * 1e-6).equivalent_level(0.05, 100)
+
+
+@pytest.mark.parametrize("loss", [1e4, 1e7])
+def test_a_rare_disaster_in_an_es_curve_counts_in_its_moments(loss):
+    # The loss is 5, and `loss` more with the probability 1e-12.
+    model = from_expected_shortfall(lambda u: 5 + loss * np.minimum(1e-12 / u, 1))
+    assert model.value_at_risk(1e-13) == pytest.approx(5 + loss)
+    assert model.tail_moment(1e-6, 2) == pytest.approx(25 + 1e-6 * ((5 + loss) ** 2 - 25))
+
+
+def test_a_tail_with_a_very_rare_step_is_not_called_flat():
+    with pytest.raises(ValueError, match="subtract 1000 inside"):
+        from_value_at_risk(lambda u: 1000 + 1e-4 * (u < 1e-12)).pelve(0.02)
+
+
+@pytest.mark.parametrize(("usual", "rise"), [(1, 4), (-1, 3), (2, 5)])
+def test_a_pelve_that_rests_on_the_last_digits_of_var_is_right_or_refused(usual, rise):
+    # VaR is the usual loss, and ES is above that at every level.
+    model = from_expected_shortfall(lambda u: usual + rise * np.minimum(1e-12 / u, 1))
+    with suppress(ValueError):
+        assert model.pelve(1e-12) == math.inf
 
 
 def test_a_barely_finite_mean():

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from pelve_frames.models import (
+    TailModel,
     calibrate_curve,
     from_expected_shortfall,
     from_sample,
@@ -164,6 +165,18 @@ def test_var_under_an_infinite_mean_exact_and_asymptotic(index):
         assert prob == pytest.approx(eps, rel=1e-9)
     # Equation 3.3 of Man and Tang is exact for a pure power.
     assert table["ratio"].to_list() == pytest.approx([1, 1], rel=1e-7)
+
+
+def test_an_infinite_mean_that_overflow_cuts_short():
+    # scipy's t stops rising near 1e153. It has no mean with df up to 1.
+    class Wild(TailModel):
+        value_at_risk = staticmethod(stats.t(0.8).isf)
+
+        def expected_shortfall(self, eps):
+            return math.inf
+
+    with pytest.raises(ValueError, match="infinite mean"):
+        shock(1, UNIFORM, Wild()).expected_shortfall(0.01)
 
 
 def test_an_infinite_mean_says_why_it_has_no_es():

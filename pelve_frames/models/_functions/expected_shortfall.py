@@ -19,7 +19,7 @@ from pelve_frames.models._functions.model import (
 )
 from pelve_frames.models._functions.reading import NOISY, REQUIRED, Recorder, UserFunction
 from pelve_frames.models._model import TailModel, may_wait
-from pelve_frames.models._piecewise import Piecewise
+from pelve_frames.models._piecewise import Piecewise, chebyshev_basis
 from pelve_frames.models._slopes import log_slopes
 
 # The largest gains move ES too little to be read from it. Draws and sums treat them as one loss.
@@ -82,10 +82,17 @@ class FromExpectedShortfall(FunctionModel):
             raise too_rough(f"VaR at eps={eps:g}")
         return var
 
+    @may_wait
     def pelve(self, eps: float) -> float:
         if check_probability("eps", eps) == 1:  # VaR is below the mean, unless the loss is constant
             return 1.0 if self._shortfall(REQUIRED) <= self._shortfall(1.0) else math.inf
-        return super().pelve(eps)
+        pelve = super().pelve(eps)
+        if 1 < pelve < 0.999 / eps:
+            # An error in VaR moves PELVE by its share of ES less VaR at the wider level.
+            excesses, errors = self._excesses(np.array([eps, pelve * eps]))
+            if errors[0] > 1e-3 * excesses[1]:
+                raise too_rough(f"PELVE at eps={eps:g}")
+        return pelve
 
     def _fitted_quantiles(self, u: Floats) -> Floats:
         return self.table(u) + u * self.table.slopes(u)
@@ -143,13 +150,24 @@ def _require_mean(function: UserFunction, size: float) -> None:
         )
 
 
+def _is_blurred(function: UserFunction) -> bool:
+    """Whether it is noisy at small levels, as if it computes 1 - u. A kink spoils only one span."""
+    nodes, to_series, _ = chebyshev_basis(16)
+    u = 2.0 ** -np.array([[31.0], [33.0], [35.0]]) * (1 + (nodes + 1) / 64)
+    values = function.probe(u.ravel()).reshape(u.shape)
+    with np.errstate(invalid="ignore"):
+        errors = np.abs(values @ to_series[:, -4:]).max(axis=1)
+    return bool((errors <= 1e-13 * np.abs(values).max(axis=1)).sum() < 2)
+
+
 def _read(function: UserFunction) -> FromExpectedShortfall:
     levels, values = function.usable_levels(REQUIRED)
     spread = np.ptp(values[(levels > 0.01) & (levels < 0.99)])
 
+    blur = 4e-16 * _is_blurred(function)
+
     def tolerance(u: Floats, es: Floats, _: Floats) -> Floats:
-        # The second term allows for a function that computes 1 - u.
-        share = 1e-11 + np.minimum(4e-16 / u[:, 0], 1)
+        share = 1e-11 + np.minimum(blur / u[:, 0], 1)
         return np.asarray(1e-11 * spread + share * np.abs(es[:, 0] - mean))
 
     mean, recorder = values[-1], Recorder(function)

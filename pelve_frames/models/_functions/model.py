@@ -78,17 +78,17 @@ class FunctionModel(ArrayModel):
                 "a larger `eps`, or write `f` without `1 - eps` (`isf` for `ppf`)"
             )
 
-    def _has_plateau(self) -> bool:
-        """Whether the largest loss is an atom, rather than a bound that rounding has reached."""
+    def _is_top_atom(self, var: float) -> bool:
+        """Whether `var` is the largest loss and an atom, not a bound that rounding has reached."""
         top = self.table.floors[0] + self.table.falls[0]
         end, later = self.table.crossing(top - math.ulp(top) * np.array([16, 16_000]))
-        return bool(later < 1.01 * end)
+        return bool(later < 1.01 * end and top - var <= 16_000 * math.ulp(top))
 
     def _centred(self, eps: float) -> Self:
         # At 1, VaR may be infinite.
         var = self.origin + self._quantile(eps if eps < 1 else 0.5)
         excess, error = self._excess_and_error(eps if eps < 1 else 0.5)
-        is_flat = excess <= 8 * math.ulp(var) and self._has_plateau()
+        is_flat = excess <= 8 * math.ulp(var) and self._is_top_atom(var)
         if not is_flat and error + math.ulp(var) > WORST_ERROR * excess:
             if excess > 1e-5 * abs(var):
                 raise too_rough(f"ES less VaR at eps={eps:g}")
