@@ -83,4 +83,4 @@ def valuation_notes(
     if options := names([row for row in rows if row["asset_class"] == "option"]):
         yield f"Options count at their market value, which may be far below their risk: {options}."
     if others := names([row for row in rows if row["asset_class"] == "other"]):
-        yield f"Without a notional, a swap or the like may risk far more than its value: {others}."
+        yield f"If not at its notional, a swap or the like may risk more than its value: {others}."

@@ -11,6 +11,7 @@ from pelve_jobs._reading.currencies import PENCE
 from pelve_jobs._reading.errors import UnfinishedFileError, reporting_damage
 from pelve_jobs._reading.holdings_money import as_positions
 from pelve_jobs._reading.holdings_rows import (
+    prose_doubts,
     require_signed_shorts,
     scale_doubts,
     with_dates,
@@ -176,7 +177,7 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     rows, warnings = without_totals(table, rows)
     skipped = {"totals": lines.filter(~lines.is_in(rows["line"].implode())), "text": prose["line"]}
     rows = as_positions(table, stacked, rows)
-    warnings += scale_doubts(stacked) + _money_doubts(rows)
+    warnings += prose_doubts(table, prose) + scale_doubts(stacked) + _money_doubts(rows)
     is_above = pl.col("section") < 0
     if rows.filter(~is_above, asset_class="cash").height:
         skipped["cash above a table that lists cash"] = rows.filter(is_above)["line"]
@@ -189,10 +190,13 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     table.require_printable(rows)
     _require_history(table, rows)
     frame = _summed(table, rows)
-    weights = frame.filter(pl.col("date").eq_missing(pl.col("date").max()))["weight"]
-    if weights.count() and (weights >= 0).all() and abs(float(weights.sum()) - 1) > 0.05:
+    latest = frame.filter(pl.col("date").eq_missing(pl.col("date").max()))
+    # A leveraged fund weighs its swaps on top of its assets.
+    weights, assets = latest["weight"], latest.remove(asset_class="other")["weight"]
+    miss = min(abs(float(part.sum()) - 1) for part in (weights, assets))
+    if weights.count() and (weights >= 0).all() and miss > 0.05:
         warnings.append(f"The weights add up to {weights.sum():.1%}; is the file complete?")
-    elif (gross := weights.abs().sum()) > _MOST_LEVERAGE:
+    elif (gross := assets.abs().sum()) > _MOST_LEVERAGE:
         warnings.append(f"The gross weight is {gross:.0%}; weights in percent need % signs")
     counts = frame.group_by("date", maintain_order=True).len().tail(2)["len"].to_list()
     if 2 * counts[-1] < counts[0]:

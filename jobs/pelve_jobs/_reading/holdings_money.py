@@ -56,6 +56,7 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
     # Two currencies under one symbol are two listings.
     clash = lines.drop_nulls("symbol").select(pl.col("currency").n_unique().over("symbol").max())
     local = bool({"local_currency", "local_value", "detail"} & stacked.headers.keys())
+    local = local or stacked.headers.get("currency") == "CurrencyPrimary"  # Interactive Brokers
     local = local or (clash.item() or 0) > 1
     found = pl.DataFrame(
         [identify(Line(*line), local=local) for line in lines.iter_rows()],
@@ -123,11 +124,14 @@ def _with_value_currency(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
 def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
     kind, quantity, value = pl.col("asset_class"), pl.col("quantity"), pl.col("value")
     # Whatever is worth nothing but has a notional value is a derivative.
-    is_margined = kind.is_null() & (value == 0) & (pl.col("notional") != 0)
+    is_worthless = (value == 0).fill_null(pl.col("symbol").is_null() & value.is_not_null().any())
+    is_margined = kind.is_null() & is_worthless & (pl.col("notional") != 0)
     rows = rows.with_columns(
         asset_class=pl.when(is_margined).then(pl.lit("future")).otherwise(kind)
     )
     is_cash, is_future = kind.eq_missing("cash"), kind.eq_missing("future")
+    # With no count of contracts, a future's value or weight is all that shows its exposure.
+    is_future &= pl.coalesce(quantity, "notional").is_not_null()
     contracts = quantity * pl.col("price") * pl.col("multiplier")
     in_own = is_cash & value.is_null()
     computed = (is_future & pl.col("notional").is_null()) | (
@@ -146,7 +150,9 @@ def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
         .otherwise(value),
         value_currency=pl.when(in_own | computed).then("currency").otherwise("value_currency"),
         quantity=pl.when(~is_cash).then(
-            pl.when(~is_future & (value < 0)).then(-quantity.abs()).otherwise(quantity)
+            pl.when(~is_future & (value < 0) & kind.ne_missing("other"))
+            .then(-quantity.abs())
+            .otherwise(quantity)
         ),
         weight=pl.when(~is_future).then("weight"),
         label=pl.coalesce("symbol", "name"),

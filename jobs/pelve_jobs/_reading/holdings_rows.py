@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta
 
 import polars as pl
 
 from pelve_jobs._reading import holdings_words as words
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.account import listed, quoted
 from pelve_jobs._reading.date_spellings import spell_out
 from pelve_jobs._reading.dates import read_dates
 from pelve_jobs._reading.holdings_tables import IS_NUMBER, Stacked
@@ -18,12 +19,15 @@ from pelve_jobs._reading.table import Column, Table
 from pelve_jobs._support.errors import UsageError
 
 _AS_OF = re.compile(
-    r"(?i)(?:\bas (?:of|at)|\bper\b|\bstand\b|stichtag|\bau\b|date downloaded"
+    r"(?i)(?:\bas (?:of|at|on)|\bper\b|\bstand\b|stichtag|\bau\b|date downloaded"
+    r"|^account statement .* through"
     r"|^daily holdings|^spreadsheet created at|^generated at(?= [a-z])"
     r"|^(?:holdings |report |valuation )?(?:date|datum)\b).{0,25}?"
     r"(?<![\w:])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
     r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d{4}|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4})"
 )
+# A fund, or a market on holiday, may have its last price this long before the others.
+_QUOTE_LAG = timedelta(5)
 _SCALES = {
     r"000s?\b|thousands|\btsd\b|\(\W?k\)": 1e3,
     r"millions?\b|\bmio\b|\bmn\b|[($€£ ]mm?\)": 1e6,
@@ -107,7 +111,10 @@ def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     side = pl.col("side").replace_strict(sides, default=None, return_dtype=pl.Int8)
     negative = pl.coalesce("quantity", "value", "weight") < 0
     for wrong, problem in (
-        (pl.col("side").is_not_null() & side.is_null(), "is neither long nor short; correct it"),
+        (
+            pl.col("side").is_not_null() & side.is_null(),
+            "is neither long nor short; correct it, or remove the row",
+        ),
         ((side == 1) & negative, "contradicts the negative amount; correct one of them"),
     ):
         for line, text in rows.filter(wrong).select("line", "side").head(1).iter_rows():
@@ -146,6 +153,16 @@ def scale_doubts(stacked: Stacked) -> list[str]:
     ]
 
 
+def prose_doubts(table: Table, prose: pl.DataFrame) -> list[str]:
+    """A named row with many cells is no remark, so its amount may be under an unknown header."""
+    named = pl.coalesce(words.NAMING)
+    left = prose.filter(pl.col("width") > 3, ~pl.col("is_total"), named.is_not_null())
+    labels = left.select(pl.format(f"'{{}}' ({table.unit} {{}})", named, "line")).to_series()
+    if labels.is_empty():
+        return []
+    return [f"Left out, with no quantity, value or weight: {listed(labels.to_list(), 5)}"]
+
+
 def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOrder | None:
     if dates.str.contains(r"^\d\d?\.\d\d?\.\d{4}").all():
         return "dmy"
@@ -153,6 +170,17 @@ def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOr
         if any(re.search(pattern, text) for text in prose):
             return order
     return "mdy" if stacked.is_american else None
+
+
+def _dates_quotes(rows: pl.DataFrame) -> bool:
+    """Some brokers date each price, so one day's book has a few dates and no position has two."""
+    day, position = pl.col("date"), pl.coalesce(words.NAMING)
+    found = rows.filter(~pl.col("is_total")).select(
+        (day.max() - day.min()).is_between(timedelta(1), _QUOTE_LAG)
+        & (day.n_unique().over(position) == 1).all()
+        & pl.col("price").is_not_null().any()
+    )
+    return bool(found.item())
 
 
 def with_dates(
@@ -185,4 +213,7 @@ def with_dates(
         options = replace(table.options, date_order=order)
         dates = read_dates(replace(view, options=options), view.columns)
         origin += ", as in US files" if order == "mdy" else ""
-    return rows.with_columns(date=dates.expressions[0]), f"{origin}: {dates.format}"
+    rows = rows.with_columns(date=dates.expressions[0])
+    if not table.options.date_column and _dates_quotes(rows):
+        rows, origin = rows.with_columns(pl.max("date")), f"the latest in {origin}"
+    return rows, f"{origin}: {dates.format}"

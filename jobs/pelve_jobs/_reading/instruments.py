@@ -19,16 +19,18 @@ _BOND = re.compile(
     r"\d ?%.*(\d/\d|\b20\d\d\b|\bDUE\b)|\b\d+\.\d+ \d\d/\d\d/\d\d|\bDUE \d|\d \d/\d+ \d\d/\d\d/"
     r"|\bTREAS(URY)? (BILL|NOTE|BOND|N/B)|\bT.BILL\b"
 )
-_FUTURE = re.compile(rf"\b(E-?MINI|FUT|FUTR|FUTURES?)\b.*{_MONTH} ?\d\d")
+_FUTURE = re.compile(rf"\b(E-?MINI|FUT|FUTR|FUTURES?)\b.*{_MONTH}[ /]?\d\d")
+_SWAP = re.compile(r"\bSWAPS?\b(?!.*\b(UCITS|ETF)\b)")
 _FUND = re.compile(r"\b(ET[FNPC]|FUND|FD|UCITS|ISHARES|SPDR|VANGUARD|INDEX)\b")
 _MONEY_FUND = re.compile(r"MONEY (MARKET|MKT|FUND)|\bMMKT\b|\bMMF\b|GELDMARKT|\bSWEEP\b")
 _CASH_WORDS = re.compile(
-    r"\b(CASH|CSH|TRSY OBLIG|LIQUIDITY|LIQUIDITÄT|BARMITTEL|KASSE|PENDING ACTIVITY|DEPOSIT)\b"
+    r"\b(CASH|CSH|TRSY OBLIG|LIQUIDITY|LIQUIDITÄT|BARMITTEL|KASSE|PENDING ACTIVITY|DEPOSIT"
+    r"|BANKACCOUNT)\b"
 )
 # A ticker has no spaces, so these labels are cash wherever they stand.
 _CASH_LABEL = re.compile(
     r"(?!CASH U[A-Z]\b)(FUTURES |NET |[A-Z]{3} )?CASH[ _:(-].*|(FUTURES|NET|[A-Z]{3})[ _-]CASH"
-    r"|\$CASH\$?|\$(USD|EUR|GBP|JPY|CHF|CAD)|NET OTHER ASSETS"
+    r"|\$CASH\$?|\$(USD|EUR|GBP|JPY|CHF|CAD)|NET OTHER ASSETS.*"
     r"|OTHER (ASSETS .*LIABILITIES|PAYABLES? .*RECEIVABLES)"
     r"|CASH[A-Z]{3}\d*|-?[A-Z]{3} CASH-?|CUR:[A-Z]{3}|PENDING ACTIVITY|BARMITTEL|KASSE"
 )
@@ -66,7 +68,8 @@ def _is_cash(line: Line, stated: str | None) -> bool:
     symbol, name = (line.symbol or "").upper(), (line.name or "").upper()
     if _CASH_LABEL.fullmatch(symbol) or (line.symbol or "").endswith("**"):
         return True
-    if (line.identifier or "").startswith("_CURRENCY"):  # Xtrackers' stand-in for an ISIN.
+    # Xtrackers' stand-in for an ISIN, and that of ARK and Direxion for a money fund's CUSIP.
+    if (line.identifier or "").startswith(("_CURRENCY", "X9USD")):
         return True
     says_cash = bool(
         _MONEY_FUND.search(name) or _CASH_WORDS.search(name) or currencies.named(line.name)
@@ -102,6 +105,10 @@ def _asset_class(line: Line) -> str | None:
         return "option"
     if _FUTURE.search(name) or symbol.startswith("/"):
         return "future"
+    # Some funds have this word in their names, and a swap under a share's ticker moves with it.
+    is_listed = _SHARE_SYMBOL.fullmatch(symbol) or ISIN.fullmatch(line.identifier or symbol)
+    if _SWAP.search(name) and stated != "fund" and not is_listed:
+        return "other"
     if stated != "fund" and not _FUND.search(name):
         if _OPTION.search(name):
             return "option"
@@ -122,7 +129,9 @@ def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
     symbol = line.symbol
     if kind in UNLIKE_SHARES:
         label = symbol or line.identifier or line.name or ""
-        if kind != "future" and _SHARE_SYMBOL.fullmatch(label.upper()):
+        # A 13F table lists an option under the CUSIP of its share.
+        is_shared = kind == "option" and label == line.identifier != symbol
+        if kind != "future" and (is_shared or _SHARE_SYMBOL.fullmatch(label.upper())):
             label = f"{label} ({kind})"
         elif kind == "future" and label.isalpha():
             label = f"{label} (future)"

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from pelve_jobs._reading.currencies import PENCE
+from pelve_jobs._reading.currencies import CODES, PENCE
 from pelve_jobs._reading.names import fold
 
 
@@ -18,6 +18,7 @@ class Market:
 
 
 # Suffix; currency; Bloomberg's codes; the country; a pattern for the exchange's folded name.
+# A country's lesser exchanges name no country.
 _TABLE = """
 .DE; EUR; GY GR; DE Germany Deutschland; xetra|xetr|frankfurt|deutscheb|^ibis|^fwb
 .PA; EUR; FP; FR France Frankreich; paris|xpar|^sbf$
@@ -37,13 +38,25 @@ _TABLE = """
 .OL; NOK; NO; NO Norway Norwegen; oslo|xosl
 .WA; PLN; PW; PL Poland Polen; warsaw|xwar|^wse$
 .TO; CAD; CN CT; CA Canada Kanada; toronto|xtse|^tsx$
+.V; CAD; CV; ; tsxv|xtsx|^venture$
+.NE; CAD; ; ; neoe|^neo|cboecanada
+.CN; CAD; ; ; xcnq|canadian(securities|national)
 .MX; MXN; MM; MX Mexico Mexiko; mexicana|xmex
 .SA; BRL; BZ; BR Brazil Brasilien; bovespa|xbsp|bvmf
 .T; JPY; JP JT; JP Japan; tokyo|xtks|^tsej$
 .HK; HKD; HK; HK Hong_Kong; hongkong|xhkg|^sehk$|^hkex$
+.BK; THB; TB; TH Thailand; thailand|xbkk
+.JK; IDR; IJ; ID Indonesia Indonesien; indonesia|xidx
+.KL; MYR; MK; MY Malaysia; malaysia|xkls
+.PS; PHP; PM; PH Philippines Philippinen; philippine|xphs
+.IS; TRY; TI; TR Turkey Türkei; istanbul|xist
+.SR; SAR; AB; SA Saudi_Arabia Saudi-Arabien; saudi|xsau
+.SN; CLP; CI; CL Chile; santiago|xsgo
 .SS; CNY; CG C1; ; shanghai|xshg
 .SZ; CNY; CS C2; ; shenzhen|xshe
 .TW; TWD; TT; TW Taiwan; taiwan|xtai
+.TWO; TWD; ; ; gretai|taipei
+.KQ; KRW; KQ; ; kosdaq|xkos
 .KS; KRW; KS KP; KR South_Korea Korea_(South); koreaexchangestock|xkrx
 .NS; INR; IN IS; IN India Indien; ofindia|xnse|^nse$
 .SI; SGD; SP; SG Singapore Singapur; singapore|xses|^sgx$
@@ -62,7 +75,10 @@ MARKETS = [
 _US = MARKETS[-1]
 # US share classes that some issuers write with nothing before the letter.
 _RUN_TOGETHER = re.compile(r"(?:BRK|BF|HEI|LEN|MOG|CWEN|UHAL|GEF|LGF|PBR|CRD)[AB]")
-_SUFFIXED = re.compile(r".+(\.(?![ABC]$)[A-Z]{1,2}|\.TWO|=[XF]|-[A-Z]{3,4})|\^.+")
+# Share classes, Canada's trust units and the boards of Istanbul and Bangkok are no suffixes.
+_SUFFIXED = re.compile(
+    rf".+(\.(?!([ABCER]|UN)$)[A-Z]{{1,2}}|\.TWO|=[XF]|-({'|'.join(CODES)})[TC]?)|\^.+"
+)
 
 
 def by_suffix(ticker: str) -> Market | None:
@@ -70,7 +86,8 @@ def by_suffix(ticker: str) -> Market | None:
 
 
 def trading_in(currency: str | None) -> list[Market]:
-    return [m for m in MARKETS if m.currency == ("GBP" if currency == PENCE else currency)]
+    found = [m for m in MARKETS if m.currency == ("GBP" if currency == PENCE else currency)]
+    return [market for market in found if market.countries] or found
 
 
 @cache
@@ -84,9 +101,9 @@ def on_market(symbol: str, market: Market) -> str:
             return f"{symbol[:-1]}.{symbol[-1]}"
         return re.sub(r"(?<=[A-Z])[ /](?=[A-C]$)", ".", symbol)
     # Interactive Brokers adds a small letter for the venue, as in SAPd.
-    local = re.sub(r"(?<=[A-Z0-9])[a-z]$", "", symbol).rstrip("./*")
+    local = re.sub(r"(?<=[A-Z0-9])[a-z]$|\.[ER]$", "", symbol).rstrip("./*")
     local = re.sub(r"[ ./]+", "-", local)
-    digits = {".HK": 4, ".KS": 6, ".SZ": 6}.get(market.suffix, 0)
+    digits = {".HK": 4, ".KS": 6, ".KQ": 6, ".SZ": 6}.get(market.suffix, 0)
     if digits and local.isdigit():
         local = local.lstrip("0").zfill(digits)
     return local + market.suffix
@@ -101,7 +118,9 @@ def listing(
     """
     if coded := re.fullmatch(r"(.+?) ([A-Z][A-Z12])(?i: equity)?", symbol):
         for market in MARKETS:
-            if coded[2] in market.bloomberg:
+            # Stockholm's own symbol NDA SE is not Bloomberg's for a Swiss listing.
+            is_own = exchange and local and currency not in (None, "USD", PENCE, market.currency)
+            if coded[2] in market.bloomberg and not is_own:
                 return on_market(coded[1], market), market.currency
     if _SUFFIXED.fullmatch(symbol):
         return symbol, None

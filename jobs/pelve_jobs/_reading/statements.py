@@ -55,6 +55,12 @@ def plain_grid(grid: pl.DataFrame) -> tuple[pl.DataFrame, str | None]:
         currency = record["currency"] if by_currency else base
         cash = {"symbol": "Cash", "currency": currency, "value": record.get("total")}
         records.append((line, cash))
+    if not balances:
+        # A custom statement may leave the cash report out.
+        for line, record in sections["netassetvalue"]:
+            if fold(record.get("assetclass") or "") == "cash":
+                cash = {"symbol": "Cash", "currency": base, "value": record.get("currenttotal")}
+                records.append((line, cash))
     period = (facts.get("Period") or "").rpartition(" - ")[2]
     rows = [(0, f"As of {period}", *[None] * (len(_COLUMNS) - 1)), (0, *_COLUMNS)]
     for line, record in records:
