@@ -520,3 +520,8 @@ def test_a_cost_or_a_percentage_is_no_market_value(held):
 def test_a_swap_counts_at_an_exposure_in_money(held, exposure, value):
     text = f"Ticker,Asset Class,Market Value,Exposure\nKO,Swap,15,{exposure}\n"
     assert held(text, "value") == {"KO (other)": value}
+
+
+def test_a_starred_share_is_no_cash(held):
+    text = "Symbol,Quantity,Value\nSPAXX**,,50\nKO**,10,300\n**PEP**,,200\n"
+    assert held(text, "value") == {"Cash": 50, "KO**": 300, "**PEP**": 200}

@@ -66,7 +66,9 @@ def could_be_cash(ticker: str, currency: str | None = None) -> bool:
 
 def _is_cash(line: Line, stated: str | None) -> bool:
     symbol, name = (line.symbol or "").upper(), (line.name or "").upper()
-    if _CASH_LABEL.fullmatch(symbol) or (line.symbol or "").endswith("**"):
+    # Fidelity marks its core cash with two stars, which elsewhere may mark a footnote.
+    is_core = re.fullmatch(r"\w+\*\*", symbol) and line.at_par is not False
+    if _CASH_LABEL.fullmatch(symbol) or is_core:
         return True
     # Xtrackers' stand-in for an ISIN, and that of ARK and Direxion for a money fund's CUSIP.
     if (line.identifier or "").startswith(("_CURRENCY", "X9USD")):
