@@ -1,10 +1,10 @@
 """The speed of `book_risk`, and how often its interval holds the true PELVE."""
 
-import time
+from functools import partial
 
 import numpy as np
 import polars as pl
-from common import generated_prices, row
+from common import generated_prices, race, row
 
 import pelve_frames as pf
 
@@ -20,13 +20,8 @@ def speed():
         {"model": "adaptive"},
         {"stressed": True},
     ):
-        seconds = []
-        for _ in range(5):
-            start = time.process_time()
-            pf.book_risk(book, prices, **options)
-            seconds.append(time.process_time() - start)
-        took = np.median(seconds)
-        row(f"2,000 positions, {options or 'defaults'}", f"{took:.2f} CPU s", "< 1", took < 1)
+        [took] = race(partial(pf.book_risk, book, prices, **options))
+        row(f"2,000 positions, {options or 'defaults'}", f"{took:.2f} s", "< 1", took < 1)
 
 
 def coverage(samples=2000):

@@ -1,4 +1,4 @@
-"""Shortcuts through numba's compiler, which halve the time of a first call.
+"""Shortcuts through numba's compiler, which shorten a first call.
 
 - Numba optimises each function, and makes machine code of it, before it links it into its caller,
   where both are done again. A step never runs alone, so it is only linked, and its kernel is
