@@ -1,7 +1,7 @@
 import pytest
 import xlsxwriter
 
-from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._reading import ReadOptions, read_holdings, read_series
 from pelve_jobs._support.errors import UsageError
 
 
@@ -40,6 +40,19 @@ def refusal(read):
         return str(error.value)
 
     return refusal
+
+
+@pytest.fixture
+def held(write):
+    """Read a file, and give each ticker's chosen fields."""
+
+    def held(content, *columns, **options):
+        path = write(content) if isinstance(content, str | bytes) else content
+        frame = read_holdings(path, ReadOptions(**options)).frame
+        rows = frame.select("ticker", *columns).rows()
+        return {ticker: rest[0] if len(rest) == 1 else tuple(rest) for ticker, *rest in rows}
+
+    return held
 
 
 @pytest.fixture

@@ -1,163 +1,21 @@
-"""What single vendors do in their exports. Headers are theirs; every row is invented."""
+"""What single vendors do in their exports. Expected values are read off each file's text."""
 
 from datetime import date
 
 import pytest
 
+from holdings_exports import (
+    CONSOLE,
+    DAY,
+    FUND_OF_FUNDS,
+    GERMAN,
+    GERMAN_CASH,
+    ISHARES,
+    LAYOUTS,
+    YAHOO,
+)
 from pelve_jobs._reading import ReadOptions, read_holdings
 from pelve_jobs._support.errors import UsageError
-
-DAY = date(2024, 3, 4)
-PROSHARES = """AS OF 3/4/2024,,,,
-Fund Ticker, Security Ticker, Security Description, Shares/Contracts, \
-Exposure Value (Notional + G/L), Market Value
-EX,KO,COLA CO,10,,600,
-EX,,EXAMPLE INDEX SWAP BANK A,-2,-9000,,
-EX,,EXAMPLE E-MINI INDEX 15/MAR/2024,1,4000,,
-EX,,METAL CONTRACT,1,700,,
-EX,,Net Other Assets (Liabilities),50,,50,
-"""
-DIREXION = """Shares Outstanding:100
-
-TradeDate,AccountTicker,StockTicker,SecurityDescription,Shares,Price,MarketValue,Cusip,\
-HoldingsPercent
-3/4/2024 12:00:00 AM,EX,,EXAMPLE GOVT INSTL,400,1,400,X9USDAAAA,40
-3/4/2024 12:00:00 AM,EX,KO,COLA CO,10,60,600,191216100,60
-3/4/2024 12:00:00 AM,EX,,EXAMPLE SWAP ASSET LEG,24,100,2400,EXAMPLEL,240
-"""
-JPMORGAN = """Example ETF,,,As of Date: 03/04/2024
-Ticker,Security Description,Security Type,Shares/Par,Market Value (USD),Country,Currency
-KO,COLA CO,DOMESTIC COMMON STOCK,10,600,United States,USD
-"""
-ISHARES_TABLE = """Example Fund of Funds
-Fund Holdings as of,"Mar 04, 2024"
-Stock,"-"
-
-Ticker,Name,Type,Asset Class,Market Value,Notional Value,Exchange,Currency,Market Currency
-"""
-ISHARES = (
-    f"{ISHARES_TABLE}EXA,EXAMPLE ETF,EQUITY,Equity,900,900,NASDAQ,USD,USD\n"
-    "KO,COLA CO,SWAP,Equity,2,500,NYSE,USD,USD\n"
-    "-,MAR24 EXA C @ 9,OPTION,Other Derivatives,-7,-300,-,USD,USD\n\n"
-    f"{ISHARES_TABLE}PEP,SODA CO,EQUITY,Equity,900,900,NASDAQ,USD,USD\n"
-)
-THIRTEEN_F = """nameOfIssuer,titleOfClass,cusip,value,sshPrnamt,sshPrnamtType,putCall
-COLA CO,COM,191216100,600,10,SH,
-COLA CO,COM,191216100,120,2,SH,Put
-"""
-WEALTHSIMPLE = """Symbol,Exchange,Name,Security Type,Quantity,Position Direction,Market Price,\
-Market Price Currency,Book Value (CAD),Market Value,Market Value Currency
-KO,NYSE,Cola,EQUITY,10,LONG,60,USD,700,600,USD
-KO,CBOE CANADA,Cola CDR,EQUITY,10,LONG,20,CAD,150,200,CAD
-BTC,,Bitcoin,CRYPTOCURRENCY,0.01,LONG,9000,CAD,50,90,CAD
-
-"As of 2024-03-04 12:00 GMT-05:00"
-"""
-QUESTRADE = "Equity Symbol,Equity Description,Currency,Quantity,Market Value\nRY.TO,Bank,CAD,2,9\n"
-AVANZA = """Namn;Kortnamn;Volym;Marknadsvärde;GAV (SEK);GAV;Valuta;Land;ISIN;Marknad;Typ
-Exempel B;EXE B;10;900,50;80;80;SEK;SE;SE0000000001;XSTO;STOCK
-Cola;KO;1;620,00;500;50;USD;US;US0000000001;XNYS;STOCK
-"""
-NORDNET = "Namn\tValuta\tAntal\tSenaste kurs\tVärde\tVärde SEK\nCola\tUSD\t1\t60,5\t60,5\t620,5\n"
-KITE = "Instrument,Qty.,Avg. cost,LTP,Cur. val,P&L\nHAL,2,100,300,600,400\n"
-CONSOLE = """Holdings as on 2024-03-04
-Symbol,Quantity Available,Quantity Discrepant,Quantity Pledged (Margin),Previous Closing Price
-HAL,2,0,0,300
-"""
-THINKORSWIM = """Account Statement for 1 (margin) since 2/1/24 through 3/4/24
-
-Cash Balance
-DATE,TIME,TYPE,REF #,DESCRIPTION,Misc Fees,Commissions & Fees,AMOUNT,BALANCE
-2/2/24,10:00:00,TRD,1,BOT +10 KO @50,,,-500.00,"1,500.00"
-
-"Total Cash $1,500.00"
-
-Account Trade History
-,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Price
-,2/2/24 10:00:00,STOCK,BUY,+10,TO OPEN,KO,50.00
-
-Equities
-Symbol,Description,Qty,Trade Price,Mark,Mark Value
-KO,COLA CO,+10,50.00,60.00,$600.00
-,OVERALL TOTALS,,,,$600.00
-
-Options
-Symbol,Option Code,Exp,Strike,Type,Qty,Trade Price,Mark,Mark Value
-KO,KO240621C65,21 JUN 24,65,CALL,-1,2.00,1.00,($100.00)
-KO,KO240621P55,21 JUN 24,55,PUT,+1,2.00,1.00,$100.00
-
-Profits and Losses
-Symbol,Description,P/L Open,P/L YTD,P/L Diff,Mark Value
-KO,COLA CO,$100.00,$100.00,$0.00,$600.00
-"""
-TASTYTRADE = "Symbol,Type,Quantity,DTE,Trade Price,Net Liq\nKO,STOCK,10,,-50,600\n"
-MORGAN_STANLEY = """Name,Symbol,CUSIP,Last ($),As of,Quantity,Market Value ($)
-COLA CO,KO,191216100,60,03/04/2024,10,600
-EXAMPLE FUND,EXAMX,000000001,20,03/01/2024,5,100
-"""
-VANGUARD_PLAN = """Plan Number,Plan Name,Fund Name,Shares,Price,Total Value,
-1,OUR PLAN,Example Trust,10,50,500,
-
-Account Number,Trade Date,Run Date,Transaction Activity,Investment Name,Dollar Amount,
-1,02/15/2024,02/15/2024,Contribution,Example Trust,100,
-"""
-FLEX = """ClientAccountID,CurrencyPrimary,Symbol,Quantity,MarkPrice,PositionValue
-U1,EUR,MRK,2,150,300
-ClientAccountID,CurrencyPrimary,FromDate,ToDate,StartingCash,EndingCash
-U1,EUR,20240301,20240304,10,20
-"""
-NO_CASH_REPORT = """Account Information,Data,Base Currency,USD
-Net Asset Value,Header,Asset Class,Prior Total,Current Total
-Net Asset Value,Data,Cash ,10,20
-Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Value
-Open Positions,Data,Summary,Stocks,USD,KO,10,600
-"""
-FLATEX = """Product,Symbool/ISIN,Aantal,Slotkoers,Lokale waarde,Waarde in EUR
-FLATEX EURO BANKACCOUNT,,0,"1,00","EUR 45,50","45,50"
-"""
-YAHOO = """Symbol,Current Price,Date,Trade Date,Purchase Price,Quantity,High Limit,Transaction Type
-KO,60,2024/03/04,20230102,50,10,,BUY
-KO,60,2024/03/04,20230602,55,4,,SELL
-EXAMX,20,2024/03/01,20230102,10,5,,
-"""
-LAYOUTS = {
-    "proshares": (
-        PROSHARES,
-        DAY,
-        {"KO": (600, None), "EXAMPLE INDEX SWAP BANK A": (-9000, None), "Cash": (50, None)}
-        | {"EXAMPLE E-MINI INDEX 15/MAR/2024": (4000, None), "METAL CONTRACT": (700, None)},
-    ),
-    "direxion": (DIREXION, DAY, {"Cash": (400, None), "KO": (600, None), "EXAMPLEL": (2400, None)}),
-    "jpmorgan": (JPMORGAN, DAY, {"KO": (600, "USD")}),
-    "ishares": (
-        ISHARES,
-        DAY,
-        {"EXA": (900, "USD"), "KO (other)": (500, "USD"), "MAR24 EXA C @ 9": (-7, "USD")},
-    ),
-    "13f": (THIRTEEN_F, None, {"191216100": (600, None), "191216100 (option)": (120, None)}),
-    "wealthsimple": (
-        WEALTHSIMPLE,
-        DAY,
-        {"KO": (600, "USD"), "KO.NE": (200, "CAD"), "BTC (other)": (90, "CAD")},
-    ),
-    "questrade": (QUESTRADE, None, {"RY.TO": (9, "CAD")}),
-    "avanza": (AVANZA, None, {"EXE-B.ST": (900.5, "SEK"), "KO": (620, "SEK")}),
-    "nordnet": (NORDNET, None, {"Cola": (620.5, "SEK")}),
-    "zerodha kite": (KITE, None, {"HAL.NS": (600, "INR")}),
-    "zerodha console": (CONSOLE, DAY, {"HAL.NS": (None, "INR")}),
-    "thinkorswim": (
-        THINKORSWIM,
-        DAY,
-        {"KO": (600, "USD"), "KO240621C65": (-100, "USD"), "KO240621P55": (100, "USD")}
-        | {"Cash USD": (1500, "USD")},
-    ),
-    "tastytrade": (TASTYTRADE, None, {"KO": (600, None)}),
-    "morgan stanley": (MORGAN_STANLEY, DAY, {"KO": (600, "USD"), "EXAMX": (100, "USD")}),
-    "vanguard plan": (VANGUARD_PLAN, None, {"Example Trust": (500, None)}),
-    "flex": (FLEX, None, {"MRK (EUR)": (300, "EUR")}),
-    "no cash report": (NO_CASH_REPORT, None, {"KO": (600, "USD"), "Cash USD": (20, "USD")}),
-    "flatex": (FLATEX, None, {"Cash EUR": (45.5, "EUR")}),
-}
 
 
 @pytest.mark.parametrize(("text", "day", "values"), LAYOUTS.values(), ids=LAYOUTS)
@@ -169,8 +27,55 @@ def test_layouts(write, text, day, values):
     assert holdings.warnings == []
 
 
+def test_a_funds_values_are_in_its_currency_and_listings_keep_apart(held):
+    assert held(ISHARES, "value", "currency", "quote_currency", "price", "asset_class") == {
+        "MRK": (1100, "USD", "USD", 110, "equity"),
+        "MRK.DE": (1800, "USD", "EUR", None, "equity"),
+        "BRK.B": (600, "USD", "USD", 300, "equity"),
+        "CASH": (400, "USD", "USD", 40, "equity"),
+        "AAPL (bond)": (950, "USD", "USD", 95, "bond"),
+        "Cash USD": (100, "USD", "USD", None, "cash"),
+        "Cash JPY": (50, "USD", "JPY", None, "cash"),
+        "ESM3": (206_600, "USD", "USD", 4132, "future"),
+    }
+    assert set(held(ISHARES, "date").values()) == {date(2023, 4, 6)}
+
+
+def test_only_a_cash_line_shows_the_currency_of_a_german_ishares_file(held):
+    assert held(GERMAN + GERMAN_CASH, "value", "currency", "quote_currency", "date") == {
+        "SAP.DE": (2000, "EUR", "EUR", date(2024, 7, 31)),
+        "HM-B.ST": (1500, "EUR", "SEK", date(2024, 7, 31)),
+        "RR.L": (400, "EUR", "GBP", date(2024, 7, 31)),
+        "Cash EUR": (100, "EUR", "EUR", date(2024, 7, 31)),
+    }
+    assert set(held(GERMAN, "currency").values()) == {None}
+
+
+def test_spdr_workbook(held, workbook):
+    header = ["Name", "Ticker", "Identifier", "Weight", "Sector", "Shares Held", "Local Currency"]
+    path = workbook(
+        holdings=[
+            ["Fund Name:", "Example ETF"],
+            ["Ticker Symbol:", "EXA"],
+            ["Holdings:", "As of 26-Oct-2023"],
+            [],
+            header,
+            ["APPLE INC", "AAPL", "037833100", 60.125, "-", 1200, "USD"],
+            ["MERCK KGAA", "MRK", "474184900", 38.875, "-", 300, "EUR"],
+            ["US DOLLAR", "-", "999USDZ92", 1.0, "-", 3500.5, "USD"],
+            [],
+            ["Past performance is no guarantee of future results."],
+        ]
+    )
+    assert held(path, "quantity", "value", "weight", "date") == {
+        "AAPL": (1200, None, pytest.approx(0.60125), date(2023, 10, 26)),
+        "MRK (EUR)": (300, None, pytest.approx(0.38875), date(2023, 10, 26)),
+        "Cash USD": (None, 3500.5, 0.01, date(2023, 10, 26)),
+    }
+
+
 def test_the_table_that_looks_through_funds_can_be_picked(write):
-    frame = read_holdings(write(ISHARES), ReadOptions(table_number=2)).frame
+    frame = read_holdings(write(FUND_OF_FUNDS), ReadOptions(table_number=2)).frame
     assert frame["ticker"].to_list() == ["PEP"]
 
 
