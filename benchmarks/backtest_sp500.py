@@ -3,12 +3,11 @@
 Usage: python benchmarks/backtest_sp500.py FOLDER, the folder that PELVE_TEST_DATA names.
 """
 
-import statistics
 import sys
-import time
 from pathlib import Path
 
 import polars as pl
+from common import race
 
 import pelve_frames as pf
 
@@ -45,13 +44,7 @@ RUNS = {
     "backtest": lambda: pf.backtest(stocks),
     "backtest, filtered": lambda: pf.backtest(stocks, volatility=ewma),
 }
-seconds = {name: [] for name in RUNS}
-for _ in range(5):
-    for name, run in RUNS.items():
-        start = time.perf_counter()
-        run()
-        seconds[name].append(time.perf_counter() - start)
+seconds = dict(zip(RUNS, race(*RUNS.values(), rounds=5), strict=True))
 print(f"{stocks.height:,} rows, {stocks['ticker'].n_unique()} stocks")
-for name, times in seconds.items():
-    ratio = statistics.median(times) / statistics.median(seconds["rolling_tail"])
-    print(f"{name}: {statistics.median(times):.2f} s, {ratio:.1f} times rolling_tail")
+for name, took in seconds.items():
+    print(f"{name}: {took:.2f} s, {took / seconds['rolling_tail']:.1f} times rolling_tail")
