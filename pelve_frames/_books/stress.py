@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pelve_frames._backtests.stress_windows import worst_so_far
 from pelve_frames._books.market import Market
 from pelve_frames._books.moves import LEAST_PRICED_SHARE, Moves, book_days, simple_returns
 from pelve_frames._books.scenarios import Book
@@ -51,7 +52,7 @@ def stressed_book(book: Book, market: Market) -> tuple[Book, list[str]]:
             returns = simple_returns(growth[rows, first : end + span - 1], options.horizon)
             measures = rolling_measures(-values[rows] @ returns, rolling, ("expected_shortfall",))
             es[first:end] = measures["expected_shortfall"][options.window_size - 1 :]
-    worst = int(np.flatnonzero(es >= es.max() - 1e-12 * abs(es.max()))[-1])
+    worst = int(worst_so_far(es)[-1])
     searched = f"The worst 12 months were sought from {days[counts.argmax() + 1]} on"
     if counts.argmax():
         searched += "; before that, too little of the book has prices"
