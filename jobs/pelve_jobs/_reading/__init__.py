@@ -8,9 +8,9 @@ typed values (`dates`, `numbers`). Known words and layouts are data, in `names`,
 
 from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
 from pelve_jobs._reading.choice import SNAPSHOT, is_snapshot
-from pelve_jobs._reading.columns import ColumnsFile, read_columns
 from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.folders import read_series
+from pelve_jobs._reading.forecasts import Forecast, ForecastFile, read_forecasts
 from pelve_jobs._reading.holdings import Holdings, read_holdings
 from pelve_jobs._reading.lists import read_membership, read_universe
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
@@ -21,8 +21,9 @@ __all__ = [
     "CUT_LINE",
     "SNAPSHOT",
     "Account",
-    "ColumnsFile",
     "DateOrder",
+    "Forecast",
+    "ForecastFile",
     "Holdings",
     "Kind",
     "ReadOptions",
@@ -31,7 +32,7 @@ __all__ = [
     "UnfinishedFileError",
     "about_yields",
     "is_snapshot",
-    "read_columns",
+    "read_forecasts",
     "read_holdings",
     "read_membership",
     "read_series",

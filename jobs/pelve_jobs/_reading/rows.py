@@ -1,5 +1,6 @@
 """Check that each row with a value has its date and ticker, and count the rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -120,3 +121,18 @@ def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None
                 + table.options.spell("ticker_column"),
                 repeat["last"],
             )
+
+
+def require_finite(table: Table, rows: Rows, columns: Sequence[Column]) -> None:
+    """Refuse an infinite value, which no statistic can use."""
+    ids = [column.id for column in columns]
+    infinite = rows.frame.filter(pl.any_horizontal(pl.col(ids).is_infinite()))
+    for line, *values in infinite.select("line", *ids).head(1).collect().iter_rows():
+        column, value = next(
+            pair for pair in zip(columns, values, strict=True) if math.isinf(pair[1] or 0)
+        )
+        raise table.error(
+            f"column {quoted(column.name)} holds {value}, perhaps from a division by zero; "
+            "correct the cell, or empty it",
+            line,
+        )

@@ -1,28 +1,32 @@
 """The series or forecasts in a user's file."""
 
 import logging
-import re
+import sys
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading import ReadOptions, names, read_columns
+from pelve_jobs._reading import Account, Forecast, ForecastFile, ReadOptions, read_forecasts
+from pelve_jobs._reading.account import quoted, quoted_list
+from pelve_jobs._reading.forecast_headers import OF_ONE_TAIL, meaning_of
 from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of, tell
 from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import printable
 
 _log = logging.getLogger(__name__)
 
-_VAR = ["VaR", "Value at Risk", "VaR forecast"]
-_ES = ["ES", "CVaR", "TVaR", "ES forecast"]
-_GAINS = ["returns", "ret", "daily return", "log return", "log returns", "PnL", "P&L", "profit"]
+_VAR = "value_at_risk"
 # VaR over the mean size of a loss or gain; percent against fractions lies outside.
 _PLAUSIBLE_RATIO = (0.1, 30)
+# Actual and hypothetical P&L come from nearly the same positions, so they move together.
+_OPPOSED = -0.5
 
 
 def series_in(path: Path, options: ReadOptions) -> Subject:
     series = read_and_tell(path, options)
     for header in () if options.columns else series.account.ignored_columns:
-        if re.fullmatch(r"(var|valueatrisk)(forecast|\d*)", names.key(header)):
+        if (meaning := meaning_of(header)) and meaning.role == _VAR:
             raise UsageError(
                 f"{path} has a column {header!r}; to score it add --forecasts and --eps, or to "
                 "ignore it name the values with --column"
@@ -30,54 +34,119 @@ def series_in(path: Path, options: ReadOptions) -> Subject:
     return subject_of(series)
 
 
-def _levels(eps: float) -> list[str]:
-    """The ways in which a header may name the tail: 99, 1, 0.99, 0.01."""
-    return [f"{level:.10g}" for level in (100 * (1 - eps), 100 * eps, 1 - eps, eps)]
+def tails_in(path: Path, options: ReadOptions) -> list[float]:
+    """The tail probabilities that the VaR headers name, rising; none if one of them names none."""
+    tails = _tails(_read(path, options))
+    return [] if None in tails else sorted(filter(None, tails))
 
 
 def forecasts_in(path: Path, options: ReadOptions, eps: float) -> Subject:
+    """The outcomes with their forecasts at `eps`. A VaR that names no level is taken to be one."""
+    file = _read(path, options)
+    chosen = _chosen(file, eps)
+    for told in (file.account, *_doubts(file)):
+        _tell_once(told, options, id(options))
+    if len(_tails(file)) > 1 or len(chosen) > 1:
+        print(printable(_pairing(chosen, eps)), file=sys.stderr)
+
+    keys = [key for key in ("date", "ticker") if key in file.frame.columns]
+    rows = file.frame.select(*keys, *file.outcomes, **{c.role: c.id for c in chosen})
+    if "ticker" not in keys:
+        rows = rows.with_columns(ticker=pl.lit(path.stem))
+    rows = rows.with_columns(pl.col("ticker").cast(pl.String))
+    if "date" not in keys:
+        rows = rows.with_columns(ROW_NUMBER)
+    return Subject("asset", rows, "losses" if "loss" in file.outcomes else "returns")
+
+
+def _read(path: Path, options: ReadOptions) -> ForecastFile:
     if options.kind or options.columns:
         raise UsageError(
             "--kind and --column do not apply to --forecasts; head the columns return or loss, "
             "VaR, and optionally ES, all in one unit"
         )
-    levels = _levels(eps)
-    wanted = {
-        "return": _GAINS,
-        "loss": ["losses"],
-        "value_at_risk": [*_VAR, *(f"VaR {level}" for level in levels)],
-        "expected_shortfall": [*_ES, *(f"{name} {level}" for name in _ES[:2] for level in levels)],
-        "pelve": [],
-        "pelve_value_at_risk": [],
-    }
-    optional = wanted.keys() - {"value_at_risk"}
-    try:
-        found = read_columns(path, wanted, optional, options, require_dates=False)
-    except UsageError as error:
-        hint = ". If its VaR is at another level, change --eps instead"
-        raise UsageError(f"{error}{hint * ('no column for value_at_risk' in str(error))}") from None
-    tell(found.account)
-    if ("return" in found.headers) == ("loss" in found.headers):
-        raise UsageError(
-            f"{path} needs one column of outcomes, headed return (a gain is positive) or loss; "
-            f"it has {'both' if 'loss' in found.headers else 'neither'}"
-        )
-    for header in found.headers.values():
-        named = re.search(r"[(\[]\s*(\d+(?:[.,]\d+)?)\s*%?\s*[)\]]", header)
-        if named and f"{float(named[1].replace(',', '.')):.10g}" not in levels:
-            raise UsageError(
-                f"{path} has the column {header!r}, but --eps {eps:g} means {levels[0]}%; "
-                "change --eps, or take the column out"
-            )
+    return read_forecasts(path, options)
 
-    rows = found.frame
-    if "ticker" not in rows.columns:
-        rows = rows.with_columns(ticker=pl.lit(path.stem))
-    rows = rows.with_columns(pl.col("ticker").cast(pl.String))
-    if "date" not in rows.columns:
-        rows = rows.with_columns(ROW_NUMBER)
-    outcome = "loss" if "loss" in rows.columns else "return"
-    ratio = rows.select(pl.col("value_at_risk").abs().mean() / pl.col(outcome).abs().mean()).item()
-    if ratio is not None and not _PLAUSIBLE_RATIO[0] < ratio < _PLAUSIBLE_RATIO[1]:
-        _log.warning("VaR is %.2g times the usual %s; check that they share a unit", ratio, outcome)
-    return Subject("asset", rows, "losses" if outcome == "loss" else "returns")
+
+def _tails(file: ForecastFile) -> set[float | None]:
+    return {column.tail for column in file.forecasts if column.role == _VAR}
+
+
+def _level(tail: float) -> str:
+    return f"{100 * (1 - tail):.10g}%"
+
+
+def _chosen(file: ForecastFile, eps: float) -> list[Forecast]:
+    """At most one column for each role, the VaR first."""
+    source, eps, tails = file.account.source, round(eps, 12), _tails(file)
+    if not tails & {eps, None}:
+        named = (f"{quoted(c.header)} (--eps {c.tail:g})" for c in file.forecasts if c.role == _VAR)
+        raise UsageError(
+            f"{source} has {', '.join(named)}, but --eps {eps:g} means {_level(eps)}; change "
+            "--eps, or add a VaR at that level"
+        )
+    chosen = []
+    for role in (*OF_ONE_TAIL, "pit"):
+        own = [column for column in file.forecasts if column.role == role]
+        matches = [column for column in own if column.tail == eps]
+        if not matches and (role in (_VAR, "pit") or len(tails) == 1):
+            matches = [column for column in own if column.tail is None]
+        if len(matches) > 1:
+            raise UsageError(
+                f"{source}: {role} at {_level(eps)} could be any of the columns "
+                f"{quoted_list([c.header for c in matches])}; rename or remove all but one"
+            )
+        chosen += matches
+    return chosen
+
+
+def _pairing(chosen: list[Forecast], eps: float) -> str:
+    return f"At {_level(eps)}: {quoted_list([column.header for column in chosen])}"
+
+
+def _doubts(file: ForecastFile) -> list[str]:
+    """What the user should check or mend, whichever level is scored."""
+    doubts, tails = [], _tails(file)
+    for column in file.forecasts:
+        name = quoted(column.header)
+        if column.role == _VAR:
+            doubts += _other_units(file, column)
+        elif column.role != "pit" and column.tail is None and len(tails) > 1:
+            doubts.append(
+                f"{name} is ambiguous beside VaR at several levels, so it is not scored; add its "
+                f"level to the header, as in {quoted(column.header + ' 97.5%')}"
+            )
+        elif column.tail is not None and not tails & {column.tail, None}:
+            doubts.append(f"{name} is not scored, as that needs a VaR at {_level(column.tail)} too")
+    if len(file.outcomes) > 1:
+        together = file.frame.select(*file.outcomes).drop_nulls()
+        if (together.select(pl.corr(*file.outcomes)).item() or 0) < _OPPOSED:
+            doubts.append(
+                f"{' and '.join(map(quoted, file.outcomes.values()))} move in opposite directions; "
+                "check that a gain is positive under P&L, and negative under loss"
+            )
+    return doubts
+
+
+def _other_units(file: ForecastFile, var: Forecast) -> list[str]:
+    sizes = file.frame.select(pl.col(var.id, *file.outcomes).abs().mean()).row(0)
+    return [
+        f"{quoted(var.header)} is {sizes[0] / size:.2g} times the usual {quoted(header)}; check "
+        "that they share a unit"
+        for header, size in zip(file.outcomes.values(), sizes[1:], strict=True)
+        if sizes[0] is not None
+        and size
+        and not _PLAUSIBLE_RATIO[0] < sizes[0] / size < _PLAUSIBLE_RATIO[1]
+    ]
+
+
+@lru_cache(maxsize=64)
+def _tell_once(told: Account | str, _options: ReadOptions, _identity: int) -> None:
+    """A command reads all its levels with one `options`, whose identity so marks a repeat.
+
+    The cache keeps `options` alive, so that no later command's can have the same identity.
+    """
+    if isinstance(told, Account):
+        tell(told)
+    else:
+        _log.warning("%s", told)

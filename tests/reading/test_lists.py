@@ -1,14 +1,11 @@
-"""Universe, membership and forecast files. Expected values are those typed in each file."""
+"""Universe and membership files. Expected values are those typed in each file."""
 
 from datetime import date
 
 import pytest
 
-from pelve_jobs._reading import read_columns, read_membership, read_universe
+from pelve_jobs._reading import read_membership, read_universe
 from pelve_jobs._support.errors import UsageError
-
-FORECASTS = {"return": [], "loss": [], "value_at_risk": ["VaR"], "expected_shortfall": ["ES"]}
-OPTIONAL = ["return", "loss", "expected_shortfall"]
 
 
 @pytest.mark.parametrize(
@@ -77,33 +74,6 @@ def test_membership_with_no_leavers(write):
 def test_bad_membership(write, content, words):
     with pytest.raises(UsageError, match=words):
         read_membership(write(content))
-
-
-def test_columns_by_any_of_their_names(write):
-    path = write("Date;Return;VaR (99%);Desk\n2024-01-03;-1,5%;;x\n2024-01-02;1%;0,02;x\n")
-    found = read_columns(path, FORECASTS, OPTIONAL)
-    assert found.headers == {"return": "Return", "value_at_risk": "VaR (99%)"}
-    assert found.frame.rows() == [(date(2024, 1, 2), 0.01, 0.02), (date(2024, 1, 3), -0.015, None)]
-
-
-def test_columns_without_dates(write):
-    path = write("eps,pelve\n0.05,2.5\n0.01,2.7\n")
-    found = read_columns(path, {"eps": [], "pelve": []}, require_dates=False)
-    assert found.frame.rows() == [(0.05, 2.5), (0.01, 2.7)]
-
-
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        ("date,loss\n2024-01-02,1\n", "no column for value_at_risk"),
-        ("loss,var\n1,2\n", "holds dates"),
-        ("date,VaR (95%),VaR (99%)\n2024-01-02,1,2\n", "could be any of"),
-        ("date,var\n2024-01-02,1\n2024-01-02,2\n", "also on line 2"),
-    ],
-)
-def test_bad_columns(write, content, words):
-    with pytest.raises(UsageError, match=words):
-        read_columns(write(content), FORECASTS, OPTIONAL)
 
 
 @pytest.mark.parametrize("name", ["Gold Fund", "Total Energies"])
