@@ -1,103 +1,119 @@
 """How often each test rejects true forecasts (its size) and wrong ones (its power), in percent.
 
-Losses are t(4) with GARCH(1, 1) volatility. Usage: python benchmarks/backtest_size.py [RUNS]
+Losses are t(4) with GARCH(1, 1) volatility. A run that a test leaves untested counts as no
+rejection. Usage: python benchmarks/backtest_size.py [RUNS]
 """
 
+import itertools
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
-from scipy import optimize, stats
+from scipy import stats
 
 import pelve_frames as pf
 from pelve_frames._backtests.long_run import long_run_test
+from pelve_frames.engine import TEST_LABELS
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from simulated_forecasts import t_shortfall, true_forecasts
 
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
 WINDOW = 500
-STOCKS = 10
-rng = np.random.default_rng(0)
+REJECTED = 100 * (pl.col("outcome") == "reject").mean()
+seeds = itertools.count(1000)
 
 
-def t4_var(tail):
-    return stats.t.isf(tail, 4)
-
-
-def t4_es(tail):
-    return stats.t.pdf(t4_var(tail), 4) * (4 + t4_var(tail) ** 2) / (3 * tail)
-
-
-def t4_pelve(eps):
-    return optimize.brentq(lambda c: t4_es(c * eps) - t4_var(eps), 1, 10)
-
-
-def garch_scales(shocks):
-    """Persistence 0.98; a t(4) shock has variance 2."""
-    variances = np.ones_like(shocks)
-    for day in range(1, shocks.shape[1]):
-        variances[:, day] = 0.02 + (0.9 + 0.04 * shocks[:, day - 1] ** 2) * variances[:, day - 1]
-    return np.sqrt(variances)
-
-
-def panel(shocks, scales, eps, factor=1.0, pelve=None):
-    """The true forecasts, but for a `factor` on all of them or a wrong `pelve`."""
-    series, days = shocks.shape
-    pelve, forecast = pelve or t4_pelve(eps), factor * scales.ravel()
-    columns = {
-        "ticker": np.arange(series).repeat(days),
-        "date": np.tile(np.arange(days), series),
-        "loss": (shocks * scales).ravel(),
-        "value_at_risk": forecast * t4_var(eps),
-        "expected_shortfall": forecast * t4_es(eps),
-        "pelve": pelve,
-        "pelve_value_at_risk": forecast * t4_var(pelve * eps),
-    }
-    return pl.DataFrame(columns)
-
-
-def rates(label, tables):
-    tests = pl.concat(tables).filter(pl.col("outcome").is_in(["pass", "warning", "reject"]))
-    rejected = tests.group_by("test", maintain_order=True).agg(
-        100 * (pl.col("outcome") == "reject").mean()
+def simulate(days, eps=0.05, *, runs=RUNS, estimated=False, warm_up=WINDOW, **options):
+    """The tests of lone series, after a warm-up from which the e-processes set their stakes."""
+    scoring, first = pf.backtest if estimated else pf.score_forecasts, warm_up * (1 + estimated)
+    frames = (
+        true_forecasts(first + days, eps, series=250, seed=next(seeds), **options)
+        for _ in range(runs // 250)
     )
-    print(f"{label}: " + ", ".join(f"{test} {rate:.1f}" for test, rate in rejected.rows()))
+    return pl.concat(scoring(rows, eps=eps, losses=True, start=first).tests for rows in frames)
+
+
+def print_rates(tables):
+    print("| Test |", " | ".join(tables), "|")
+    for test, label in TEST_LABELS.items():
+        rows = [table.filter(test=test) for table in tables.values()]
+        if any(own["p_value"].count() for own in rows):
+            print(f"| {label} |", " | ".join(f"{r.select(REJECTED).item():.1f}" for r in rows), "|")
+
+
+def lone_series():
+    tables = {
+        "250, 1%": simulate(250, 0.01),
+        "1,000, 1%": simulate(1000, 0.01),
+        "250": simulate(250),
+        "500": simulate(500),
+        "5,000": simulate(5000),
+        "20% low, 500": simulate(500, factor=0.8),
+        "PELVE 2.5, 5,000": simulate(5000, pelve=2.5),
+        "Window, 1,000": simulate(1000, estimated=True),
+    }
+    print_rates(tables)
+    for name, tests in tables.items():
+        shares = tests.filter(test="duration").select(
+            (pl.col("outcome") == outcome).mean().alias(outcome)
+            for outcome in ("untested", "warning")
+        )
+        print(f"Duration, {name}: {shares.row(0, named=True)}")
     for test in ("es_e_process", "pelve_e_process"):
-        peaks = tests.filter(test=test)["statistic"]
-        passed = "/".join(f"{100 * (peaks >= level).mean():.1f}" for level in (2, 5, 10))
-        print(f"    {test} passes 2/5/10: {passed}", flush=True)
+        peaks = tables["5,000"].filter(test=test)["statistic"]
+        print(test, "passes 2, 5, 10:", *(f"{(peaks >= x).mean():.1%}" for x in (2, 5, 10)))
 
 
-def single_series(label, days, eps, *, garch=True, estimated=False, **errors):
-    tables = []
-    for _ in range(RUNS // 250):
-        shocks = rng.standard_t(4, (250, WINDOW * (1 + estimated) + days))
-        scales = garch_scales(shocks) if garch else np.ones_like(shocks)
-        frame = panel(shocks, scales, eps, **errors)
-        scoring = pf.backtest if estimated else pf.score_forecasts
-        tables.append(scoring(frame, eps=eps, losses=True, start=shocks.shape[1] - days).tests)
-    rates(f"{label}, {days} days, eps {eps}", tables)
+def other_tails():
+    """The size of the scale-free test and of the overall verdict, with more runs."""
+    for eps, days in ((0.05, 250), (0.025, 250), (0.01, 250), (0.05, 500)):
+        for df in (3, 4, 200):
+            tests = simulate(days, eps, runs=4 * RUNS, warm_up=0, df=df)
+            rates = (tests.filter(test=t).select(REJECTED) for t in ("pelve_scale_free", "overall"))
+            print(f"t({df}), {days} days, eps {eps}:", *(f"{r.item():.1f}" for r in rates))
 
 
-def pooled(label, days, **errors):
-    """Multivariate t(4) shocks with correlation 0.5, and one volatility for all."""
-    tables, naive = [], []
-    for _ in range(RUNS // 2):
-        normals = (rng.normal(size=days) + rng.normal(size=(STOCKS, days))) / np.sqrt(2)
-        shocks = normals / np.sqrt(rng.chisquare(4, days) / 4)
-        scales = garch_scales(shocks[:1]).repeat(STOCKS, axis=0)
-        result = pf.score_forecasts(panel(shocks, scales, 0.05, **errors), 0.05, losses=True)
-        tables.append(result.summary)
-        breaches = result.forecasts["breach"]
-        naive.append(stats.binomtest(breaches.sum(), len(breaches), 0.05).pvalue < 0.05)
-    rates(f"pooled, {label}, {days} days", tables)
-    print(f"    a binomial test that takes the stocks as independent: {100 * np.mean(naive):.1f}")
+def panel(days, series, **options):
+    rows = true_forecasts(days, series=series, seed=next(seeds), correlation=0.5, **options)
+    return pf.score_forecasts(rows, 0.05, losses=True)
 
 
-def diebold_mariano(days, eps=0.05):
+def pooled_panels():
+    """Ten stocks with multivariate t(4) shocks of correlation 0.5."""
+    true = [panel(1000, 10) for _ in range(RUNS // 2)]
+    low = [panel(1000, 10, factor=0.8) for _ in range(RUNS // 10)]
+    cases = {"Pooled, true": true, "20% low": low}
+    print_rates({name: pl.concat(r.summary for r in results) for name, results in cases.items()})
+    naive = [stats.binomtest(r.forecasts["breach"].sum(), 10_000, 0.05).pvalue for r in true]
+    print(f"Taking the stocks as independent: {np.mean(np.less(naive, 0.05)):.1%}")
+
+
+def false_discoveries():
+    """A hundred such stocks over 500 days, of which the first few have forecasts 20% too low."""
+    for count in (0, 20):
+        shares, found, any_alone = [], [], []
+        for _ in range(RUNS // 10):
+            tests = panel(500, 100, factor=np.where(np.arange(100) < count, 0.8, 1.0)).tests
+            overall = tests.filter(test="overall")
+            wrong, failed = overall["ticker"].cast(int) < count, overall["q_value"] < 0.05
+            shares.append((failed & ~wrong).sum() / max(1, failed.sum()))
+            found.append((failed & wrong).sum() / max(1, count))
+            any_alone.append(((overall["outcome"] == "reject") & ~wrong).any())
+        print(
+            f"{count} wrong: false discoveries {np.mean(shares):.1%}, found {np.mean(found):.1%}; "
+            f"without the control a right one fails in {np.mean(any_alone):.1%} of panels"
+        )
+
+
+def diebold_mariano(days=1000, eps=0.05):
     """Two forecasters that are 10% too low or high in turn, for 20 days at a time, are equal."""
+    rng = np.random.default_rng(0)
     shocks = rng.standard_t(4, (RUNS, days))
 
     def scores(factor):
-        var, es = factor * t4_var(eps), factor * t4_es(eps)
+        var, es = factor * stats.t.isf(eps, 4), factor * t_shortfall(eps, 4)
         return (np.maximum(shocks - var, 0) / eps + var) / es + np.log(es)
 
     def erring():
@@ -105,20 +121,9 @@ def diebold_mariano(days, eps=0.05):
 
     for label, (first, second) in {"equal": (erring(), erring()), "20% low": (0.8, 1)}.items():
         p_values = [long_run_test(row, np.ones(days))[1] for row in scores(first) - scores(second)]
-        print(
-            f"Diebold-Mariano, {label}, {days} days: {100 * np.mean(np.less(p_values, 0.05)):.1f}"
-        )
+        print(f"Diebold-Mariano, {label}: {np.mean(np.less(p_values, 0.05)):.1%}")
 
 
-single_series("true", 250, 0.01)
-single_series("true", 500, 0.05)
-single_series("true", 5000, 0.05)
-single_series("true, constant volatility", 5000, 0.05, garch=False)
-single_series("20% low", 500, 0.05, factor=0.8)
-single_series("PELVE 2.5", 5000, 0.05, pelve=2.5)
-single_series("PELVE 2.5, constant volatility", 5000, 0.05, garch=False, pelve=2.5)
-single_series("unfiltered estimates", 5000, 0.05, estimated=True)
-single_series("estimates, constant volatility", 5000, 0.05, garch=False, estimated=True)
-pooled("true", 1000)
-pooled("20% low", 1000, factor=0.8)
-diebold_mariano(1000)
+for study in (lone_series, other_tails, pooled_panels, false_discoveries, diebold_mariano):
+    study()
+    print(flush=True)

@@ -1,22 +1,47 @@
 """Forecasts of one series by historical simulation, filtered if it is given volatilities."""
 
 import numpy as np
+import polars as pl
 
 from pelve_frames._core.checks import check_number
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans
-from pelve_frames._core.types import MEASURES, Floats
+from pelve_frames._core.types import MEASURES, Booleans, Floats
 from pelve_frames._estimators.tail import rolling_measures
 from pelve_frames._expressions.filtered import lagged, standardised
 from pelve_frames._forecasts.options import PELVE_VAR
 from pelve_frames._forecasts.windows import rolling_var_at
 
 FORECASTS = (*MEASURES, PELVE_VAR)
+# The probability integral transform: the forecast's chance of the day's loss or less.
+PIT = "pit"
 
 
 def check_fixed_pelve(value: float | None, eps: float) -> None:
     if value is not None and not 1 <= check_number("fixed_pelve", value) <= 1 / eps:
         raise ValueError(f"`fixed_pelve` must be from 1 to 1 / eps = {1 / eps:g}, got {value!r}")
+
+
+def _residuals(losses: Floats, scales: Floats | None, means: Floats | None) -> Floats:
+    losses = losses if means is None else losses - lagged(means)
+    return losses if scales is None else standardised(losses, scales)
+
+
+def window_pits(
+    losses: Floats,
+    scales: Floats | None,
+    means: Floats | None,
+    options: EstimationOptions,
+    breach: Booleans,
+) -> Floats:
+    """Each loss's place among those of the window before it, as the middle of its rank's share."""
+    residuals = pl.Series(_residuals(losses, scales, means), nan_to_null=True)
+    rows = options.window_size + 1
+    ranks = residuals.rolling_rank(rows, "average", min_samples=1)
+    counts = residuals.is_not_null().cast(pl.Int32).rolling_sum(rows, min_samples=1)
+    pits, level = ((ranks - 0.5) / counts).to_numpy(), 1 - options.eps
+    # The share of the rank next to VaR straddles its level, so the breach decides the side.
+    return np.where(breach, np.maximum(pits, level + 1e-13), np.minimum(pits, level - 1e-13))
 
 
 def estimates(
@@ -28,8 +53,7 @@ def estimates(
     means: Floats | None = None,
 ) -> dict[str, Floats]:
     """The `fields` from the window that ends at each row. `PELVE_VAR` needs "pelve" among them."""
-    losses = losses if means is None else losses - lagged(means)
-    residuals = losses if scales is None else standardised(losses, scales)
+    residuals = _residuals(losses, scales, means)
     results = rolling_measures(residuals, options, tuple(f for f in fields if f in MEASURES))
     if fixed_pelve is not None:
         results["pelve"][~np.isnan(results["pelve"])] = fixed_pelve

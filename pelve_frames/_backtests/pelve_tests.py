@@ -25,6 +25,14 @@ from pelve_frames._estimators.tail import Tail
 # The identification function is skewed, so the t-test rejects too often until about this many
 # days are expected in PELVE's tail.
 _ENOUGH_EXPECTED = 100
+# The scale-free test keeps its size down to this many.
+_LEAST_EXPECTED = 5
+# The spread of the excesses is drawn towards the one that PELVE implies, with the weight of this
+# many of them. It was set by simulation on light and heavy tails.
+_PRIOR_WEIGHT = 30
+# Generalised Pareto shapes, from a nearly flat tail to the heaviest that the prior takes.
+_SHAPES = np.linspace(-9.995, 0.295, 1030)
+_PELVES = (1 - _SHAPES) ** (-1 / _SHAPES)
 
 
 def identification_values(series: ScoredSeries) -> Floats:
@@ -34,6 +42,15 @@ def identification_values(series: ScoredSeries) -> Floats:
     """
     excess = np.maximum(series.loss - series.pelve_var, 0.0)
     return series.pelve_var + excess / (series.pelve * series.eps) - series.var
+
+
+def scaled_excesses(series: ScoredSeries) -> Floats:
+    """Each day's (L - q)₊ / (VaR - q), whose mean is cε. It is NaN where the tail is flat."""
+    spread = series.var - series.pelve_var
+    excess = np.maximum(series.loss - series.pelve_var, 0.0)
+    # Beyond this, the spread is rounding in a flat tail.
+    wide = spread > 1e-12 * np.maximum(np.abs(series.var), excess)
+    return excess / np.where(wide, spread, np.nan)
 
 
 def pelve_verdict(mean: float, p_value: float) -> str:
@@ -56,6 +73,11 @@ def _infinite_note(series: ScoredSeries) -> str:
     return f" Left out: {plural(infinite, 'day', 'days')} of infinite PELVE." if infinite else ""
 
 
+def _too_few_expected(in_tail: float, needed: int, days: int) -> TestResult | None:
+    reason = f"{in_tail:.1f} days are expected in PELVE's tail, and it needs {needed}"
+    return untested(reason, days) if in_tail < needed else None
+
+
 def pelve(series: ScoredSeries) -> TestResult:
     """A two-sided t-test that the identification function has mean 0.
 
@@ -67,9 +89,8 @@ def pelve(series: ScoredSeries) -> TestResult:
     days, in_tail = values.size, float(es_eps.sum())
     if not days:
         return _no_forecast(series)
-    if in_tail < FEW_EXPECTED:
-        reason = f"{in_tail:.1f} days are expected in PELVE's tail, and it needs {FEW_EXPECTED}"
-        return untested(reason, days)
+    if short := _too_few_expected(in_tail, FEW_EXPECTED, days):
+        return short
     mean, var = float(values.mean()), float(series.var[known].mean())
     if values.min() == values.max():
         if mean == 0:
@@ -82,6 +103,56 @@ def pelve(series: ScoredSeries) -> TestResult:
     if in_tail < _ENOUGH_EXPECTED and outcome_of(p_value) == "reject" and mean < 0:
         verdict += " On a sample this short, the test says so too often."
     return TestResult(outcome_of(p_value), verdict, days, var + mean, var, statistic, p_value)
+
+
+def _two_sided_p_value(excesses: Floats, days: int, tail: float, pelve: float) -> float:
+    """Of the excesses' sum, if their number is binomial and each is gamma with mean 1.
+
+    A t-test fails here: a sample that lacks the rare large excesses has both a low mean and a low
+    variance. So only the excesses' relative spread is taken from the sample.
+    """
+    count, total = excesses.size, float(excesses.sum())
+    squares = float(np.sum((excesses * (count / total) - 1) ** 2)) if count else 0.0
+    implied = 1 / (1 - 2 * float(np.interp(pelve, _PELVES, _SHAPES)))
+    variance = (squares + _PRIOR_WEIGHT * implied) / (max(count - 1, 0) + _PRIOR_WEIGHT)
+    mean, reach = days * tail, 10 * math.sqrt(days * tail) + 20
+    counts = np.arange(max(1, int(mean - reach)), min(days, int(mean + reach)) + 1)
+    chances = np.exp(
+        special.xlogy(counts, tail)
+        + special.xlog1py(days - counts, -tail)
+        - special.betaln(counts + 1, days - counts + 1)
+        - math.log(days + 1)
+    )
+    gamma = counts / variance, total / variance
+    below = (1 - tail) ** days + float(chances @ special.gammainc(*gamma))
+    return min(1.0, 2 * below, 2 * float(chances @ special.gammaincc(*gamma)))
+
+
+def scale_free(series: ScoredSeries) -> TestResult:
+    """`observed` and the statistic are the mean excess as a share of its forecast."""
+    values = scaled_excesses(series)
+    known = ~np.isnan(values)
+    flat = int(np.sum(~np.isnan(series.pelve_var) & ~known))
+    if not (days := int(known.sum())):
+        return untested("the forecast tail is flat on every day") if flat else _no_forecast(series)
+    forecast = float(series.pelve[known].mean())
+    tail = min(forecast * series.eps, 1.0)
+    if short := _too_few_expected(days * tail, _LEAST_EXPECTED, days):
+        return short
+    excesses = values[values > 0]
+    ratio = float(excesses.sum()) / (days * tail)
+    p_value = _two_sided_p_value(excesses, days, tail, forecast)
+    verdict = scale_free_verdict(ratio, p_value) + _infinite_note(series)
+    if flat:
+        verdict += f" Left out: {plural(flat, 'day', 'days')} with a flat tail."
+    return TestResult(outcome_of(p_value), verdict, days, ratio, 1.0, ratio, p_value)
+
+
+def scale_free_verdict(ratio: float, p_value: float) -> str:
+    headline = "No sign that PELVE is off"
+    if outcome_of(p_value) == "reject":
+        headline = f"PELVE or VaR is too {'low' if ratio > 1 else 'high'}"
+    return f"{headline}: excess losses at its level are {ratio:,.2f} times the forecast."
 
 
 def e_process(series: ScoredSeries) -> TestResult:

@@ -11,7 +11,12 @@ import numpy as np
 
 from pelve_frames._backtests.es_tests import grade_e_process, shortfall_ratios, shortfall_verdict
 from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
-from pelve_frames._backtests.pelve_tests import identification_values, pelve_verdict
+from pelve_frames._backtests.pelve_tests import (
+    identification_values,
+    pelve_verdict,
+    scale_free_verdict,
+    scaled_excesses,
+)
 from pelve_frames._backtests.var_tests import coverage_verdict
 from pelve_frames._backtests.verdicts import (
     FEW_EXPECTED,
@@ -93,6 +98,15 @@ def pelve(pool: Pool, _: Results) -> TestResult:
     statistic, p_value = long_run_test(totals, counts)
     verdict = _on_average(pelve_verdict(mean, p_value))
     return TestResult(outcome_of(p_value), verdict, days, var + mean, var, statistic, p_value)
+
+
+def scale_free(pool: Pool, _: Results) -> TestResult:
+    totals, counts = pool.by_day(lambda s: scaled_excesses(s) / (s.pelve * s.eps))
+    if short := pool.too_short(days := totals.size):
+        return short
+    ratio, p_value = float(totals.sum() / counts.sum()), long_run_test(totals - counts, counts)[1]
+    verdict = _on_average(scale_free_verdict(ratio, p_value))
+    return TestResult(outcome_of(p_value), verdict, days, ratio, 1.0, ratio, p_value)
 
 
 def _mean_e_process(pool: Pool, e_process_of: DailyValues, subject: str) -> TestResult:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pelve_frames._backtests.historical import FORECASTS
+from pelve_frames._backtests.historical import FORECASTS, PIT
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
@@ -73,6 +73,16 @@ def _check_sign(var: Floats, losses: Floats) -> None:
         )
 
 
+def _read_pits(history: History, losses: Floats, var: Floats, eps: float) -> Floats:
+    """The column `pit` as that of the loss. It may be that of the return, as the breaches show."""
+    pits = checked_floats(history.rows[PIT])
+    history.refuse((pits < 0) | (pits > 1), "a `pit` outside 0 to 1", "give it as a probability")
+    known = ~np.isnan(pits + losses + var)
+    breach = (losses > var)[known]
+    of_loss, of_return = (int(np.sum((p[known] > 1 - eps) != breach)) for p in (pits, 1 - pits))
+    return pits if of_loss < of_return else 1 - pits
+
+
 def score_forecasts(
     frame: Frame, eps: float, *, window_size: int = 500, losses: bool = False, start: Start = None
 ) -> Backtest:
@@ -84,7 +94,9 @@ def score_forecasts(
         As in `backtest`, with `value_at_risk` and any of `expected_shortfall`, `pelve` and
         `pelve_value_at_risk` (VaR at the tail `pelve * eps`). Forecasts are losses, and stand on
         the row of the day that they are for, so shift those of `forecast` down by one row in each
-        series. A test whose columns are absent says so.
+        series. `pit` is the forecast chance of the day's return or less, or the same of its loss.
+        A test whose columns are absent says so. From the first VaR to the last loss, a row that
+        has only one of the two is an exception in the traffic light.
     eps
         The tail probability of the forecasts.
     window_size
@@ -103,8 +115,10 @@ def score_forecasts(
     check_columns("frame", frame, ["value_at_risk"])
     history, values = read_losses(frame, losses)
     forecasts = read_forecasts(history, values, eps)
+    if PIT in history.rows.columns:
+        forecasts[PIT] = _read_pits(history, values, forecasts["value_at_risk"], eps)
 
     def forecasts_of(rows: slice) -> dict[str, Floats]:
         return {name: column[rows] for name, column in forecasts.items()}
 
-    return score(history, values, forecasts_of, eps, window_size, start)
+    return score(history, values, forecasts_of, eps, window_size, start, losses_are_due=True)

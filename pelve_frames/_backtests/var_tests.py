@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import polars as pl
 from scipy import special
 
@@ -97,20 +96,28 @@ def christoffersen(series: ScoredSeries) -> TestResult:
 
 
 def traffic_light(series: ScoredSeries) -> TestResult:
-    """The statistic is the chance of at most this many breaches; the p-value, of at least."""
-    days, eps = series.breach.size, series.eps
+    """The statistic is the chance of at most this many exceptions; the p-value, of at least."""
+    gaps, eps = series.gaps, series.eps
+    missing = gaps.missing[gaps.trading][-_BASEL_DAYS:]
+    days, lacked = missing.size, int(missing.sum())
     if series.date_type == pl.Datetime:
-        return untested("Basel's zones are for a year of daily forecasts, not intraday ones", days)
+        reason = "Basel's zones are for a year of daily forecasts, not intraday ones"
+        return untested(reason, series.breach.size)
     if days < _BASEL_DAYS:
         return untested(f"the zones need {_BASEL_DAYS} days, and there are {days}", days)
-    breaches = int(np.count_nonzero(series.breach[-_BASEL_DAYS:]))
-    at_most = float(special.bdtr(breaches, _BASEL_DAYS, eps))
-    at_least = float(special.bdtrc(breaches - 1, _BASEL_DAYS, eps)) if breaches else 1.0
+    breaches = int(series.breach[::-1][: days - lacked].sum())
+    exceptions, expected = breaches + lacked, days * eps
+    at_most = float(special.bdtr(exceptions, days, eps))
+    at_least = float(special.bdtrc(exceptions - 1, days, eps)) if exceptions else 1.0
     zones: list[tuple[str, Outcome]] = [("Green", "pass"), ("Yellow", "warning"), ("Red", "reject")]
-    zone, outcome = zones[(at_most >= _YELLOW) + (at_most >= _RED) if breaches else 0]
-    expected = _BASEL_DAYS * eps
-    verdict = (
-        f"{zone} zone: {plural(breaches, 'breach', 'breaches')} in the last {_BASEL_DAYS} days, "
-        f"{expected:.1f} expected."
-    )
-    return TestResult(outcome, verdict, _BASEL_DAYS, breaches, expected, at_most, at_least)
+    zone, outcome = zones[(at_most >= _YELLOW) + (at_most >= _RED) if exceptions else 0]
+    counted = plural(breaches, "breach", "breaches")
+    if lacked:
+        counted = plural(exceptions, "exception", "exceptions")
+    verdict = f"{zone} zone: {counted} in the last {days} days, {expected:.1f} expected."
+    if lacked:
+        verdict += (
+            f" That is {plural(breaches, 'breach', 'breaches')}, and "
+            f"{plural(lacked, 'missing day', 'missing days')} without a VaR or a loss."
+        )
+    return TestResult(outcome, verdict, days, exceptions, expected, at_most, at_least, lacked)

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from pelve_frames._backtests.gaps import Gaps
 from pelve_frames._core.types import Booleans, Floats, Integers
 
 SIGNIFICANCE = 0.05
 # With fewer breaches expected, a test rejects a true forecast far more or less often than 5%.
 FEW_EXPECTED = 10
+# The tests that study the breaches themselves need this many.
+LEAST_BREACHES = 5
 
 # Not in "day 757", which names a day.
 _DAY = r"\bday(s\b|[,.]| [a-z])"
@@ -32,6 +36,8 @@ class ScoredSeries:
     pelve_var: Floats  # VaR at the tail probability PELVE × eps
     es_grem: Floats  # the GREM e-processes against ES and against PELVE
     pelve_grem: Floats
+    tail_probability: Floats  # the forecast chance of a loss at least as large as the day's
+    gaps: Gaps  # over all the series' rows
 
     @cached_property
     def breach(self) -> Booleans:
@@ -40,6 +46,8 @@ class ScoredSeries:
     def day_name(self, day: int) -> str:
         if self.date_type.is_integer():
             return f"day {day}"
+        if self.date_type == pl.Date:
+            return str(np.datetime64(int(day), "D"))
         return str(pl.Series([int(day)]).cast(self.date_type).item())
 
 
@@ -53,6 +61,7 @@ class TestResult(NamedTuple):
     expected: float | None = None
     statistic: float | None = None
     p_value: float | None = None
+    missing: int = 0  # days that lack the loss or a forecast that the test needs
 
 
 RESULT_SCHEMA = pl.Schema(
@@ -60,6 +69,7 @@ RESULT_SCHEMA = pl.Schema(
         "days": pl.Int64(),
         **dict.fromkeys(("observed", "expected", "statistic", "p_value"), pl.Float64()),
         **dict.fromkeys(("outcome", "verdict"), pl.String()),
+        "missing": pl.Int64(),
     }
 )
 
@@ -93,3 +103,10 @@ def too_short(days: int, eps: float) -> TestResult | None:
     if days * eps >= 1 - 1e-9:
         return None
     return untested(f"in {plural(days, 'day', 'days')}, less than one breach is expected", days)
+
+
+def too_few_breaches(breach: Booleans) -> TestResult | None:
+    """The result "untested" if there are too few breaches to study, else None."""
+    if (count := int(breach.sum())) >= LEAST_BREACHES:
+        return None
+    return untested(f"it needs {LEAST_BREACHES} breaches, and has {count or 'none'}", breach.size)

@@ -1,6 +1,13 @@
 """Backtest forecasts made from a rolling window, or by a model."""
 
-from pelve_frames._backtests.historical import FORECASTS, check_fixed_pelve, estimates, for_next_day
+from pelve_frames._backtests.historical import (
+    FORECASTS,
+    PIT,
+    check_fixed_pelve,
+    estimates,
+    for_next_day,
+    window_pits,
+)
 from pelve_frames._backtests.history import Start, read_losses
 from pelve_frames._backtests.model_forecasts import score_made
 from pelve_frames._backtests.result import Backtest
@@ -102,6 +109,8 @@ def backtest(
     def forecasts_of(rows: slice) -> dict[str, Floats]:
         own_scales, own_means = (None if made is None else made[rows] for made in (scales, means))
         made = estimates(values[rows], own_scales, options, FORECASTS, fixed_pelve, own_means)
-        return for_next_day(made)
+        forecasts = for_next_day(made)
+        breach = values[rows] > forecasts["value_at_risk"]
+        return forecasts | {PIT: window_pits(values[rows], own_scales, own_means, options, breach)}
 
     return score(history, values, forecasts_of, options.eps, options.window_size, start)

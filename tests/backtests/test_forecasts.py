@@ -100,7 +100,8 @@ def test_a_shuffled_panel_gives_each_series_its_own_result(key):
     for name, part in parts.items():
         alone = pf.backtest(part, 60, volatility=EWMA)
         assert_frame_equal(result.forecasts.filter(**{key: name}).drop(key), alone.forecasts)
-        assert_frame_equal(result.tests.filter(**{key: name}).drop(key), alone.tests)
+        own = result.tests.filter(**{key: name}).drop(key, "q_value")
+        assert_frame_equal(own, alone.tests.drop("q_value"))
     assert result.summary["series"].max() == 2
 
 

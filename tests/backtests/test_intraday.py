@@ -13,7 +13,8 @@ import pelve_frames as pf
 
 NEW_YORK = pl.Datetime("us", "America/New_York")
 TYPES = [pl.Datetime("ms"), pl.Datetime("ns", "UTC"), NEW_YORK]
-NOT_BASEL = pl.col("test") != "traffic_light"
+# The overall verdict includes the traffic light.
+NOT_BASEL = ~pl.col("test").is_in(["traffic_light", "overall"])
 
 
 def numbered(rows=900, tickers="AB"):
@@ -46,7 +47,7 @@ def test_bars_score_as_numbered_rows_and_are_never_called_days(dtype, options):
     assert_frame_equal(found.forecasts, stamped(expected.forecasts, dtype), check_exact=True)
     for own, other in ((found.tests, expected.tests), (found.summary, expected.summary)):
         assert_frame_equal(*(table.filter(NOT_BASEL).drop("verdict") for table in (own, other)))
-        assert set(own.filter(~NOT_BASEL)["outcome"]) == {"untested"}
+        assert set(own.filter(test="traffic_light")["outcome"]) == {"untested"}
         assert not own["verdict"].str.contains(r"\bdays?\b").any()
 
 

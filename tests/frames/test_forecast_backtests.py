@@ -21,11 +21,23 @@ def assert_same(left, right):
         assert_frame_equal(getattr(left, table), getattr(right, table))
 
 
+def assert_same_but_for_pit(left, right):
+    """A model gives no `pit`. The overall verdict's words count the tests that need it."""
+    assert_frame_equal(left.forecasts.drop("pit"), right.forecasts.drop("pit"))
+    words = pl.when(pl.col("test") != "overall").then("verdict")
+    shared = ~pl.col("test").str.starts_with("du_escanciano")
+    for tables in ((left.tests, right.tests), (left.summary, right.summary)):
+        assert_frame_equal(*(table.filter(shared).with_columns(words) for table in tables))
+
+
 @pytest.mark.parametrize("model", ["adaptive", "ewma", "historical"])
 def test_a_models_backtest_scores_its_shifted_forecasts(model):
     made = pf.forecast(UNTIDY, 0.025, model=model)
     shifted = made.with_columns(pl.exclude("date", "ticker").shift().over("ticker"))
-    expected = pf.score_forecasts(shifted.join(UNTIDY, on=["date", "ticker"]), 0.025)
+    # A forecast that a user brings for a day without a return would be an exception.
+    due = pl.when(pl.col("return").is_not_nan()).then("value_at_risk")
+    days = shifted.join(UNTIDY, on=["date", "ticker"]).with_columns(due)
+    expected = pf.score_forecasts(days, 0.025)
     assert_same(pf.backtest(UNTIDY, eps=0.025, model=model), expected)
 
 
@@ -38,9 +50,9 @@ def test_stored_forecasts_give_the_models_backtest(horizon):
 
 
 def test_the_window_models_repeat_the_backtests_without_a_model():
-    assert_same(pf.backtest(PANEL, 250, model="historical"), pf.backtest(PANEL, 250))
+    assert_same_but_for_pit(pf.backtest(PANEL, 250, model="historical"), pf.backtest(PANEL, 250))
     filtered = pf.backtest(PANEL, volatility=pf.ewma_volatility("return"))
-    assert_same(pf.backtest(PANEL, model="ewma"), filtered)
+    assert_same_but_for_pit(pf.backtest(PANEL, model="ewma"), filtered)
     assert_same(pf.backtest(PANEL, horizon=5), pf.backtest(PANEL, horizon=5, model="historical"))
 
 

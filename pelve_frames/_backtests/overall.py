@@ -1,0 +1,100 @@
+"""One verdict for a series from many tests, and for a panel from many series."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pelve_frames._backtests.verdicts import (
+    FEW_EXPECTED,
+    SIGNIFICANCE,
+    ScoredSeries,
+    TestResult,
+    outcome_of,
+    plural,
+)
+from pelve_frames._core.types import Floats
+
+# The tests whose small p-values can be trusted on short samples. Beside each is what its rejection
+# means, or None where that is the start of its own verdict.
+CORE_TESTS = {
+    "kupiec": None,
+    "traffic_light": "The last 250 days have too many exceptions",
+    "independence": None,
+    "duration": None,
+    "acerbi_szekely": "ES is too low",
+    "es_e_process": "ES was too low at times",
+    "pelve_scale_free": None,
+    "pelve_e_process": "PELVE or VaR was too low at times",
+}
+_IMPLIED_BY = {
+    "ES was too low at times": "ES is too low",
+    "PELVE or VaR was too low at times": "PELVE or VaR is too low",
+}
+_ERROR_RATE = f"Right forecasts fail at most {SIGNIFICANCE:.0%} of the time."
+
+
+def _faults(rejected: Mapping[str, TestResult]) -> str:
+    found = [CORE_TESTS[name] or result.verdict.split(":")[0] for name, result in rejected.items()]
+    return " ".join(f"{f}." for f in dict.fromkeys(found) if _IMPLIED_BY.get(f) not in found)
+
+
+def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> str:
+    """What a reader must know beside a pass."""
+    notes = []
+    if alone := sum(result.outcome == "reject" for result in results.values()):
+        tested = sum(result.p_value is not None for result in results.values())
+        notes.append(f"Taken alone, {alone} of all {tested} tests would reject.")
+    if results["traffic_light"].outcome == "warning":
+        notes.append("The traffic light is yellow.")
+    e_processes = {"ES": results["es_e_process"], "PELVE": results["pelve_e_process"]}
+    if absent := [name for name, result in e_processes.items() if result.outcome == "untested"]:
+        notes.append(f"{' and '.join(absent)} {'are' if absent[1:] else 'is'} not tested.")
+    if series.breach.size * series.eps < FEW_EXPECTED:
+        notes.append("The sample is short, so a pass says little.")
+    return "".join(f" {note}" for note in notes)
+
+
+def overall(series: ScoredSeries, results: Mapping[str, TestResult]) -> TestResult:
+    """Bonferroni's p-value over the core tests, which holds however they depend on each other.
+
+    `statistic` is the least of their p-values.
+    """
+    p_values = {name: p for name in CORE_TESTS if (p := results[name].p_value) is not None}
+    if (results["duration"].observed or 0) > 1:
+        p_values["duration"] = 1.0  # only a shape below 1 speaks against the forecasts
+    count, least = len(p_values), min(p_values.values(), default=1.0)
+    p_value = min(1.0, count * least) if count else 1.0
+    if rejected := {
+        name: results[name] for name, p in p_values.items() if count * p < SIGNIFICANCE
+    }:
+        verdict = f"The forecasts fail. {_faults(rejected)} {_ERROR_RATE}"
+    elif results["kupiec"].outcome == "untested":
+        return results["kupiec"]
+    else:
+        tests = plural(count, "core test", "core tests")
+        verdict = f"The forecasts pass {tests} taken together.{_reservations(series, results)}"
+    return TestResult(outcome_of(p_value), verdict, series.breach.size, None, None, least, p_value)
+
+
+def q_values(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values. NaN stays NaN, and does not count."""
+    count = int(np.count_nonzero(~np.isnan(p_values)))
+    falling = np.argsort(p_values)[:count][::-1]
+    adjusted = np.full(p_values.size, np.nan)
+    adjusted[falling] = np.minimum.accumulate(p_values[falling] * count / np.arange(count, 0, -1))
+    return adjusted
+
+
+def panel_overall(_: object, results: Sequence[TestResult]) -> TestResult:
+    """`observed` counts the series that fail. The p-value is Simes', that all are right."""
+    adjusted = q_values(np.array([result.p_value for result in results], np.float64))
+    failed, p_value = int(np.sum(adjusted < SIGNIFICANCE)), float(adjusted.min())
+    alone = sum(result.outcome == "reject" for result in results)
+    verdict = (
+        f"The forecasts fail for {f'{failed:,}' if failed else 'none'} of {len(results):,} series, "
+        f"with false discoveries held to {SIGNIFICANCE:.0%}."
+    )
+    if alone > failed:
+        verdict += f" Taken alone, {alone:,} would fail."
+    days = max(result.days for result in results)
+    return TestResult(outcome_of(p_value), verdict, days, failed, None, None, p_value)
