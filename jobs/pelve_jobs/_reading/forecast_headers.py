@@ -20,14 +20,17 @@ _MEASURES = {
 _FILLER = "(?:forecast|daily|total|model|confidence|level|cl|at|pct|percent)*"
 _AMOUNT = "(?:log)?returns?|ret|pn?l|pandl|profit(?:(?:and)?loss)?|(?P<loss>loss(?:es)?)"
 _OUTCOMES = {
-    "actual": "actual|dirty|act(?=p)|a(?=pn?l$)",
-    "hypothetical": "hypothetical|hypo?|clean|h(?=pn?l$)",
+    "actual": "actual|dirty|act|apn?l",
+    "hypothetical": "hypothetical|hypo?|clean|hpn?l",
 }
-_BRACKETS = r"\(.*\)|\[.*\]"
-_CURRENCY = r"(?<![a-z])(?:in[ _])?(?:usd|eur|gbp|chf|jpy)(?![a-z])"
+_BRACKETS = r"\([^()]*\)|\[[^\]]*\]"
+_UNIT = r"(?<![a-z])(?:in[ _])?k?(?:usd|eur|gbp|chf|jpy)(?: ?(?:k|mm?|mn))?(?![a-z])|\b1[,.']000\b"
 # Other words in brackets are taken for a unit, but these make it another quantity.
 _OTHER_QUANTITY = r"stress|limit|breach|exception|theoretical|rtpl|cumul|[ymq]td"
-_HORIZON = r"(?<![\d.])(\d+|one|ten)[ _-]?(?:days?|d)(?![a-z])"
+_DAYS = r"[ _-]?(?:days?|d)(?![a-z])"
+_HORIZON = rf"(?<!\d)(\d\d?|one|ten){_DAYS}"
+# So many days are the model's window, not its horizon.
+_WINDOW = rf"(?<!\d)[1-7]\d{{2,3}}{_DAYS}"
 _DAY_BEFORE = r"(?<![a-z])t ?- ?1(?!\d)"
 _NUMBER = r"(\d*\.?\d+)[ _]?(%|pct|percent)?"
 
@@ -50,7 +53,9 @@ def meaning_of(header: str) -> Meaning | None:
     days = 1
     if horizon := re.search(_HORIZON, text):
         days = int({"one": 1, "ten": 10}.get(horizon[1], horizon[1]))
-    text = re.sub(f"{_HORIZON}|{_DAY_BEFORE}|{_CURRENCY}", " ", text)
+    text = re.sub(f"{_HORIZON}|{_WINDOW}|{_DAY_BEFORE}|{_UNIT}", " ", text)
+    # R writes a point for a space, as in VaR.5 for 5%.
+    text = re.sub(r"(?<=[a-z])\.+", " ", text)
     # Where a name may not hold a point, 97.5 is written 97_5 or 97p5.
     text = re.sub(r"(?<![\d.])(0(?=.\d)|9\d(?=.[59])|2(?=.5))[_p ](?=\d)", r"\1.", text)
     text = re.sub(r"(?<=\d),(?=\d)", ".", text)
@@ -60,11 +65,10 @@ def meaning_of(header: str) -> Meaning | None:
 
 def _outcome(text: str, outside: str, days: int) -> Meaning | None:
     words = re.sub("daily|total", "", names.fold(outside))
-    for role, kind in _OUTCOMES.items():
-        if re.search(f"(?<![a-z])(?:{kind})(?![a-z])", text.replace(outside.strip(), "")):
-            words = role + words.removeprefix(role)
     if found := re.fullmatch(_AMOUNT, words):
-        return Meaning("outcome", None, days, bool(found["loss"]))
+        # The kind may stand in brackets, as in `P&L (clean)`.
+        kinds = (role for role, kind in _OUTCOMES.items() if re.search(rf"\b(?:{kind})\b", text))
+        return Meaning(next(kinds, "outcome"), None, days, bool(found["loss"]))
     for role, kind in _OUTCOMES.items():
         for pattern in (f"(?:{kind})(?:{_AMOUNT})?", f"(?:{_AMOUNT})(?:{kind})"):
             if found := re.fullmatch(pattern, words):

@@ -1,6 +1,6 @@
 """Read a table of outcomes and their forecasts, at all the levels that it has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +12,12 @@ from pelve_jobs._reading.forecast_headers import OUTCOMES, Meaning, meaning_of
 from pelve_jobs._reading.loading import load_table
 from pelve_jobs._reading.notes import without_notes
 from pelve_jobs._reading.options import ReadOptions
-from pelve_jobs._reading.rows import read_rows, require_distinct_dates, require_finite
+from pelve_jobs._reading.rows import (
+    MISSING_CELLS,
+    read_rows,
+    require_distinct_dates,
+    require_finite,
+)
 from pelve_jobs._reading.table import Column, Table, column_names
 
 # Words that tell the header from a title above it.
@@ -88,8 +93,19 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
         frame,
         {name: column.name for name, column in outcomes.items()},
         [Forecast(c.id, c.name, meanings[c].role, meanings[c].tail) for c in forecasts],
-        rows.account,
+        _with_blanks_kept(rows.account),
     )
+
+
+def _with_blanks_kept(account: Account) -> Account:
+    """A missing cell is not skipped here, as it is in a file of prices."""
+    skipped = tuple(entry for entry in account.skipped if entry.reason != MISSING_CELLS)
+    notes = [
+        f"cells without a value, which are kept as missing: {entry.count:,}"
+        for entry in account.skipped
+        if entry.reason == MISSING_CELLS
+    ]
+    return replace(account, skipped=skipped, notes=(*account.notes, *notes))
 
 
 def _outcomes(table: Table, meanings: dict[Column, Meaning]) -> dict[str, Column]:

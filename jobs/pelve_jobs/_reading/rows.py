@@ -11,6 +11,8 @@ from pelve_jobs._reading.dates import read_dates
 from pelve_jobs._reading.numbers import read_numbers
 from pelve_jobs._reading.table import Column, Table
 
+MISSING_CELLS = "missing cells in other rows"
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -81,7 +83,7 @@ def read_rows(
             first = frame.filter(present == 0).select("line").head(3).collect()["line"].to_list()
         skipped.append(Skipped("rows without a value", rows - used, tuple(first)))
     if used * len(values) > count:
-        skipped.append(Skipped("missing cells in other rows", used * len(values) - count))
+        skipped.append(Skipped(MISSING_CELLS, used * len(values) - count))
     chosen = {date, ticker, *values}
     account = replace(
         table.account,

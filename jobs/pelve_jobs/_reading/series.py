@@ -9,7 +9,7 @@ from pelve_jobs._reading.account import Account, quoted, quoted_list
 from pelve_jobs._reading.choice import Choice
 from pelve_jobs._reading.kinds import decide_kind, kind_in_header
 from pelve_jobs._reading.options import Kind
-from pelve_jobs._reading.rows import Rows, read_rows, require_distinct_dates
+from pelve_jobs._reading.rows import Rows, read_rows, require_distinct_dates, require_finite
 from pelve_jobs._reading.table import Column, Table, column_names
 from pelve_jobs._reading.vendors import FRACTION_CODES, PERCENT_CODES, Vendor, vendor_of
 from pelve_jobs._reading.yields import find_yields, yearly_rates
@@ -63,6 +63,9 @@ def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
             note = f"{quoted_list(rates)} is left out, as it is too high for a return in each row"
             table = replace(table, account=replace(table.account, notes=(*notes, note)))
             return read_table(table, replace(choice, values=kept), in_folder=in_folder)
+    # An infinite price is screened out later, with the other impossible ones.
+    if kind != "prices":
+        require_finite(table, rows, values)
     if kind == "percent":
         kind, reason = "returns", f"in percent, {reason}"
         if not rows.percent:

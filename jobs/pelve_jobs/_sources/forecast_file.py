@@ -1,15 +1,17 @@
 """The series or forecasts in a user's file."""
 
 import logging
+import re
 import sys
+from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading import Account, Forecast, ForecastFile, ReadOptions, read_forecasts
+from pelve_jobs._reading import Account, Forecast, ForecastFile, ReadOptions, names, read_forecasts
 from pelve_jobs._reading.account import quoted, quoted_list
-from pelve_jobs._reading.forecast_headers import OF_ONE_TAIL, meaning_of
+from pelve_jobs._reading.forecast_headers import OF_ONE_TAIL
 from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of, tell
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import printable
@@ -26,7 +28,7 @@ _OPPOSED = -0.5
 def series_in(path: Path, options: ReadOptions) -> Subject:
     series = read_and_tell(path, options)
     for header in () if options.columns else series.account.ignored_columns:
-        if (meaning := meaning_of(header)) and meaning.role == _VAR:
+        if re.fullmatch(r"(var|valueatrisk)(forecast|\d*)", names.key(header)):
             raise UsageError(
                 f"{path} has a column {header!r}; to score it add --forecasts and --eps, or to "
                 "ignore it name the values with --column"
@@ -44,7 +46,7 @@ def forecasts_in(path: Path, options: ReadOptions, eps: float) -> Subject:
     """The outcomes with their forecasts at `eps`. A VaR that names no level is taken to be one."""
     file = _read(path, options)
     chosen = _chosen(file, eps)
-    for told in (file.account, *_doubts(file)):
+    for told in (file.account, *_forecast_doubts(file), *_outcome_doubts(file), *_twins(file)):
         _tell_once(told, options, id(options))
     if len(_tails(file)) > 1 or len(chosen) > 1:
         print(printable(_pairing(chosen, eps)), file=sys.stderr)
@@ -104,8 +106,7 @@ def _pairing(chosen: list[Forecast], eps: float) -> str:
     return f"At {_level(eps)}: {quoted_list([column.header for column in chosen])}"
 
 
-def _doubts(file: ForecastFile) -> list[str]:
-    """What the user should check or mend, whichever level is scored."""
+def _forecast_doubts(file: ForecastFile) -> list[str]:
     doubts, tails = [], _tails(file)
     for column in file.forecasts:
         name = quoted(column.header)
@@ -118,14 +119,36 @@ def _doubts(file: ForecastFile) -> list[str]:
             )
         elif column.tail is not None and not tails & {column.tail, None}:
             doubts.append(f"{name} is not scored, as that needs a VaR at {_level(column.tail)} too")
-    if len(file.outcomes) > 1:
-        together = file.frame.select(*file.outcomes).drop_nulls()
-        if (together.select(pl.corr(*file.outcomes)).item() or 0) < _OPPOSED:
-            doubts.append(
-                f"{' and '.join(map(quoted, file.outcomes.values()))} move in opposite directions; "
-                "check that a gain is positive under P&L, and negative under loss"
-            )
     return doubts
+
+
+def _outcome_doubts(file: ForecastFile) -> list[str]:
+    if len(file.outcomes) == 1:
+        # Without it the count of exceptions could be too low, and look right.
+        return [
+            f"{quoted(header)} is not read; if it is the hypothetical P&L, head it HPL"
+            for header in file.account.ignored_columns
+            if re.search("(?i)hypo|clean|hpl", header)
+        ]
+    together = file.frame.select(*file.outcomes).drop_nulls()
+    if (together.select(pl.corr(*file.outcomes)).item() or 0) < _OPPOSED:
+        return [
+            f"{' and '.join(map(quoted, file.outcomes.values()))} move in opposite directions; "
+            "check that a gain is positive under P&L, and negative under loss"
+        ]
+    return []
+
+
+def _twins(file: ForecastFile) -> list[str]:
+    """A desk that is spelt in two ways would have its exceptions split between them."""
+    spellings = defaultdict(list)
+    for name in file.frame["ticker"].unique().sort() if "ticker" in file.frame.columns else ():
+        spellings[names.fold(str(name))].append(name)
+    return [
+        f"{quoted_list(alike)} are scored apart; if they are one series, spell them alike"
+        for alike in spellings.values()
+        if len(alike) > 1
+    ]
 
 
 def _other_units(file: ForecastFile, var: Forecast) -> list[str]:
