@@ -43,7 +43,7 @@ def _counts(
         if not np.isnan(hypothetical[rows]).all():
             excesses["hypothetical"] = (hypothetical[rows] - var[rows])[own]
         marks = {name: ~(excess <= 0) for name, excess in excesses.items()}
-        marks |= {"days": own[own], "missing": np.isnan([*excesses.values()]).any(axis=0)}
+        marks |= {"days": own[own], "missing": np.isnan(np.sum([*excesses.values()], axis=0))}
         counts = {"hypothetical": np.full(own.sum(), np.nan)}
         for name, marked in marks.items():
             totals = counts[name] = marked.cumsum(dtype=np.float64)
