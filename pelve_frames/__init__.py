@@ -54,6 +54,7 @@ from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_
 if TYPE_CHECKING:
     from pelve_frames import charts as charts
     from pelve_frames import models as models
+    from pelve_frames._backtests.basel import basel_table
     from pelve_frames._backtests.capital import capital_impact
     from pelve_frames._backtests.comparison import compare_forecasters
     from pelve_frames._backtests.result import Backtest
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from pelve_frames._books.risk import book_risk
     from pelve_frames._forecasts.forecast import forecast
     from pelve_frames._panels.assets import asset_risk
+    from pelve_frames._panels.comparison import compare_pelve
     from pelve_frames._panels.diversification import diversification_ratio
     from pelve_frames._panels.multi import multi_pelve, rolling_multi_pelve
     from pelve_frames._panels.portfolios import portfolio_returns
@@ -71,6 +73,7 @@ if TYPE_CHECKING:
 else:
     # Only the expressions load with the package; the rest does on first use.
     _MODULE_OF = {
+        "basel_table": "_backtests.basel",
         "capital_impact": "_backtests.capital",
         "compare_forecasters": "_backtests.comparison",
         "score_forecasts": "_backtests.user_forecasts",
@@ -81,6 +84,7 @@ else:
         "book_risk": "_books.risk",
         "forecast": "_forecasts.forecast",
         "asset_risk": "_panels.assets",
+        "compare_pelve": "_panels.comparison",
         "diversification_ratio": "_panels.diversification",
         "multi_pelve": "_panels.multi",
         "rolling_multi_pelve": "_panels.multi",
@@ -107,9 +111,11 @@ __all__ = [
     "ar_garch",
     "asset_risk",
     "backtest",
+    "basel_table",
     "book_risk",
     "capital_impact",
     "compare_forecasters",
+    "compare_pelve",
     "diversification_ratio",
     "dual_pelve",
     "equivalent_level",

@@ -72,6 +72,21 @@ def serial_variances(
 
 
 @kernel
+def whole_influence(
+    values: Floats, sign: float, offsets: Integers, influence: Floats, out: Floats
+) -> None:
+    """Add to `out` each value's influence on the PELVE of its group, if that has a variance."""
+    for group in range(offsets.size - 1):
+        start, days = offsets[group], offsets[group + 1] - offsets[group]
+        terms = pointer_into(pointer(influence), group * INFLUENCE_TERMS, np.float64)
+        slope = terms[2]
+        if slope == slope:
+            total = pointer_into(pointer(out), start, np.float64)
+            own = pointer_into(pointer(values), start, np.float64)
+            _add_influence(total, own, sign, days, terms)
+
+
+@kernel
 def add_members(
     totals: Floats, returns: Floats, influence: Floats, spans: Integers, first: int
 ) -> None:

@@ -1,0 +1,188 @@
+"""Test whether two PELVEs differ, from the difference of their influence on each day."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.spans import Spans, read_only
+from pelve_frames._core.types import Floats, Integers
+from pelve_frames._estimators.intervals import INFLUENCE, Interval
+from pelve_frames._estimators.tail import Tail
+
+# With fewer losses beyond VaR than this, the estimate is too far from normal to be tested.
+_LEAST_TAIL = 5
+# The next two were set by simulation. With k losses in the tail, the influence overstates the
+# variance by a share of about this number over k.
+_EXCESS_VARIANCE = {"empirical": 2.0, "smoothed": 5.0}
+# The small-sample bias of an estimate, in units of its variance.
+_BIAS = {"empirical": 1.0, "smoothed": 1.5}
+# Below this share of the two sides' own variances, that of their difference is only rounding.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class MeanPelve:
+    """The PELVE of one series, or the mean of several, with each day's influence on it."""
+
+    days: Integers  # rising; those on which a series that counts has a value
+    influence: Floats  # summed over the series
+    # These have one value for each series. PELVE is NaN if the series is too short.
+    pelves: Floats
+    variances: Floats
+    sizes: Integers
+
+    @classmethod
+    def estimate(
+        cls, values: Floats, days: Integers, offsets: Integers, tail: Tail, min_samples: int = 1
+    ) -> "MeanPelve":
+        """From series laid end to end, which begin at `offsets[:-1]`, and each value's day."""
+        from pelve_frames._kernels.influence import whole_influence
+
+        interval = Interval(tail, 0.95, "iid", ("pelve", "std_error", *INFLUENCE))
+        pelves, errors, *terms = interval(values, Spans.of_groups(offsets), min_samples)
+        influence = np.zeros(values.size)
+        whole_influence(read_only(values), tail.sign, offsets, np.stack(terms, axis=-1), influence)
+        known = ~np.isnan(values)
+        sizes = np.diff(np.searchsorted(np.flatnonzero(known), offsets))
+        counts = known & np.isfinite(pelves).repeat(np.diff(offsets))
+        return cls(*_sum_by_day(days[counts], influence[counts]), pelves, errors**2, sizes)
+
+    @classmethod
+    def pooled(cls, parts: Sequence["MeanPelve"]) -> "MeanPelve":
+        """The mean over the series of all the parts."""
+
+        def joined(field: str) -> np.ndarray:
+            return np.concatenate([getattr(part, field) for part in parts])
+
+        by_day = _sum_by_day(joined("days"), joined("influence"))
+        return cls(*by_day, joined("pelves"), joined("variances"), joined("sizes"))
+
+    def following(self, other: "MeanPelve") -> "MeanPelve":
+        """The same, on days that all come after those of `other`."""
+        return replace(self, days=other.days.max(initial=0) + 1 + np.arange(self.days.size))
+
+    @property
+    def counted(self) -> int:
+        return int(np.isfinite(self.pelves).sum())
+
+    @property
+    def pelve(self) -> float | None:
+        """As in a sector's mean, infinite values are left out, unless there are no others."""
+        if self.counted:
+            return float(self.pelves[np.isfinite(self.pelves)].mean())
+        return math.inf if np.isinf(self.pelves).any() else None
+
+
+class Difference(NamedTuple):
+    """The row of `compare_pelve`."""
+
+    first: float | None
+    second: float | None
+    difference: float | None
+    std_error: float | None
+    lower: float | None
+    upper: float | None
+    statistic: float | None
+    p_value: float | None
+    shared_days: int
+    verdict: str
+
+
+def _sum_by_day(days: Integers, terms: Floats) -> tuple[Integers, Floats]:
+    """The distinct days, rising, and the sum of the terms on each."""
+    if not days.size:
+        return days, terms
+    first = int(days.min())
+    # Counting is much faster than sorting, but timestamps lie too far apart for it.
+    if int(days.max()) - first < 10 * days.size:
+        places = days - first
+        used = np.flatnonzero(np.bincount(places))
+        return used + first, np.bincount(places, terms)[used].astype(np.float64)
+    distinct, places = np.unique(days, return_inverse=True)
+    return distinct, np.bincount(places, terms).astype(np.float64)
+
+
+def _obstacle(side: MeanPelve, name: str, eps: float) -> str | None:
+    """Why this side cannot be tested, if it cannot."""
+    if side.pelve == math.inf:
+        return f"the {name} PELVE is infinite, as VaR is below the mean loss"
+    if side.pelve is None:
+        return f"the {name} has too few values for an estimate"
+    if side.pelve == 1:
+        return f"the {name} PELVE is 1, as the largest losses are all equal"
+    if not (varies := side.variances > 0).any():
+        return f"the {name} PELVE has no standard error, as the losses near VaR are all equal"
+    if (size := side.sizes[varies].max()) < (needed := least_samples(eps / _LEAST_TAIL)):
+        return f"the {name} has {size:,} values, and a test at eps={eps:g} needs {needed:,}"
+    return None
+
+
+def _squared_bias(first: MeanPelve, second: MeanPelve, tail: Tail) -> float:
+    """An allowance for unequal lengths. Bias falls as 1 / n, so it cancels between equal ones."""
+    unit_variances, reciprocals = [], []
+    for side in (first, second):
+        varies = side.variances > 0
+        unit_variances.append(np.mean(side.variances[varies] * side.sizes[varies]))
+        reciprocals.append(np.mean(1 / side.sizes[varies]))
+    # The longer side knows the variance better.
+    unit_variance = np.average(unit_variances, weights=np.reciprocal(reciprocals))
+    return float(_BIAS[tail.method] * unit_variance * (reciprocals[0] - reciprocals[1])) ** 2
+
+
+def _std_error(first: MeanPelve, second: MeanPelve, tail: Tail, serial: bool) -> float | None:
+    """That of the difference; None if the two have the same influence on every day."""
+    both = np.concatenate([first.influence / first.counted, -second.influence / second.counted])
+    _, gaps = _sum_by_day(np.concatenate([first.days, second.days]), both)
+    if gaps @ gaps <= _ROUNDING * (both @ both):
+        return None
+    days = min(first.days.size, second.days.size)
+    width = int(2 * math.sqrt(days)) if serial else 1
+    # The mean square of the moving sums gives the lags Bartlett's weights.
+    running = np.cumsum(np.pad(gaps, (width, width - 1)))
+    moving = running[width:] - running[:-width]
+    # Each side's influence is centred, which takes the share width / days from the variance.
+    variance = float(moving @ moving) / width / (1 - width / days)
+    variance /= 1 + _EXCESS_VARIANCE[tail.method] / (days * tail.eps)
+    return math.sqrt(variance + _squared_bias(first, second, tail))
+
+
+def _left_out(side: MeanPelve, name: str) -> str:
+    causes = {"an infinite PELVE": np.isinf(side.pelves), "too few values": np.isnan(side.pelves)}
+    notes = [f"{which.sum():,} with {cause}" for cause, which in causes.items() if which.any()]
+    if not notes:
+        return ""
+    return f" Of its {side.pelves.size:,} series, the {name} leaves out {' and '.join(notes)}."
+
+
+def compare_means(
+    first: MeanPelve, second: MeanPelve, tail: Tail, confidence: float, serial: bool = True
+) -> Difference:
+    """The first PELVE less the second, with a normal interval and a two-sided p-value."""
+    one, other = first.pelve, second.pelve
+    shared = np.intersect1d(first.days, second.days, assume_unique=True).size
+    obstacle = _obstacle(first, "first", tail.eps) or _obstacle(second, "second", tail.eps)
+    error = None if obstacle else _std_error(first, second, tail, serial)
+    if one is None or other is None or error is None:
+        obstacle = obstacle or "the two have the same tail on the same days, up to scale and shift"
+        why = f"Not tested: {obstacle}."
+        return Difference(one, other, None, None, None, None, None, None, shared, why)
+
+    gap = one - other
+    margin = NormalDist().inv_cdf(0.5 + confidence / 2) * error
+    lower, upper = gap - margin, gap + margin
+    p_value = math.erfc(abs(gap) / error / math.sqrt(2))
+    if abs(gap) > margin:
+        finding = f"The first PELVE is {'higher' if gap > 0 else 'lower'}"
+    else:
+        finding = "No difference is shown"
+    pairing = f"paired on {shared:,} days" if shared else "not paired"
+    verdict = (
+        f"{finding} at {100 * confidence:g}% confidence: {one:.2f} against {other:.2f}, {pairing}."
+        f"{_left_out(first, 'first')}{_left_out(second, 'second')}"
+    )
+    return Difference(one, other, gap, error, lower, upper, gap / error, p_value, shared, verdict)
