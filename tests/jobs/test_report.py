@@ -1,8 +1,11 @@
 """The report in a real browser, checked against the store."""
 
+import html
+
 import polars as pl
 import pytest
 
+import pelve_frames as pf
 from browser import opened
 from pelve_jobs._report import page
 from project import CONFIG, SECTORS, Project, pelve, random_prices, scaled
@@ -66,6 +69,17 @@ def test_the_page_shows_the_stores_numbers_and_works_offline(project):
 def test_the_page_fits_a_phone(project):
     with opened(project.folder / "report.html", width=380) as shown:
         assert shown.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_a_backtest_leads_with_its_overall_verdict(project):
+    returns = project.table("portfolio_returns").filter(portfolio="equal")
+    tests = pf.backtest(returns, 120, min_samples=114).tests
+    text = html.unescape((project.folder / "report.html").read_text())
+    lead, _, folded = text.partition("<h3>The 120-day window: ")[2].partition("<details>")
+    outcome, verdict = tests.filter(test="overall").select("outcome", "verdict").row(0)
+    assert lead.startswith(f'<span class="{outcome}">')
+    assert verdict in lead
+    assert folded.partition("</details>")[0].count("<tr><td>") == tests.height - 1
 
 
 def test_a_failed_refresh_keeps_the_old_page_and_the_run(project, monkeypatch):

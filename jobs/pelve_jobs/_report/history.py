@@ -7,7 +7,7 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames import charts
-from pelve_frames.engine import WHOLE_UNIVERSE, has_capital
+from pelve_frames.engine import WHOLE_UNIVERSE, has_capital, in_reading_order
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.forecasts import backtest_portfolios
 from pelve_jobs._reading import ReadOptions, read_series
@@ -67,7 +67,7 @@ def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame
 def _backtest(backtest: pf.Backtest) -> dict[str, Any]:
     days = backtest.forecasts
     return {
-        "verdicts": backtest.tests.to_dicts(),
+        "verdicts": in_reading_order(backtest.tests).to_dicts(),
         "breaches": charts.breaches(pl.concat([thinned(days), days.filter("breach")]).unique()),
         "evidence": charts.e_process(thinned(days)),
     }

@@ -5,9 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames.engine import WHOLE_UNIVERSE
+from pelve_frames.engine import WHOLE_UNIVERSE, Panel
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.forecasts import latest_forecasts
+from pelve_jobs._pipeline.history import stored_history
 from pelve_jobs._pipeline.latest import latest_results
 from pelve_jobs._support.errors import JobError
 from pelve_storage import Store
@@ -46,6 +47,14 @@ class Snapshot:
 
     def latest(self, level: str) -> pl.DataFrame:
         return latest_results(self.scan, level, self.day).filter(**self.options.setting).collect()
+
+    def membership(self) -> pl.DataFrame | None:
+        spells = self.scan("membership").collect()
+        return spells if spells.height else None
+
+    def prices_for(self, since: date) -> Panel:
+        """The prices behind the results from a day on."""
+        return stored_history(self.config, self.store, self.run, since).panel
 
     def forecasts(self, level: str) -> list[dict[str, Any]]:
         """The latest, with their record so far."""

@@ -9,7 +9,6 @@ import pelve_frames as pf
 from pelve_frames.engine import ERROR_KINDS, LONGEST_CLOSURE_DAYS, Panel, has_capital
 from pelve_jobs._alerts.freshness import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._pipeline.history import stored_history
 from pelve_jobs._pipeline.latest import LEVELS
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._report.snapshot import Snapshot
@@ -33,14 +32,11 @@ def _with_changes(snapshot: Snapshot, level: str) -> pl.DataFrame:
     return rows.sort("pelve", name, descending=[True, False], nulls_last=True)
 
 
-def sector_capital(snapshot: Snapshot, panel: Panel | None) -> pl.DataFrame | None:
-    """On the latest day only. `panel` spares a run from reading its prices a second time."""
+def sector_capital(snapshot: Snapshot, panel: Panel) -> pl.DataFrame | None:
+    """On the latest day only."""
     options = snapshot.options
     if not has_capital(options.window_size):
         return None
-    if panel is None or snapshot.day < snapshot.as_of:
-        panel = stored_history(snapshot.config, snapshot.store, snapshot.run, snapshot.day).panel
-    spells = snapshot.scan("membership").collect()
     # A sector that is on holiday has an earlier latest day.
     since = snapshot.day - timedelta(LONGEST_CLOSURE_DAYS)
     table = pf.capital_impact(
@@ -49,7 +45,7 @@ def sector_capital(snapshot: Snapshot, panel: Panel | None) -> pl.DataFrame | No
         ),
         options.window_size,
         sectors=snapshot.members,
-        membership=spells if spells.height else None,
+        membership=snapshot.membership(),
         method=options.method,
         min_samples=options.min_samples,
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from pelve_frames.engine import TEST_LABELS, Panel
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.forecasts import how_they_differ, period_ahead
+from pelve_jobs._report.differences import sector_differences
 from pelve_jobs._report.history import history
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.snapshot import NoResultsError, Snapshot
@@ -19,7 +20,12 @@ _log = logging.getLogger(__name__)
 
 
 def write_report(config: Config, path: Path, panel: Panel | None = None) -> None:
+    """`panel` spares a run from reading its prices a second time."""
     snapshot = Snapshot(config)
+    # A run's prices may not reach back to the windows of an earlier day.
+    differences, panel = sector_differences(
+        snapshot, panel if snapshot.day == snapshot.as_of else None
+    )
     capital = sector_capital(snapshot, panel)
     facts = {
         "title": config.report.title,
@@ -35,7 +41,7 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
             "period": period_ahead(watched["horizon"]),
             "difference": how_they_differ(watched, snapshot.options.window_size),
         }
-    write_page(path, "report.html", facts | today(snapshot) | history(snapshot))
+    write_page(path, "report.html", facts | differences | today(snapshot) | history(snapshot))
 
 
 def refresh_report(config: Config, panel: Panel | None) -> None:

@@ -1,0 +1,73 @@
+"""Whether each sector's PELVE differs from that of the rest, and from its own a year ago."""
+
+import logging
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Interval, Panel, UniverseRisk
+from pelve_jobs._report.snapshot import Snapshot
+
+_log = logging.getLogger(__name__)
+
+_YEAR = timedelta(365)
+
+
+def _now_and_then(snapshot: Snapshot) -> pl.DataFrame:
+    """Each sector's latest stored PELVE, and the last one at least a year older, if it is near."""
+    latest = snapshot.latest("sector").select("sector", "date", "pelve").sort("date")
+    return latest.with_columns(year_ago=pl.col("date") - _YEAR).join_asof(
+        snapshot.sectors.select("sector", then="date", pelve_then="pelve").sort("then"),
+        left_on="year_ago",
+        right_on="then",
+        by="sector",
+        tolerance=timedelta(LONGEST_CLOSURE_DAYS),
+        check_sortedness=False,
+    )
+
+
+def _tests(snapshot: Snapshot, panel: Panel, stored: pl.DataFrame) -> pl.DataFrame:
+    """With `agrees`: whether the PELVEs that were compared are the stored ones."""
+    options, sectors = snapshot.options, dict(snapshot.members.rows())
+    interval = Interval.with_measures(options, snapshot.config.estimate.confidence, "serial")
+    universe = UniverseRisk(panel, sectors, snapshot.membership(), options, interval)
+    tests = universe.differences(stored.select("sector", "date", "then").rows())
+
+    def same(computed: str, kept: str) -> pl.Expr:
+        return pl.col(computed).is_close(pl.col(kept)).fill_null(pl.col(kept).is_null())
+
+    is_rest = pl.col("against") == "rest"
+    agrees = same("first", "pelve") & (is_rest | same("second", "pelve_then"))
+    return tests.join(stored, on="sector").with_columns(agrees=agrees)
+
+
+def _is_whole(tests: pl.DataFrame, stored: pl.DataFrame) -> bool:
+    return tests["agrees"].all() and tests.filter(against="past").height == stored["then"].count()
+
+
+def holm(p_values: pl.Expr) -> pl.Expr:
+    """Holm's adjusted p-values, which bound the chance that any finding is false."""
+    rank = p_values.rank("ordinal")
+    scaled = (p_values * (p_values.count() + 1 - rank)).clip(upper_bound=1)
+    return scaled.cum_max().over(pl.lit(0), order_by=p_values)
+
+
+def sector_differences(snapshot: Snapshot, panel: Panel | None) -> tuple[dict[str, Any], Panel]:
+    """The tests by sector, and the prices behind them. A run's `panel` is used if it is enough."""
+    stored = _now_and_then(snapshot)
+    tests = None if panel is None else _tests(snapshot, panel, stored)
+    if panel is None or tests is None or not _is_whole(tests, stored):
+        since: date = stored.select(pl.coalesce("then", "date").min()).item()
+        panel = snapshot.prices_for(since)
+        tests = _tests(snapshot, panel, stored)
+    if not tests["agrees"].all():
+        # One sector that is off would also spoil the rest, with which the others are compared.
+        _log.warning(
+            "Sectors are not compared: their results predate the config; start `pelve run`"
+        )
+        tests = tests.clear()
+    tests = tests.with_columns(adjusted=holm(pl.col("p_value")))
+    tests = tests.with_columns(differs=pl.col("adjusted") < 1 - snapshot.config.estimate.confidence)
+    rows = {(row["sector"], row["against"]): row for row in tests.to_dicts()}
+    return {"differences": rows, "comparisons": tests["p_value"].count()}, panel
