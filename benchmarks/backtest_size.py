@@ -56,11 +56,9 @@ def lone_series():
     }
     print_rates(tables)
     for name, tests in tables.items():
-        shares = tests.filter(test="duration").select(
-            (pl.col("outcome") == outcome).mean().alias(outcome)
-            for outcome in ("untested", "warning")
-        )
-        print(f"Duration, {name}: {shares.row(0, named=True)}")
+        p_values = tests.filter(test="duration")["p_value"]
+        untested, small = p_values.is_null().mean(), (p_values.fill_null(1) < 0.05).mean()
+        print(f"Duration, {name}: untested {untested:.1%}, p-value below 5% in {small:.1%}")
     for test in ("es_e_process", "pelve_e_process"):
         peaks = tables["5,000"].filter(test=test)["statistic"]
         print(test, "passes 2, 5, 10:", *(f"{(peaks >= x).mean():.1%}" for x in (2, 5, 10)))

@@ -20,23 +20,18 @@ index = index.select("date", pf.returns("close").alias("return"))
 ewma = pf.ewma_volatility("return")
 
 pl.Config(tbl_rows=30, tbl_cols=20, tbl_width_chars=220, fmt_str_lengths=120, float_precision=4)
+SHOWN = "test", "series", "rejected", "observed", "expected", "p_value"
 SETTINGS = {
     "empirical": {},
     "fixed 2.5": {"fixed_pelve": 2.5},
     "filtered": {"volatility": ewma},
     "filtered, fixed 2.5": {"volatility": ewma, "fixed_pelve": 2.5},
+    "adaptive": {"model": "adaptive"},
 }
 for name, frame in {"index": index, "stocks": stocks}.items():
     for setting, options in SETTINGS.items():
-        print(name, setting, pf.backtest(frame, **options).summary)
+        print(name, setting, pf.backtest(frame, **options).summary.select(SHOWN))
     print(name, pf.compare_forecasters(frame))
-
-sectors = pl.read_csv(folder / "sp500_sectors.csv")
-CAPITAL = pl.col("capital_ratio", "neutral_level").mean()
-by_sector = pf.capital_impact(stocks, sectors=sectors).group_by("sector").agg(CAPITAL)
-print(by_sector.sort("capital_ratio"))
-print("index", pf.capital_impact(index).select(CAPITAL))
-print("equal weights", pf.capital_impact(pf.portfolio_returns(prices)).select(CAPITAL))
 
 tail = pf.rolling_tail("return", 500).over("ticker", order_by="date")
 RUNS = {

@@ -22,6 +22,7 @@ import pelve_frames as pf
 TAILS = (0.05, 0.025, 0.01)
 LEAST_GAINS = (0.045, 0.06, 0.09)
 TESTS = ("kupiec", "independence", "acerbi_szekely", "es_e_process")
+FURTHER_TESTS = ("overall", "dynamic_quantile", "pelve_scale_free", "pelve", "pelve_e_process")
 START, END_OF_TUNING = date(2003, 1, 1), date(2013, 1, 1)
 KEYS, LOSS = ["date", "ticker"], -pl.col("return")
 FORECASTS = pl.col("value_at_risk", "expected_shortfall", "pelve", "pelve_value_at_risk")
@@ -72,7 +73,7 @@ def print_rejections(tables, parts):
         for eps, table in zip(TAILS, tables, strict=True):
             table = table.filter(rows & pl.col("ewma").is_not_null().any().over("ticker"))
             summaries.append(pf.score_forecasts(table, eps, start=start).summary)
-        for test in (*TESTS, "pelve", "pelve_e_process") if part == "all" else TESTS:
+        for test in (*TESTS, *FURTHER_TESTS) if part == "all" else TESTS:
             counts = [
                 own.filter(test=test).select("rejected", "series").row(0) for own in summaries
             ]

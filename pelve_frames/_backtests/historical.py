@@ -41,7 +41,8 @@ def window_pits(
     counts = residuals.is_not_null().cast(pl.Int32).rolling_sum(rows, min_samples=1)
     pits, level = ((ranks - 0.5) / counts).to_numpy(), 1 - options.eps
     # The share of the rank next to VaR straddles its level, so the breach decides the side.
-    return np.where(breach, np.maximum(pits, level + 1e-13), np.minimum(pits, level - 1e-13))
+    pits = np.where(breach, np.maximum(pits, level + 1e-13), np.minimum(pits, level - 1e-13))
+    return np.asarray(pits)
 
 
 def estimates(

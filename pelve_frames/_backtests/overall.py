@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pelve_frames._backtests.registry import TESTS
 from pelve_frames._backtests.verdicts import (
     FEW_EXPECTED,
     SIGNIFICANCE,
@@ -41,9 +42,11 @@ def _faults(rejected: Mapping[str, TestResult]) -> str:
 def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> str:
     """What a reader must know beside a pass."""
     notes = []
-    if alone := sum(result.outcome == "reject" for result in results.values()):
+    if alone := [TESTS[name].label for name in TESTS if results[name].outcome == "reject"]:
         tested = sum(result.p_value is not None for result in results.values())
-        notes.append(f"Taken alone, {alone} of all {tested} tests would reject.")
+        notes.append(
+            f"Alone, {len(alone)} of all {tested} tests would reject ({'; '.join(alone)})."
+        )
     if results["traffic_light"].outcome == "warning":
         notes.append("The traffic light is yellow.")
     e_processes = {"ES": results["es_e_process"], "PELVE": results["pelve_e_process"]}

@@ -73,7 +73,7 @@ def score(
             arrays = [array[known[first:]] for array in arrays]
         columns: dict[str, Any] = dict(zip(_NUMBERS, arrays, strict=True))
         inputs = [columns[name] for name in ("loss", *FORECASTS, "es_grem", "pelve_grem")]
-        series = ScoredSeries(eps, date_type, days[rows][known], *inputs, 1 - columns[PIT], gaps)
+        series = ScoredSeries(eps, date_type, gaps, days[rows][known], 1 - columns[PIT], *inputs)
         return columns | {"breach": series.breach}, series, _run_tests(series)
 
     parts, series, results = zip(*map_slices(score_series, history.slices), strict=True)

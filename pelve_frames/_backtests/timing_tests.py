@@ -49,13 +49,12 @@ def duration(series: ScoredSeries) -> TestResult:
         return few
     shape, ratio = _weibull_fit(series.breach)
     p_value = float(special.chdtrc(1, ratio))
-    outcome, headline = outcome_of(p_value), "No sign that breaches cluster"
-    if outcome == "reject" and shape < 1:
-        headline = "Breaches cluster"
-    elif outcome == "reject":
-        # A Weibull spell can be shorter than a day and a real one cannot, which raises the shape.
-        outcome, headline = "warning", "Breaches look evenly spaced, as right ones often do"
+    # A Weibull spell can be shorter than a day and a real one cannot, which raises the shape.
+    outcome = outcome_of(p_value) if shape < 1 else "pass"
+    headline = "Breaches cluster" if outcome == "reject" else "No sign that breaches cluster"
     verdict = f"{headline}: the spells between them have shape {shape:.2f}, 1 expected."
+    if outcome != outcome_of(p_value):
+        verdict += " The small p-value is for a shape above 1, which right forecasts often have."
     verdict += short_sample_note(series.breach.size * series.eps)
     return TestResult(outcome, verdict, series.breach.size, shape, 1.0, ratio, p_value)
 

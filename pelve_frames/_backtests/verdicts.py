@@ -28,7 +28,9 @@ class ScoredSeries:
 
     eps: float
     date_type: pl.DataType  # Date, Datetime for intraday bars, or Int64 for day numbers
-    days: Integers  # the physical values of that type
+    gaps: Gaps  # over all the series' rows
+    days: Integers  # the physical values of `date_type`
+    tail_probability: Floats  # the forecast chance of a loss at least as large as the day's
     loss: Floats
     var: Floats
     es: Floats
@@ -36,8 +38,6 @@ class ScoredSeries:
     pelve_var: Floats  # VaR at the tail probability PELVE × eps
     es_grem: Floats  # the GREM e-processes against ES and against PELVE
     pelve_grem: Floats
-    tail_probability: Floats  # the forecast chance of a loss at least as large as the day's
-    gaps: Gaps  # over all the series' rows
 
     @cached_property
     def breach(self) -> Booleans:

@@ -93,10 +93,12 @@ def test_duration_is_the_literal_censored_likelihood_ratio(days):
     assert best(shape) > max(best(shape * 0.98), best(shape * 1.02))
 
 
-def test_even_spacing_is_only_a_warning():
+def test_even_spacing_is_no_clustering():
     rows = pl.DataFrame({"date": range(400), "loss": ([0] * 19 + [2]) * 20, "value_at_risk": 1})
     found = verdicts(rows)
-    assert (found["duration"]["outcome"], found["overall"]["outcome"]) == ("warning", "pass")
+    assert found["duration"]["p_value"] < 0.001
+    assert "for a shape above 1" in found["duration"]["verdict"]
+    assert (found["duration"]["outcome"], found["overall"]["outcome"]) == ("pass", "pass")
 
 
 @pytest.mark.parametrize(("breaches", "said"), [(0, "none"), (4, "4")])
