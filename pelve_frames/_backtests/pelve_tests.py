@@ -92,7 +92,7 @@ def pelve(series: ScoredSeries) -> TestResult:
     if short := _too_few_expected(in_tail, FEW_EXPECTED, days):
         return short
     mean, var = float(values.mean()), float(series.var[known].mean())
-    if values.min() == values.max():
+    if values.min() == values.max() or not values.std():
         if mean == 0:
             return untested("the tail is flat, and no loss went beyond it", days)
         statistic = math.copysign(math.inf, mean)
