@@ -1,20 +1,15 @@
 """The page and the workbook that `pelve book -o` writes."""
 
-import math
-from datetime import date
 from pathlib import Path
-from typing import Any
 
 import plotly.graph_objects as go
 import polars as pl
-import xlsxwriter
 
 from pelve_frames import charts
 from pelve_jobs._report.book import CASES, BookStudy
 from pelve_jobs._report.page import write_page
-from pelve_jobs._support.files import replacing
+from pelve_jobs._report.sheets import add_sheet, workbook
 
-_MONEY = "#,##0.00"
 _FORMATS = {
     **dict.fromkeys(("share", "covered_share", "weight"), "0.0%"),
     **dict.fromkeys(("pelve", "lower", "upper", "pelve_without"), "0.00"),
@@ -100,33 +95,7 @@ def _sheets(study: BookStudy) -> dict[str, pl.DataFrame]:
     }
 
 
-def _add_sheet(book: Any, name: str, rows: pl.DataFrame) -> None:
-    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
-    for index, column in enumerate(rows):
-        spec = "yyyy-mm-dd" if column.dtype == pl.Date else _FORMATS.get(column.name, _MONEY)
-        style = book.add_format(
-            {"num_format": spec} if column.dtype.is_float() or column.dtype == pl.Date else {}
-        )
-        sheet.write_string(0, index, column.name, bold)
-        width = len(column.name)
-        for row, value in enumerate(column, start=1):
-            if isinstance(value, date):
-                sheet.write_datetime(row, index, value, style)
-            elif isinstance(value, int | float) and math.isfinite(value):
-                sheet.write_number(row, index, value, style)
-            elif value is not None:
-                # `write` would take a name that starts with = for a formula.
-                sheet.write_string(row, index, str(value))
-            width = max(width, len(f"{value:,.2f}" if isinstance(value, float) else str(value)))
-        sheet.set_column(index, index, min(width + 2, 60 if rows.width > 1 else 160))
-    sheet.freeze_panes(1, 0)
-
-
 def write_workbook(path: Path, study: BookStudy) -> None:
-    with (
-        replacing(path) as unfinished,
-        unfinished.open("wb") as file,
-        xlsxwriter.Workbook(file) as book,
-    ):
+    with workbook(path) as book:
         for name, rows in _sheets(study).items():
-            _add_sheet(book, name, rows)
+            add_sheet(book, name, rows, _FORMATS)
