@@ -65,7 +65,31 @@ def test_the_overview_covers_assets_portfolios_and_sectors(project):
     assert set(column(found["summary"], "name")) == {"All", "equal", "pair"}
     assert column(found["capital"], "name") == ["All", "Banks", "Oil", "equal", "pair"]
     assert "4 assets, pooled" in text
-    assert all(row["verdict"] in text for row in found["summary"] + found["comparison"])
+    assert max(map(len, text.splitlines())) <= 100
+    unwrapped = " ".join(text.split())
+    assert all(row["verdict"] in unwrapped for row in found["summary"] + found["comparison"])
+    assert text.index("Overall") < text.index("Kupiec")
+
+
+def test_printed_tests_fit_100_columns_uncut(on_file):
+    text = on_file(PRICES, "--table", "tests").out
+    assert max(map(len, text.splitlines())) <= 100
+    assert all(verdict in " ".join(text.split()) for verdict in EXPECTED.tests["verdict"])
+
+
+def test_several_eps_give_the_librarys_results_at_each(on_file):
+    found = on_file(PRICES, "--eps", 0.05, "--eps", 0.01, "--eps", 0.05, "--json").json
+    strict = pf.backtest(RETURNS, 100, 0.01, min_samples=95)
+    expected = pl.concat([EXPECTED.summary, strict.summary])
+    assert found["setting"]["eps"] == [0.05, 0.01]
+    assert column(found["summary"], "eps") == np.repeat([0.05, 0.01], strict.tests.height).tolist()
+    assert column(found["summary"], "p_value") == literal.close_to(expected["p_value"])
+
+    basel = pf.basel_table(strict.forecasts, losses=True)
+    assert column(found["basel"], "exceptions") == [basel["exceptions"][-1]]
+    days = on_file(PRICES, "--eps", 0.01, "--table", "basel", "--json").json
+    assert column(days, "exceptions") == basel["exceptions"].to_list()
+    assert f"{basel['zone'][-1]}  " in on_file(PRICES, "--eps", 0.01).out
 
 
 def test_options_reach_the_library(project):
@@ -103,7 +127,9 @@ def test_a_zero_price_is_a_gap_and_is_reported(on_file):
 
 
 def test_a_users_forecasts_are_scored_and_compared(on_file):
-    frame = OWN.select("date", PnL=-pl.col("loss"), VaR_95="VaR", VaR_99=pl.col("VaR") * 2, ES="ES")
+    frame = OWN.select(
+        "date", PnL=-pl.col("loss"), VaR_95="VaR", VaR_99=pl.col("VaR") * 2, ES_95="ES"
+    )
     found = on_file(frame, "--forecasts", "--eps", 0.05, "--json").json
     assert column(found["summary"], "statistic")[:5] == literal.close_to(
         EXPECTED.tests["statistic"][:5]
@@ -130,6 +156,10 @@ SCORE = "--forecasts --eps 0.05"
         (PRICES.drop("date"), "--start 2021-01-01", "one row for each date"),
         (PRICES, "--ticker Z", "there is no Z; choose from data"),
         (PRICES, "--table forecasts", "too long to print"),
+        (PRICES, "--table basel --json", "add --eps 0.01"),
+        (PRICES, "--table tests -o pack.html", "leave out --table"),
+        (PRICES, "-o pack.pdf", ".html or .xlsx"),
+        (OWN, f"{SCORE} --eps 0.01", "names no level"),
         (PRICES, "--config pelve.toml", "not both"),
         (OWN, "", "add --forecasts"),
         (OWN, "--forecasts", "needs --eps"),

@@ -1,45 +1,35 @@
 """The books' part of `pelve backtest`."""
 
-from collections.abc import Mapping
 from datetime import date
 
 import polars as pl
 
-import pelve_frames as pf
-from pelve_frames.engine import TEST_LABELS
-from pelve_jobs._cli.output import print_table, say
+from pelve_frames.engine import EstimationOptions
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.books import backtest_book
+from pelve_jobs._pipeline.books import backtest_book, forecast_days
+from pelve_jobs._report.backtest import Request, Study
+from pelve_jobs._sources.series import Subject
 from pelve_storage import Store
 
 
-def book_backtests(config: Config, eps: float, start: date | None) -> dict[str, pf.Backtest | None]:
-    """Each book's stored forecasts, scored from `start` on. None if no day can be scored."""
-    if not config.books:
+def book_studies(config: Config | None, like: Study) -> dict[str, Study | None]:
+    """Each book's stored forecasts at the `eps` of `like`. None if no day can be scored."""
+    if not config or not config.books or like.request.tickers:
         return {}
     store = Store(config.store_path)
-    rows = store.scan("book_risk", run=store.last_run()).filter(eps=eps).sort("date").collect()
+    rows = store.scan("book_risk", run=store.last_run()).filter(eps=like.options.eps)
+    rows, start = rows.sort("date"), like.request.start or date.min
     return {
-        book.name: backtest_book(rows.filter(portfolio=book.name), start or date.min)
+        book.name: _study(rows.filter(portfolio=book.name).collect(), start, like.options)
         for book in config.books
     }
 
 
-def book_summary(books: Mapping[str, pf.Backtest | None]) -> pl.DataFrame:
-    parts = [
-        result.summary.select(pl.lit(name).alias("book"), pl.all())
-        for name, result in books.items()
-        if result
-    ]
-    return pl.concat(parts) if parts else pl.DataFrame()
-
-
-def print_book_backtests(books: Mapping[str, pf.Backtest | None]) -> None:
-    for name, result in books.items():
-        if result is None:
-            say(f"\nBook {name}: its stored forecasts at this eps give no day to score.")
-            continue
-        first, last = result.forecasts["date"].gather([0, -1])
-        say(f"\nBook {name}, {first} to {last}: its stored forecasts, on unchanged positions")
-        rows = result.summary.select(pl.col("test").replace(TEST_LABELS), "p_value", "verdict")
-        print_table(rows.rename({"p_value": "p"}), {"p": ".2g"})
+def _study(history: pl.DataFrame, start: date, options: EstimationOptions) -> Study | None:
+    if not backtest_book(history, start):
+        return None
+    days = forecast_days(history).with_columns(ticker=history["portfolio"])
+    subject = Subject("portfolio", days.filter(pl.col("date") >= start), "losses")
+    return Study(
+        subject, Request(forecasts=True, model=history["model"][-1]), options, is_book=True
+    )

@@ -10,7 +10,8 @@ from typing import Any
 
 import polars as pl
 from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -19,6 +20,7 @@ from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.files import replacing
 from pelve_jobs._support.text import printable
 
+TABLE_SUFFIXES = (".csv", ".parquet", ".json")
 _HEADINGS = {
     "value_at_risk": "VaR",
     "expected_shortfall": "ES",
@@ -34,13 +36,34 @@ _RETURN_FORMATS = dict.fromkeys(
     ("volatility", "value_at_risk", "expected_shortfall", "pelve_value_at_risk", "loss"), ".2%"
 ) | {"breach_rate": ".1%", "breach": ".2g"}
 _FORMATS = dict.fromkeys(("pelve", "lower", "upper", *MULTI_PELVES), ".2f")
+_PROSE_WIDTH = 100
 
 
 def say(text: str = "") -> None:
     print(printable(text))
 
 
-def print_table(rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS) -> None:
+def _lines(content: RenderableType, *, wrapped: bool) -> list[str]:
+    # A pipe has no width of its own to wrap to.
+    width = Console().width if sys.stdout.isatty() else 1000
+    console = Console(width=min(width, _PROSE_WIDTH) if wrapped else width)
+    with console.capture() as capture:
+        console.print(content)
+    return [line.rstrip() for line in capture.get().splitlines()]
+
+
+def say_wrapped(text: str, indent: int = 0) -> None:
+    print("\n".join(_lines(Padding.indent(Text(printable(text)), indent), wrapped=True)))
+
+
+def print_table(
+    rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS, *, wrapped: bool = False
+) -> None:
+    """A table of sentences should be `wrapped`, so that it is readable in a pipe too."""
+    print("\n".join(table_lines(rows, formats, wrapped=wrapped)))
+
+
+def table_lines(rows: pl.DataFrame, formats: Mapping[str, str], *, wrapped: bool) -> list[str]:
     formats = _FORMATS | dict(formats)
 
     def cell(name: str, value: Any) -> Text:
@@ -56,11 +79,7 @@ def print_table(rows: pl.DataFrame, formats: Mapping[str, str] = _RETURN_FORMATS
         )
     for row in rows.iter_rows(named=True):
         table.add_row(*(cell(name, value) for name, value in row.items()))
-    # A pipe has no width to wrap to.
-    console = Console(width=None if sys.stdout.isatty() else 1000)
-    with console.capture() as capture:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    return _lines(table, wrapped=wrapped)
 
 
 def print_errors(errors: pl.DataFrame, most: int | None = 10) -> None:
@@ -107,7 +126,7 @@ def check_output(path: Path, *suffixes: str, sparing: Iterable[Path | None] = ()
             raise UsageError(
                 f"{path} would overwrite the input {source}, or a part of it; choose another name"
             )
-    suffixes = suffixes or (".csv", ".parquet", ".json")
+    suffixes = suffixes or TABLE_SUFFIXES
     if path.suffix.lower() not in suffixes:
         raise UsageError(
             f"cannot tell a format from {path.name!r}; end it in {' or '.join(suffixes)}"

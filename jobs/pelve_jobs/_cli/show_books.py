@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import coverage_message, sector_rows
+from pelve_jobs._cli.backtest_printing import print_verdicts
 from pelve_jobs._cli.output import print_table, say
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.books import backtest_book, book_history, book_positions
@@ -109,4 +110,4 @@ def print_books(config: Config, scan: Scan, day: date | None, *, every_position:
             _print(sector_rows(positions))
         if backtest := backtest_book(book_history(scan, config, total["portfolio"], total["date"])):
             say(f"\nBacktest on {backtest.forecasts.height:,} days' losses on unchanged positions")
-            say(str(backtest))
+            print_verdicts(backtest.summary)

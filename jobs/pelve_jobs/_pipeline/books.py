@@ -116,15 +116,20 @@ def book_positions(scan: Scan, total: Mapping[str, Any]) -> pl.DataFrame:
     return rows.sort(order, descending=[True, False], nulls_last=True).collect()
 
 
-def scored_days(history: pl.DataFrame) -> pl.DataFrame:
+def forecast_days(history: pl.DataFrame) -> pl.DataFrame:
     """Each day's loss on unchanged positions, beside the risk that was stored the day before."""
-    rows = history.select("date", "loss", pl.col(_FORECASTS).shift())
-    return rows.drop_nulls(["loss", "value_at_risk"])
+    return history.select("date", "loss", pl.col(_FORECASTS).shift())
+
+
+def scored_days(history: pl.DataFrame) -> pl.DataFrame:
+    return forecast_days(history).drop_nulls(["loss", "value_at_risk"])
 
 
 def backtest_book(history: pl.DataFrame, start: date = date.min) -> pf.Backtest | None:
-    if (days := scored_days(history).filter(start <= _DATE)).is_empty():
+    """Days that lack a loss or a VaR stay in, so that the tests count them as missing."""
+    if scored_days(history).filter(start <= _DATE).is_empty():
         return None
+    days = forecast_days(history).filter(start <= _DATE)
     try:
         return pf.score_forecasts(days, history["eps"][0], losses=True)
     except ValueError:  # a few days with a negative VaR look like forecasts of the wrong sign

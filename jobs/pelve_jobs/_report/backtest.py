@@ -1,17 +1,24 @@
 """The library's backtests of one subject, as tables keyed by `level` and `name`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import WHOLE_UNIVERSE, EstimationOptions, Model
-from pelve_jobs._sources.series import Subject
+from pelve_frames.engine import WHOLE_UNIVERSE, EstimationOptions, Gaps, Model
+from pelve_jobs._pipeline.forecasts import period_ahead
+from pelve_jobs._sources.series import Subject, chosen
 
+BASEL_TAILS = (0.01, 0.025)
+BASEL_CAVEAT = "Our reading of the rules is second-hand; check it against those that bind you."
+# Up to this many series of a panel are each shown in full.
+FEW_SERIES = 12
+_VAR = pl.col("value_at_risk")
 _FILTERS: dict[str, Callable[[str], pl.Expr]] = {
     "ewma": pf.ewma_volatility,
     "garch": pf.garch_volatility,
@@ -22,6 +29,23 @@ def _keyed(rows: pl.DataFrame, level: str, name: pl.Expr) -> pl.DataFrame:
     return rows.select(
         pl.lit(level).alias("level"), name.alias("name"), pl.exclude("ticker", "sector")
     )
+
+
+def _spanned(rows: pl.DataFrame, start: date | None) -> pl.DataFrame:
+    """Leave out each series' warm-up and its days to come, and mark what is taken for a holiday."""
+    outcome = pl.max_horizontal(pl.col("^(loss|hypothetical)$")).cast(pl.Float64)
+    wanted = pl.col("date") >= start if start else pl.lit(value=True)
+    parts = rows.select("ticker", outcome.alias("loss"), _VAR, wanted=wanted).partition_by("ticker")
+    gaps = [Gaps.of(*(column.to_numpy() for column in own.drop("ticker"))) for own in parts]
+    trading, empty = (
+        pl.Series(np.concatenate([np.zeros(0, np.bool_), *(getattr(own, kind) for own in gaps)]))
+        for kind in ("trading", "empty")
+    )
+    return rows.with_columns(holiday=empty).filter(trading | empty)
+
+
+def confidence(eps: float) -> str:
+    return f"{100 * (1 - eps):.10g}%"
 
 
 @dataclass(frozen=True)
@@ -48,10 +72,37 @@ class Study:
     subject: Subject
     request: Request
     options: EstimationOptions
+    is_book: bool = False
+
+    @property
+    def level(self) -> str:
+        return "book" if self.is_book else self.subject.level
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.subject.names
+
+    @property
+    def source(self) -> str:
+        """What made the forecasts, in words."""
+        options, request, values = self.options, self.request, self.subject.values
+        if request.forecasts:
+            return "your own"
+        if request.has_model:
+            period = period_ahead(request.horizon)
+            return f"{request.model or 'historical'}, for {period}, from {values}"
+        parts = [options.method, f"{options.window_size:,} days of {values}"]
+        if request.volatility:
+            parts.append(f"filtered by {request.volatility.upper()}")
+        if request.fixed_pelve is not None:
+            parts.append(f"PELVE fixed at {request.fixed_pelve:g}")
+        return ", ".join(parts)
 
     @cached_property
     def result(self) -> pf.Backtest:
         options, start = self.options, self.request.start
+        if self.is_book:
+            return pf.score_forecasts(self.subject.frame, options.eps, losses=True)
         if self.request.forecasts:
             return pf.score_forecasts(
                 self.subject.frame,
@@ -94,10 +145,12 @@ class Study:
         }
 
     def _as_a_whole(self, rows: pl.DataFrame) -> pl.DataFrame:
-        first, *rest = self.subject.names
-        if rest:
-            return _keyed(rows, "pooled", pl.lit(WHOLE_UNIVERSE))
-        return _keyed(rows, self.subject.level, pl.lit(first))
+        first, *rest = self.names
+        level, name = ("pooled", WHOLE_UNIVERSE) if rest else (self.level, first)
+        return _keyed(rows, level, pl.lit(name)).with_columns(eps=self.options.eps)
+
+    def _by_series(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return _keyed(rows, self.level, pl.col("ticker")).with_columns(eps=self.options.eps)
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -105,11 +158,74 @@ class Study:
 
     @cached_property
     def tests(self) -> pl.DataFrame:
-        return _keyed(self.result.tests, self.subject.level, pl.col("ticker"))
+        return self._by_series(self.result.tests)
+
+    @cached_property
+    def overall(self) -> pl.DataFrame:
+        return self.tests.filter(test="overall")
 
     @cached_property
     def forecasts(self) -> pl.DataFrame:
-        return _keyed(self.result.forecasts, self.subject.level, pl.col("ticker"))
+        return self._by_series(self.result.forecasts)
+
+    @cached_property
+    def _with_gaps(self) -> pl.DataFrame:
+        """Each day's losses and VaR, also where one of them is missing."""
+        frame, losses, keys = self.subject.frame, self.subject.losses, ["ticker", "date"]
+        if self.request.horizon > 1:
+            return self.result.forecasts.select(*keys, "loss", _VAR)
+        outcomes = {"loss": pl.col(self.subject.column)}
+        if "hypothetical" in frame.columns:
+            outcomes["hypothetical"] = pl.col("hypothetical")
+        outcomes = {name: value if losses else 0.0 - value for name, value in outcomes.items()}
+        if self.request.forecasts:
+            return frame.select(*keys, _VAR, **outcomes).sort(keys).fill_nan(None)
+        rows = frame.select(*keys, **outcomes).fill_nan(None)
+        return rows.join(self.result.forecasts.select(*keys, _VAR), on=keys, how="left").sort(keys)
+
+    @cached_property
+    def span(self) -> pl.DataFrame:
+        return _spanned(self._with_gaps, self.request.start)
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """The trading days that the tests span, with the evidence against ES on each."""
+        scored = self.result.forecasts.select("ticker", "date", "expected_shortfall", "es_grem")
+        days = self.span.filter(~pl.col("holiday"))
+        return days.join(scored, on=["ticker", "date"], how="left", maintain_order="left")
+
+    @property
+    def has_basel(self) -> bool:
+        return round(self.options.eps, 12) in BASEL_TAILS and self.request.horizon == 1
+
+    @cached_property
+    def basel(self) -> pl.DataFrame:
+        start = self.request.start
+        return self._by_series(
+            pf.basel_table(self._with_gaps, self.options.eps, losses=True, start=start)
+        )
+
+    @cached_property
+    def latest_basel(self) -> pl.DataFrame:
+        """Each series' last row, the highest count first."""
+        rows = self.basel.filter(pl.col("date") == pl.max("date").over("name"))
+        return rows.sort("exceptions", descending=True, maintain_order=True)
+
+    def apart(self) -> "list[Study]":
+        """A user's few series are desks or models, which each need a verdict of their own."""
+        if not self.request.forecasts or not 1 < len(self.names) <= FEW_SERIES:
+            return [self]
+        return [replace(self, subject=own) for own in chosen([self.subject], self.names)]
+
+    def on_hypothetical(self) -> "Study | None":
+        """The same forecasts against the hypothetical P&L, if the file has one."""
+        frame = self.subject.frame
+        if "hypothetical" not in frame.columns or not frame["hypothetical"].count():
+            return None
+        # The forecast's probabilities are those of the actual outcomes.
+        frame = frame.drop(self.subject.column, "pit", strict=False)
+        frame = frame.rename({"hypothetical": self.subject.column})
+        return replace(self, subject=replace(self.subject, frame=frame))
 
     @cached_property
     def comparison(self) -> pl.DataFrame:
@@ -125,13 +241,20 @@ class Study:
 
     @cached_property
     def capital(self) -> pl.DataFrame:
+        return self.capital_with()
+
+    def capital_with(self, horizon: int = 1, *, stressed: bool = False) -> pl.DataFrame:
         """By day, for each sector if there are sectors, and otherwise for each series."""
         subject = self.subject
+        # Basel's ten-day and stressed figures take the losses as they were.
+        unfiltered: dict[str, Any] = {"volatility": None} if stressed or horizon > 1 else {}
         table = pf.capital_impact(
-            **self._arguments,
+            **(self._arguments | unfiltered),
             method=self.options.method,
             sectors=subject.sectors,
             membership=subject.membership,
+            horizon=horizon,
+            stressed=stressed,
         )
         if self.request.start:
             table = table.filter(pl.col("date") >= self.request.start)

@@ -27,7 +27,7 @@ def thinned(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.join(kept.to_frame(), on="date", how="semi")
 
 
-def _number(value: float | None, spec: str = ".2f") -> str:
+def number(value: float | None, spec: str = ".2f") -> str:
     if value is None:
         return "–"
     text = "∞" if value == math.inf else format(value, spec)
@@ -46,7 +46,7 @@ def write_page(path: Path, template: str, facts: Mapping[str, Any]) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=_number, figure=_script_json)
+    templates.filters.update(number=number, figure=_script_json)
     page = templates.get_template(template).render(facts, plotly=Markup(get_plotlyjs()))
     with replacing(path) as unfinished:
         unfinished.write_text(page, "utf-8")

@@ -36,6 +36,16 @@ function sortBy(heading) {
   body.append(...rows.map(([, row]) => row));
 }
 
+// A chart does not follow the width of the paper by itself. This one fits A4 and US Letter.
+const PRINT_WIDTH = 670;
+for (const [event, width] of [["beforeprint", PRINT_WIDTH], ["afterprint", null]]) {
+  addEventListener(event, () => {
+    for (const chart of document.querySelectorAll(".chart")) {
+      if (chart.data && chart.offsetParent) Plotly.relayout(chart, { width, autosize: !width });
+    }
+  });
+}
+
 for (const heading of document.querySelectorAll(".sortable th")) {
   heading.tabIndex = 0;
   heading.addEventListener("click", () => sortBy(heading));

@@ -1,0 +1,124 @@
+"""From the options of `pelve backtest` to what is tested, at each tail probability."""
+
+import logging
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pelve_frames.engine import EstimationOptions, check_eps, check_fixed_pelve, least_samples
+from pelve_jobs._config.model import Config
+from pelve_jobs._config.sections import Estimate, usual_min_samples
+from pelve_jobs._pipeline.subjects import stored_subjects
+from pelve_jobs._reading import ReadOptions
+from pelve_jobs._report.backtest import BASEL_TAILS, Request, Study
+from pelve_jobs._sources.forecast_file import forecasts_in, series_in, tails_in
+from pelve_jobs._sources.series import chosen
+from pelve_jobs._support.errors import UsageError
+
+_log = logging.getLogger(__name__)
+
+# The studies at each tail probability. Every list has the same subjects in the same order.
+Levels = dict[float, list[Study]]
+
+
+def _options(defaults: EstimationOptions, eps: float, given: dict[str, Any]) -> EstimationOptions:
+    """Another window than the default one takes its own usual `min_samples`."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("window_size", defaults.window_size) != defaults.window_size:
+        given.setdefault("min_samples", usual_min_samples(given["window_size"]))
+    return replace(defaults, eps=eps, **given)
+
+
+def _check_request(request: Request, given: dict[str, Any]) -> None:
+    if request.forecasts and request.has_model:
+        raise UsageError("--model and --horizon do not apply to --forecasts; remove them")
+    if request.forecasts or request.has_model:
+        mode = "--forecasts" if request.forecasts else "--model or --horizon"
+        for name in ("min_samples", "method", "volatility", "fixed_pelve"):
+            if (given | asdict(request))[name] is not None:
+                raise UsageError(f"--{name.replace('_', '-')} does not apply to {mode}; remove it")
+
+
+def _own_tails(file: Path, reading: ReadOptions, asked: list[float]) -> list[float]:
+    if len(asked) == 1:
+        return asked
+    named = tails_in(file, reading)
+    if not named and asked:
+        raise UsageError(
+            f"{file} has a VaR that names no level, so it cannot be scored at several; give one "
+            "--eps, or head the columns as in VaR 99% and VaR 97.5%"
+        )
+    if not named:
+        raise UsageError("--forecasts needs --eps, their tail probability: 0.01 for 99% VaR")
+    return asked or named
+
+
+def _pack_tails(estimate: Estimate, window_size: int | None) -> list[float]:
+    """The config's and Basel's, where the window holds a loss in them."""
+    window_size = estimate.window_size if window_size is None else window_size
+    tails = sorted({*estimate.eps, *BASEL_TAILS})
+    short = [eps for eps in tails[:-1] if window_size < least_samples(eps)]
+    for eps in short:
+        _log.warning("eps %g is left out: it needs a window of %d days", eps, least_samples(eps))
+    return tails[len(short) :]
+
+
+def studies_of(
+    file: Path | None,
+    config: Config | None,
+    reading: ReadOptions,
+    request: Request,
+    given: dict[str, Any],
+    asked: list[float],
+    *,
+    for_pack: bool,
+) -> Levels:
+    _check_request(request, given)
+    if not file and (request.forecasts or reading != ReadOptions()):
+        raise UsageError("--forecasts and the options for reading a file need a FILE; name one")
+    estimate = config.estimate if config else Estimate()
+    tails = list(dict.fromkeys(map(check_eps, asked)))
+    if file and request.forecasts:
+        tails = _own_tails(file, reading, tails)
+    elif not tails:
+        tails = _pack_tails(estimate, given["window_size"]) if for_pack else estimate.eps[:1]
+    settings = [_options(estimate.options[0], eps, given) for eps in tails]
+    check_fixed_pelve(request.fixed_pelve, max(tails))
+
+    subjects = stored_subjects(config) if config else []
+    if file and not request.forecasts:
+        subjects = [series_in(file, reading)]
+    levels = {}
+    for options in settings:
+        if file and request.forecasts:
+            subjects = [forecasts_in(file, reading, options.eps)]
+        if request.start and any(subject.frame["date"].dtype != pl.Date for subject in subjects):
+            raise UsageError("--start needs a file with one row for each date; remove it")
+        levels[options.eps] = [
+            Study(subject, request, options) for subject in chosen(subjects, request.tickers)
+        ]
+    return levels
+
+
+def require_scored_days(studies: list[Study]) -> None:
+    if any(study.result.forecasts.height for study in studies):
+        return
+    request, options = studies[0].request, studies[0].options
+    cause = "no row has both an outcome and a VaR; fill them in"
+    if request.has_model:
+        cause = "the model needs 14 months of values or a full window; use a longer history"
+    elif not request.forecasts:
+        warm_up = " after the filter's first days" if request.volatility else ""
+        cause = (
+            f"a forecast needs {options.min_samples:,} earlier values{warm_up}; "
+            "use a longer history or a smaller --window-size"
+        )
+    last = studies[0].subject.frame["date"].max()
+    if request.start and isinstance(last, date) and request.start > last:
+        cause = f"the data end on {last}; set an earlier --start"
+    elif request.start:
+        cause = f"from {request.start} on, {cause}, or set an earlier --start"
+    raise UsageError(f"there is no day to score: {cause}")
