@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows
@@ -53,6 +54,7 @@ def rolling_expected_shortfall(
     return by_rows(column, estimator, window_size, min_samples, "rolling_expected_shortfall_by")
 
 
+@documented
 def rolling_pelve(
     column: Column,
     window_size: int,
@@ -62,15 +64,59 @@ def rolling_pelve(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute PELVE over a trailing window of rows, as Float64.
+    """Compute PELVE over a trailing window of rows.
 
-    See `pelve` for the definition and `rolling_tail` for the arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        PELVE on each row, as Float64, solved exactly.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    rolling_tail : VaR, ES and PELVE in one pass.
+    rolling_pelve_interval : PELVE with a confidence interval.
+    rolling_pelve_by : A window that is a span of time.
+
+    Notes
+    -----
+    PELVE, the probability equivalent level of VaR and ES [...]
+
+    References
+    ----------
+    Li and Wang (2023) [...]
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> days.select(pf.rolling_pelve("return", 4, eps=0.25))["return"].to_list()
-    [None, None, None, 2.5, 3.0]
+    >>> days = pl.DataFrame({"return": [-0.04, -0.01, -0.03, 0.0, -0.02]})
+    >>> days.with_columns(pelve=pl.col("return").risk.rolling_pelve(4, eps=0.25).round(3))
+    shape: (5, 2)
+    ┌────────┬───────┐
+    │ return ┆ pelve │
+    │ ---    ┆ ---   │
+    │ f64    ┆ f64   │
+    ╞════════╪═══════╡
+    │ -0.04  ┆ null  │
+    │ -0.01  ┆ null  │
+    │ -0.03  ┆ null  │
+    │ 0.0    ┆ 2.5   │
+    │ -0.02  ┆ 3.0   │
+    └────────┴───────┘
     """
     estimator = Tail(eps, method, losses, ("pelve",))
     return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_by")
