@@ -52,7 +52,7 @@ def conditional_calibration(series: ScoredSeries) -> TestResult:
     if outcome_of(p_value) == "reject":
         verdict = "VaR or ES is too high or too low."
         if loss.size * series.eps < _ENOUGH_FOR_CALIBRATION:
-            verdict += " On a sample this short, the test says so too often."
+            verdict += " With so few breaches expected, the test says so too often."
     return TestResult(outcome_of(p_value), verdict, loss.size, None, None, statistic, p_value)
 
 

@@ -94,7 +94,7 @@ def studies_of(
     levels = {}
     for options in settings:
         if file and request.forecasts:
-            subjects = [forecasts_in(file, reading, options.eps)]
+            subjects = [forecasts_in(file, reading, options.eps, alone=len(asked) == 1)]
         if request.start and any(subject.frame["date"].dtype != pl.Date for subject in subjects):
             raise UsageError("--start needs a file with one row for each date; remove it")
         levels[options.eps] = [

@@ -200,7 +200,11 @@ def methods() -> Section:
         )
     )
     table = pl.DataFrame(rows, ["Test", "Method", "Source"], orient="row")
-    return Section("Methods and sources", ["ε is the tail probability."], table)
+    notes = [
+        "ε is the tail probability. The standard tests were checked against the published results "
+        "of other software, not against the papers' own text."
+    ]
+    return Section("Methods and sources", notes, table)
 
 
 def tables(pack: Pack, *, whole: bool) -> list[Section]:

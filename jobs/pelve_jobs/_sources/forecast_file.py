@@ -42,11 +42,15 @@ def tails_in(path: Path, options: ReadOptions) -> list[float]:
     return [] if None in tails else sorted(filter(None, tails))
 
 
-def forecasts_in(path: Path, options: ReadOptions, eps: float) -> Subject:
-    """The outcomes with their forecasts at `eps`. A VaR that names no level is taken to be one."""
+def forecasts_in(path: Path, options: ReadOptions, eps: float, *, alone: bool = False) -> Subject:
+    """The outcomes with their forecasts at `eps`. A VaR that names no level is taken to be one.
+
+    So is any other forecast, if the file has one VaR or `eps` is asked for `alone`.
+    """
     file = _read(path, options)
-    chosen = _chosen(file, eps)
-    for told in (file.account, *_forecast_doubts(file), *_outcome_doubts(file), *_twins(file)):
+    chosen = _chosen(file, eps, alone)
+    doubts = *_forecast_doubts(file, chosen), *_outcome_doubts(file), *_twins(file)
+    for told in (file.account, *doubts):
         _tell_once(told, options, id(options))
     if len(_tails(file)) > 1 or len(chosen) > 1:
         print(printable(_pairing(chosen, eps)), file=sys.stderr)
@@ -78,7 +82,7 @@ def _level(tail: float) -> str:
     return f"{100 * (1 - tail):.10g}%"
 
 
-def _chosen(file: ForecastFile, eps: float) -> list[Forecast]:
+def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
     """At most one column for each role, the VaR first."""
     source, eps, tails = file.account.source, round(eps, 12), _tails(file)
     if not tails & {eps, None}:
@@ -91,7 +95,7 @@ def _chosen(file: ForecastFile, eps: float) -> list[Forecast]:
     for role in (*OF_ONE_TAIL, "pit"):
         own = [column for column in file.forecasts if column.role == role]
         matches = [column for column in own if column.tail == eps]
-        if not matches and (role in (_VAR, "pit") or len(tails) == 1):
+        if not matches and (role in (_VAR, "pit") or len(tails) == 1 or alone):
             matches = [column for column in own if column.tail is None]
         if len(matches) > 1:
             raise UsageError(
@@ -106,15 +110,16 @@ def _pairing(chosen: list[Forecast], eps: float) -> str:
     return f"At {_level(eps)}: {quoted_list([column.header for column in chosen])}"
 
 
-def _forecast_doubts(file: ForecastFile) -> list[str]:
+def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
     doubts, tails = [], _tails(file)
     for column in file.forecasts:
         name = quoted(column.header)
         if column.role == _VAR:
             doubts += _other_units(file, column)
         elif column.role != "pit" and column.tail is None and len(tails) > 1:
+            effect = "taken to be at --eps" if column in chosen else "not scored"
             doubts.append(
-                f"{name} is ambiguous beside VaR at several levels, so it is not scored; add its "
+                f"{name} is ambiguous beside VaR at several levels, and is {effect}; add its "
                 f"level to the header, as in {quoted(column.header + ' 97.5%')}"
             )
         elif column.tail is not None and not tails & {column.tail, None}:
