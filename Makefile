@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test test-all test-slow lint release-check bench
+.PHONY: demo test test-all test-slow lint release-check docs bench
 
 demo: $(VENV)/.product
 	$(BIN)/pelve demo
@@ -26,6 +26,10 @@ lint: $(VENV)/.tools
 release-check: $(VENV)/.tools
 	$(BIN)/python tools/release_check.py
 
+docs: $(VENV)/.tools
+	$(BIN)/python tools/write_reference.py
+	$(BIN)/mkdocs build --strict
+
 bench: export PELVE_TEST_DATA ?= $(wildcard ../shared/data)
 bench: $(VENV)/.tools
 	$(BIN)/python benchmarks/groups.py
@@ -42,5 +46,5 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[test,lint]'
+	$(INSTALL) -e '.[test,lint,docs]'
 	touch $@ $(VENV)/.product
