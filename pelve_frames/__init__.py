@@ -70,6 +70,8 @@ if TYPE_CHECKING:
     from pelve_frames._panels.portfolios import portfolio_returns
     from pelve_frames._panels.sectors import sector_risk
     from pelve_frames._panels.universe import sector_pelve_interval
+
+    __version__: str
 else:
     # Only the expressions load with the package; the rest does on first use.
     _MODULE_OF = {
@@ -94,6 +96,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("pelve-frames")
         if name in ("charts", "models"):
             return importlib.import_module(f"pelve_frames.{name}")
         if name in _MODULE_OF:
@@ -101,7 +105,7 @@ else:
         raise AttributeError(f"module 'pelve_frames' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "charts", "models"]
+        return [*__all__, "__version__", "charts", "models"]
 
 
 __all__ = [

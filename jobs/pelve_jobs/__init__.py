@@ -8,11 +8,15 @@ from pelve_jobs._support.errors import JobError
 if TYPE_CHECKING:
     from pelve_jobs._monitor.run import run
     from pelve_jobs._reading.public import read_series
+
+    __version__: str
 else:
     # These load on first use, so that `pelve --help` stays quick.
     _MODULE_OF = {"run": "_monitor.run", "read_series": "_reading.public"}
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("pelve-frames")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'pelve_jobs' has no attribute {name!r}")
         return getattr(import_module(f"pelve_jobs.{_MODULE_OF[name]}"), name)

@@ -7,9 +7,11 @@ import sys
 from collections.abc import Container
 from contextlib import ExitStack
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+import pelve_jobs
 from pelve_jobs._support.compiling import compiling_ahead
 
 _EPILOG = "Exit status: 0 done, 1 failed, 2 wrong usage or config, 3 some tickers are missing."
@@ -30,11 +32,27 @@ COMMANDS = {
 }
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pelve-frames {pelve_jobs.__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+)
+
+
+def _common_options(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
+
+
 def build_app(loaded: Container[str] = COMMANDS) -> typer.Typer:
     """The commands that are not `loaded` are only listed, which keeps `pelve --help` quick."""
     app = typer.Typer(
         help="PELVE, VaR and ES for assets, sectors and portfolios. Start with `pelve demo`.",
         epilog=_EPILOG,
+        callback=_common_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -14,6 +14,7 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+from pelve_jobs import __version__
 from pelve_jobs._cli.backtest_studies import Levels
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
@@ -98,7 +99,7 @@ def record(levels: Levels, reading: ReadOptions, source: list[str], output: Path
     libraries = ", ".join(f"{n} {version(n)}" for n in ("polars", "numpy", "scipy", "numba"))
     return [
         ("Command", shlex.join([*words, "-o", output.name])),
-        ("Version", f"pelve-frames {version('pelve-frames')}"),
+        ("Version", f"pelve-frames {__version__}"),
         ("Libraries", f"Python {python_version()}, {libraries}"),
         ("Made", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
         ("Settings", "; ".join(facts)),
