@@ -58,23 +58,21 @@ def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> st
 
 
 def overall(series: ScoredSeries, results: Mapping[str, TestResult]) -> TestResult:
-    """Bonferroni's p-value over the core tests, which holds however they depend on each other.
+    """Simes' p-value over the core tests. `statistic` is the least of their own.
 
-    `statistic` is the least of their p-values.
+    Unlike Bonferroni's, it also rejects when many of them are only fairly small.
     """
     p_values = {name: p for name in CORE_TESTS if (p := results[name].p_value) is not None}
     if (results["duration"].observed or 0) > 1:
         p_values["duration"] = 1.0  # only a shape below 1 speaks against the forecasts
-    count, least = len(p_values), min(p_values.values(), default=1.0)
-    p_value = min(1.0, count * least) if count else 1.0
-    if rejected := {
-        name: results[name] for name, p in p_values.items() if count * p < SIGNIFICANCE
-    }:
+    adjusted = dict(zip(p_values, q_values(np.array([*p_values.values()])).tolist(), strict=True))
+    least, p_value = min(p_values.values(), default=1.0), min(adjusted.values(), default=1.0)
+    if rejected := {name: results[name] for name in adjusted if adjusted[name] < SIGNIFICANCE}:
         verdict = f"The forecasts fail. {_faults(rejected)} {_ERROR_RATE}"
     elif results["kupiec"].outcome == "untested":
         return results["kupiec"]
     else:
-        tests = plural(count, "core test", "core tests")
+        tests = plural(len(p_values), "core test", "core tests")
         verdict = f"The forecasts pass {tests} taken together.{_reservations(series, results)}"
     return TestResult(outcome_of(p_value), verdict, series.breach.size, None, None, least, p_value)
 

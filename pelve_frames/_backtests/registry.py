@@ -180,12 +180,13 @@ OVERALL = "overall"
 TEST_LABELS = {OVERALL: "Overall"} | {name: test.label for name, test in TESTS.items()}
 TEST_METHODS = {
     OVERALL: (
-        "The least p-value of up to eight core tests, times their number: Kupiec, the traffic "
-        "light, independence, duration, Acerbi-Szekely, the scale-free PELVE test and both "
-        "e-processes. The others inform but do not decide, since they repeat these or reject too "
-        "often on short samples. In a panel, a series fails if its q-value is below 5%.",
-        "Bonferroni's inequality; Benjamini and Hochberg (1995), Controlling the false discovery "
-        "rate, Journal of the Royal Statistical Society B 57.",
+        "The least of m p / k, where p is the k-th smallest of the p-values of m core tests. Those "
+        "are Kupiec, the traffic light, independence, duration, Acerbi-Szekely, the scale-free "
+        "PELVE test and both e-processes. The others inform but do not decide, since they repeat "
+        "these or reject too often. In a panel, a series fails if its q-value is below 5%.",
+        "Simes (1986), An improved Bonferroni procedure, Biometrika 73; Benjamini and Hochberg "
+        "(1995), Controlling the false discovery rate, Journal of the Royal Statistical Society "
+        "B 57.",
     )
 } | {name: (test.method, test.source) for name, test in TESTS.items()}
 

@@ -54,7 +54,7 @@ def test_days_with_a_flat_tail_are_left_out_and_counted():
     assert "7 days with a flat tail" in found["pelve_scale_free"]["verdict"]
 
 
-def test_the_overall_p_value_is_bonferronis_and_q_values_are_scipys():
+def test_the_overall_p_value_is_simes_and_q_values_are_scipys():
     factors = np.linspace(0.7, 1.1, 30)
     rows = true_forecasts(500, series=30, factor=factors)
     result = pf.score_forecasts(rows, 0.05, losses=True)
@@ -62,7 +62,7 @@ def test_the_overall_p_value_is_bonferronis_and_q_values_are_scipys():
         pl.when(pl.col("observed") < 1).then("p_value").otherwise(1)
     )
     core = result.tests.filter(pl.col("test").is_in(CORE)).group_by("ticker", maintain_order=True)
-    expected = core.agg(p=(p_value.otherwise("p_value").min() * 8).clip(0, 1))["p"]
+    expected = core.agg(p=(p_value.otherwise("p_value").sort() * 8 / pl.int_range(1, 9)).min())["p"]
     overall = result.tests.filter(test="overall")
     np.testing.assert_allclose(overall["p_value"], expected)
     assert overall["outcome"].to_list() == ["reject" if p < 0.05 else "pass" for p in expected]
