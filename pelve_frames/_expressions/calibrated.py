@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_eps
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Column, Floats, Method
 from pelve_frames._estimators.tail import Tail
@@ -69,6 +70,7 @@ class _CalibratedShortfall:
         return np.where(target_eps <= es_eps2 * (1 + PELVE_ROUNDING), shortfall, np.nan)
 
 
+@documented
 def rolling_calibrated_expected_shortfall(
     column: Column,
     window_size: int,
@@ -79,29 +81,64 @@ def rolling_calibrated_expected_shortfall(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute ES of a distribution calibrated to each trailing window, as Float64.
-
-    The distribution is that of `models.calibrate`: it has the window's PELVE and VaR at both
-    `levels`. The defaults are those of Assa, Lin and Wang's study of Apple. The result is null
-    where a PELVE is infinite, or `eps` lies beyond the larger level times its PELVE.
+    """Compute ES of a distribution that is calibrated to each trailing window of rows.
 
     Parameters
     ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window, which ends at the current row and includes it. It
+        must be at least 1 over the smaller of `levels`.
     eps
-        The tail probability of the ES. It may lie below `1 / window_size`, in the Pareto tail.
+        The tail probability of the ES, at most 0.5. It may lie below `1 / window_size`.
     levels
-        The two tail probabilities to calibrate at.
-    column, window_size, method, min_samples, losses
-        As in `rolling_tail`.
+        The two tail probabilities to calibrate at, each at most 0.5.
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        ES on each row, as a Float64 loss. Null where the window has too few valid values,
+        where a PELVE is infinite, or where `eps` lies beyond the larger level times its PELVE.
+
+    See Also
+    --------
+    models.calibrate : The distribution itself.
+
+    Notes
+    -----
+    The distribution has the window's VaR and PELVE at both `levels`. Its quantile function is
+    generalised Pareto in the far tail, and then follows straight lines. The defaults are those
+    of the paper's study of Apple.
+
+    References
+    ----------
+    Assa, Lin and Wang (2023) [...]
 
     Examples
     --------
+    PELVE at 0.1 is 4 here, so ES at 0.4 is the VaR at 0.1.
+
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
-    >>> es = pf.rolling_calibrated_expected_shortfall(
-    ...     "loss", 10, eps=0.4, levels=(0.1, 0.2), losses=True
+    >>> measure = pl.col("loss").risk.rolling_calibrated_expected_shortfall(
+    ...     10, eps=0.4, levels=(0.1, 0.2), losses=True
     ... )
-    >>> round(claims.select(es)["loss"][-1], 9)  # PELVE at 0.1 is 4, so this is VaR there
-    6.0
+    >>> claims.with_columns(expected_shortfall=measure.round(3)).tail(2)
+    shape: (2, 2)
+    ┌──────┬────────────────────┐
+    │ loss ┆ expected_shortfall │
+    │ ---  ┆ ---                │
+    │ i64  ┆ f64                │
+    ╞══════╪════════════════════╡
+    │ -2   ┆ null               │
+    │ -4   ┆ 6.0                │
+    └──────┴────────────────────┘
     """
     if isinstance(levels, str) or not isinstance(levels, Sequence | np.ndarray):
         raise TypeError(f"`levels` must be two tail probabilities, got {levels!r}")

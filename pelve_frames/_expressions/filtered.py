@@ -7,6 +7,7 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import LARGEST_VALUE, check_window, checked_floats, to_floats
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans, first_rows
 from pelve_frames._core.types import MEASURES, Column, Floats, Integers, Method
 from pelve_frames._estimators.tail import Tail
@@ -58,6 +59,7 @@ def _filtered_tail(
     return [var * scales + tail.sign * means, es * scales + tail.sign * means, pelve]
 
 
+@documented
 def rolling_filtered_tail(
     column: Column,
     window_size: int,
@@ -69,31 +71,70 @@ def rolling_filtered_tail(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Forecast the next row's VaR, ES and PELVE given its volatility, as a struct of Float64.
-
-    Each return is divided by the volatility that was forecast for it. PELVE is that of a window
-    of these residuals; VaR and ES are theirs times the next row's volatility. With a `mean`, its
-    forecast is first taken from each return, and the next row's mean loss is added to VaR and ES.
-    This is the model X = mean + volatility × Z, whose conditional PELVE is that of Z (Li and Wang).
+    """Forecast the next row's VaR, ES and PELVE by filtered historical simulation.
 
     Parameters
     ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
     volatility
-        On each row, a forecast for the next one. The default is the `ewma_volatility` of the
-        column, less its forecast mean.
+        A column or an expression with each row's forecast for the next one. The default is
+        the `ewma_volatility` of the values, less their forecast mean.
     mean
-        On each row, a forecast of the column's next value, as from `ar_garch`, or a constant
-        such as `pl.lit(0.001)`. The default is 0.
-    column, window_size, eps, method, min_samples, losses
-        As in `rolling_tail`. A row without a positive volatility, or without a `mean` that was
-        given, counts as missing.
+        A column or an expression with each row's forecast of the next value, as from
+        `ar_garch`, or a constant such as `pl.lit(0.001)`. The default is 0.
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+        Nor does a value for which no positive volatility, or no given `mean`, was forecast.
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve` [...]
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    forecast : Forecasts for a whole frame, by a choice of models.
+
+    Notes
+    -----
+    The model is X = mean + volatility × Z, whose conditional PELVE is that of Z. Each value,
+    less its forecast mean, is divided by the volatility that was forecast for it. PELVE is
+    that of a window of these residuals. VaR and ES are theirs times the next row's
+    volatility, plus its mean loss.
+
+    PELVE, the probability equivalent level of VaR and ES [...]
+
+    References
+    ----------
+    Li and Wang (2023) [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [0, -2, -6, 0, -2], "sigma": [2, 2, 1, 1, 10]})
-    >>> tail = pf.rolling_filtered_tail("return", 4, eps=0.25, volatility="sigma")
-    >>> days.select(tail).unnest("return").row(-1, named=True)
-    {'value_at_risk': 20.0, 'expected_shortfall': 30.0, 'pelve': 3.0}
+    >>> tail = pl.col("return").risk.rolling_filtered_tail(4, eps=0.25, volatility="sigma")
+    >>> days.with_columns(tail=tail).unnest("tail").select(pl.all().round(3))
+    shape: (5, 5)
+    ┌────────┬───────┬───────────────┬────────────────────┬───────┐
+    │ return ┆ sigma ┆ value_at_risk ┆ expected_shortfall ┆ pelve │
+    │ ---    ┆ ---   ┆ ---           ┆ ---                ┆ ---   │
+    │ i64    ┆ i64   ┆ f64           ┆ f64                ┆ f64   │
+    ╞════════╪═══════╪═══════════════╪════════════════════╪═══════╡
+    │ 0      ┆ 2     ┆ null          ┆ null               ┆ null  │
+    │ -2     ┆ 2     ┆ null          ┆ null               ┆ null  │
+    │ -6     ┆ 1     ┆ null          ┆ null               ┆ null  │
+    │ 0      ┆ 1     ┆ null          ┆ null               ┆ null  │
+    │ -2     ┆ 10    ┆ 20.0          ┆ 30.0               ┆ 3.0   │
+    └────────┴───────┴───────────────┴────────────────────┴───────┘
     """
     tail = Tail(eps, method, losses)
     function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))

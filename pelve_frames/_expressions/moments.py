@@ -3,6 +3,7 @@
 import polars as pl
 
 from pelve_frames._core.checks import check_eps
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.moments import Moment
 from pelve_frames._expressions.build import by_rows, whole
@@ -10,48 +11,111 @@ from pelve_frames._expressions.samples import gives_number
 
 
 @gives_number
+@documented
 def dual_pelve(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
-    """Compute dual PELVE, the least d from 1 with ES(eps) <= VaR(eps / d), as Float64.
+    """Compute dual PELVE, the factor by which to narrow the tail so that its VaR reaches ES.
 
-    It is always finite, and 1 where the tail is flat. The empirical VaR moves in steps, so there
-    it is `n * eps` over the number of losses that reach ES. The arguments are those of
-    `value_at_risk`.
+    Parameters
+    ----------
+    column
+        A column name, an expression, or the sample itself [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        Dual PELVE of the column or of each group, as Float64.
+        Null with fewer than `1 / eps` valid values [...]
+
+    See Also
+    --------
+    rolling_dual_pelve : The same over a trailing window.
+
+    Notes
+    -----
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+
+    In a sample of n it is always finite [...]
+
+    References
+    ----------
+    Assa, Lin and Wang (2023) [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
-    >>> claims.select(pf.dual_pelve("loss", 0.3, losses=True)).item()
-    3.0
+    >>> measure = pl.col("loss").risk.dual_pelve(0.3, losses=True)
+    >>> claims.select(dual_pelve=measure.round(3))
+    shape: (1, 1)
+    ┌────────────┐
+    │ dual_pelve │
+    │ ---        │
+    │ f64        │
+    ╞════════════╡
+    │ 3.0        │
+    └────────────┘
     """
     return whole(column, Moment(eps, method, losses, dual=True))
 
 
 @gives_number
+@documented
 def range_value_at_risk(
     column: Column, low: float, high: float, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
-    """Compute range VaR, the mean of VaR between two tail probabilities, as Float64.
+    """Compute range VaR, the mean of VaR between two tail probabilities.
 
     Parameters
     ----------
+    column
+        A column name, an expression, or the sample itself [...]
     low, high
-        Tail probabilities, with 0 <= low < high <= 0.5. With `low=0` the result is ES. It is null
-        with fewer than `1 / high` values.
-    column, method, losses
-        As in `value_at_risk`.
+        The tail probabilities between which VaR is averaged [...]
+    method
+        How to read VaR from n losses [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        Range VaR of the column or of each group, as a Float64 loss.
+        Null with fewer than `1 / high` valid values; null and NaN are left out.
+
+    See Also
+    --------
+    rolling_range_value_at_risk : The same over a trailing window.
+
+    Notes
+    -----
+    Range VaR is the mean of VaR(u) [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
-    >>> claims.select(pf.range_value_at_risk("loss", 0.1, 0.3, losses=True)).item()
-    5.5
+    >>> measure = pl.col("loss").risk.range_value_at_risk(0.1, 0.3, losses=True)
+    >>> claims.select(range_var=measure.round(3))
+    shape: (1, 1)
+    ┌───────────┐
+    │ range_var │
+    │ ---       │
+    │ f64       │
+    ╞═══════════╡
+    │ 5.5       │
+    └───────────┘
     """
     return whole(column, Moment(check_eps(high, "high"), method, losses, low=low))
 
 
 @gives_number
+@documented
 def tail_moment(
     column: Column,
     eps: float = 0.05,
@@ -60,24 +124,58 @@ def tail_moment(
     method: Method = "empirical",
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute the mean of VaR to the power `order` over the tail `eps`, as Float64.
+    """Compute a tail moment, the mean power of the losses in the tail.
 
     Parameters
     ----------
+    column
+        A column name, an expression, or the sample itself [...]
+    eps
+        The tail probability, at most 0.5 [...]
     order
-        From 1, which gives ES, to 100. A fractional one gives null where the tail holds a gain.
-    column, eps, method, losses
-        As in `value_at_risk`.
+        The order of the measure [...]
+    method
+        How to read VaR from n losses [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        The moment of the column or of each group, as Float64.
+        Null with fewer than `1 / eps` valid values [...]
+        A fractional order also gives null where the tail holds a gain.
+
+    See Also
+    --------
+    rolling_tail_moment : The same over a trailing window.
+
+    Notes
+    -----
+    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
+
+    References
+    ----------
+    Faroni, Le Courtois and Ostaszewski (2022) [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
-    >>> claims.select(pf.tail_moment("loss", 0.2, order=2, losses=True)).item()
-    68.0
+    >>> measure = pl.col("loss").risk.tail_moment(0.2, order=2, losses=True)
+    >>> claims.select(moment=measure.round(3))
+    shape: (1, 1)
+    ┌────────┐
+    │ moment │
+    │ ---    │
+    │ f64    │
+    ╞════════╡
+    │ 68.0   │
+    └────────┘
     """
     return whole(column, Moment(eps, method, losses, order=order))
 
 
+@documented
 def rolling_dual_pelve(
     column: Column,
     window_size: int,
@@ -87,20 +185,66 @@ def rolling_dual_pelve(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute dual PELVE over a trailing window of rows, as Float64.
+    """Compute dual PELVE over a trailing window of rows.
 
-    See `dual_pelve` for the definition and `rolling_tail` for the arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        Dual PELVE on each row, as Float64.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    rolling_dual_pelve_by : A window that is a span of time.
+
+    Notes
+    -----
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+
+    In a sample of n it is always finite [...]
+
+    References
+    ----------
+    Assa, Lin and Wang (2023) [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -3]})
-    >>> days.select(pf.rolling_dual_pelve("return", 4, eps=0.5))["return"].to_list()
-    [None, None, None, 2.0, 1.0]
+    >>> measure = pl.col("return").risk.rolling_dual_pelve(4, eps=0.5)
+    >>> days.with_columns(dual_pelve=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬────────────┐
+    │ return ┆ dual_pelve │
+    │ ---    ┆ ---        │
+    │ i64    ┆ f64        │
+    ╞════════╪════════════╡
+    │ -4     ┆ null       │
+    │ -1     ┆ null       │
+    │ -3     ┆ null       │
+    │ 0      ┆ 2.0        │
+    │ -3     ┆ 1.0        │
+    └────────┴────────────┘
     """
     estimator = Moment(eps, method, losses, dual=True)
     return by_rows(column, estimator, window_size, min_samples, "rolling_dual_pelve_by")
 
 
+@documented
 def rolling_range_value_at_risk(
     column: Column,
     window_size: int,
@@ -111,21 +255,57 @@ def rolling_range_value_at_risk(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute range VaR over a trailing window of rows, as Float64.
+    """Compute range VaR over a trailing window of rows.
 
-    See `range_value_at_risk` for the definition and `rolling_tail` for the other arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window, which ends at the current row and includes it. It
+        must be at least `1 / high`.
+    low, high
+        The tail probabilities between which VaR is averaged [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        Range VaR on each row, as a Float64 loss.
+        Null where the window has fewer valid values than `min_samples` or `1 / high`.
+
+    Notes
+    -----
+    Range VaR is the mean of VaR(u) [...]
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> measure = pf.rolling_range_value_at_risk("return", 4, low=0.25, high=0.5)
-    >>> days.select(measure)["return"].to_list()
-    [None, None, None, 3.0, 2.0]
+    >>> days = pl.DataFrame({"return": [-0.04, -0.01, -0.03, 0.0, -0.02]})
+    >>> measure = pl.col("return").risk.rolling_range_value_at_risk(4, low=0.25, high=0.5)
+    >>> days.with_columns(range_var=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬───────────┐
+    │ return ┆ range_var │
+    │ ---    ┆ ---       │
+    │ f64    ┆ f64       │
+    ╞════════╪═══════════╡
+    │ -0.04  ┆ null      │
+    │ -0.01  ┆ null      │
+    │ -0.03  ┆ null      │
+    │ 0.0    ┆ 0.03      │
+    │ -0.02  ┆ 0.02      │
+    └────────┴───────────┘
     """
     estimator = Moment(check_eps(high, "high"), method, losses, low=low)
     return by_rows(column, estimator, window_size, min_samples)
 
 
+@documented
 def rolling_tail_moment(
     column: Column,
     window_size: int,
@@ -136,14 +316,56 @@ def rolling_tail_moment(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute a tail moment over a trailing window of rows, as Float64.
+    """Compute a tail moment over a trailing window of rows.
 
-    See `tail_moment` for the definition and `rolling_tail` for the other arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    order
+        The order of the measure [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        The moment on each row, as Float64.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A fractional order also gives null where the tail holds a gain.
+
+    Notes
+    -----
+    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
+
+    References
+    ----------
+    Faroni, Le Courtois and Ostaszewski (2022) [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> days.select(pf.rolling_tail_moment("return", 4, eps=0.5, order=2))["return"].to_list()
-    [None, None, None, 12.5, 6.5]
+    >>> measure = pl.col("return").risk.rolling_tail_moment(4, eps=0.5, order=2)
+    >>> days.with_columns(moment=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬────────┐
+    │ return ┆ moment │
+    │ ---    ┆ ---    │
+    │ i64    ┆ f64    │
+    ╞════════╪════════╡
+    │ -4     ┆ null   │
+    │ -1     ┆ null   │
+    │ -3     ┆ null   │
+    │ 0      ┆ 12.5   │
+    │ -2     ┆ 6.5    │
+    └────────┴────────┘
     """
     return by_rows(column, Moment(eps, method, losses, order=order), window_size, min_samples)

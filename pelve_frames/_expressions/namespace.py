@@ -6,6 +6,7 @@ from typing import Any, Concatenate, ParamSpec
 
 import polars as pl
 
+from pelve_frames._core.docstrings import of_method
 from pelve_frames._core.types import Column
 from pelve_frames._expressions import (
     calibrated,
@@ -31,6 +32,7 @@ def _method(
     def method(self: "RiskNamespace", /, *args: P.args, **kwargs: P.kwargs) -> pl.Expr:
         return function(self._expression, *args, **kwargs)
 
+    method.__doc__ = of_method(function.__doc__, "polars.Expr")
     return method
 
 
@@ -85,12 +87,13 @@ def _series_method(function: Callable[..., Any]) -> Callable[..., object]:
 
     @wraps(function)
     def method(self: "SeriesRiskNamespace", /, *args: object, **kwargs: object) -> object:
-        if hasattr(function, "takes_samples"):
+        if hasattr(function, "sample_type"):
             return function(self._series, *args, **kwargs)
         named = {name: literal(argument) for name, argument in kwargs.items()}
         expression = function(pl.first(), *map(literal, args), **named)
         return self._series.to_frame().select(expression).to_series()
 
+    method.__doc__ = of_method(function.__doc__, getattr(function, "sample_type", "polars.Series"))
     return method
 
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.moments import HigherOrder
 from pelve_frames._expressions.build import by_rows, whole
@@ -9,6 +10,7 @@ from pelve_frames._expressions.samples import gives_number
 
 
 @gives_number
+@documented
 def higher_order_shortfall(
     column: Column,
     eps: float = 0.05,
@@ -17,35 +19,58 @@ def higher_order_shortfall(
     method: Method = "empirical",
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute ES of a higher order, as Float64.
-
-    With n the `order`, it is the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u). For a whole
-    n that is the expected worst of n draws from the tail. Order 1 is ES.
+    """Compute ES of a higher order, which gives more weight to the worst losses.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN are left out. A series, array or list gives a
-        number.
+        A column name, an expression, or the sample itself [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        ES of the `order` of the column or of each group, as a Float64 loss.
+        Null with fewer than `1 / eps` valid values [...]
+
+    See Also
+    --------
+    rolling_higher_order_shortfall : The same over a trailing window.
+
+    Notes
+    -----
+    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+    References
+    ----------
+    Barczy, Nedényi and Sütő [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]})
-    >>> claims.select(pf.higher_order_shortfall("loss", 0.2, order=2, losses=True).round(3)).item()
-    9.0
+    >>> measure = pl.col("loss").risk.higher_order_shortfall(0.2, order=2, losses=True)
+    >>> claims.select(shortfall=measure.round(3))
+    shape: (1, 1)
+    ┌───────────┐
+    │ shortfall │
+    │ ---       │
+    │ f64       │
+    ╞═══════════╡
+    │ 9.0       │
+    └───────────┘
     """
     return whole(column, HigherOrder(eps, method, losses, "shortfall", order))
 
 
 @gives_number
+@documented
 def higher_order_pelve(
     column: Column,
     eps: float = 0.05,
@@ -54,36 +79,60 @@ def higher_order_pelve(
     method: Method = "empirical",
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute PELVE of a higher order, as Float64.
-
-    It is the least c from 1 to `1 / eps` at which `higher_order_shortfall` at `c * eps` is at most
-    VaR at `eps`. Like PELVE, which is order 1, it is `inf` if there is no such c, and 1 where the
-    tail is flat.
+    """Compute PELVE with ES of a higher order in the place of ES.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN are left out. A series, array or list gives a
-        number.
+        A column name, an expression, or the sample itself [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        PELVE of the `order` of the column or of each group, as Float64.
+        Null with fewer than `1 / eps` valid values [...]
+
+    See Also
+    --------
+    rolling_higher_order_pelve : The same over a trailing window.
+
+    Notes
+    -----
+    PELVE of order n is the least c from 1 to 1 / eps [...]
+
+    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+    References
+    ----------
+    Barczy, Nedényi and Sütő [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [4, 2, 0, 0, 0, 0, 0, 0, 0, 0]})
-    >>> claims.select(pf.higher_order_pelve("loss", 0.1, order=2, losses=True).round(3)).item()
-    5.0
+    >>> measure = pl.col("loss").risk.higher_order_pelve(0.1, order=2, losses=True)
+    >>> claims.select(pelve=measure.round(3))
+    shape: (1, 1)
+    ┌───────┐
+    │ pelve │
+    │ ---   │
+    │ f64   │
+    ╞═══════╡
+    │ 5.0   │
+    └───────┘
     """
     return whole(column, HigherOrder(eps, method, losses, "pelve", order))
 
 
 @gives_number
+@documented
 def equivalent_level(
     column: Column,
     eps: float = 0.05,
@@ -94,41 +143,61 @@ def equivalent_level(
     method: Method = "empirical",
     losses: bool = False,
 ) -> pl.Expr:
-    """Find the tail probability at which a tail moment equals VaR, as Float64.
-
-    That is the tail probability t at which the mean of VaR to the power `order` over (0, t), after
-    taking its root, equals VaR at `eps` (Faroni, Le Courtois and Ostaszewski). For order 1 it is
-    PELVE times `eps`. It is null if there is no such t. Unless the order is odd, only tails without
-    gains count.
+    """Find the tail probability at which a tail moment matches VaR.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN are left out. A series, array or list gives a
-        number.
+        A column name, an expression, or the sample itself [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     from_order
-        Match the tail moment of this order at `eps`, instead of VaR.
+        Match the tail moment of this order at `eps`, instead of VaR [...]
     scale_free
-        Take each moment's root first. With False a power of the loss is equated with the loss, so
-        that the result depends on the unit of money.
+        Take each moment's root before comparing [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr, or float or None for a sample
+        The tail probability of the column or of each group, as Float64, or null if none matches.
+        Null with fewer than `1 / eps` valid values [...]
+
+    See Also
+    --------
+    rolling_equivalent_level : The same over a trailing window.
+
+    Notes
+    -----
+    The equivalent level of order m is the tail probability t [...]
+
+    References
+    ----------
+    Faroni, Le Courtois and Ostaszewski (2022) [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [7, 5, 1, 1, 1, 1, 1, 1, 1, 1]})
-    >>> claims.select(pf.equivalent_level("loss", 0.1, order=2, losses=True).round(3)).item()
-    0.3
+    >>> measure = pl.col("loss").risk.equivalent_level(0.1, order=2, losses=True)
+    >>> claims.select(level=measure.round(3))
+    shape: (1, 1)
+    ┌───────┐
+    │ level │
+    │ ---   │
+    │ f64   │
+    ╞═══════╡
+    │ 0.3   │
+    └───────┘
     """
     return whole(column, HigherOrder(eps, method, losses, "level", order, from_order, scale_free))
 
 
+@documented
 def rolling_higher_order_shortfall(
     column: Column,
     window_size: int,
@@ -139,39 +208,62 @@ def rolling_higher_order_shortfall(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute ES of a higher order, over a trailing window, as Float64.
-
-    With n the `order`, it is the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u). For a whole
-    n that is the expected worst of n draws from the tail. Order 1 is ES.
+    """Compute ES of a higher order over a trailing window of rows.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN take a row and do not count as values.
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The rows in a window, which ends at the row itself.
+        The number of rows in a window [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     min_samples
-        The values that a window needs; by default all of its rows.
+        The valid values that a window needs [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        ES of the `order` on each row, as a Float64 loss.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    Notes
+    -----
+    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+    References
+    ----------
+    Barczy, Nedényi and Sütő [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
     >>> measure = pl.col("return").risk.rolling_higher_order_shortfall(4, eps=0.5, order=2)
-    >>> days.select(measure.round(3))["return"].to_list()
-    [None, None, None, 3.75, 2.75]
+    >>> days.with_columns(shortfall=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬───────────┐
+    │ return ┆ shortfall │
+    │ ---    ┆ ---       │
+    │ i64    ┆ f64       │
+    ╞════════╪═══════════╡
+    │ -4     ┆ null      │
+    │ -1     ┆ null      │
+    │ -3     ┆ null      │
+    │ 0      ┆ 3.75      │
+    │ -2     ┆ 2.75      │
+    └────────┴───────────┘
     """
     estimator = HigherOrder(eps, method, losses, "shortfall", order)
     return by_rows(column, estimator, window_size, min_samples)
 
 
+@documented
 def rolling_higher_order_pelve(
     column: Column,
     window_size: int,
@@ -182,40 +274,64 @@ def rolling_higher_order_pelve(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute PELVE of a higher order, over a trailing window, as Float64.
-
-    It is the least c from 1 to `1 / eps` at which `higher_order_shortfall` at `c * eps` is at most
-    VaR at `eps`. Like PELVE, which is order 1, it is `inf` if there is no such c, and 1 where the
-    tail is flat.
+    """Compute PELVE of a higher order over a trailing window of rows.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN take a row and do not count as values.
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The rows in a window, which ends at the row itself.
+        The number of rows in a window [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     min_samples
-        The values that a window needs; by default all of its rows.
+        The valid values that a window needs [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        PELVE of the `order` on each row, as Float64.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    Notes
+    -----
+    PELVE of order n is the least c from 1 to 1 / eps [...]
+
+    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+    References
+    ----------
+    Barczy, Nedényi and Sütő [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [-3, -2, 1, 9, -2]})
     >>> measure = pl.col("return").risk.rolling_higher_order_pelve(4, eps=0.25, order=2)
-    >>> days.select(measure.round(3))["return"].to_list()
-    [None, None, None, 3.282, 1.0]
+    >>> days.with_columns(pelve=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬───────┐
+    │ return ┆ pelve │
+    │ ---    ┆ ---   │
+    │ i64    ┆ f64   │
+    ╞════════╪═══════╡
+    │ -3     ┆ null  │
+    │ -2     ┆ null  │
+    │ 1      ┆ null  │
+    │ 9      ┆ 3.282 │
+    │ -2     ┆ 1.0   │
+    └────────┴───────┘
     """
     estimator = HigherOrder(eps, method, losses, "pelve", order)
     return by_rows(column, estimator, window_size, min_samples)
 
 
+@documented
 def rolling_equivalent_level(
     column: Column,
     window_size: int,
@@ -228,41 +344,60 @@ def rolling_equivalent_level(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Find the level at which a tail moment equals VaR, over a trailing window, as Float64.
-
-    That is the tail probability t at which the mean of VaR to the power `order` over (0, t), after
-    taking its root, equals VaR at `eps` (Faroni, Le Courtois and Ostaszewski). For order 1 it is
-    PELVE times `eps`. It is null if there is no such t. Unless the order is odd, only tails without
-    gains count.
+    """Find the level at which a tail moment matches VaR, over a trailing window of rows.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN take a row and do not count as values.
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The rows in a window, which ends at the row itself.
+        The number of rows in a window [...]
     eps
-        The tail probability, at most 0.5. The result is null with fewer than `1 / eps` values.
+        The tail probability, at most 0.5 [...]
     order
-        From 1 to 100, whole or not.
+        The order of the measure [...]
     from_order
-        Match the tail moment of this order at `eps`, instead of VaR.
+        Match the tail moment of this order at `eps`, instead of VaR [...]
     scale_free
-        Take each moment's root first. With False a power of the loss is equated with the loss, so
-        that the result depends on the unit of money.
+        Take each moment's root before comparing [...]
     method
-        "empirical" or "smoothed", as in `value_at_risk`.
+        How to read VaR from n losses [...]
     min_samples
-        The values that a window needs; by default all of its rows.
+        The valid values that a window needs [...]
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        The tail probability on each row, as Float64, or null if none matches.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    Notes
+    -----
+    The equivalent level of order m is the tail probability t [...]
+
+    References
+    ----------
+    Faroni, Le Courtois and Ostaszewski (2022) [...]
 
     Examples
     --------
     >>> days = pl.DataFrame({"return": [-7, -5, -1, -1, -1]})
     >>> measure = pl.col("return").risk.rolling_equivalent_level(4, eps=0.25, order=2)
-    >>> days.select(measure.round(3))["return"].to_list()
-    [None, None, None, 0.75, None]
+    >>> days.with_columns(level=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬───────┐
+    │ return ┆ level │
+    │ ---    ┆ ---   │
+    │ i64    ┆ f64   │
+    ╞════════╪═══════╡
+    │ -7     ┆ null  │
+    │ -5     ┆ null  │
+    │ -1     ┆ null  │
+    │ -1     ┆ 0.75  │
+    │ -1     ┆ null  │
+    └────────┴───────┘
     """
     estimator = HigherOrder(eps, method, losses, "level", order, from_order, scale_free)
     return by_rows(column, estimator, window_size, min_samples)

@@ -35,17 +35,42 @@ def _returns(kind: ReturnKind, offsets: Integers, series: pl.Series) -> list[Flo
 
 
 def returns(column: Column, kind: ReturnKind = "log") -> pl.Expr:
-    """Compute log or simple returns from prices, as Float64.
+    """Compute log or simple returns from prices in order of time.
 
-    A missing price (null or NaN) gives a null return on its row and the next, so that no return
-    spans two periods unnoticed. A negative or infinite price is an error. A zero price gives an
-    infinite return, which the risk measures refuse.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding prices.
+    kind
+        "log" gives log(price / previous price), and "simple" price / previous price − 1.
+
+    Returns
+    -------
+    polars.Expr
+        The return on each row, as Float64, and null on the first. A missing price (null or
+        NaN) gives null on its row and the next, so that no return spans two periods.
+
+    Notes
+    -----
+    A negative or infinite price is an error. A zero price gives an infinite return, which
+    the risk measures refuse.
 
     Examples
     --------
     >>> prices = pl.DataFrame({"close": [100, 125, None, 80, 40]})
-    >>> prices.select(pf.returns("close", "simple"))["close"].to_list()
-    [None, 0.25, None, None, -0.5]
+    >>> prices.with_columns(simple=pl.col("close").risk.returns("simple").round(3))
+    shape: (5, 2)
+    ┌───────┬────────┐
+    │ close ┆ simple │
+    │ ---   ┆ ---    │
+    │ i64   ┆ f64    │
+    ╞═══════╪════════╡
+    │ 100   ┆ null   │
+    │ 125   ┆ 0.25   │
+    │ null  ┆ null   │
+    │ 80    ┆ null   │
+    │ 40    ┆ -0.5   │
+    └───────┴────────┘
     """
     check_choice("kind", kind, ReturnKind)
     return map_rows(partial(_returns, kind), [to_expression(column)])

@@ -8,6 +8,7 @@ from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows
 
 
+@documented
 def rolling_value_at_risk(
     column: Column,
     window_size: int,
@@ -17,20 +18,61 @@ def rolling_value_at_risk(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute Value-at-Risk over a trailing window of rows, as Float64.
+    """Compute Value-at-Risk over a trailing window of rows.
 
-    See `value_at_risk` for the definition and `rolling_tail` for the arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        VaR on each row, as a Float64 loss.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    rolling_tail : VaR, ES and PELVE in one pass.
+    rolling_value_at_risk_by : A window that is a span of time.
+
+    Notes
+    -----
+    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> days.select(pf.rolling_value_at_risk("return", 4, eps=0.25))["return"].to_list()
-    [None, None, None, 3.0, 2.0]
+    >>> days = pl.DataFrame({"return": [-0.04, -0.01, -0.03, 0.0, -0.02]})
+    >>> measure = pl.col("return").risk.rolling_value_at_risk(4, eps=0.25)
+    >>> days.with_columns(value_at_risk=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬───────────────┐
+    │ return ┆ value_at_risk │
+    │ ---    ┆ ---           │
+    │ f64    ┆ f64           │
+    ╞════════╪═══════════════╡
+    │ -0.04  ┆ null          │
+    │ -0.01  ┆ null          │
+    │ -0.03  ┆ null          │
+    │ 0.0    ┆ 0.03          │
+    │ -0.02  ┆ 0.02          │
+    └────────┴───────────────┘
     """
     estimator = Tail(eps, method, losses, ("value_at_risk",))
     return by_rows(column, estimator, window_size, min_samples, "rolling_value_at_risk_by")
 
 
+@documented
 def rolling_expected_shortfall(
     column: Column,
     window_size: int,
@@ -40,15 +82,57 @@ def rolling_expected_shortfall(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute Expected Shortfall over a trailing window of rows, as Float64.
+    """Compute Expected Shortfall over a trailing window of rows.
 
-    See `expected_shortfall` for the definition and `rolling_tail` for the arguments.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        ES on each row, as a Float64 loss.
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    rolling_tail : VaR, ES and PELVE in one pass.
+    rolling_expected_shortfall_by : A window that is a span of time.
+
+    Notes
+    -----
+    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+
+    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> days.select(pf.rolling_expected_shortfall("return", 4, eps=0.25))["return"].to_list()
-    [None, None, None, 4.0, 3.0]
+    >>> days = pl.DataFrame({"return": [-0.04, -0.01, -0.03, 0.0, -0.02]})
+    >>> measure = pl.col("return").risk.rolling_expected_shortfall(4, eps=0.25)
+    >>> days.with_columns(expected_shortfall=measure.round(3))
+    shape: (5, 2)
+    ┌────────┬────────────────────┐
+    │ return ┆ expected_shortfall │
+    │ ---    ┆ ---                │
+    │ f64    ┆ f64                │
+    ╞════════╪════════════════════╡
+    │ -0.04  ┆ null               │
+    │ -0.01  ┆ null               │
+    │ -0.03  ┆ null               │
+    │ 0.0    ┆ 0.04               │
+    │ -0.02  ┆ 0.03               │
+    └────────┴────────────────────┘
     """
     estimator = Tail(eps, method, losses, ("expected_shortfall",))
     return by_rows(column, estimator, window_size, min_samples, "rolling_expected_shortfall_by")
@@ -122,6 +206,7 @@ def rolling_pelve(
     return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_by")
 
 
+@documented
 def rolling_tail(
     column: Column,
     window_size: int,
@@ -131,25 +216,62 @@ def rolling_tail(
     min_samples: int | None = None,
     losses: bool = False,
 ) -> pl.Expr:
-    """Compute rolling VaR, ES and PELVE in one pass, as a struct of three Float64 fields.
-
-    Add the struct as a column and then `unnest` the frame: taking fields inside the same
-    expression makes polars compute it once for each.
+    """Compute VaR, ES and PELVE over a trailing window of rows, in one pass.
 
     Parameters
     ----------
-    column, eps, method, losses
-        As in `value_at_risk`.
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The number of rows in the window, which ends at the current row and includes it.
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
     min_samples
-        The valid values that a window needs, by default all of it. With fewer, or with fewer
-        than `1 / eps`, the result is null.
+        The valid values that a window needs [...]
+    losses
+        Whether the values are losses [...]
+
+    Returns
+    -------
+    polars.Expr
+        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve` [...]
+        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+
+    See Also
+    --------
+    rolling_tail_by : A window that is a span of time.
+    rolling_filtered_tail : A forecast that allows for today's volatility.
+
+    Notes
+    -----
+    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+
+    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+
+    PELVE, the probability equivalent level of VaR and ES [...]
+
+    References
+    ----------
+    Li and Wang (2023) [...]
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [-4, -1, -3, 0, -2]})
-    >>> days.select(pf.rolling_tail("return", 4, eps=0.25)).unnest("return").row(-1, named=True)
-    {'value_at_risk': 2.0, 'expected_shortfall': 3.0, 'pelve': 3.0}
+    >>> days = pl.DataFrame({"return": [-0.04, -0.01, -0.03, 0.0, -0.02]})
+    >>> tail = pl.col("return").risk.rolling_tail(4, eps=0.25)
+    >>> days.with_columns(tail=tail).unnest("tail").select(pl.all().round(3))
+    shape: (5, 4)
+    ┌────────┬───────────────┬────────────────────┬───────┐
+    │ return ┆ value_at_risk ┆ expected_shortfall ┆ pelve │
+    │ ---    ┆ ---           ┆ ---                ┆ ---   │
+    │ f64    ┆ f64           ┆ f64                ┆ f64   │
+    ╞════════╪═══════════════╪════════════════════╪═══════╡
+    │ -0.04  ┆ null          ┆ null               ┆ null  │
+    │ -0.01  ┆ null          ┆ null               ┆ null  │
+    │ -0.03  ┆ null          ┆ null               ┆ null  │
+    │ 0.0    ┆ 0.03          ┆ 0.04               ┆ 2.5   │
+    │ -0.02  ┆ 0.02          ┆ 0.03               ┆ 3.0   │
+    └────────┴───────────────┴────────────────────┴───────┘
     """
     return by_rows(column, Tail(eps, method, losses), window_size, min_samples, "rolling_tail_by")

@@ -58,14 +58,16 @@ def _is_number_or_none(item: object) -> bool:
     return item is None or (isinstance(item, Real | Decimal) and not isinstance(item, bool))
 
 
-def _also_on_samples(function: Callable[..., pl.Expr]) -> Any:
+def _also_on_samples(function: Callable[..., pl.Expr], sample_type: str) -> Any:
+    """`sample_type` names, for docstrings, what a sample gives."""
+
     @wraps(function)
     def either(column: object, *args: object, **kwargs: object) -> object:
         if isinstance(column, str | pl.Expr):
             return function(column, *args, **kwargs)
         return to_series(column).to_frame().select(function(pl.first(), *args, **kwargs)).item()
 
-    either.takes_samples = True  # type: ignore[attr-defined]
+    either.sample_type = sample_type  # type: ignore[attr-defined]
     return either
 
 
@@ -73,11 +75,11 @@ def gives_number(
     function: Callable[Concatenate[Column, P], pl.Expr],
 ) -> WholeSample[P, float | None]:
     """Decorate a whole-sample function whose expression is a Float64."""
-    return cast(WholeSample[P, float | None], _also_on_samples(function))
+    return cast(WholeSample[P, float | None], _also_on_samples(function, "float or None"))
 
 
 def gives_fields(
     function: Callable[Concatenate[Column, P], pl.Expr],
 ) -> WholeSample[P, dict[str, float | None]]:
     """Decorate a whole-sample function whose expression is a struct."""
-    return cast(WholeSample[P, dict[str, float | None]], _also_on_samples(function))
+    return cast(WholeSample[P, dict[str, float | None]], _also_on_samples(function, "dict"))

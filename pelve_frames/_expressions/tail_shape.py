@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
 from pelve_frames._estimators.likelihoods import (
@@ -81,6 +82,7 @@ class TailShape:
 
 
 @gives_fields
+@documented
 def tail_shape(
     column: Column,
     eps: float = 0.05,
@@ -88,34 +90,49 @@ def tail_shape(
     estimator: ShapeEstimator = "peaks_over_threshold",
     losses: bool = False,
 ) -> pl.Expr:
-    """Estimate the extreme value index, as a struct `shape`, `std_error`, `threshold`, `scale`.
-
-    A positive `shape` is a power tail (Fréchet type) with tail index `1 / shape`, 0 is the Gumbel
-    type, and a negative one is a bounded tail. The losses above `threshold` are about
-    `scipy.stats.genpareto(shape, threshold, scale)`. `std_error` assumes independent losses.
+    """Estimate the extreme value index of the losses, which says how heavy their tail is.
 
     Parameters
     ----------
     column
-        Returns: a gain is positive. Null and NaN are left out.
+        A column name, an expression, or the sample itself [...]
     eps
-        The share of the losses that counts as the tail. The fields are null if that is fewer than
-        10 losses, or if the estimator has no value on them.
+        The share of the losses that counts as the tail, at most 0.5.
     estimator
         "peaks_over_threshold" is the generalised Pareto fit of greatest likelihood. "hill" is
         more precise, but assumes a power tail and needs a positive threshold. "pickands" uses
         three quantiles, and is the noisiest. "block_maxima" fits the generalised extreme value
         distribution to the largest loss of each `ceil(1 / eps)` successive ones, leaving out an
-        incomplete first block. The maxima are about `scipy.stats.genextreme(-shape, threshold,
-        scale)`. It needs the rows in order of time, never sorted by size.
+        incomplete first block. It needs the rows in order of time, never sorted by size.
     losses
-        The column holds losses, such as claims.
+        Whether the values are losses, such as claims. By default they are returns.
+
+    Returns
+    -------
+    polars.Expr, or dict for a sample
+        A struct of the Float64 fields `shape`, `std_error`, `threshold` and `scale`. They are
+        null if the tail holds fewer than 10 losses, or the estimator has no value on them.
+        Null and NaN are left out.
+
+    Notes
+    -----
+    A positive `shape` is a power tail (Fréchet type) with tail index `1 / shape`, 0 is the
+    Gumbel type, and a negative one is a bounded tail. The losses above `threshold` are about
+    `scipy.stats.genpareto(shape, threshold, scale)`, and block maxima about
+    `scipy.stats.genextreme(-shape, threshold, scale)`. `std_error` assumes independent losses.
 
     Examples
     --------
     >>> claims = pl.DataFrame({"loss": [(1000 / rank) ** 0.5 for rank in range(1, 1001)]})
-    >>> fit = claims.select(pf.tail_shape("loss", 0.1, estimator="pickands", losses=True)).item()
-    >>> round(fit["shape"], 6)
-    0.5
+    >>> fit = pl.col("loss").risk.tail_shape(0.1, estimator="pickands", losses=True)
+    >>> claims.select(fit).unnest("loss").select(pl.all().round(2))
+    shape: (1, 4)
+    ┌───────┬───────────┬───────────┬───────┐
+    │ shape ┆ std_error ┆ threshold ┆ scale │
+    │ ---   ┆ ---       ┆ ---       ┆ ---   │
+    │ f64   ┆ f64       ┆ f64       ┆ f64   │
+    ╞═══════╪═══════════╪═══════════╪═══════╡
+    │ 0.5   ┆ 0.39      ┆ 3.16      ┆ 1.58  │
+    └───────┴───────────┴───────────┴───────┘
     """
     return whole(column, TailShape(eps, estimator, losses))

@@ -9,6 +9,7 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows, to_lists
 from pelve_frames._core.checks import check_count, check_number, checked_floats
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Floats, Integers
 from pelve_frames._expressions.build import to_expression
 
@@ -34,19 +35,50 @@ def _ewma(decay: float, min_samples: int, returns: Floats, offsets: Integers) ->
     return [np.sqrt(variances.explode(empty_as_null=False).to_numpy())]
 
 
+@documented
 def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 20) -> pl.Expr:
-    """Forecast the next row's volatility from the rows up to this one, as Float64.
+    """Forecast the next row's volatility by an exponentially weighted mean.
 
-    It is the root of a weighted mean of squared returns, in which each earlier return weighs
-    `decay` times the one after it (RiskMetrics). Missing values are passed over. The result is
-    null before `min_samples` valid values.
+    Parameters
+    ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
+    decay
+        The weight of a value relative to the one after it, between 0 and 1.
+    min_samples
+        The valid values at the first forecast. Earlier rows get null.
+
+    Returns
+    -------
+    polars.Expr
+        A standard deviation, as Float64, from this row and earlier ones.
+        A row with a missing value repeats the last forecast.
+
+    See Also
+    --------
+    garch_volatility : A fitted model.
+    rolling_filtered_tail : VaR, ES and PELVE given a volatility.
+
+    Notes
+    -----
+    With r(k) the valid value k places back, the variance is the sum of decay^k × r(k)² over
+    the sum of decay^k. The mean is taken to be 0.
 
     Examples
     --------
-    >>> days = pl.DataFrame({"return": [5.0, -1.0, None]})
-    >>> volatility = pf.ewma_volatility("return", decay=0.5, min_samples=1)
-    >>> days.select(volatility.round(9))["return"].to_list()
-    [5.0, 3.0, 3.0]
+    >>> days = pl.DataFrame({"return": [0.05, -0.01, None]})
+    >>> measure = pl.col("return").risk.ewma_volatility(decay=0.5, min_samples=1)
+    >>> days.with_columns(volatility=measure.round(3))
+    shape: (3, 2)
+    ┌────────┬────────────┐
+    │ return ┆ volatility │
+    │ ---    ┆ ---        │
+    │ f64    ┆ f64        │
+    ╞════════╪════════════╡
+    │ 0.05   ┆ 0.05       │
+    │ -0.01  ┆ 0.03       │
+    │ null   ┆ 0.03       │
+    └────────┴────────────┘
     """
     if not 0 < check_number("decay", decay) < 1:
         raise ValueError(f"`decay` must lie between 0 and 1, such as 0.94, got {decay!r}")
@@ -118,53 +150,92 @@ def _refitted(
     return map_rows(partial(_on_each_row, function), [to_expression(column)], fields)
 
 
+@documented
 def garch_volatility(
     column: Column, window_size: int = 1000, *, min_samples: int = 250, refit_every: int = 250
 ) -> pl.Expr:
-    """Forecast the next row's volatility by a GARCH(1, 1) of the rows up to this one, as Float64.
-
-    The model has zero mean and is fitted by Gaussian quasi-likelihood with arch, which the extra
-    `pelve-frames[garch]` installs. Missing values are passed over.
+    """Forecast the next row's volatility by a GARCH(1, 1) that is refitted as rows arrive.
 
     Parameters
     ----------
+    column
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The most valid values that a fit uses.
+        The most valid values that a fit uses [...]
     min_samples
-        The valid values at the first fit. Earlier rows are null.
+        The valid values at the first fit, at least 100 [...]
     refit_every
-        The valid values between fits. After one that fails, the last parameters stay in use.
+        The valid values between fits [...]
+
+    Returns
+    -------
+    polars.Expr
+        A standard deviation, as Float64, from this row and earlier ones.
+        A row with a missing value repeats the last forecast.
+
+    See Also
+    --------
+    ar_garch : The same with a forecast of the mean.
+    ewma_volatility : A forecast that fits nothing.
+
+    Notes
+    -----
+    The model has zero mean, and the next variance is omega + alpha × r² + beta × v, for this
+    row's value r and variance v.
+    It is fitted by Gaussian quasi-likelihood with arch, which the extra `pelve-frames[garch]`
+    installs.
 
     Examples
     --------
     >>> import numpy as np
     >>> days = pl.DataFrame({"return": np.random.default_rng(0).normal(0, 0.01, 400)})
-    >>> round(days.select(pf.garch_volatility("return"))["return"][-1], 2)
-    0.01
+    >>> days.select(volatility=pl.col("return").risk.garch_volatility().round(2)).tail(1)
+    shape: (1, 1)
+    ┌────────────┐
+    │ volatility │
+    │ ---        │
+    │ f64        │
+    ╞════════════╡
+    │ 0.01       │
+    └────────────┘
     """
     return _refitted(column, window_size, min_samples, refit_every, with_mean=False)
 
 
+@documented
 def ar_garch(
     column: Column, window_size: int = 1000, *, min_samples: int = 250, refit_every: int = 250
 ) -> pl.Expr:
-    """Forecast the next row's `mean` and `volatility` by an AR(1)-GARCH(1, 1), as a struct.
-
-    The mean is a constant plus a multiple of this row's value, and the variance follows the
-    squared errors of that mean. Both are fitted together to the rows up to this one, by Gaussian
-    quasi-likelihood with arch, which the extra `pelve-frames[garch]` installs. Pass the two fields
-    to `rolling_filtered_tail` or `backtest`.
+    """Forecast the next row's mean and volatility by an AR(1)-GARCH(1, 1).
 
     Parameters
     ----------
     column
-        Returns or losses; `mean` has the same sign. Missing values are passed over.
+        A column name or an expression, holding returns or losses in order of time [...]
     window_size
-        The most valid values that a fit uses.
+        The most valid values that a fit uses [...]
     min_samples
-        The valid values at the first fit. Earlier rows have null fields.
+        The valid values at the first fit, at least 100 [...]
     refit_every
-        The valid values between fits. After one that fails, the last parameters stay in use.
+        The valid values between fits [...]
+
+    Returns
+    -------
+    polars.Expr
+        A struct of the Float64 fields `mean`, in the sign of the values, and `volatility`, from
+        this row and earlier ones. A row with a missing value repeats the last forecast.
+
+    See Also
+    --------
+    rolling_filtered_tail : Takes the two fields as `mean` and `volatility`.
+    backtest : Takes them too.
+
+    Notes
+    -----
+    The next mean is a constant plus a multiple of this row's value. The next variance is
+    omega + alpha × e² + beta × v, for this row's error e of the mean and its variance v.
+    It is fitted by Gaussian quasi-likelihood with arch, which the extra `pelve-frames[garch]`
+    installs.
 
     Examples
     --------
@@ -174,7 +245,15 @@ def ar_garch(
     >>> from scipy.signal import lfilter
     >>> values = lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=1000))
     >>> days = pl.DataFrame({"return": [*values, 4]})
-    >>> days.select(pf.ar_garch("return")).unnest("return").select(pl.all().round()).row(-1)
-    (2.0, 1.0)
+    >>> made = days.select(pl.col("return").risk.ar_garch()).unnest("return")
+    >>> made.select(pl.all().round()).tail(1)
+    shape: (1, 2)
+    ┌──────┬────────────┐
+    │ mean ┆ volatility │
+    │ ---  ┆ ---        │
+    │ f64  ┆ f64        │
+    ╞══════╪════════════╡
+    │ 2.0  ┆ 1.0        │
+    └──────┴────────────┘
     """
     return _refitted(column, window_size, min_samples, refit_every, with_mean=True)
