@@ -50,6 +50,7 @@ def series_cases(x, y, z):
     for n in (500, 2000):
         yield f"Periods that share half, {n}", frame(x, 0, n), frame(x, n // 2, n // 2 + n)
     yield "Periods that share 95%, 500", frame(x, 0, 500), frame(x, 25, 525)
+    yield "500 against 499 of them", frame(x, 0, 500), frame(x, 1, 500)
     yield "500 against the 4500 before", frame(x, 4500, 5000), frame(x, 0, 4500)
 
 
@@ -58,6 +59,11 @@ def panel_cases(factor, *own):
     members = factor + np.array(own)
     for n in (500, 2000):
         yield f"6 members against 18, {n}", frame(members[:6], 0, n), frame(members[6:], 0, n)
+    yield (
+        "12 members against 12, 500 and 499",
+        frame(members[:12], 0, 500),
+        frame(members[12:], 1, 500),
+    )
     yield "23 members against one, 500", frame(members[1:], 0, 500), frame(members[0], 0, 500)
     latest = frame(members, 1500, 2000)
     yield "24 members, periods that share half, 500", latest, frame(members, 1250, 1750)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.spans import Spans, read_only
-from pelve_frames._core.types import Floats, Integers
+from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
 from pelve_frames._estimators.intervals import INFLUENCE, Interval
 from pelve_frames._estimators.tail import Tail
 
@@ -34,6 +34,7 @@ class MeanPelve:
     # These have one value for each series. PELVE is NaN if the series is too short.
     pelves: Floats
     variances: Floats
+    steps: Floats  # how far PELVE moves when VaR moves by one rank
     sizes: Integers
 
     @classmethod
@@ -50,7 +51,8 @@ class MeanPelve:
         known = ~np.isnan(values)
         sizes = np.diff(np.searchsorted(np.flatnonzero(known), offsets))
         counts = known & np.isfinite(pelves).repeat(np.diff(offsets))
-        return cls(*_sum_by_day(days[counts], influence[counts]), pelves, errors**2, sizes)
+        by_day = _sum_by_day(days[counts], influence[counts])
+        return cls(*by_day, pelves, errors**2, terms[INFLUENCE.index("jump")], sizes)
 
     @classmethod
     def pooled(cls, parts: Sequence["MeanPelve"]) -> "MeanPelve":
@@ -60,7 +62,7 @@ class MeanPelve:
             return np.concatenate([getattr(part, field) for part in parts])
 
         by_day = _sum_by_day(joined("days"), joined("influence"))
-        return cls(*by_day, joined("pelves"), joined("variances"), joined("sizes"))
+        return cls(*by_day, *map(joined, ("pelves", "variances", "steps", "sizes")))
 
     def following(self, other: "MeanPelve") -> "MeanPelve":
         """The same, on days that all come after those of `other`."""
@@ -123,15 +125,23 @@ def _obstacle(side: MeanPelve, name: str, eps: float) -> str | None:
 
 
 def _squared_bias(first: MeanPelve, second: MeanPelve, tail: Tail) -> float:
-    """An allowance for unequal lengths. Bias falls as 1 / n, so it cancels between equal ones."""
-    unit_variances, reciprocals = [], []
+    """An allowance for unequal lengths. Between equal ones the bias cancels."""
+    unit_variances, reciprocals, steps, fractions = [], [], [], []
     for side in (first, second):
         varies = side.variances > 0
-        unit_variances.append(np.mean(side.variances[varies] * side.sizes[varies]))
-        reciprocals.append(np.mean(1 / side.sizes[varies]))
-    # The longer side knows the variance better.
+        sizes = side.sizes[varies]
+        unit_variances.append(np.mean(side.variances[varies] * sizes))
+        reciprocals.append(np.mean(1 / sizes))
+        steps.append(np.mean(side.steps[varies]))
+        fractions.append(np.mean(sizes * (tail.eps + COUNT_ROUNDING) % 1))
+    # Bias falls as 1 / n. The longer side knows the variance better.
     unit_variance = np.average(unit_variances, weights=np.reciprocal(reciprocals))
-    return float(_BIAS[tail.method] * unit_variance * (reciprocals[0] - reciprocals[1])) ** 2
+    bias = _BIAS[tail.method] * unit_variance * (reciprocals[0] - reciprocals[1])
+    if tail.method == "smoothed":
+        return float(bias**2)
+    # The empirical 5% VaR is the 26th of 500 losses but the 25th of 499. That rounding moves every
+    # member of a panel the same way, so it does not average out.
+    return float(bias**2 + (min(steps) * (fractions[0] - fractions[1])) ** 2)
 
 
 def _std_error(first: MeanPelve, second: MeanPelve, tail: Tail, serial: bool) -> float | None:
@@ -148,6 +158,11 @@ def _std_error(first: MeanPelve, second: MeanPelve, tail: Tail, serial: bool) ->
     # Each side's influence is centred, which takes the share width / days from the variance.
     variance = float(moving @ moving) / width / (1 - width / days)
     variance /= 1 + _EXCESS_VARIANCE[tail.method] / (days * tail.eps)
+    # Nearly equal samples have nearly equal influence, but it cannot resolve less than one rank.
+    ranks = (
+        np.mean(side.steps[side.variances > 0]) ** 2 / side.counted for side in (first, second)
+    )
+    variance = max(variance, float(min(ranks)))
     return math.sqrt(variance + _squared_bias(first, second, tail))
 
 

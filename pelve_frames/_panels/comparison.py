@@ -73,7 +73,8 @@ def compare_pelve(
     Theorem 4 of Li and Wang's slides on PELVE. The difference has, on each day, the first side's
     ψ/n less the second's. Its variance is the long-run one of that series, with Bartlett's weights
     over 2√n lags for the shorter side's n days. Corrections for few losses in the tail, and for the
-    bias between unequal lengths, were set by simulation. The test is this package's own.
+    bias between unequal lengths, were set by simulation. The standard error is at least what
+    moving VaR by one rank does. The test is this package's own.
 
     It needs a finite variance, and long samples to see much: on 500 days each, two independent
     series must differ by about 1 to be told apart.

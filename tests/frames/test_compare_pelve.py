@@ -128,6 +128,19 @@ def test_every_kind_of_input_is_paired_alike():
     assert apart["verdict"].item().endswith("not paired.")
 
 
+def test_the_rounding_of_vars_rank_is_no_difference():
+    """Dropping one day moves every member's VaR from the 16th largest loss to the 15th."""
+    panel = frame(*np.random.default_rng(3).standard_t(4, (100, 300)))
+    row = compare(panel, panel.filter(pl.col("date") > pl.min("date")))
+    assert row["difference"] > 0.1
+    assert row["p_value"] > 0.2
+
+
+def test_one_day_less_is_no_difference_when_smoothed():
+    for x in np.random.default_rng(4).standard_t(4, (20, 300)):
+        assert compare(frame(x), frame(x[1:], start=1), method="smoothed")["p_value"] > 0.05
+
+
 INFINITE = np.where(np.arange(300) == 7, -1e6, X)
 FLAT = np.maximum(X, -0.5)
 
