@@ -1,7 +1,10 @@
 """`pelve run` on files. The expected results are those of the frame functions, or of a backfill."""
 
+import runpy
 import shutil
+import sys
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -197,23 +200,46 @@ replace = false
 
 @pytest.mark.slow
 def test_the_study_of_li_and_wang(tmp_path, real_data):
-    """They report 2.98 and 2.75; the other digits come from a separate implementation."""
+    """They report 2.98, 2.75, 2.72 and 2.74; the digits come from a separate implementation."""
     universe = '[universe]\npath = "sp500_sectors.csv"\nexclude = ["TT", "AMCR"]'
+    universe += '\nmembership = "sp500_membership.csv"'
     members, index = (
         Project(tmp_path / "m", config=STUDY + universe),
         Project(tmp_path / "i", config=STUDY),
     )
     shutil.copy(real_data / "sp500_sectors.csv", members.folder)
+    shutil.copy(real_data / "sp500_membership.csv", members.folder)
     shutil.copy(real_data / "sp500_prices.parquet", members.folder / "prices.parquet")
     shutil.copy(real_data / "sp500_index.parquet", index.folder / "prices.parquet")
     assert members.run(3)["failed_tickers"] == ["BF.B", "BRK.B"]
     index.run()
 
-    sectors = members.table("sector_risk")
-    assert sectors.filter(sector="All")["pelve"].mean() == pytest.approx(2.978, abs=0.01)
+    stored = members.table("sector_risk").filter(sector="All")
+    assert stored["pelve"].mean() == pytest.approx(2.98, abs=0.01)
+    # The separate figures for sectors count a stock also before it joined the index.
+    listed = pl.read_csv(real_data / "sp500_sectors.csv")
+    sectors = pf.sector_risk(members.table("asset_risk"), listed)
+    assert sectors.filter(sector="All")["pelve"].mean() == pytest.approx(2.978, abs=0.001)
     crisis = dict(sectors.filter(date=date(2008, 12, 31)).select("sector", "pelve").rows())
     assert (crisis["Financials"], crisis["Energy"]) == pytest.approx((3.3606, 3.2228), abs=0.001)
     means = dict(members.table("portfolio_risk").group_by("portfolio").agg(pl.mean("pelve")).rows())
-    assert means == pytest.approx({"with": 2.676, "without": 2.667}, abs=0.01)
+    assert means == pytest.approx({"with": 2.708, "without": 2.729}, abs=0.001)
     for table in ("asset_risk", "portfolio_risk"):
         assert index.table(table)["pelve"].mean() == pytest.approx(2.752, abs=0.001)
+
+
+@pytest.mark.slow
+def test_the_example_redraws_the_study(tmp_path, real_data, monkeypatch, capsys):
+    """The means come from a separate implementation."""
+    script = str(Path(__file__).parents[2] / "examples/sp500_study.py")
+    line = (
+        "sp500_prices.parquet sp500_sectors.csv --membership sp500_membership.csv "
+        "--index sp500_index.parquet --vix vix.parquet --exclude TT AMCR --folder"
+    )
+    monkeypatch.chdir(real_data)
+    monkeypatch.setattr(sys, "argv", [script, *line.split(), str(tmp_path)])
+    runpy.run_path(script, run_name="__main__")
+    printed = capsys.readouterr().out
+    assert all(f"mean PELVE {mean}" in printed for mean in (2.978, 2.708, 2.729, 2.752))
+    assert printed.count("mean of 10 windows") == 3
+    assert [path.read_bytes()[:4] for path in tmp_path.iterdir()] == [b"\x89PNG"] * 5
