@@ -13,12 +13,12 @@ import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 import griffe
 import polars as pl
-import typer
-from pydantic import BaseModel, ValidationError
+from definitions import choices, commands, parameters, tables
+from pydantic import ValidationError
 
 import pelve_frames
 import pelve_jobs
@@ -41,17 +41,8 @@ _SMALLEST_CONFIGS = {
 }
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
-    """A type, and every type nested in it."""
-    yield annotation
-    for argument in get_args(annotation):
-        yield from _parts(argument)
-
-
 def _choices(annotation: Any) -> Traits:
-    literals = [part for part in _parts(annotation) if get_origin(part) is Literal]
-    choices = sorted({str(value) for part in literals for value in get_args(part)})
-    return {"choices": choices} if choices else {}
+    return {"choices": values} if (values := choices(annotation)) else {}
 
 
 @cache
@@ -60,12 +51,12 @@ def _source_of(package: str) -> Any:
 
 
 def _describe_function(name: str, function: Any) -> Entries:
-    parameters = inspect.signature(function).parameters.values()
-    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+    declared = inspect.signature(function).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in declared]
     yield name, {"signature": str(inspect.Signature(bare))}
-    for parameter in parameters:
-        if choices := _choices(parameter.annotation):
-            yield f"{name}({parameter.name})", choices
+    for parameter in declared:
+        if traits := _choices(parameter.annotation):
+            yield f"{name}({parameter.name})", traits
 
 
 def _describe_class(name: str, cls: type) -> Entries:
@@ -111,9 +102,9 @@ def _describe_api() -> Entries:
 def _describe_command(name: str, command: Any) -> Entries:
     yield name, {}
     position = 0
-    for parameter in command.params:
+    for parameter, annotation in parameters(command):
         traits = {"required": True} if parameter.required else {"default": parameter.default}
-        traits |= _choices(parameter.type_descriptor.annotation)
+        traits |= _choices(annotation)
         if parameter.param_type_name == "argument":
             position += 1
             yield f"{name} argument-{position}", traits
@@ -123,17 +114,14 @@ def _describe_command(name: str, command: Any) -> Entries:
         long, *others = *parameter.opts, *parameter.secondary_opts
         yield f"{name} {long}", traits
         yield from ((f"{name} {other}", {"stands for": long}) for other in others)
-    for word, subcommand in getattr(command, "commands", {}).items():
-        yield from _describe_command(f"{name} {word}", subcommand)
 
 
 def _describe_key(name: str, field: Any) -> Entries:
     traits = {"required": True} if field.is_required() else {}
-    tables = [p for p in _parts(field.annotation) if inspect.isclass(p) and BaseModel in p.__mro__]
-    if not (traits or tables):
+    if not (traits or tables(field.annotation)):
         traits["default"] = field.get_default(call_default_factory=True)
     yield name, traits | _choices(field.annotation)
-    for table in tables:
+    for table in tables(field.annotation):
         for key, inner in table.model_fields.items():
             yield from _describe_key(f"{name} {inner.alias or key}", inner)
 
@@ -166,8 +154,8 @@ def _describe_config() -> Entries:
 
 def describe() -> dict[str, Traits]:
     """What the installed code offers, in the form that `released.json` has."""
-    commands = _describe_command("pelve", typer.main.get_command(app))
-    entries = dict([*_describe_api(), *commands, *_describe_config()])
+    flags = (entry for named in commands(app).items() for entry in _describe_command(*named))
+    entries = dict([*_describe_api(), *flags, *_describe_config()])
     return json.loads(json.dumps(entries, default=str))
 
 

@@ -143,7 +143,8 @@ def backtest(
         float | None, Option(help="Test this multiplier, such as 2.5, in place of the estimate.")
     ] = None,
     start: Annotated[
-        datetime | None, Option(formats=["%Y-%m-%d"], help="The first day to score.")
+        datetime | None,
+        Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to score."),
     ] = None,
     ticker: Annotated[
         list[str] | None,

@@ -73,7 +73,11 @@ def book(
     window_size: Annotated[int, Option(help="The number of past days to replay.")] = 500,
     date: Annotated[
         datetime | None,
-        Option(formats=["%Y-%m-%d"], help="Use nothing later. Default: the holdings' last date."),
+        Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Use nothing later. Default: the holdings' last date.",
+        ),
     ] = None,
     model: Annotated[
         Model, Option(help="Take past losses as they were, or rescale them to today's volatility.")

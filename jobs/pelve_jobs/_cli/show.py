@@ -260,6 +260,7 @@ def show(
         Option(
             "--date",
             formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
             help="This day, or the last before it. Default: the latest.",
         ),
     ] = None,

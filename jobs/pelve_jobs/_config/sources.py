@@ -4,14 +4,27 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
+from pelve_jobs._config.reading import (
+    DateColumn,
+    DecimalMark,
+    Encoding,
+    OrderOfDates,
+    Separator,
+    Sheet,
+    TableNumber,
+    TickerColumn,
+)
 from pelve_jobs._config.sections import Section
 from pelve_jobs._config.values import Day, Location, Text, as_list
-from pelve_jobs._reading import DateOrder
 
 
 class SourceSection(Section):
+    """Where adjusted daily prices come from. This is the only section that is required."""
+
     kind: str
+    """The kind of source, which decides the other keys."""
     start: Day | None = None
+    """The first date to use. Without it, all of a file, or Yahoo's prices from 1999-01-04."""
     # Whether it can tell which tickers it has. If not, the config must name them.
     lists_tickers: ClassVar[bool] = False
 
@@ -22,17 +35,25 @@ class SourceSection(Section):
 
 
 class FileSection(SourceSection):
+    """Prices from your own files.
+
+    How they are written is detected; where a file could mean two things, the run stops and names
+    the key that settles it.
+    """
+
     kind: Literal["file"]
     path: Location
-    date_column: Text | None = None
-    ticker_column: Text | None = None
+    """A file of prices, long or wide, or a folder with one file a ticker."""
+    date_column: DateColumn = None
+    ticker_column: TickerColumn = None
     columns: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
-    date_order: DateOrder | None = None
-    decimal: Literal[".", ","] | None = None
-    separator: Text | None = None
-    encoding: Text | None = None
-    sheet: Text | None = None
-    table_number: int | None = Field(default=None, ge=1)
+    """The headers of the price columns, if several could be meant or only some are wanted."""
+    date_order: OrderOfDates = None
+    decimal: DecimalMark = None
+    separator: Separator = None
+    encoding: Encoding = None
+    sheet: Sheet = None
+    table_number: TableNumber = None
     lists_tickers: ClassVar[bool] = True
 
     @model_validator(mode="before")
@@ -48,10 +69,16 @@ class FileSection(SourceSection):
 
 
 class YahooSection(SourceSection):
+    """Prices from Yahoo, for the tickers that `universe.path` or the portfolios name."""
+
     kind: Literal["yahoo"]
     pause_seconds: float = Field(default=0.5, ge=0, le=600)
+    """The wait before each ticker. Raise it if Yahoo limits the rate."""
     timeout_seconds: float = Field(default=20, gt=0, le=600)
+    """How long to wait for a reply."""
     backoff_seconds: float = Field(default=2, ge=0, le=600)
+    """The first wait after a rate limit or a failed connection. Each further wait is four times as
+    long."""
 
 
 KINDS: dict[str, type[SourceSection]] = {"file": FileSection, "yahoo": YahooSection}
