@@ -1,4 +1,4 @@
-"""Draw the first table of docs/performance.md, so that the chart and the page always agree."""
+"""Draw the first table of docs/reference/performance.md, so that the chart and the page always agree."""
 
 import re
 from pathlib import Path

@@ -46,7 +46,7 @@ def test_expressions_and_lazy_frames_survive_plain_pickle():
 @pytest.mark.slow
 def test_the_dask_recipe_gives_the_local_result(tmp_path):
     [recipe] = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/distributed.md").read_text(), re.DOTALL
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/distributed.md").read_text(), re.DOTALL
     )
     (tmp_path / "recipe.py").write_text(recipe)
     shutil.copytree(files("pelve_jobs") / "sample", tmp_path / "pelve-demo")
