@@ -1,4 +1,4 @@
-"""Draw the first table of docs/reference/performance.md, so that the chart and the page always agree."""
+"""Draw the first table of the performance page, so that the chart and the page always agree."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
-page = (DOCS / "performance.md").read_text(encoding="utf-8")
+page = (DOCS / "reference" / "performance.md").read_text(encoding="utf-8")
 table = re.search(r"(^\|.*\n)+", page, re.MULTILINE)[0]
 rows = re.findall(r"^\| (.+?) \| (\d+\.\d+) \(", table.replace("`", ""), re.MULTILINE)
 labels, ratios = [label for label, _ in rows], [float(ratio) for _, ratio in rows]
