@@ -13,13 +13,16 @@ import contextlib
 import doctest
 import io
 import re
+import runpy
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import polars as pl
 import pytest
 
+import pelve_frames
 from pelve_jobs._config.loading import load_config
 from project import pelve
 
@@ -117,3 +120,16 @@ def test_a_wrong_output_is_noticed():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readmes_picture_shows_the_numbers_in_its_caption(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setattr(sys, "argv", ["example", str(tmp_path / "picture.png")])
+    multiplier = runpy.run_path(ROOT / "examples/what_pelve_is.py")["pelve"]
+    caption = f"ES at {multiplier * 0.05:.1%} equals VaR at 5%, so PELVE is {multiplier:.2f}."
+    assert caption in (ROOT / "README.md").read_text("utf-8")
+
+
+def test_the_citation_and_the_changelog_name_this_version():
+    for name, line in (("CITATION.cff", "\nversion: {}\n"), ("CHANGELOG.md", "\n## {}\n")):
+        assert line.format(pelve_frames.__version__) in (ROOT / name).read_text("utf-8")
