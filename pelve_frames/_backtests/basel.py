@@ -85,7 +85,7 @@ def basel_table(
 
     Returns
     -------
-    DataFrame
+    polars.DataFrame
         A row for each series and trading day, from its first VaR to its last outcome.
 
         - `days`: the trading days counted, up to 250.
@@ -114,8 +114,15 @@ def basel_table(
     >>> days = pl.DataFrame({"date": range(250), "return": [-3] * 4 + [0] * 246})
     >>> days = days.with_columns(hypothetical=pl.Series([-3] * 6 + [0] * 244), value_at_risk=2)
     >>> table = pf.basel_table(days)
-    >>> table.select("actual", "hypothetical", "zone", "multiplier", "within_limit").row(-1)
-    (4, 6, 'yellow', 1.76, True)
+    >>> table.select("actual", "hypothetical", "zone", "multiplier", "within_limit").tail(1)
+    shape: (1, 5)
+    ┌────────┬──────────────┬────────┬────────────┬──────────────┐
+    │ actual ┆ hypothetical ┆ zone   ┆ multiplier ┆ within_limit │
+    │ ---    ┆ ---          ┆ ---    ┆ ---        ┆ ---          │
+    │ i64    ┆ i64          ┆ str    ┆ f64        ┆ bool         │
+    ╞════════╪══════════════╪════════╪════════════╪══════════════╡
+    │ 4      ┆ 6            ┆ yellow ┆ 1.76       ┆ true         │
+    └────────┴──────────────┴────────┴────────────┴──────────────┘
     """
     eps = _basel_eps(eps)
     schema = check_columns("frame", frame, ["value_at_risk"])

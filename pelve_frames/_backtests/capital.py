@@ -11,6 +11,7 @@ from pelve_frames._backtests.historical import estimates
 from pelve_frames._backtests.history import read_losses
 from pelve_frames._backtests.stress_windows import STRESS_DAYS, overlapping_sums, worst_so_far
 from pelve_frames._core.checks import check_flag, least_samples
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import MEASURES, Column, Floats, Frame, Method
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
@@ -77,6 +78,7 @@ def _stressed(losses: Floats, first_row: int, for_var: EstimationOptions) -> dic
     return columns
 
 
+@documented
 def capital_impact(
     frame: Frame,
     window_size: int = 500,
@@ -95,21 +97,27 @@ def capital_impact(
     Parameters
     ----------
     frame
-        `date` and `return`. A column `ticker` or `portfolio` makes it a panel. For a portfolio,
-        pass the result of `portfolio_returns`.
-    window_size, min_samples
-        The rows in the window that ends on each day, and how many of them need a value; by default
-        all. Neither is used with `stressed`.
-    sectors, membership
-        As in `sector_risk`. Rows are then by date and sector, and hold the members' means. The
-        ratio is that of the sector's total capital, for equal positions capitalised one by one.
+        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        For a portfolio, pass the result of `portfolio_returns`.
+    window_size
+        The rows in the window that ends on each day; at least 100. Not used with `stressed`.
+    sectors
+        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
+        With it, rows are by date and sector, and hold the members' means. The ratio is that of
+        the sector's total capital, for equal positions capitalised one by one.
+    membership
+        When each ticker counts as a member [...]
+        It needs `sectors`.
     method
-        "empirical" or "smoothed".
+        How to read VaR from n losses [...]
     volatility
         A column or an expression with each row's forecast for the next, to filter the losses by.
         It excludes `horizon` and `stressed`.
+    min_samples
+        The valid values that a window needs [...]
+        Not used with `stressed`.
     losses
-        Read a column `loss`, in which a loss is positive.
+        Read losses, such as claims, from the column `loss` [...]
     horizon
         The days in a change, from 1 to 30; Basel's is 10. Each day's change is the sum of the last
         `horizon` values, passing over missing ones. That is exact for log returns and for P&L.
@@ -120,7 +128,7 @@ def capital_impact(
 
     Returns
     -------
-    DataFrame
+    polars.DataFrame
         A row for each series and day with an estimate: `value_at_risk` (99%), `expected_shortfall`
         (97.5%), `capital_ratio`, `pelve` at 1% and `neutral_level`. With `stressed`, the window's
         first and last changes end on `stress_start` and `stress_end`. Sectors lack these two, since
@@ -129,8 +137,8 @@ def capital_impact(
     Notes
     -----
     `capital_ratio` is ES / VaR, and null unless VaR is positive. `neutral_level` is
-    1 - PELVE / 100, the confidence level at which ES would leave capital unchanged (Li and Wang,
-    2023), and null where PELVE is infinite.
+    1 - PELVE / 100, the confidence level at which ES would leave capital unchanged, and null
+    where PELVE is infinite.
 
     Basel's ES is for `horizon=10, stressed=True` (MAR33, as others report it). Both measures are
     taken from the same window, so the ratio shows the change of measure alone. It leaves out
@@ -138,12 +146,26 @@ def capital_impact(
     added VaR to stressed VaR. A year holds 25 separate ten-day changes, and its tail is often one
     fall counted several times, so a single series' ratio is rough.
 
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
+
     Examples
     --------
     >>> days = pl.DataFrame({"date": range(200), "loss": [16, 9, 8, 4, 3] + [0] * 195})
     >>> table = pf.capital_impact(days, 200, losses=True)
-    >>> table.select("value_at_risk", "expected_shortfall", "capital_ratio", "neutral_level").row(0)
-    (8.0, 8.0, 1.0, 0.975)
+    >>> table.drop("date").select(pl.all().round(3))
+    shape: (1, 5)
+    ┌───────────────┬────────────────────┬───────────────┬───────┬───────────────┐
+    │ value_at_risk ┆ expected_shortfall ┆ capital_ratio ┆ pelve ┆ neutral_level │
+    │ ---           ┆ ---                ┆ ---           ┆ ---   ┆ ---           │
+    │ f64           ┆ f64                ┆ f64           ┆ f64   ┆ f64           │
+    ╞═══════════════╪════════════════════╪═══════════════╪═══════╪═══════════════╡
+    │ 8.0           ┆ 8.0                ┆ 1.0           ┆ 2.5   ┆ 0.975         │
+    └───────────────┴────────────────────┴───────────────┴───────┴───────────────┘
+
+    The stressed window stays on the crisis.
+
     >>> days = pl.DataFrame({"date": range(900), "loss": [0] * 300 + [5, 3] + [0] * 598})
     >>> table = pf.capital_impact(days, losses=True, horizon=10, stressed=True)
     >>> table.select("date", "value_at_risk", "stress_start", "stress_end").row(-1)

@@ -14,6 +14,7 @@ from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
 from pelve_frames._backtests.user_forecasts import joined, read_forecasts
 from pelve_frames._backtests.verdicts import SIGNIFICANCE, in_own_unit, plural
 from pelve_frames._core.checks import least_samples
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame
 from pelve_frames._expressions.volatility import ewma_volatility
@@ -84,6 +85,7 @@ def _against_baseline(totals: Floats, counts: Floats) -> tuple[float | None, flo
     return statistic, p_value, f"{'Better' if statistic < 0 else 'Worse'} than {_BASELINE}."
 
 
+@documented
 def compare_forecasters(
     frame: Frame,
     window_size: int = 500,
@@ -102,27 +104,53 @@ def compare_forecasters(
     for which each has a positive ES. "adaptive", the default model of `forecast`, joins them if it
     covers 90% of those rows; on the rest it takes the empirical forecast, and its verdict says so.
 
-    The result has a row for each, best first: `forecaster`, `days`, the mean FZ0 `score` (lower is
-    better), its `difference` from the empirical score, Diebold and Mariano's `statistic` and
-    `p_value`, and a `verdict`. A panel's scores are summed by day, or bar, before the test.
-
     Parameters
     ----------
+    frame
+        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+    window_size
+        The past rows from which "empirical", "smoothed", "filtered" and "fixed 2.5" forecast.
+    eps
+        The tail probability, at most 0.5 [...]
     others
         More forecasters by name, each with the keys of `frame`, `value_at_risk` and
         `expected_shortfall`, such as the `forecasts` of a backtest.
     volatility
-        The filter of "filtered", by default `ewma_volatility`.
-    frame, window_size, eps, min_samples, losses, start
-        As in `backtest`.
+        The filter of "filtered": a column or an expression with each row's forecast for the
+        next. The default is `ewma_volatility`.
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Read losses, such as claims, from the column `loss` [...]
+    start
+        The first day that is scored. Earlier rows only feed forecasts.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each forecaster, best first: `forecaster`, `days`, the mean `score` (lower is
+        better), its `difference` from the empirical score, Diebold and Mariano's `statistic` and
+        `p_value`, and a `verdict`.
+
+    Notes
+    -----
+    For a loss L, the score is FZ0 = (max(L − VaR, 0) / eps + VaR) / ES + log(ES) − 1. A panel's
+    scores are summed by day, or bar, before the test.
 
     Examples
     --------
     >>> import numpy as np
     >>> storms = np.repeat([0.01, 0.04] * 10, 150) * np.random.default_rng(0).normal(size=3000)
     >>> table = pf.compare_forecasters(pl.DataFrame({"date": range(3000), "return": storms}))
-    >>> table.filter(forecaster="filtered")["verdict"].item()
-    'Better than empirical.'
+    >>> table.filter(forecaster="filtered").select("days", pl.col("difference").round(2), "verdict")
+    shape: (1, 3)
+    ┌──────┬────────────┬────────────────────────┐
+    │ days ┆ difference ┆ verdict                │
+    │ ---  ┆ ---        ┆ ---                    │
+    │ i64  ┆ f64        ┆ str                    │
+    ╞══════╪════════════╪════════════════════════╡
+    │ 2480 ┆ -0.34      ┆ Better than empirical. │
+    └──────┴────────────┴────────────────────────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, "empirical")
     if not isinstance(others, Mapping | None):

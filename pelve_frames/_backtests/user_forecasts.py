@@ -16,6 +16,7 @@ from pelve_frames._core.checks import (
     checked_floats,
     to_floats,
 )
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats, Frame
 from pelve_frames._forecasts.options import PELVE_VAR
 
@@ -83,33 +84,52 @@ def _read_pits(history: History, losses: Floats, var: Floats, eps: float) -> Flo
     return pits if of_loss < of_return else 1 - pits
 
 
+@documented
 def score_forecasts(
     frame: Frame, eps: float, *, window_size: int = 500, losses: bool = False, start: Start = None
 ) -> Backtest:
-    """Test forecasts that were made elsewhere, as `backtest` tests its own.
+    """Backtest forecasts of VaR, ES and PELVE that were made elsewhere.
 
     Parameters
     ----------
     frame
-        As in `backtest`, with `value_at_risk` and any of `expected_shortfall`, `pelve` and
-        `pelve_value_at_risk` (VaR at the tail `pelve * eps`). Forecasts are losses, and stand on
-        the row of the day that they are for, so shift those of `forecast` down by one row in each
-        series. `pit` is the forecast chance of the day's return or less, or the same of its loss.
-        A test whose columns are absent says so. From the first VaR to the last loss, a row that
-        has only one of the two is an exception in the traffic light.
+        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        It also has `value_at_risk`, and any of `expected_shortfall`, `pelve`,
+        `pelve_value_at_risk` (VaR at the tail `pelve * eps`) and `pit` (the forecast chance of
+        the day's return or less, or the same of its loss). Forecasts are losses, and stand on the
+        row of the day that they are for, so shift those of `forecast` down by one row in each
+        series.
     eps
-        The tail probability of the forecasts.
+        The tail probability of the forecasts, at most 0.5: 0.01 for the 99% VaR.
     window_size
         The past days from which the e-processes set their stakes.
-    losses, start
-        As in `backtest`.
+    losses
+        Read losses, such as claims, from the column `loss` [...]
+    start
+        The first day that is scored [...]
+
+    Returns
+    -------
+    Backtest
+        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel [...]
+        A test whose columns are absent says so.
+
+    See Also
+    --------
+    backtest : Makes the forecasts too.
+    basel_table : Basel's count of exceptions, day by day.
+
+    Notes
+    -----
+    From the first VaR to the last loss, a row that has only one of the two is an exception in
+    the traffic light.
 
     Examples
     --------
     >>> days = pl.DataFrame({"date": range(250), "return": [-3] * 3 + [0] * 247})
     >>> result = pf.score_forecasts(days.with_columns(value_at_risk=2), 0.01)
-    >>> result.tests.filter(test="traffic_light")["verdict"].item()
-    'Green zone: 3 breaches in the last 250 days, 2.5 expected.'
+    >>> print(result.tests.filter(test="traffic_light")["verdict"].item())
+    Green zone: 3 breaches in the last 250 days, 2.5 expected.
     """
     eps, window_size = check_eps(eps), check_count("window_size", window_size)
     check_columns("frame", frame, ["value_at_risk"])

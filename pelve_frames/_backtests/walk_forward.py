@@ -12,6 +12,7 @@ from pelve_frames._backtests.history import Start, read_losses
 from pelve_frames._backtests.model_forecasts import score_made
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame, Method, Model
 from pelve_frames._forecasts.forecast import forecast_columns
@@ -27,6 +28,7 @@ def _refuse_beside_model(model: Model | None, horizon: int, **given: bool) -> No
         )
 
 
+@documented
 def backtest(
     frame: Frame,
     window_size: int = 500,
@@ -47,41 +49,73 @@ def backtest(
     Parameters
     ----------
     frame
-        `date` (dates, timestamps or day numbers) and `return`, in any order of rows. A column
-        `ticker`, or else `portfolio`, makes it a panel. If a series has several timestamps on one
-        date, the data are intraday: `date` keeps its type, whatever counts days counts bars, and
-        the traffic light is not tested. Otherwise timestamps are read as their dates.
-    window_size, eps, method, min_samples
-        As in `rolling_tail`. The e-processes set their stakes from `window_size` days too.
+        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        If a series has several timestamps on one date, the data are intraday: `date` keeps its
+        type, whatever counts days counts bars, and the traffic light is not tested. Otherwise
+        timestamps are read as their dates.
+    window_size
+        The past rows from which each forecast is made, at least `1 / eps`. The e-processes set
+        their stakes from as many.
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
     volatility
-        Filter by this forecast, as `rolling_filtered_tail` does. It is computed for each series
-        in order of date, so it needs no `over`. Example: `pf.ewma_volatility("return")`.
+        A column or an expression with each row's forecast for the next, such as
+        `pf.ewma_volatility("return")`. Past losses are divided by theirs, and VaR and ES scaled to
+        the day's. It is computed for each series in order of date, so it needs no `over`.
     mean
         On each row, a forecast of the next return, or with `losses` the next loss, as from
-        `ar_garch`. It is computed like `volatility`, and used as in `rolling_filtered_tail`.
+        `ar_garch`. It is taken from past values, and the day's mean loss is added to VaR and ES.
+        It needs no `over` either.
     fixed_pelve
         Test this multiplier, such as Basel's 2.5, in place of the estimated PELVE.
+    min_samples
+        The valid values that a window needs [...]
     losses
-        Read losses from the column `loss`, or from `return` if there is none.
+        Read losses, such as claims, from the column `loss` [...]
     start
-        The first day that is scored, on which the e-processes begin. Earlier rows only feed
-        forecasts and stakes. Without a filter, only the last two windows of them matter. On
-        intraday data it is a date or a datetime, by default in the time zone of `date`.
+        The first day that is scored [...]
+        Without a filter, only the last two windows before it matter.
     model
-        Test this model of `forecast`. It excludes `method`, `volatility`, `mean`, `fixed_pelve`
-        and `min_samples`. `window_size` is the window of "ewma" and "historical".
+        Test this model of `forecast`: "adaptive", "ewma" or "historical". It excludes `method`,
+        `volatility`, `mean`, `fixed_pelve` and `min_samples`. `window_size` is the window of
+        "ewma" and "historical".
     horizon
         Test forecasts of the loss over this many days, by `model` or else by "historical". Only
         periods that do not overlap are scored. Each stands on its last day, and counts as one day
         in `days` and in the e-processes' `window_size`.
+
+    Returns
+    -------
+    Backtest
+        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel [...]
+
+    See Also
+    --------
+    score_forecasts : The same tests of your own forecasts.
+    compare_forecasters : Which of several forecasters is best.
+
+    Notes
+    -----
+    VaR is tested for the number and the timing of its breaches, and ES for their size. A
+    PELVE forecast c claims that ES(c × eps) equals VaR(eps); the tests of that claim are this
+    package's own.
 
     Examples
     --------
     >>> import numpy as np
     >>> returns = np.random.default_rng(0).standard_t(4, 1500) / 100
     >>> result = pf.backtest(pl.DataFrame({"date": range(1500), "return": returns}))
-    >>> result.tests.filter(test="kupiec").select("days", "expected", "outcome").row(0)
-    (1000, 50.0, 'pass')
+    >>> result.tests.filter(test="kupiec").select("test", "days", "observed", "expected", "outcome")
+    shape: (1, 5)
+    ┌────────┬──────┬──────────┬──────────┬─────────┐
+    │ test   ┆ days ┆ observed ┆ expected ┆ outcome │
+    │ ---    ┆ ---  ┆ ---      ┆ ---      ┆ ---     │
+    │ str    ┆ i64  ┆ f64      ┆ f64      ┆ str     │
+    ╞════════╪══════╪══════════╪══════════╪═════════╡
+    │ kupiec ┆ 1000 ┆ 58.0     ┆ 50.0     ┆ pass    │
+    └────────┴──────┴──────────┴──────────┴─────────┘
     """
     horizon = check_horizon(horizon)
     if model is not None or horizon > 1:

@@ -57,11 +57,18 @@ class BookRisk:
 
     Examples
     --------
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 5), eager=True)
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 1, 5), eager=True)
     >>> prices = pl.DataFrame({"date": days, "ticker": "A", "price": [100, 50, 50, 40, 50]})
     >>> book = pl.DataFrame({"ticker": ["A"], "value": [1000]})
-    >>> pf.book_risk(book, prices, eps=0.25, window_size=4).tail.select("date", "loss").rows()
-    [(datetime.date(2024, 1, 2), 500.0)]
+    >>> pf.book_risk(book, prices, eps=0.25, window_size=4).tail
+    shape: (1, 5)
+    ┌────────────┬───────┬────────┬────────┬─────────────┐
+    │ date       ┆ loss  ┆ weight ┆ ticker ┆ ticker_loss │
+    │ ---        ┆ ---   ┆ ---    ┆ ---    ┆ ---         │
+    │ date       ┆ f64   ┆ f64    ┆ str    ┆ f64         │
+    ╞════════════╪═══════╪════════╪════════╪═════════════╡
+    │ 2024-01-02 ┆ 500.0 ┆ 1.0    ┆ A      ┆ 500.0       │
+    └────────────┴───────┴────────┴────────┴─────────────┘
     """
 
     total: pl.DataFrame

@@ -13,6 +13,7 @@ from pelve_frames._books.result import BookRisk, CoverageWarning, coverage_messa
 from pelve_frames._books.scenarios import BookOptions, make_book
 from pelve_frames._books.stress import stressed_book
 from pelve_frames._core.checks import check_columns, check_flag
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Frame, Model
 
@@ -28,6 +29,7 @@ def _check_date(value: object) -> datetime.date | None:
     return value.date() if isinstance(value, datetime.datetime) else value
 
 
+@documented
 def book_risk(
     positions: Frame,
     prices: Frame,
@@ -43,14 +45,6 @@ def book_risk(
 ) -> BookRisk:
     """Compute the VaR, ES and PELVE of a book in money, and each position's part in them.
 
-    A scenario's loss is today's position values times a past day's simple returns in the book's
-    currency. A position's part of ES is its mean loss over the tail days (Euler's allocation), and
-    its part of VaR is smoothed over the neighbouring days. Both add up to the total.
-
-    The scenarios are the days on which any covered position trades. A market that is closed keeps
-    its last price. A position that lacks prices or rates for the window is left out of the risk,
-    named in the result's `uncovered`, and warned of with a `CoverageWarning`.
-
     Parameters
     ----------
     positions
@@ -65,9 +59,9 @@ def book_risk(
         `unpivot` makes these from a frame with a column for each ticker.
         An optional `currency` names that of the prices; otherwise it is the position's.
     eps
-        The tail probability.
+        The tail probability, at most 0.5 [...]
     window_size
-        The number of scenarios.
+        The number of scenarios, at least `1 / eps`.
     date
         Nothing later is used. The default is the latest date of `positions`, or else of `prices`.
     model
@@ -85,19 +79,46 @@ def book_risk(
     Returns
     -------
     BookRisk
-        With the tables `total`, `positions`, `sectors`, `scenarios`, `tail` and `uncovered`.
+        The tables `total`, `positions`, `sectors`, `scenarios`, `tail` and `uncovered`, in the
+        book's currency, with `notes` on what else to know. Printing it shows a summary.
+
+    Notes
+    -----
+    A scenario's loss is today's position values times a past day's simple returns in the book's
+    currency. A position's part of ES is its mean loss over the tail days (Euler's allocation), and
+    its part of VaR is smoothed over the neighbouring days. Both add up to the total.
+
+    The scenarios are the days on which any covered position trades. A market that is closed keeps
+    its last price. A position that lacks prices or rates for the window is left out of the risk,
+    named in the result's `uncovered`, and warned of with a `CoverageWarning`.
 
     Examples
     --------
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 5), eager=True)
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 1, 5), eager=True)
     >>> wide = pl.DataFrame({"date": days, "A": [64, 32, 32, 24, 30], "B": [8, 6, 6, 6, 6]})
     >>> prices = wide.unpivot(index="date", variable_name="ticker", value_name="price")
     >>> book = pl.DataFrame({"ticker": ["A", "B", "CASH"], "value": [1000, -400, 50]})
     >>> risk = pf.book_risk(book, prices, eps=0.25, window_size=4)
-    >>> risk.total.select("value", "value_at_risk", "expected_shortfall").row(0)
-    (650.0, 250.0, 400.0)
-    >>> risk.positions["expected_shortfall"].to_list()
-    [500.0, -100.0, 0.0]
+    >>> risk.total.select(pl.col("value", "value_at_risk", "expected_shortfall").round(2))
+    shape: (1, 3)
+    ┌───────┬───────────────┬────────────────────┐
+    │ value ┆ value_at_risk ┆ expected_shortfall │
+    │ ---   ┆ ---           ┆ ---                │
+    │ f64   ┆ f64           ┆ f64                │
+    ╞═══════╪═══════════════╪════════════════════╡
+    │ 650.0 ┆ 250.0         ┆ 400.0              │
+    └───────┴───────────────┴────────────────────┘
+    >>> risk.positions.select("ticker", "value", pl.col("expected_shortfall").round(2))
+    shape: (3, 3)
+    ┌────────┬────────┬────────────────────┐
+    │ ticker ┆ value  ┆ expected_shortfall │
+    │ ---    ┆ ---    ┆ ---                │
+    │ str    ┆ f64    ┆ f64                │
+    ╞════════╪════════╪════════════════════╡
+    │ A      ┆ 1000.0 ┆ 500.0              │
+    │ B      ┆ -400.0 ┆ -100.0             │
+    │ CASH   ┆ 50.0   ┆ 0.0                │
+    └────────┴────────┴────────────────────┘
     """
     options, asked = BookOptions(eps, window_size, model, horizon), _check_date(date)
     if check_flag("stressed", stressed) and model != "historical":

@@ -15,37 +15,33 @@ _ELISION = " [...]"
 
 
 @cache
-def _passage(opening: str) -> str:
-    found = [passage for passage in PASSAGES if passage.startswith(opening)]
+def _completed(line: str) -> str:
+    """The passage that opens with the words of `line`, indented like it."""
+    opening = line.lstrip()
+    _, *found = PASSAGES.split("\n\n" + opening)
     if len(found) != 1:
         raise LookupError(f"{len(found)} shared passages open with {opening!r}; one must")
-    return found[0]
-
-
-def _completed(line: str) -> str:
-    opening = line.removesuffix(_ELISION).lstrip()
-    indent = line[: line.index(opening)]
-    return indent + _passage(opening).replace("\n", "\n" + indent)
+    rest = found[0].partition("\n\n")[0]
+    return line + rest.replace("\n", "\n" + line.removesuffix(opening))
 
 
 def documented(target: T) -> T:
     """Complete the docstring of a function or class, and return the same object."""
     if target.__doc__:  # `python -OO` drops docstrings
-        lines = target.__doc__.split("\n")
-        target.__doc__ = "\n".join([_completed(x) if x.endswith(_ELISION) else x for x in lines])
+        *parts, last = target.__doc__.split(_ELISION)
+        split = (part.rpartition("\n") for part in parts)
+        target.__doc__ = "".join([f"{text}\n{_completed(line)}" for text, _, line in split]) + last
     return target
 
 
 def of_method(docstring: str | None, result_type: str) -> str | None:
-    """A function's docstring without its first parameter, and with another type under Returns."""
+    """A function's docstring without the parameter `column`, and with another type in Returns."""
     if not docstring:
         return None
-    lines = docstring.split("\n")
-    bare = [line.lstrip() for line in lines]
-    indent = lines[bare.index("Parameters")].removesuffix("Parameters")
-    lines[bare.index("Returns") + 2] = indent + result_type
-    first = bare.index("Parameters") + 2
-    end = first + 1
-    while lines[end].startswith(indent + " "):
-        end += 1
-    return "\n".join(lines[:first] + lines[end:])
+    head, _, rest = docstring.partition("column\n")
+    indent = head.rpartition("\n")[2]
+    # The description of `column` is the lines that are indented further.
+    while rest.startswith(indent + " "):
+        rest = rest.partition("\n")[2]
+    between, title, rest = rest.removeprefix(indent).partition(f"Returns\n{indent}-------\n")
+    return head + between + title + indent + result_type + rest[rest.index("\n") :]

@@ -190,7 +190,7 @@ Li and Wang (2023), "PELVE: Probability Equivalent Level of VaR and ES", Journal
 Econometrics 234.
 
 Wang (2020), slides on PELVE for the One World Actuarial Research Seminar, on joint work
-with Li. Theorem 4 gives the variance for independent values.
+with Li.
 
 Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
@@ -205,5 +205,5 @@ Bulletin.
 Barczy, Nedényi and Sütő, on PELVE of higher order, arXiv:2202.09770.
 """
 
-_TEXT = "\n".join([_INPUTS, _OPTIONS, _MODELS, _RESULTS, _DEFINITIONS, _SOURCES])
-PASSAGES = _TEXT.strip().split("\n\n")
+# A blank line stands before and after every passage.
+PASSAGES = "\n".join(["\n", _INPUTS, _OPTIONS, _MODELS, _RESULTS, _DEFINITIONS, _SOURCES, ""])

@@ -116,7 +116,7 @@ def rolling_filtered_tail(
 
     References
     ----------
-    Li and Wang (2023) [...]
+    Wang (2020), slides on PELVE [...]
 
     Examples
     --------

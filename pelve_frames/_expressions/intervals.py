@@ -65,6 +65,7 @@ def pelve_interval(
     Li and Wang (2023) [...]
 
     Wang (2020), slides on PELVE [...]
+    Their Theorem 4 gives the variance for independent values.
 
     Examples
     --------
@@ -138,6 +139,7 @@ def rolling_pelve_interval(
     Li and Wang (2023) [...]
 
     Wang (2020), slides on PELVE [...]
+    Their Theorem 4 gives the variance for independent values.
 
     Examples
     --------
@@ -219,6 +221,7 @@ def rolling_pelve_interval_by(
     Li and Wang (2023) [...]
 
     Wang (2020), slides on PELVE [...]
+    Their Theorem 4 gives the variance for independent values.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """The `.risk` namespaces. Each method is its typed function, with the owner as `column`."""
 
+import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
@@ -24,6 +25,15 @@ from pelve_frames._expressions import (
 
 P = ParamSpec("P")
 
+_SELF = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
+
+
+def _with_self(function: Callable[..., object]) -> inspect.Signature:
+    """The function's signature, with `self` in the place of `column`."""
+    signature = inspect.signature(function)
+    _, *others = signature.parameters.values()
+    return signature.replace(parameters=[_SELF, *others])
+
 
 def _method(
     function: Callable[Concatenate[Column, P], pl.Expr],
@@ -33,6 +43,7 @@ def _method(
         return function(self._expression, *args, **kwargs)
 
     method.__doc__ = of_method(function.__doc__, "polars.Expr")
+    method.__signature__ = _with_self(function)  # type: ignore[attr-defined]
     return method
 
 
@@ -81,7 +92,9 @@ class RiskNamespace:
     rolling_equivalent_level = _method(orders.rolling_equivalent_level)
 
 
-def _series_method(function: Callable[..., Any]) -> Callable[..., object]:
+def _series_method(of_expression: Any) -> Callable[..., object]:
+    function = of_expression.__wrapped__
+
     def literal(argument: object) -> object:
         return pl.lit(argument) if isinstance(argument, pl.Series) else argument
 
@@ -94,6 +107,8 @@ def _series_method(function: Callable[..., Any]) -> Callable[..., object]:
         return self._series.to_frame().select(expression).to_series()
 
     method.__doc__ = of_method(function.__doc__, getattr(function, "sample_type", "polars.Series"))
+    signature = of_expression.__signature__.replace(return_annotation=inspect.Signature.empty)
+    method.__signature__ = signature  # type: ignore[attr-defined]
     return method
 
 
@@ -111,4 +126,4 @@ class SeriesRiskNamespace:
 
 for _name, _of_expression in vars(RiskNamespace).items():
     if not _name.startswith("_"):
-        setattr(SeriesRiskNamespace, _name, _series_method(_of_expression.__wrapped__))
+        setattr(SeriesRiskNamespace, _name, _series_method(_of_expression))

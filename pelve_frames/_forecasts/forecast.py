@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns, checked_floats
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame, is_intraday, loss_column
 from pelve_frames._core.types import Floats, Frame, Integers, Model
 from pelve_frames._forecasts.filtering import Filters
@@ -52,6 +53,7 @@ def forecast_columns(
     return columns
 
 
+@documented
 def forecast(
     frame: Frame,
     eps: float = 0.05,
@@ -62,28 +64,36 @@ def forecast(
 ) -> pl.DataFrame:
     """Forecast the VaR, ES and PELVE of the loss after each row, from that date and earlier ones.
 
-    The result has a row for each row of `frame`, sorted by series and date: `date`, the `ticker`
-    or `portfolio`, `volatility` (a standard deviation), `value_at_risk`, `expected_shortfall`,
-    `pelve`, `pelve_value_at_risk` (VaR at the tail `pelve * eps`), and `lower` and `upper`, a 95%
-    interval for PELVE. A forecast stands on the row of the day it was made, and is null until
-    there is enough data: about 14 months alone, or 4 beside five older series.
-
     Parameters
     ----------
     frame
-        `date` (dates, timestamps or day numbers) and `return`, in any order of rows. A column
-        `ticker`, or else `portfolio`, makes it a panel. Missing returns are passed over. On
-        intraday data each bar counts as a day, and no model knows the time of day.
+        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        Missing returns are passed over. On intraday data each bar counts as a day, and no model
+        knows the time of day.
     eps
         The tail probability, from 0.001 (0.002 for "ewma" and "historical") to 0.5.
     model
         "adaptive" filters each series' scale, and shrinks the tail of five years of residuals
-        toward that of similar series in the panel. "ewma" is `rolling_filtered_tail`, and
-        "historical" `rolling_tail`, both over 500 days.
+        toward that of similar series in the panel. "historical" takes the last 500 losses as they
+        were. "ewma" first rescales them by an exponentially weighted volatility.
     horizon
         Forecast the sum of this many daily losses, at most 30. Use log returns, which add up.
     losses
-        Read losses from the column `loss`, or from `return` if there is none.
+        Read losses, such as claims, from the column `loss` [...]
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each row of `frame`, sorted by series and date: `date`, the `ticker` or
+        `portfolio`, `volatility` (a standard deviation), `value_at_risk`, `expected_shortfall`,
+        `pelve`, `pelve_value_at_risk` (VaR at the tail `pelve * eps`), and `lower` and `upper`, a
+        95% interval for PELVE. A forecast stands on the row of the day it was made, and is null
+        until there is enough data: with "adaptive", about 14 months alone, or 4 beside five older
+        series.
+
+    See Also
+    --------
+    backtest : Tests these forecasts, given the same `model`.
 
     Examples
     --------
@@ -92,8 +102,15 @@ def forecast(
     >>> import numpy as np
     >>> returns = np.random.default_rng(0).normal(size=20_000)
     >>> made = pf.forecast(pl.DataFrame({"date": range(20_000), "return": returns}))
-    >>> made.select(pl.col("value_at_risk", "expected_shortfall", "pelve").mean().round(1)).row(0)
-    (1.6, 2.1, 2.6)
+    >>> made.select(pl.col("value_at_risk", "expected_shortfall", "pelve").mean().round(1))
+    shape: (1, 3)
+    ┌───────────────┬────────────────────┬───────┐
+    │ value_at_risk ┆ expected_shortfall ┆ pelve │
+    │ ---           ┆ ---                ┆ ---   │
+    │ f64           ┆ f64                ┆ f64   │
+    ╞═══════════════╪════════════════════╪═══════╡
+    │ 1.6           ┆ 2.1                ┆ 2.6   │
+    └───────────────┴────────────────────┴───────┘
     """
     options = ForecastOptions([eps], model, horizon)
     series, values = read_series(frame, losses)

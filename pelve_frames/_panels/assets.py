@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.threads import in_parallel
@@ -80,6 +81,7 @@ def to_rows(
     return _long_frame(panel, tickers, owners, columns, kept)
 
 
+@documented
 def asset_risk(
     prices: Frame,
     window_size: int = 500,
@@ -93,22 +95,58 @@ def asset_risk(
 ) -> pl.DataFrame:
     """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
 
-    `prices` has the columns `date`, `ticker` and `price`, in any order of rows. Unlike an
-    expression, this knows each ticker's calendar: a trading day that it lacks is a missing price,
-    not a two-day return. The calendar is inferred from the symbol and its past dates, unless
-    `calendars` names it, as in `{"BTC": "24/7", "*": "XLON"}`. The other arguments are those of
-    `rolling_tail`.
+    Parameters
+    ----------
+    prices
+        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+    window_size
+        The ticker's trading days in a window, which includes the row's own; at least `1 / eps`.
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    calendars
+        The trading calendars by ticker [...]
+    confidence
+        The share of samples whose interval should hold the true PELVE [...]
+        By default no interval is computed.
+    dependence
+        How the values depend on each other [...]
 
-    The result has `date`, `ticker` and the three measures, for the days with a price and an
-    estimate. With a `confidence`, it also has the `std_error`, `lower` and `upper` of
-    `rolling_pelve_interval`.
+    Returns
+    -------
+    polars.DataFrame
+        `date`, `ticker`, `value_at_risk`, `expected_shortfall` and `pelve`, for the days with a
+        price and an estimate. With a `confidence`, also PELVE's `std_error`, `lower` and `upper`.
+
+    See Also
+    --------
+    sector_risk : The means of this table by sector.
+    rolling_tail : The same measures as an expression, which knows no calendar.
+
+    Notes
+    -----
+    PELVE, the probability equivalent level of VaR and ES [...]
+
+    References
+    ----------
+    Li and Wang (2023) [...]
 
     Examples
     --------
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 5), eager=True)
-    >>> prices = pl.DataFrame({"date": days, "ticker": "A", "price": [256, 16, 8, 1, 1]})
-    >>> pf.asset_risk(prices, 4, eps=0.25).select("ticker", pl.col("pelve").round(9)).rows()
-    [('A', 2.5)]
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 1, 5), eager=True)
+    >>> prices = pl.DataFrame({"date": days, "ticker": "A", "price": [100, 96, 95, 92, 92]})
+    >>> pf.asset_risk(prices, 4, eps=0.25).with_columns(pl.col(pl.Float64).round(3))
+    shape: (1, 5)
+    ┌────────────┬────────┬───────────────┬────────────────────┬───────┐
+    │ date       ┆ ticker ┆ value_at_risk ┆ expected_shortfall ┆ pelve │
+    │ ---        ┆ ---    ┆ ---           ┆ ---                ┆ ---   │
+    │ date       ┆ str    ┆ f64           ┆ f64                ┆ f64   │
+    ╞════════════╪════════╪═══════════════╪════════════════════╪═══════╡
+    │ 2024-01-05 ┆ A      ┆ 0.032         ┆ 0.041              ┆ 2.404 │
+    └────────────┴────────┴───────────────┴────────────────────┴───────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, method)
     estimator: Estimator = Tail(eps, method)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_window
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Frame, Method
 from pelve_frames._estimators.tail import Tail
@@ -14,6 +15,7 @@ from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
 
 
+@documented
 def diversification_ratio(
     prices: Frame,
     weights: Weights = "equal",
@@ -26,21 +28,59 @@ def diversification_ratio(
 ) -> pl.DataFrame:
     """Compute a portfolio's VaR and ES over the sum of its positions' own. Lower is more diverse.
 
-    Weights are constant and returns simple. A short position counts with the risk of being
-    short. Both sides of the ratio use the same days: those on which every position has a return.
-    A ratio is null with too few such days, or where the positions' risks do not add up to a loss.
+    Parameters
+    ----------
+    prices
+        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+    weights
+        "equal", or shares of capital by ticker, negative for a short position. They add up to 1,
+        or to 0 for a market-neutral book.
+    window_size
+        The days in a trailing window, at least `1 / eps`. By default all days are one sample.
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+        It needs a `window_size`.
+    calendars
+        The trading calendars by ticker [...]
 
-    The result has `date`, `samples`, `value_at_risk_ratio` and `expected_shortfall_ratio`: one
-    row for all the days or, with a `window_size`, one for each day. See `portfolio_returns` and
-    `rolling_tail` for the arguments.
+    Returns
+    -------
+    polars.DataFrame
+        `date`, `samples`, `value_at_risk_ratio` and `expected_shortfall_ratio`: one row for all
+        the days or, with a `window_size`, one for each day. A ratio is null with too few days, or
+        where the positions' risks do not add up to a loss.
+
+    Notes
+    -----
+    With X(i) a position's weight times its simple return, the VaR ratio is VaR(Σ X(i)) over
+    Σ VaR(X(i)), and so for ES. Weights are constant, and a short position counts with the risk of
+    being short. Both sides use the same days: those on which every position has a return.
+
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
+    The ratio is their Example 5.
 
     Examples
     --------
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 5), eager=True).to_list()
-    >>> falls = [8, 4, 4, 4, 4, 8, 8, 8, 4, 4]  # each halves once, on different days
-    >>> prices = pl.DataFrame({"date": days * 2, "ticker": list("AAAAABBBBB"), "price": falls})
-    >>> pf.diversification_ratio(prices, eps=0.25)["expected_shortfall_ratio"].item()
-    0.5
+    Each price halves once, on different days.
+
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 1, 5), eager=True)
+    >>> wide = pl.DataFrame({"date": days, "A": [8, 4, 4, 4, 4], "B": [8, 8, 8, 4, 4]})
+    >>> prices = wide.unpivot(index="date", variable_name="ticker", value_name="price")
+    >>> pf.diversification_ratio(prices, eps=0.25).with_columns(pl.col(pl.Float64).round(3))
+    shape: (1, 4)
+    ┌────────────┬─────────┬─────────────────────┬──────────────────────────┐
+    │ date       ┆ samples ┆ value_at_risk_ratio ┆ expected_shortfall_ratio │
+    │ ---        ┆ ---     ┆ ---                 ┆ ---                      │
+    │ date       ┆ i32     ┆ f64                 ┆ f64                      │
+    ╞════════════╪═════════╪═════════════════════╪══════════════════════════╡
+    │ 2024-01-05 ┆ 4       ┆ null                ┆ 0.5                      │
+    └────────────┴─────────┴─────────────────────┴──────────────────────────┘
     """
     estimator = Tail(eps, method, fields=("value_at_risk", "expected_shortfall"))
     panel = Panel.from_frame(prices, calendars)

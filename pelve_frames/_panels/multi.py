@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_eps, checked_floats, least_samples
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame, loss_column
 from pelve_frames._core.member_weights import (
     Aggregation,
@@ -34,6 +35,7 @@ def _check_mappings(weights: MemberWeights, sizes: ByMember | None) -> None:
         raise TypeError("a frame's tickers have no order; give `weights` and `sizes` as mappings")
 
 
+@documented
 def multi_pelve(
     frame: Frame,
     eps: float = 0.05,
@@ -46,17 +48,58 @@ def multi_pelve(
 ) -> pl.DataFrame:
     """Compute the four kinds of Multi-PELVE of a frame's tickers, and what each does to reserves.
 
-    `frame` has `ticker` and `return`, or `loss` with `losses=True`. The result has a row for each
-    `kind` and `ticker`: the kind's `multi_pelve`, and the columns of `models.reserve_changes`,
-    which are null where it is infinite. See `models.multi_pelve` for the other arguments.
+    Parameters
+    ----------
+    frame
+        A frame of `ticker` and `return`. Each ticker is a member, and needs `1 / eps` values.
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    losses
+        Read losses, such as claims, from the column `loss` [...]
+    weights
+        The members' weights in the average and MSE kinds [...]
+    sizes
+        The members' sizes by name [...]
+    g
+        How reserves add up in the systemic kind [...]
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each `kind` and `ticker`: the kind's `multi_pelve`, the ticker's `value_at_risk`,
+        its `expected_shortfall` at `multi_pelve * eps`, their difference `change`, and
+        `relative_change`, which needs a positive VaR. The last three are null where `multi_pelve`
+        is infinite.
+
+    See Also
+    --------
+    rolling_multi_pelve : The multipliers on each date.
+    models.multi_pelve : The same for distributions.
+
+    Notes
+    -----
+    Multi-PELVE is one multiplier c for many members [...]
+
+    References
+    ----------
+    Laudagé and Sass [...]
 
     Examples
     --------
     >>> claims = pl.DataFrame({"ticker": list("AAAABBBB"), "loss": [4, 3, 1, 0, 4, 2, 1, -1]})
-    >>> table = pf.multi_pelve(claims, 0.25, losses=True)
-    >>> worst = table.filter(kind="worst_case")
-    >>> worst.select("ticker", "multi_pelve", pl.col("change").round(2)).rows()
-    [('A', 3.333..., -0.6), ('B', 3.333..., 0.0)]
+    >>> table = pf.multi_pelve(claims, 0.25, losses=True).filter(kind="worst_case")
+    >>> table.drop("change", "relative_change").with_columns(pl.col(pl.Float64).round(3))
+    shape: (2, 5)
+    ┌────────────┬────────┬─────────────┬───────────────┬────────────────────┐
+    │ kind       ┆ ticker ┆ multi_pelve ┆ value_at_risk ┆ expected_shortfall │
+    │ ---        ┆ ---    ┆ ---         ┆ ---           ┆ ---                │
+    │ str        ┆ str    ┆ f64         ┆ f64           ┆ f64                │
+    ╞════════════╪════════╪═════════════╪═══════════════╪════════════════════╡
+    │ worst_case ┆ A      ┆ 3.333       ┆ 3.0           ┆ 2.4                │
+    │ worst_case ┆ B      ┆ 3.333       ┆ 2.0           ┆ 2.0                │
+    └────────────┴────────┴─────────────┴───────────────┴────────────────────┘
     """
     from pelve_frames import models  # loads scipy, which the rolling form does not need
 
@@ -87,6 +130,7 @@ def multi_pelve(
     return pl.concat(tables)
 
 
+@documented
 def rolling_multi_pelve(
     frame: Frame,
     window_size: int = 500,
@@ -99,19 +143,63 @@ def rolling_multi_pelve(
     sizes: ByMember | None = None,
     g: Aggregation = "positive_part",
 ) -> pl.DataFrame:
-    """Compute Multi-PELVE on each date, from each ticker's last `window_size` rows.
+    """Compute Multi-PELVE on each date, from each ticker's trailing window of rows.
 
-    `frame` also has `date`. A ticker is among a date's `members` if it has a row and an estimate
-    then; dates without members are left out. The other columns are `average_pelve`,
-    `worst_case_pelve`, `mse_pelve` and `systemic_pelve`. See `multi_pelve` and `rolling_tail`.
+    Parameters
+    ----------
+    frame
+        A frame of `date`, `ticker` and `return`, in any order of rows.
+    window_size
+        The number of rows in a window [...]
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    losses
+        Read losses, such as claims, from the column `loss` [...]
+    weights
+        The members' weights in the average and MSE kinds [...]
+    sizes
+        The members' sizes by name [...]
+    g
+        How reserves add up in the systemic kind [...]
+
+    Returns
+    -------
+    polars.DataFrame
+        `date`, `members`, `average_pelve`, `worst_case_pelve`, `mse_pelve` and `systemic_pelve`.
+        `members` counts the tickers with a row and an estimate on the date; dates without any are
+        left out.
+
+    See Also
+    --------
+    multi_pelve : One whole sample, with each member's change in reserve.
+
+    Notes
+    -----
+    Multi-PELVE is one multiplier c for many members [...]
+
+    References
+    ----------
+    Laudagé and Sass [...]
 
     Examples
     --------
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 1, 4), eager=True).to_list()
-    >>> losses = [4, 3, 1, 0, 4, 2, 1, -1]
-    >>> claims = pl.DataFrame({"date": days * 2, "ticker": list("AAAABBBB"), "loss": losses})
-    >>> pf.rolling_multi_pelve(claims, 4, eps=0.25, losses=True)["systemic_pelve"].round(9).item()
-    3.0
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 1, 4), eager=True)
+    >>> wide = pl.DataFrame({"date": days, "A": [4, 3, 1, 0], "B": [4, 2, 1, -1]})
+    >>> claims = wide.unpivot(index="date", variable_name="ticker", value_name="loss")
+    >>> table = pf.rolling_multi_pelve(claims, 4, eps=0.25, losses=True)
+    >>> table.with_columns(pl.col(pl.Float64).round(3))
+    shape: (1, 6)
+    ┌────────────┬─────────┬───────────────┬──────────────────┬───────────┬────────────────┐
+    │ date       ┆ members ┆ average_pelve ┆ worst_case_pelve ┆ mse_pelve ┆ systemic_pelve │
+    │ ---        ┆ ---     ┆ ---           ┆ ---              ┆ ---       ┆ ---            │
+    │ date       ┆ i32     ┆ f64           ┆ f64              ┆ f64       ┆ f64            │
+    ╞════════════╪═════════╪═══════════════╪══════════════════╪═══════════╪════════════════╡
+    │ 2024-01-04 ┆ 2       ┆ 2.917         ┆ 3.333            ┆ 2.929     ┆ 3.0            │
+    └────────────┴─────────┴───────────────┴──────────────────┴───────────┴────────────────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, method)
     check_choice("g", g, Aggregation)

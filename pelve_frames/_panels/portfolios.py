@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_flag
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
@@ -125,6 +126,7 @@ def follow_portfolio(
     return PortfolioPath(columns, dates, returns, traded, by_ticker)
 
 
+@documented
 def portfolio_returns(
     prices: Frame,
     weights: Weights = "equal",
@@ -136,17 +138,12 @@ def portfolio_returns(
     kind: ReturnKind = "log",
     calendars: Mapping[str, str] | None = None,
 ) -> pl.DataFrame:
-    """Compute a portfolio's daily returns, as the columns `date` and `return`.
-
-    Each rebalancing buys, at the last close of a period, the members that have had a price in
-    the last ten days. A holding without a price stays at its last one, and one that leaves the
-    membership is sold for cash, until the next rebalancing. The return is null on a day when the
-    long or the short side has no one-day return.
+    """Compute the daily returns of a portfolio whose weights drift between rebalancings.
 
     Parameters
     ----------
     prices
-        `date`, `ticker` and `price`, in any order of rows.
+        A frame of `date`, `ticker` and `price`, in any order of rows [...]
     weights
         "equal", or shares of capital by ticker, negative for a short position. With `cash` they
         add up to 1; a market-neutral book may add up to 0. The weight of a ticker that cannot
@@ -156,23 +153,44 @@ def portfolio_returns(
     replace
         If false, only the first day's members are ever held, and each is dropped as it leaves.
     membership
-        `ticker`, `start_date` and `end_date` (the first day out; null if still in).
+        When each ticker counts as a member [...]
     cash
         The share of capital held without interest; negative for leverage.
     kind
         "log" or "simple". Holdings always combine by their simple returns.
     calendars
-        As in `asset_risk`. The portfolio has a return on the days when a quarter of its holdings
-        trade, or over half at a weekend.
+        The trading calendars by ticker [...]
+        The portfolio has a return on the days when a quarter of its holdings trade, or over half
+        at a weekend.
+
+    Returns
+    -------
+    polars.DataFrame
+        `date` and `return`, from the second day on. The return is null on a day when the long or
+        the short side has no one-day return.
+
+    Notes
+    -----
+    Each rebalancing buys, at the last close of a period, the members that have had a price in
+    the last ten days. A holding without a price stays at its last one, and one that leaves the
+    membership is sold for cash, until the next rebalancing. Losing all the capital is an error.
 
     Examples
     --------
-    >>> days = [date(2024, 1, 2), date(2024, 1, 3), date(2024, 1, 4)]
-    >>> prices = pl.DataFrame(
-    ...     {"date": days * 2, "ticker": list("AAABBB"), "price": [1, 3, 6, 8, 8, 8]}
-    ... )
-    >>> pf.portfolio_returns(prices, rebalance="never", kind="simple")["return"].to_list()
-    [1.0, 0.75]
+    >>> days = pl.date_range(pl.date(2024, 1, 2), pl.date(2024, 1, 4), eager=True)
+    >>> wide = pl.DataFrame({"date": days, "A": [1, 3, 6], "B": [8, 8, 8]})
+    >>> prices = wide.unpivot(index="date", variable_name="ticker", value_name="price")
+    >>> held = pf.portfolio_returns(prices, rebalance="never", kind="simple")
+    >>> held.with_columns(pl.col("return").round(3))
+    shape: (2, 2)
+    ┌────────────┬────────┐
+    │ date       ┆ return │
+    │ ---        ┆ ---    │
+    │ date       ┆ f64    │
+    ╞════════════╪════════╡
+    │ 2024-01-03 ┆ 1.0    │
+    │ 2024-01-04 ┆ 0.75   │
+    └────────────┴────────┘
     """
     check_choice("kind", kind, ReturnKind)
     portfolio = Portfolio(weights, rebalance, replace, cash, not isinstance(weights, Mapping))

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame
 from pelve_frames._core.options import SETTING
 from pelve_frames._core.types import MEASURES, Booleans, Dates, Floats, Frame
@@ -90,34 +91,55 @@ def _sector_means(
     return totals.means()
 
 
+@documented
 def sector_risk(
     assets: Frame, sectors: Frame | Mapping[str, str], *, membership: Frame | None = None
 ) -> pl.DataFrame:
     """Average the members' VaR, ES and PELVE by date and sector.
 
-    A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them. An
-    infinite PELVE counts in `members` and `infinite_pelve` and is left out of the mean, which is
-    null if no finite one remains.
-
     Parameters
     ----------
     assets
-        `date`, `ticker` and the three measures, as from `asset_risk`. Rows without an estimate
-        do not count. Any of `window_size`, `eps` and `method` become keys of the result.
+        A frame of `date`, `ticker`, `value_at_risk`, `expected_shortfall` and `pelve`, as from
+        `asset_risk`. Rows without an estimate do not count. Any of the columns `window_size`,
+        `eps` and `method` become keys of the result.
     sectors
-        The universe: `ticker` and `sector`, or a mapping. The sector "All" holds all of it,
-        tickers with a null sector too. Other tickers are left out.
+        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
     membership
-        `ticker`, `start_date` and `end_date` (the first day out; null if still in).
+        When each ticker counts as a member [...]
+
+    Returns
+    -------
+    polars.DataFrame
+        `date`, `sector`, the counts `members` and `infinite_pelve`, and the means `value_at_risk`,
+        `expected_shortfall` and `pelve`. An infinite PELVE is in both counts and is left out of
+        the mean, which is null if no finite one remains.
+
+    See Also
+    --------
+    sector_pelve_interval : The same from prices, with a confidence interval.
+
+    Notes
+    -----
+    A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them.
 
     Examples
     --------
     >>> assets = pl.DataFrame({"ticker": ["A", "B", "C"], "pelve": [2.5, 3.5, float("inf")]})
-    >>> day = date(2024, 1, 2)
+    >>> day = pl.date(2024, 1, 2)
     >>> assets = assets.with_columns(date=day, value_at_risk=1, expected_shortfall=2)
     >>> table = pf.sector_risk(assets, {"A": "Energy", "B": "Banks", "C": "Banks"})
-    >>> table.select("sector", "members", "infinite_pelve", "pelve").rows()
-    [('All', 3, 1, 3.0), ('Banks', 2, 1, 3.5), ('Energy', 1, 0, 2.5)]
+    >>> table.select("sector", "members", "infinite_pelve", "pelve")
+    shape: (3, 4)
+    ┌────────┬─────────┬────────────────┬───────┐
+    │ sector ┆ members ┆ infinite_pelve ┆ pelve │
+    │ ---    ┆ ---     ┆ ---            ┆ ---   │
+    │ str    ┆ i32     ┆ i32            ┆ f64   │
+    ╞════════╪═════════╪════════════════╪═══════╡
+    │ All    ┆ 3       ┆ 1              ┆ 3.0   │
+    │ Banks  ┆ 2       ┆ 1              ┆ 3.5   │
+    │ Energy ┆ 1       ┆ 0              ┆ 2.5   │
+    └────────┴─────────┴────────────────┴───────┘
     """
     schema = check_columns("assets", assets, ("date", "ticker", *MEASURES))
     settings = [name for name in SETTING if name in schema]

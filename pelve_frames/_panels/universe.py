@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Floats, Frame, Method
 from pelve_frames._estimators.intervals import INFLUENCE, Interval
@@ -121,6 +122,7 @@ class UniverseRisk:
         return sector_differences(means, wanted, self.interval.tail, self.interval.confidence)
 
 
+@documented
 def sector_pelve_interval(
     prices: Frame,
     sectors: Frame | Mapping[str, str],
@@ -136,21 +138,64 @@ def sector_pelve_interval(
 ) -> pl.DataFrame:
     """Compute each sector's rolling mean PELVE with an interval, as the daily job does.
 
-    The result is the table of `sector_risk`, on each sector's trading days, with `std_error`,
-    `lower` and `upper`. The interval allows for members that move together and for dependent days.
-    `dependence` applies only to the members' own variances, which size an allowance for bias.
-    See `asset_risk`, `sector_risk` and `pelve_interval` for the arguments.
+    Parameters
+    ----------
+    prices
+        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+    sectors
+        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
+    window_size
+        A member's trading days in a window of its log returns; at least `1 / eps`.
+    eps
+        The tail probability, at most 0.5 [...]
+    method
+        How to read VaR from n losses [...]
+    min_samples
+        The valid values that a window needs [...]
+    confidence
+        The share of samples whose interval should hold the true PELVE [...]
+    membership
+        When each ticker counts as a member [...]
+    calendars
+        The trading calendars by ticker [...]
+    dependence
+        How the values depend on each other [...]
+        It applies only to the members' own variances, which size an allowance for bias.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each sector and its trading days with an estimate: `date`, `sector`, the counts
+        `members` and `infinite_pelve`, the members' mean `value_at_risk`, `expected_shortfall` and
+        finite `pelve`, and the last one's `std_error`, `lower` and `upper`.
+
+    See Also
+    --------
+    compare_pelve : A test of whether two sectors differ.
+
+    Notes
+    -----
+    A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them. The
+    interval allows for members that move together and for dependent days.
 
     Examples
     --------
     A twin adds no information, so the sector of two is as uncertain as the sector of one.
 
-    >>> days = pl.date_range(date(2024, 1, 1), date(2024, 6, 1), eager=True)
+    >>> days = pl.date_range(pl.date(2024, 1, 1), pl.date(2024, 6, 1), eager=True)
     >>> one = pl.DataFrame({"date": days}).with_columns(price=pl.int_range(pl.len()).sin() + 9)
     >>> prices = one.join(pl.DataFrame({"ticker": ["A", "B", "C"]}), how="cross")
     >>> table = pf.sector_pelve_interval(prices, {"A": "one", "B": "two", "C": "two"}, 100)
-    >>> table.tail(2)["std_error"].round(9).n_unique()
-    1
+    >>> table.select("sector", "members", pl.col("pelve", "std_error").round(2)).tail(2)
+    shape: (2, 4)
+    ┌────────┬─────────┬───────┬───────────┐
+    │ sector ┆ members ┆ pelve ┆ std_error │
+    │ ---    ┆ ---     ┆ ---   ┆ ---       │
+    │ str    ┆ i32     ┆ f64   ┆ f64       │
+    ╞════════╪═════════╪═══════╪═══════════╡
+    │ one    ┆ 1       ┆ 1.71  ┆ 0.4       │
+    │ two    ┆ 2       ┆ 1.71  ┆ 0.4       │
+    └────────┴─────────┴───────┴───────────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, method)
     interval = Interval.with_measures(options, confidence, dependence)

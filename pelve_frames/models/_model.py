@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_count, check_flag, check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
@@ -82,9 +83,12 @@ def _or_null(measure: Callable[[float], float], eps: float) -> float | None:
 
 
 class TailModel(ABC):
-    """A loss distribution. A subclass implements `value_at_risk` and `expected_shortfall`.
+    """A loss distribution, with every measure that follows from its VaR and ES.
 
-    `eps` is a tail probability, above 0 and at most 1.
+    Make one with `from_scipy`, `from_sample`, `from_value_at_risk`, `from_expected_shortfall`,
+    `calibrate` or `shock`, or subclass this and implement `value_at_risk` and
+    `expected_shortfall`. A loss is positive, and `eps` is a tail probability, above 0 and at
+    most 1.
 
     Examples
     --------
@@ -103,18 +107,95 @@ class TailModel(ABC):
     _mean_error = MEAN_ROUNDING
 
     @abstractmethod
+    @documented
     def value_at_risk(self, eps: float) -> float:
-        """Compute the loss that is exceeded with probability `eps`."""
+        """Compute Value-at-Risk, the loss exceeded with probability `eps`.
+
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+
+        Returns
+        -------
+        float
+            VaR, as a loss.
+
+        Notes
+        -----
+        Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> round(even.value_at_risk(0.05), 6)
+        95.0
+        """
 
     @abstractmethod
+    @documented
     def expected_shortfall(self, eps: float) -> float:
-        """Compute the mean of VaR over (0, `eps`); at 1 it is the mean loss."""
+        """Compute Expected Shortfall, the mean loss in the worst share `eps` of outcomes.
+
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+
+        Returns
+        -------
+        float
+            ES, as a loss. At `eps=1` it is the mean loss.
+
+        Notes
+        -----
+        Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+
+        Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> round(even.expected_shortfall(0.05), 6)
+        97.5
+        """
 
     @may_wait
+    @documented
     def pelve(self, eps: float) -> float:
-        """Compute the least c from 1 to `1 / eps` with ES(c * eps) <= VaR(eps).
+        """Compute PELVE, the factor by which to widen the tail so that its ES equals VaR.
 
-        It is `inf` where VaR is below the mean loss, and 1 where the tail is flat.
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+
+        Returns
+        -------
+        float
+            PELVE, from 1 to `1 / eps`, or `inf`.
+
+        Raises
+        ------
+        ValueError
+            If the mean loss is infinite, or the model is a sample of fewer than `1 / eps` losses.
+
+        Notes
+        -----
+        PELVE, the probability equivalent level of VaR and ES [...]
+
+        References
+        ----------
+        Li and Wang (2023) [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> normal = pf.models.from_scipy(stats.norm())
+        >>> round(normal.pelve(0.05), 3)
+        2.51
         """
         eps = self._check_eps(eps)
         model = self._centred(eps)
@@ -123,8 +204,40 @@ class TailModel(ABC):
         )
 
     @may_wait
+    @documented
     def dual_pelve(self, eps: float) -> float:
-        """Compute the least d from 1 with ES(eps) <= VaR(eps / d)."""
+        """Compute dual PELVE, the factor by which to narrow the tail so that its VaR reaches ES.
+
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+
+        Returns
+        -------
+        float
+            Dual PELVE, at least 1.
+
+        Raises
+        ------
+        ValueError
+            If the mean loss is infinite, or the model is a sample of fewer than `1 / eps` losses.
+
+        Notes
+        -----
+        Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+
+        References
+        ----------
+        Assa, Lin and Wang (2023) [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> normal = pf.models.from_scipy(stats.norm())
+        >>> round(normal.dual_pelve(0.05), 3)
+        2.555
+        """
         eps = self._check_eps(eps)
         model = self._centred(eps)
         es = model.expected_shortfall(eps)
@@ -136,8 +249,31 @@ class TailModel(ABC):
         return eps / prob
 
     @may_wait
+    @documented
     def range_value_at_risk(self, low: float, high: float) -> float:
-        """Compute the mean of VaR between two tail probabilities; with `low=0` it is ES."""
+        """Compute range VaR, the mean of VaR between two tail probabilities.
+
+        Parameters
+        ----------
+        low, high
+            Tail probabilities, with 0 ≤ low < high ≤ 1.
+
+        Returns
+        -------
+        float
+            Range VaR, as a loss.
+
+        Notes
+        -----
+        Range VaR is the mean of VaR(u) [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> round(even.range_value_at_risk(0.01, 0.05), 6)
+        97.0
+        """
         high = check_probability("high", high)
         low = check_low(low, high)
         if low == 0:
@@ -149,10 +285,41 @@ class TailModel(ABC):
         return range_mean(self._quantiles, low, high)
 
     @may_wait
+    @documented
     def tail_moment(self, eps: float, order: float) -> float:
-        """Compute the mean of VaR to the power `order`, from 1 to 100, over (0, `eps`).
+        """Compute a tail moment, the mean power of the losses in the tail.
 
-        An infinite moment is an error, and so is a fractional order on a tail that holds gains.
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+        order
+            The order of the measure [...]
+
+        Returns
+        -------
+        float
+            The moment, in the unit of the loss to the power `order`.
+
+        Raises
+        ------
+        ValueError
+            If the moment is infinite, or the order is fractional and the tail holds gains.
+
+        Notes
+        -----
+        The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
+
+        References
+        ----------
+        Faroni, Le Courtois and Ostaszewski (2022) [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> pareto = pf.models.from_scipy(stats.pareto(4))
+        >>> round(pareto.tail_moment(0.01, 2), 6)
+        20.0
         """
         eps, order = check_probability("eps", eps), check_order("order", order)
         if order == 1:
@@ -165,25 +332,46 @@ class TailModel(ABC):
         return self._moment(eps, order)
 
     @may_wait
+    @documented
     def equivalent_level(
         self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
     ) -> float:
-        """Find the tail probability at which the tail moment of `order` equals VaR(`eps`).
-
-        Where there is none, the ValueError says how far the moment reaches.
+        """Find the tail probability at which a tail moment matches VaR at `eps`.
 
         Parameters
         ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+        order
+            The order of the measure [...]
         from_order
-            Match the tail moment of this order at `eps`, instead of VaR.
+            Match the tail moment of this order at `eps`, instead of VaR [...]
         scale_free
-            Take each moment's root first. With False a power of the loss is equated with the loss,
-            so that the result depends on the unit of money.
+            Take each moment's root before comparing [...]
+
+        Returns
+        -------
+        float
+            The tail probability.
+
+        Raises
+        ------
+        ValueError
+            If none matches. The message says how far the moment reaches.
+
+        Notes
+        -----
+        The equivalent level of order m is the tail probability t [...]
+
+        References
+        ----------
+        Faroni, Le Courtois and Ostaszewski (2022) [...]
 
         Examples
         --------
         >>> from scipy import stats
-        >>> round(pf.models.from_scipy(stats.pareto(4)).equivalent_level(0.01, 2), 9)
+        >>> pareto = pf.models.from_scipy(stats.pareto(4))
+        >>> round(pareto.equivalent_level(0.01, 2), 6)
         0.04
         """
         eps, order = self._check_eps(eps), check_order("order", order)
@@ -206,17 +394,74 @@ class TailModel(ABC):
         return level or match_moment(self._quantile, moment_at, order, target, eps, scale_free)
 
     @may_wait
+    @documented
     def higher_order_shortfall(self, eps: float, order: float) -> float:
-        """Compute ES of `order` n: the mean over (0, eps) of n (1 - u / eps)^(n - 1) VaR(u).
+        """Compute ES of a higher order, which gives more weight to the worst losses.
 
-        For a whole n it is the expected worst of n draws from the tail. Order 1 is ES.
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+        order
+            The order of the measure [...]
+
+        Returns
+        -------
+        float
+            ES of the `order`, as a loss.
+
+        Notes
+        -----
+        ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+        References
+        ----------
+        Barczy, Nedényi and Sütő [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> round(even.higher_order_shortfall(0.3, 2), 6)
+        90.0
         """
         eps, order = check_probability("eps", eps), check_order("order", order)
         return self.expected_shortfall(eps) if order == 1 else self._shortfall_of_order(eps, order)
 
     @may_wait
+    @documented
     def higher_order_pelve(self, eps: float, order: float) -> float:
-        """Compute PELVE with `higher_order_shortfall` in the place of ES."""
+        """Compute PELVE with ES of a higher order in the place of ES.
+
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+        order
+            The order of the measure [...]
+
+        Returns
+        -------
+        float
+            PELVE of the `order`, from 1 to `1 / eps`, or `inf`.
+
+        Notes
+        -----
+        PELVE of order n is the least c from 1 to 1 / eps [...]
+
+        ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+
+        References
+        ----------
+        Barczy, Nedényi and Sütő [...]
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> round(even.higher_order_pelve(0.05, 2), 6)
+        3.0
+        """
         eps, order = self._check_eps(eps), check_order("order", order)
         if order == 1:
             return self.pelve(eps)
@@ -229,31 +474,74 @@ class TailModel(ABC):
         )
 
     @may_wait
+    @documented
     def hazard_rate(self, eps: float) -> float:
         """Compute the density over the tail probability, at the loss VaR(`eps`).
 
-        It is -1 / (eps × VaR'(eps)), with the density taken just above VaR. Where its inverse is
-        convex in the loss, PELVE falls as `eps` rises, and where concave it rises (Assa, Lin and
-        Wang, Theorem 3). At an atom or a gap there is none, which is an error.
+        Parameters
+        ----------
+        eps
+            A tail probability, above 0 and at most 1 [...]
+
+        Returns
+        -------
+        float
+            The hazard rate, per unit of loss.
+
+        Raises
+        ------
+        ValueError
+            At an atom or a gap, where there is none.
+
+        Notes
+        -----
+        It is −1 / (eps × VaR'(eps)), with the density taken just above VaR. Where its inverse is
+        convex in the loss, PELVE falls as `eps` rises, and where concave it rises (Theorem 3 of
+        the paper).
+
+        References
+        ----------
+        Assa, Lin and Wang (2023) [...]
 
         Examples
         --------
         >>> from scipy import stats
-        >>> round(pf.models.from_scipy(stats.expon(scale=4)).hazard_rate(0.01), 9)
+        >>> exponential = pf.models.from_scipy(stats.expon(scale=4))
+        >>> round(exponential.hazard_rate(0.01), 6)
         0.25
         """
         return hazard_from_quantiles(self._quantiles, self._check_eps(eps))
 
     def curve(self, eps: Iterable[float], *, order: float | None = None) -> pl.DataFrame:
-        """Tabulate VaR, ES, PELVE and dual PELVE, with a row for each of `eps`.
+        """Tabulate VaR, ES, PELVE and dual PELVE at several tail probabilities.
 
-        An `order` adds the four measures that take one. What does not exist at a level is null.
+        Parameters
+        ----------
+        eps
+            The tail probabilities, each above 0 and at most 1.
+        order
+            From 1 to 100. It adds the columns `tail_moment`, `equivalent_level`,
+            `higher_order_shortfall` and `higher_order_pelve` of this order.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each of `eps`, with `eps`, `value_at_risk`, `expected_shortfall`, `pelve` and
+            `dual_pelve`. What does not exist at a level is null.
 
         Examples
         --------
         >>> claims = pf.models.from_sample([10, 6, 5, 3, 2, 1, 0, -1, -2, -4])
-        >>> claims.curve([0.05, 0.2]).rows()
-        [(0.05, None, None, None, None), (0.2, 5.0, 8.0, 2.625, 2.0)]
+        >>> claims.curve([0.05, 0.2]).select(pl.all().round(3))
+        shape: (2, 5)
+        ┌──────┬───────────────┬────────────────────┬───────┬────────────┐
+        │ eps  ┆ value_at_risk ┆ expected_shortfall ┆ pelve ┆ dual_pelve │
+        │ ---  ┆ ---           ┆ ---                ┆ ---   ┆ ---        │
+        │ f64  ┆ f64           ┆ f64                ┆ f64   ┆ f64        │
+        ╞══════╪═══════════════╪════════════════════╪═══════╪════════════╡
+        │ 0.05 ┆ null          ┆ null               ┆ null  ┆ null       │
+        │ 0.2  ┆ 5.0           ┆ 8.0                ┆ 2.625 ┆ 2.0        │
+        └──────┴───────────────┴────────────────────┴───────┴────────────┘
         """
         if not isinstance(eps, Iterable) or isinstance(eps, str):
             raise TypeError(f"`eps` must be several levels, such as [0.01, 0.05], got {eps!r}")
@@ -266,8 +554,29 @@ class TailModel(ABC):
             rows.append([prob, *(known and _or_null(m, prob) for m in measures.values())])
         return pl.DataFrame(rows, dict.fromkeys(["eps", *measures], pl.Float64), orient="row")
 
+    @documented
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
-        """Draw `n` independent losses. The same `seed` gives the same ones."""
+        """Draw independent losses.
+
+        Parameters
+        ----------
+        n
+            The number of losses to draw [...]
+        seed
+            A seed or a numpy generator [...]
+
+        Returns
+        -------
+        numpy.ndarray
+            `n` losses, as float64.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> even = pf.models.from_scipy(stats.uniform(0, 100))
+        >>> even.sample(3, seed=1).round(1).tolist()
+        [48.8, 5.0, 85.6]
+        """
         with waiting("sample"):
             return self._quantiles(uniform_draws(n, seed))
 

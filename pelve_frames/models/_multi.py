@@ -10,6 +10,7 @@ import polars as pl
 from scipy.optimize import brentq
 
 from pelve_frames._core.checks import check_choice, check_number, check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.member_weights import (
     Aggregation,
     ByMember,
@@ -152,6 +153,7 @@ def _combined(
     return _systemic(members, pelves, margins)
 
 
+@documented
 def multi_pelve(
     models: Models,
     eps: float = 0.05,
@@ -167,17 +169,35 @@ def multi_pelve(
     ----------
     models
         The members' tail models, as a sequence or by name.
+    eps
+        A tail probability, above 0 and at most 1 [...]
     kind
-        "average": the weighted mean of their PELVE. "worst_case": the largest, at which no
-        reserve rises. "mse": the least c with the least weighted mean square change in reserves.
-        "systemic": the least c at which the total of `g` of the reserves does not rise. All but
-        "mse" can be infinite.
+        "average", "worst_case", "mse" or "systemic".
     weights
-        For "average" and "mse": "equal" (the default), numbers, or "size" or "inverse_size" with
-        `sizes`. They are scaled to add up to 1.
+        The members' weights in the average and MSE kinds [...]
+        A sequence of numbers, in the order of `models`, will do too.
+    sizes
+        The members' sizes by name [...]
+        A sequence of numbers, in the order of `models`, will do too.
     g
-        For "systemic": "positive_part" keeps one member's negative reserve from offsetting
-        another's, and "identity" lets it.
+        How reserves add up in the systemic kind [...]
+
+    Returns
+    -------
+    float
+        The multiplier, from 1 to `1 / eps`, or `inf`.
+
+    See Also
+    --------
+    reserve_changes : What a multiplier does to each member.
+
+    Notes
+    -----
+    Multi-PELVE is one multiplier c for many members [...]
+
+    References
+    ----------
+    Laudagé and Sass [...]
 
     Examples
     --------
@@ -194,18 +214,43 @@ def multi_pelve(
         return _combined(list(named.values()), eps, kind, shares, g)
 
 
+@documented
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:
     """Tabulate each member's reserve under VaR at `eps` and under ES at `pelve * eps`.
 
-    The columns are `member`, `value_at_risk`, `expected_shortfall`, `change` and
-    `relative_change`, which is null where VaR is not positive.
+    Parameters
+    ----------
+    models
+        The members' tail models, as a sequence or by name.
+    eps
+        A tail probability, above 0 and at most 1 [...]
+    pelve
+        The multiplier that all members use, from 1 to `1 / eps`.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each `member`: `value_at_risk`, `expected_shortfall`, the `change` from the first
+        to the second, and `relative_change`, which is null where VaR is not positive.
+
+    See Also
+    --------
+    multi_pelve : Chooses the multiplier.
 
     Examples
     --------
     >>> from scipy import stats
     >>> members = {"even": pf.models.from_scipy(stats.uniform(0, 100))}
-    >>> pf.models.reserve_changes(members, 0.05, 2.5)["change"].round(9).item()
-    -1.25
+    >>> table = pf.models.reserve_changes(members, 0.05, 2.5)
+    >>> table.with_columns(pl.col(pl.Float64).round(3))
+    shape: (1, 5)
+    ┌────────┬───────────────┬────────────────────┬────────┬─────────────────┐
+    │ member ┆ value_at_risk ┆ expected_shortfall ┆ change ┆ relative_change │
+    │ ---    ┆ ---           ┆ ---                ┆ ---    ┆ ---             │
+    │ str    ┆ f64           ┆ f64                ┆ f64    ┆ f64             │
+    ╞════════╪═══════════════╪════════════════════╪════════╪═════════════════╡
+    │ even   ┆ 95.0          ┆ 93.75              ┆ -1.25  ┆ -0.013          │
+    └────────┴───────────────┴────────────────────┴────────┴─────────────────┘
     """
     named, eps = _named(models), check_probability("eps", eps)
     if not 1 <= check_number("pelve", pelve) <= (1 + 1e-12) / eps:

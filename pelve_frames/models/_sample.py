@@ -20,6 +20,7 @@ from pelve_frames._core.checks import (
     least_samples,
     to_floats,
 )
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
@@ -169,18 +170,24 @@ def _to_array(losses: ArrayLike | pl.Series) -> Floats:
     return to_floats(pl.Series("losses", values.tolist()))
 
 
+@documented
 def from_sample(losses: ArrayLike | pl.Series, method: Method = "empirical") -> TailModel:
     """Make the model of a sample of losses, which gives the same numbers as the expressions.
-
-    Where they give null, at `eps` below 1 / n, PELVE is an error and a row of `curve` is null. VaR
-    and ES there are those of the sample's own distribution, which ends at its largest loss.
 
     Parameters
     ----------
     losses
-        A loss is positive, so pass returns negated. Null and NaN are left out.
+        A list, array or series. A loss is positive, so pass returns negated. Null and NaN are
+        left out.
     method
-        "empirical" or "smoothed", as in `pf.value_at_risk`.
+        How to read VaR from n losses [...]
+
+    Returns
+    -------
+    TailModel
+        The model. At an `eps` below 1 / n, where the expressions give null, its PELVE is an error
+        and a row of `curve` is null. VaR and ES there are those of the sample's own distribution,
+        which ends at its largest loss.
 
     Examples
     --------

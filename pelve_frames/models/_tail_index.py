@@ -10,6 +10,7 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import check_number, to_floats
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats, Integers
 
 Formula = Callable[[Floats], Floats]
@@ -62,14 +63,35 @@ def _ratio(multiplier: float, index: Floats) -> Floats:
 def pelve_from_tail_index(tail_index: float) -> float: ...
 @overload
 def pelve_from_tail_index(tail_index: pl.Expr) -> pl.Expr: ...
+@documented
 def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
-    """Compute (α / (α - 1))^α, the PELVE that a tail of index α tends to as eps shrinks.
+    """Compute the PELVE that a power tail tends to as eps shrinks.
 
-    An index of 1 or less is an error, or null in an expression.
+    Parameters
+    ----------
+    tail_index
+        The tail index α [...]
+
+    Returns
+    -------
+    float or polars.Expr
+        The limit, which is above e, as an expression if `tail_index` is one.
+
+    See Also
+    --------
+    tail_index_from_pelve : The inverse.
+
+    Notes
+    -----
+    The limit is (α / (α − 1))^α. A Pareto distribution has it wherever its PELVE is finite.
+
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
 
     Examples
     --------
-    >>> pf.models.pelve_from_tail_index(2)
+    >>> round(pf.models.pelve_from_tail_index(2), 6)
     4.0
     """
     return _apply(_pelve, "tail_index", tail_index, _NEEDS_A_MEAN)
@@ -79,16 +101,47 @@ def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
 def tail_index_from_pelve(pelve: float) -> float: ...
 @overload
 def tail_index_from_pelve(pelve: pl.Expr) -> pl.Expr: ...
+@documented
 def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
-    """Compute the index of the Pareto tail that has this PELVE; it is `inf` at e.
+    """Compute the index of the Pareto tail that has this PELVE.
 
-    A PELVE below e, or an infinite one, has none: that is an error, or null in an expression.
+    Parameters
+    ----------
+    pelve
+        A number or an expression. One below e, or an infinite one, has no index: that is an
+        error, or null in an expression.
+
+    Returns
+    -------
+    float or polars.Expr
+        The index α, as an expression if `pelve` is one. It is `inf` at e.
+
+    See Also
+    --------
+    pelve_from_tail_index : The inverse.
+
+    Notes
+    -----
+    It solves (α / (α − 1))^α = PELVE.
+
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
 
     Examples
     --------
     >>> estimates = pl.DataFrame({"pelve": [4.0, 3.375, 2.5]})
-    >>> estimates.select(pf.models.tail_index_from_pelve(pl.col("pelve")).round(9)).rows()
-    [(2.0,), (3.0,), (None,)]
+    >>> estimates.with_columns(index=pf.models.tail_index_from_pelve(pl.col("pelve")).round(3))
+    shape: (3, 2)
+    ┌───────┬───────┐
+    │ pelve ┆ index │
+    │ ---   ┆ ---   │
+    │ f64   ┆ f64   │
+    ╞═══════╪═══════╡
+    │ 4.0   ┆ 2.0   │
+    │ 3.375 ┆ 3.0   │
+    │ 2.5   ┆ null  │
+    └───────┴───────┘
     """
     rule = (
         "only a finite `pelve` of at least e = 2.71828 has a tail index: below it tails are light"
@@ -100,11 +153,29 @@ def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
 def limiting_es_ratio(tail_index: float, multiplier: float = 2.5) -> float: ...
 @overload
 def limiting_es_ratio(tail_index: pl.Expr, multiplier: float = 2.5) -> pl.Expr: ...
+@documented
 def limiting_es_ratio(tail_index: float | pl.Expr, multiplier: float = 2.5) -> float | pl.Expr:
-    """Compute R(α), the limit of ES(`multiplier` * eps) / VaR(eps) for a tail of index α.
+    """Compute the limit of ES(`multiplier` × eps) / VaR(eps) as eps shrinks, for a power tail.
 
-    The default is Basel's move from the 99% VaR to the 97.5% ES. An index of 1 or less is an
-    error, or null in an expression.
+    Parameters
+    ----------
+    tail_index
+        The tail index α [...]
+    multiplier
+        At least 1. The default is Basel's move from the 99% VaR to the 97.5% ES.
+
+    Returns
+    -------
+    float or polars.Expr
+        The ratio, as an expression if `tail_index` is one.
+
+    Notes
+    -----
+    The limit is R(α) = α / (α − 1) × multiplier^(−1 / α).
+
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
 
     Examples
     --------

@@ -1,4 +1,8 @@
-"""The store of prices and results: Delta tables, and a ledger of the runs that wrote them."""
+"""The store of prices and results: Delta tables, and a ledger of the runs that wrote them.
+
+`Store` reads one. `FORMAT_VERSION` is the number of the format that this release writes; it reads
+that one and all earlier ones.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -8,7 +8,17 @@ _MOST_NAMED = 5
 
 
 class StoreError(Exception):
-    """The store cannot be read or written as asked."""
+    """The store cannot be read or written as asked. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    >>> from pelve_storage import Store, StoreError
+    >>> try:
+    ...     Store("no-store-here").last_run()
+    ... except StoreError as error:
+    ...     print(str(error).split("; ")[-1])
+    start one with `pelve run`
+    """
 
 
 class StoreBusyError(StoreError):

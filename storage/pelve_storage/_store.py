@@ -15,12 +15,23 @@ from pelve_storage._tables import SCHEMAS
 
 
 class Store:
-    """The tables at `path`, as a finished run left them.
+    """The tables that the daily job has stored, as a finished run left them.
 
-    Reading takes no lock and writes nothing. A damaged file is named in a `StoreError`.
+    Reading takes no lock and writes nothing, so it is safe while the job runs.
+
+    Parameters
+    ----------
+    path
+        The store's folder: `store.path` in the config. One without a store reads as having no runs.
+
+    Raises
+    ------
+    StoreError
+        If the store is of a later release, or the file that marks its format is damaged.
 
     Examples
     --------
+    >>> from pelve_storage import Store
     >>> Store("no-store-here").runs().height
     0
     """
@@ -30,22 +41,90 @@ class Store:
         check_format(self.path)
 
     def runs(self) -> pl.DataFrame:
-        """Read the ledger, oldest run first. It is empty before the first run."""
+        """Read the ledger of runs.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each run, oldest first, and none before the first: `run`, `started_at`,
+            `finished_at`, `outcome` ("ok", "partial" or "failed"), `message`, `as_of`,
+            `failed_tickers`, `restated_tickers`, and columns for the job's own use.
+
+        Raises
+        ------
+        StoreError
+            If the ledger is damaged. The message names the file.
+
+        Examples
+        --------
+        After `pelve demo`:
+
+        >>> from pelve_storage import Store
+        >>> store = Store("pelve-demo/store")
+        >>> store.runs().select("run", "outcome").rows()  # doctest: +SKIP
+        [(1, 'ok')]
+        """
         runs = read_ledger(self.path, self._files("runs", None))
         if read_format(self.path) == 1:
             refuse(lost_runs(self.path, runs, with_manifest=False))
         return runs
 
     def last_run(self) -> int:
-        """Give the number of the last finished run."""
+        """Give the number of the last finished run.
+
+        Returns
+        -------
+        int
+            The last run whose outcome is "ok" or "partial".
+
+        Raises
+        ------
+        StoreError
+            If no run has finished, or the ledger is damaged.
+
+        Examples
+        --------
+        After `pelve demo`:
+
+        >>> from pelve_storage import Store
+        >>> store = Store("pelve-demo/store")
+        >>> store.last_run()  # doctest: +SKIP
+        1
+        """
         return int(self._finished(None)["run"].item())
 
     def scan(self, table: str, *, run: int | None = None) -> pl.LazyFrame:
-        """Scan a table as the last finished run left it, or as `run` did.
+        """Scan a table as a finished run left it.
 
-        Rows come in no fixed order. To read several tables from one run while the job may be
-        writing, pass each the same `run`. A column that is newer than the run is null, and a
-        newer table is empty.
+        Parameters
+        ----------
+        table
+            The name, such as "prices", "asset_risk", "sector_risk", "portfolio_risk",
+            "forecasts", "book_risk" or "alerts". The error for an unknown one lists them all.
+        run
+            The run's number; by default the last finished one. To read several tables from one
+            run while the job may be writing, pass each the same.
+
+        Returns
+        -------
+        polars.LazyFrame
+            The rows, in no fixed order. A column that is newer than the run is null, and a newer
+            table is empty.
+
+        Raises
+        ------
+        StoreError
+            If there is no such table or finished run, if the run is past the store's retention
+            time, or if a file is damaged.
+
+        Examples
+        --------
+        After `pelve demo`:
+
+        >>> from pelve_storage import Store
+        >>> store = Store("pelve-demo/store")
+        >>> store.scan("prices").collect_schema().names()  # doctest: +SKIP
+        ['date', 'ticker', 'price']
         """
         if table not in SCHEMAS or table == "runs":
             tables = ", ".join(name for name in SCHEMAS if name != "runs")

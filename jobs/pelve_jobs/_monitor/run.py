@@ -170,8 +170,8 @@ def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]
     -------
     dict
         What `pelve run --json` prints: `run`, `started_at`, `finished_at`, `outcome`, `message`,
-        `as_of`, `failed_tickers` and `restated_tickers`. The outcome is "partial" where the
-        command exits 3, and "ok" otherwise.
+        `as_of`, `failed_tickers` and `restated_tickers`. The outcome is "ok", or "partial" if
+        results were stored but some prices or a book's files could not be used.
 
     Raises
     ------
@@ -179,5 +179,13 @@ def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]
         If the config or an input needs a change, or the source fails.
     pelve_storage.StoreError
         If the store is damaged, or another process is writing to it.
+
+    Examples
+    --------
+    After `pelve demo`:
+
+    >>> import pelve_jobs
+    >>> pelve_jobs.run("pelve-demo/pelve.toml")["outcome"]  # doctest: +SKIP
+    'ok'
     """
     return run_once(load_config(Path(config)), refetch=refetch)

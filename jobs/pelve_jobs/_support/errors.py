@@ -18,7 +18,20 @@ _FLAGS = (
 
 
 class JobError(Exception):
-    """The work failed. Exit status 1."""
+    """A run failed, or a file or the config cannot be used as it is.
+
+    The command prints the message without a traceback. It exits with status 2 where the user must
+    change the config, an option or an input, and otherwise with 1.
+
+    Examples
+    --------
+    >>> import pelve_jobs
+    >>> try:
+    ...     pelve_jobs.read_series("prices.csv", table_number=0)
+    ... except pelve_jobs.JobError as error:
+    ...     print(error)
+    `table_number` counts from 1, got 0
+    """
 
 
 class UsageError(JobError):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_number
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.model import CalibratedModel, completed
@@ -68,24 +69,43 @@ def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
     return Targets(eps, es_eps)
 
 
+@documented
 def calibrate_curve(
     dual_pelve: Callable[[float], float], *, scale_to: Scale = None, down_to: float = 1e-6
 ) -> CalibratedModel:
     """Build a loss distribution whose dual PELVE is the given function of eps.
-
-    This is section 4.5 of Assa, Lin and Wang: start from the generalised Pareto distribution of
-    `dual_pelve(1)`, and solve towards the tail. The curve is met at 200 levels for each factor of
-    10 in the odds, and interpolated between them. Other distributions share it, so a model's own
-    curve need not give that model back.
 
     Parameters
     ----------
     dual_pelve
         A function on (0, 1]. It must be above 1, and `eps / dual_pelve(eps)` must rise with eps.
     scale_to
-        As in `calibrate`, with 0.01 and 0.05 as the first and last level.
+        The location and scale, which PELVE leaves free [...]
+        Here the first level is 0.01 and the last 0.05.
     down_to
         The smallest level at which the curve is read. The rest of the tail is generalised Pareto.
+
+    Returns
+    -------
+    CalibratedModel
+        A tail model with this curve. Other distributions share it, so a model's own curve need
+        not give that model back.
+
+    See Also
+    --------
+    calibrate : From PELVE at some levels.
+
+    Notes
+    -----
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+
+    As in section 4.5 of the paper, the solution starts from the generalised Pareto distribution
+    of `dual_pelve(1)` and is carried towards the tail. The curve is met at 200 levels for each
+    factor of 10 in the odds, and interpolated between them.
+
+    References
+    ----------
+    Assa, Lin and Wang (2023) [...]
 
     Examples
     --------

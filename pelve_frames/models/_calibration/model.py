@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pelve_frames._core.checks import check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.pieces import LOGARITHMIC, STRAIGHT, Pieces
 from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, uniform_draws
@@ -135,17 +136,31 @@ class CalibratedModel(ArrayModel):
             high *= 2
         return math.exp(brentq(balance, 0.0, high, xtol=1e-15, maxiter=500))
 
+    @documented
     def sample(
         self, n: int, *, seed: int | np.random.Generator | None = None, eps: float = 1.0
     ) -> Floats:
-        """Draw `n` independent losses from the worst share `eps` of outcomes, by default from all.
+        """Draw independent losses from the worst share `eps` of outcomes, by default from all.
 
-        With `eps` at most `arbitrary_beyond`, no draw comes from the arbitrary part.
+        Parameters
+        ----------
+        n
+            The number of losses to draw [...]
+        seed
+            A seed or a numpy generator [...]
+        eps
+            A tail probability. If it is at most `arbitrary_beyond`, no draw comes from the part of
+            the distribution that the targets leave open.
+
+        Returns
+        -------
+        numpy.ndarray
+            `n` losses, as float64.
 
         Examples
         --------
         >>> model = pf.models.calibrate({0.05: 3.0}, scale_to={0.05: 100.0})
-        >>> bool(model.sample(1000, seed=1, eps=0.05).min() > 100)
-        True
+        >>> model.sample(3, seed=1, eps=0.05).round(1).tolist()
+        [130.4, 102.2, 198.6]
         """
         return self._quantiles(check_probability("eps", eps) * uniform_draws(n, seed))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pelve_frames._core.checks import check_flag
+from pelve_frames._core.docstrings import documented
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.pieces import Pieces, pareto_power
 from pelve_frames.models._calibration.recursion import inwards, outwards
@@ -32,13 +33,14 @@ def _pieces(targets: Targets, *, as_printed: bool) -> Pieces:
     return outwards(Pieces.joined(first), targets)
 
 
+@documented
 def calibrate(
     targets: Mapping[float, float], *, scale_to: Scale = None, as_printed: bool = False
 ) -> CalibratedModel:
     """Build a loss distribution that has the given PELVE at each level.
 
     Many distributions do. This one has a generalised Pareto tail and a continuous quantile
-    function, after Assa, Lin and Wang. Targets that no distribution has raise a ValueError.
+    function.
 
     Parameters
     ----------
@@ -46,14 +48,36 @@ def calibrate(
         PELVE by tail probability. Each is from 1 to `1 / eps`, and eps × PELVE may not fall as
         eps rises. A PELVE of 1 requires 1 at all smaller levels.
     scale_to
-        PELVE leaves location and scale free. Give two VaRs by level; or one, with a single target,
-        for losses that start at 0; or a model, such as `from_sample(losses)`, whose VaR is matched
-        at the first and last level. With a single target, or where those VaRs must be equal, its
-        VaR and ES are matched at the first. By default these two are 1 and 2.
+        The location and scale, which PELVE leaves free [...]
+        With a single target, a model's VaR and ES are matched, and one VaR is enough for losses
+        that start at 0.
     as_printed
         Use the paper's Theorem 1 with the flat stretch of its Case 5, and its straight lines for
         further targets that do not overlap. By default the quantile function is flat only where the
         targets force it (Remark 1), and three or more targets get Pareto pieces throughout.
+
+    Returns
+    -------
+    CalibratedModel
+        A tail model. The targets say nothing about it past its `arbitrary_beyond`, the largest
+        eps × PELVE.
+
+    Raises
+    ------
+    ValueError
+        If no distribution has these targets.
+
+    See Also
+    --------
+    calibrate_curve : From dual PELVE at every level.
+
+    Notes
+    -----
+    PELVE, the probability equivalent level of VaR and ES [...]
+
+    References
+    ----------
+    Assa, Lin and Wang (2023) [...]
 
     Examples
     --------

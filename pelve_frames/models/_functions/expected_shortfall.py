@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pelve_frames._core.checks import check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._functions.model import (
@@ -185,24 +186,35 @@ def _read(function: UserFunction) -> FromExpectedShortfall:
     return FromExpectedShortfall(function, table)
 
 
+@documented
 def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
     """Make the tail model whose ES at the tail probability eps is `f(eps)`.
-
-    By Theorem 2.6 of Laudagé and Sass, `f` is an ES curve exactly if eps × f(eps) is continuous and
-    concave, and tends to 0 with eps. Any other function is refused. VaR is the slope of that
-    product, from the right: a kink is a gap between losses, and a straight part is an atom.
-    A result that cannot be had to about 1e-6 is an error.
 
     Parameters
     ----------
     f
         A function of one number or of an array. It is checked at some 9,000 levels.
 
+    Returns
+    -------
+    TailModel
+        The model. A result of it that cannot be had to about 1e-6 is an error.
+
+    Notes
+    -----
+    By Theorem 2.6 of the paper, `f` is an ES curve exactly if eps × f(eps) is continuous and
+    concave, and tends to 0 with eps. Any other function is refused. VaR is the slope of that
+    product, from the right: a kink is a gap between losses, and a straight part is an atom.
+
+    References
+    ----------
+    Laudagé and Sass [...]
+
     Examples
     --------
     >>> model = pf.models.from_expected_shortfall(lambda eps: 1 - eps**2)
-    >>> round(model.value_at_risk(0.1), 9), round(model.pelve(0.1) ** 2, 8)
-    (0.97, 3.0)
+    >>> round(model.value_at_risk(0.1), 4), round(model.pelve(0.1), 4)
+    (0.97, 1.7321)
     """
     with waiting("from_expected_shortfall"):
         return _read(UserFunction(f, "ES"))

@@ -169,15 +169,22 @@ def _read(function: UserFunction) -> FromValueAtRisk:
 def from_value_at_risk(f: Callable[[Any], Any]) -> TailModel:
     """Make the tail model whose VaR at the tail probability eps is `f(eps)`.
 
-    ES is the mean of `f` over (0, eps). `f` may jump, at a gap between losses, and be flat, at an
-    atom. At a jump VaR is the lower loss. If the mean is infinite, the model has VaR and can be a
-    `shock`, but ES and PELVE are errors. So is any result that cannot be had to about 1e-6.
-
     Parameters
     ----------
     f
         A function of one number or of an array, such as a scipy distribution's `isf`. It must be
         finite between 0 and 1, and must not rise. It is checked at some 9,000 levels.
+
+    Returns
+    -------
+    TailModel
+        The model. If the mean is infinite, it has VaR and can be a `shock`, but ES and PELVE are
+        errors. So is any result that cannot be had to about 1e-6.
+
+    Notes
+    -----
+    ES is the mean of `f` over (0, eps). `f` may jump, at a gap between losses, and be flat, at an
+    atom. At a jump VaR is the lower loss.
 
     Examples
     --------

@@ -214,12 +214,7 @@ def _kinds(dist: Any) -> set[str]:
 
 
 def from_scipy(dist: Any) -> TailModel:
-    """Read a scipy distribution as a loss. An infinite mean is an error.
-
-    The normal, t, lognormal, exponential, uniform, Pareto, Lomax and generalised Pareto families
-    use closed forms. Histograms and discrete distributions are summed, and a mixture is computed
-    from its components. Any other is integrated from its density, once, when the model is made.
-    Where `eps` is the probability above a gap, VaR is the gap's lower edge.
+    """Make the tail model of a scipy distribution, read as a loss.
 
     Parameters
     ----------
@@ -227,6 +222,18 @@ def from_scipy(dist: Any) -> TailModel:
         A frozen distribution such as `stats.t(4, scale=0.01)` or `stats.poisson(3)`, or a random
         variable such as `stats.Normal()` or a `stats.Mixture`. For weighted scenarios, use
         `stats.rv_discrete(values=(losses, probabilities))`.
+
+    Returns
+    -------
+    TailModel
+        The model of that loss. An infinite mean is an error.
+
+    Notes
+    -----
+    The normal, t, lognormal, exponential, uniform, Pareto, Lomax and generalised Pareto families
+    use closed forms. Histograms and discrete distributions are summed, and a mixture is computed
+    from its components. Any other is integrated from its density, once, when the model is made.
+    Where `eps` is the probability above a gap, VaR is the gap's lower edge.
 
     Examples
     --------

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from scipy.special import logsumexp
 
 from pelve_frames._core.checks import check_number
+from pelve_frames._core.docstrings import documented
 from pelve_frames.models._shocks.model import check_positive
 
 Triple = tuple[float, float, float]
@@ -27,6 +28,7 @@ def _probability(log_prob: float) -> float:
     return math.exp(log_prob)
 
 
+@documented
 def dependent_shock_probability(
     capital: float, loss: float, *, endpoint: float, tail_index: float, rays: Iterable[Triple]
 ) -> float:
@@ -46,6 +48,21 @@ def dependent_shock_probability(
     rays
         The limit measure, as triples (x, y, weight): far out, the pair lies beyond r × (x, y) on
         that ray with probability weight × r^-α. Many rays approximate any measure.
+
+    Returns
+    -------
+    float
+        The approximate probability.
+
+    Notes
+    -----
+    It is the sum of weight × r^−α over the rays, where r is the positive root of
+    r × y − capital / (r × x) = loss − capital × endpoint.
+
+    References
+    ----------
+    Man and Tang (2024) [...]
+    The limit is Proposition 3.1.
 
     Examples
     --------
@@ -79,6 +96,7 @@ def dependent_shock_probability(
     return _probability(float(logsumexp(logs)))
 
 
+@documented
 def light_shock_probability(capital: float, *, investment: Triple, shock: Triple) -> float:
     """Approximate the chance of losing more than the investment alone can, for two light tails.
 
@@ -93,6 +111,16 @@ def light_shock_probability(capital: float, *, investment: Triple, shock: Triple
         (K, c, τ), such that P(X > endpoint - d) is about K exp(-c d^-τ) for a small d.
     shock
         (K, c, τ), such that P(Y > y) is about K exp(-c y^τ) for a large y.
+
+    Returns
+    -------
+    float
+        The approximate probability.
+
+    References
+    ----------
+    Man and Tang (2024) [...]
+    The limit is Proposition 4.1.
 
     Examples
     --------

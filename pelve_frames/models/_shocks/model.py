@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import LARGEST_VALUE, check_number, check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import MEASURES, Floats
 from pelve_frames.models._model import TailModel, check_model, may_wait
@@ -35,13 +36,25 @@ def _listed(values: Numbers) -> list[object]:
 
 
 class ShockModel(SumModel):
-    """The model that `shock` returns: a tail model with tail probabilities and asymptotics.
+    """The tail model of `capital` × X + Y, for an investment X and an independent shock Y.
+
+    `shock` makes one. It adds tail probabilities and asymptotic formulas to a tail model's methods.
+
+    Parameters
+    ----------
+    capital
+        The amount invested.
+    investment
+        The loss per unit of capital: minus the simple return, not the log return.
+    shock
+        The outside loss, in the capital's currency and over the same period.
 
     Examples
     --------
     >>> coin = pf.models.from_sample([0, 1])
-    >>> isinstance(pf.models.shock(10, coin, coin), pf.models.ShockModel)
-    True
+    >>> total = pf.models.shock(10, coin, coin)
+    >>> total.value_at_risk(0.25), total.tail_probability(10)
+    (10.0, 0.25)
     """
 
     def __init__(self, capital: float, investment: TailModel, shock: TailModel) -> None:
@@ -62,6 +75,16 @@ class ShockModel(SumModel):
     @may_wait
     def tail_probability(self, loss: float) -> float:
         """Compute the probability that the total loss exceeds `loss`.
+
+        Parameters
+        ----------
+        loss
+            A total loss. One too rare for the model to resolve is an error.
+
+        Returns
+        -------
+        float
+            P(capital × X + Y > loss), from the convolution.
 
         Examples
         --------
@@ -87,32 +110,51 @@ class ShockModel(SumModel):
         return invested + self._shock.model.sample(n, seed=random)
 
     @may_wait
+    @documented
     def frechet_asymptotics(
         self, eps: Numbers = (), *, tail_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:
         """Tabulate the exact measures beside their asymptotics under a shock with a power tail.
 
-        The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` (asymptotic
-        over exact). The formulas hold for a large capital and beyond the investment's largest
-        loss; `asymptotic` is null where they give no value there.
+        The investment must have a largest loss.
 
         Parameters
         ----------
         eps
-            Tail probabilities. Each gives rows for VaR, ES and PELVE.
+            Tail probabilities, or just one [...]
         tail_index
             The α with which the shock's tail falls like y^-α: a Pareto's shape, or a t's degrees
             of freedom. At 1 or below the mean is infinite, and `eps` gives only the row for VaR.
         loss
-            Total losses. Each gives a row for the probability of exceeding it.
+            Total losses, or just one [...]
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` [...]
+
+        References
+        ----------
+        Man and Tang (2024) [...]
+        The formulas are Theorems 3.1 and 3.2.
 
         Examples
         --------
         >>> from scipy import stats
         >>> investment = pf.models.from_scipy(stats.uniform(-0.1, 0.2))
         >>> total = pf.models.shock(100, investment, pf.models.from_scipy(stats.pareto(2)))
-        >>> total.frechet_asymptotics(0.0001, tail_index=2)["ratio"].round(4).to_list()
-        [1.0, 1.0, 1.0]
+        >>> table = total.frechet_asymptotics(0.0001, tail_index=2)
+        >>> table.select("measure", pl.col("exact", "asymptotic", "ratio").round(2))
+        shape: (3, 4)
+        ┌────────────────────┬────────┬────────────┬───────┐
+        │ measure            ┆ exact  ┆ asymptotic ┆ ratio │
+        │ ---                ┆ ---    ┆ ---        ┆ ---   │
+        │ str                ┆ f64    ┆ f64        ┆ f64   │
+        ╞════════════════════╪════════╪════════════╪═══════╡
+        │ value_at_risk      ┆ 100.5  ┆ 100.5      ┆ 1.0   │
+        │ expected_shortfall ┆ 200.33 ┆ 200.33     ┆ 1.0   │
+        │ pelve              ┆ 4.01   ┆ 4.01       ┆ 1.0   │
+        └────────────────────┴────────┴────────────┴───────┘
         """
         index, probs = check_positive("tail_index", tail_index), _listed(eps)
         if probs and index <= 1 and self._shock.has_finite_mean:
@@ -123,28 +165,53 @@ class ShockModel(SumModel):
         return self._compare(Frechet(self._invested, self._shock, index), probs, _listed(loss))
 
     @may_wait
+    @documented
     def gumbel_asymptotics(
         self, eps: Numbers = (), *, endpoint_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:
         """Tabulate the exact measures beside their asymptotics under a Gumbel-type shock.
 
         Such a shock is unbounded but lighter than any power: normal, gamma, Weibull, lognormal.
-        The table and the other arguments are those of `frechet_asymptotics`.
+        The investment must have a largest loss.
 
         Parameters
         ----------
+        eps
+            Tail probabilities, or just one [...]
         endpoint_index
             The β with which the investment's chance of coming within d of its largest loss falls
             like d^β: a beta's second parameter, 1 for a uniform or a smoothed sample, and 0 for
             an empirical sample.
+        loss
+            Total losses, or just one [...]
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` [...]
+
+        References
+        ----------
+        Man and Tang (2024) [...]
+        The formulas are Theorems 4.1 and 4.2.
 
         Examples
         --------
         >>> from scipy import stats
         >>> investment = pf.models.from_scipy(stats.uniform(-0.1, 0.2))
         >>> total = pf.models.shock(100, investment, pf.models.from_scipy(stats.expon()))
-        >>> total.gumbel_asymptotics(0.001, endpoint_index=1)["asymptotic"].round(3).to_list()
-        [13.912, 14.912, 2.718]
+        >>> table = total.gumbel_asymptotics(0.001, endpoint_index=1)
+        >>> table.select("measure", pl.col("exact", "asymptotic", "ratio").round(2))
+        shape: (3, 4)
+        ┌────────────────────┬───────┬────────────┬───────┐
+        │ measure            ┆ exact ┆ asymptotic ┆ ratio │
+        │ ---                ┆ ---   ┆ ---        ┆ ---   │
+        │ str                ┆ f64   ┆ f64        ┆ f64   │
+        ╞════════════════════╪═══════╪════════════╪═══════╡
+        │ value_at_risk      ┆ 13.91 ┆ 13.91      ┆ 1.0   │
+        │ expected_shortfall ┆ 14.91 ┆ 14.91      ┆ 1.0   │
+        │ pelve              ┆ 2.72  ┆ 2.72       ┆ 1.0   │
+        └────────────────────┴───────┴────────────┴───────┘
         """
         index = check_number("endpoint_index", endpoint_index)
         if not 0 <= index <= 100:
@@ -168,6 +235,7 @@ class ShockModel(SumModel):
         return table.with_columns(ratio=pl.col("asymptotic") / pl.col("exact"))
 
 
+@documented
 def shock(capital: float, investment: TailModel, shock: TailModel) -> ShockModel:
     """Make the model of `capital` × X + Y, for an investment X and an independent shock Y.
 
@@ -181,6 +249,16 @@ def shock(capital: float, investment: TailModel, shock: TailModel) -> ShockModel
         The loss per unit of capital: minus the simple return, not the log return.
     shock
         The outside loss, in the capital's currency and over the same period.
+
+    Returns
+    -------
+    ShockModel
+        A tail model of the total loss, which also has `tail_probability` and tables of
+        asymptotic formulas.
+
+    References
+    ----------
+    Man and Tang (2024) [...]
 
     Examples
     --------
