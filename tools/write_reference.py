@@ -1,11 +1,12 @@
 """Write the reference pages of the commands and the config from their definitions.
 
-All wording comes from this project, so the pages are the same with any version of typer or pydantic.
+No wording comes from typer or pydantic, so the pages do not depend on their versions.
 """
 
 import datetime
 import inspect
 import json
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,9 @@ from pelve_jobs._config.sources import KINDS, SourceSection
 FOLDER = Path(__file__).parents[1] / "docs/reference"
 
 _NOTICE = "<!-- `make docs` writes this page from jobs/pelve_jobs/{}. Make changes there. -->"
+_COMMANDS_INTRO = """\
+`pelve COMMAND --help` prints what this page says of a command, and `pelve --version` the version.
+Results go to stdout and the log to stderr. The job's settings are in [the config](config.md)."""
 _CONFIG_INTRO = """\
 `pelve init` writes a commented `pelve.toml` to start from. Paths are relative to that file, and an
 unknown key is an error. Where a key takes a list of values, a single value will do."""
@@ -59,6 +63,11 @@ def _either(words: list[str]) -> str:
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def _as_markdown(text: str) -> str:
+    """Set flags as code, so that they are not broken at the end of a line."""
+    return re.sub(r"`[^`]*`|--\w[\w-]*", lambda found: f"`{found[0].strip('`')}`", text)
+
+
 def _placeholder(parameter: Any, annotation: Any) -> str:
     declared, info = get_args(annotation)
     if info.metavar:
@@ -79,24 +88,23 @@ def _option_row(parameter: Any, annotation: Any) -> list[str]:
         value = "" if parameter.is_flag else f" {_placeholder(parameter, annotation)}"
         names = f"`{'`, `'.join(sorted(parameter.opts, key=len))}{value}`"
     meaning = parameter.help
-    if allowed := choices(annotation):
-        meaning += f" One of {_either([f'`{choice}`' for choice in allowed])}."
-    if not parameter.required and parameter.default not in (None, False):
+    if not parameter.required and parameter.default is not None and parameter.default is not False:
         meaning += f" Default: `{parameter.default}`."
-    return [names, meaning]
+    if allowed := choices(annotation):
+        meaning += f" Choices: {', '.join(f'`{choice}`' for choice in allowed)}."
+    return [names, _as_markdown(meaning)]
 
 
 def _help(command: Any) -> Iterator[str]:
     """A paragraph after a backspace keeps its lines in `--help`. Those are examples."""
     for paragraph in command.help.split("\n\n"):
         example = paragraph.removeprefix("\b\n")
-        yield paragraph if example == paragraph else f"```sh\n{example}\n```"
+        yield _as_markdown(paragraph) if example == paragraph else f"```sh\n{example}\n```"
 
 
 def commands_page() -> Iterator[str]:
     (_, root), *subcommands = commands(build_app()).items()
-    yield from ("# Commands", _NOTICE.format("_cli"), root.help)
-    yield "`pelve COMMAND --help` prints what this page says, and `pelve --version` the version."
+    yield from ("# Commands", _NOTICE.format("_cli"), _COMMANDS_INTRO)
     links = ([f"[`pelve {name}`](#pelve-{name})", text] for name, text in COMMANDS.items())
     yield _table(["Command", "Does"], links)
     yield root.epilog
@@ -145,7 +153,8 @@ def _type(annotation: Any) -> str:
     if origin in (Union, UnionType):
         return _either([_type(option) for option in arguments if option is not NoneType])
     if origin in (list, dict):
-        return f"{'list' if origin is list else 'table'}: {_type(arguments[-1])}"
+        item = re.sub(r"^(integer|number|table)", r"\1s", _type(arguments[-1]))
+        return f"{'list' if origin is list else 'table'} of {item}"
     return "table" if tables(annotation) else _TYPES[annotation]
 
 
@@ -162,11 +171,10 @@ def _keys(model: type[BaseModel], leave_out: Iterable[str] = ()) -> Iterator[str
     rows = []
     for key, field in model.model_fields.items():
         is_kind = model is SourceSection and key == "kind"
-        kind = _type(Literal[tuple(KINDS)] if is_kind else field.annotation)
+        type_ = _type(Literal[tuple(KINDS)] if is_kind else field.annotation)
+        type_ += _bounds(field.metadata)
         if key not in leave_out:
-            rows += [
-                [f"`{key}`", kind + _bounds(field.metadata), _default(field), _meaning(model, key)]
-            ]
+            rows.append([f"`{key}`", type_, _default(field), _meaning(model, key)])
     yield inspect.getdoc(model)
     yield _table(["Key", "Type", "Default", "Meaning"], rows)
 

@@ -1,4 +1,8 @@
-"""The `pelve` command. Each subcommand is the function of its name in the module of its name."""
+"""The `pelve` command. Each subcommand is the function of its name in the module of its name.
+
+That function's docstring follows the summary in its help and in the manual. A paragraph that opens
+with a backspace is an example, and keeps its lines.
+"""
 
 import atexit
 import gc
@@ -7,6 +11,7 @@ import sys
 from collections.abc import Container
 from contextlib import ExitStack
 from importlib import import_module
+from inspect import cleandoc
 from typing import Annotated
 
 import typer
@@ -14,21 +19,24 @@ import typer
 import pelve_jobs
 from pelve_jobs._support.compiling import compiling_ahead
 
-_EPILOG = "Exit status: 0 done, 1 failed, 2 wrong usage or config, 3 some tickers are missing."
+_EPILOG = (
+    "Exit status: 0 done, 1 failed, 2 wrong usage, config or input, 3 done but data is missing."
+)
+# Each summary fits on one line of `pelve --help` at 80 columns.
 COMMANDS = {
     "demo": "Run the whole job offline on a small real sample.",
     "init": "Write a commented starter config for `pelve run`.",
     "run": "Read prices, and store asset, sector and portfolio results.",
-    "schedule": "Catch up, then run after each close until stopped. `pelve status` checks on it.",
-    "status": "Show freshness, runs and data flags. Exits 1 on stale results or a damaged store.",
-    "check": "Verify every file of the store. Exits 1 and names each damaged one.",
-    "backup": "Make a consistent copy of the store, also while the scheduler runs.",
+    "schedule": "Catch up, then run after each close until stopped.",
+    "status": "Show freshness, runs, open alerts and data flags.",
+    "check": "Verify every file of the store, or repair it.",
+    "backup": "Make a consistent copy of the store.",
     "show": "Print or export stored results.",
-    "backtest": "Test VaR, ES and PELVE forecasts against what happened, on the store or a file.",
-    "book": "Give the VaR, ES and PELVE of a file of holdings in money, and what drives them.",
-    "calibrate": "Build a loss distribution with given PELVE values, or with those of a file.",
+    "backtest": "Test VaR, ES and PELVE forecasts against what happened.",
+    "book": "Give the VaR, ES and PELVE of a file of holdings, in money.",
+    "calibrate": "Build a loss distribution with given PELVE values.",
     "report": "Write the store's results as one HTML page that opens offline.",
-    "estimate": "Estimate PELVE, VaR and ES from a file. Needs no config.",
+    "estimate": "Estimate PELVE, VaR and ES from a file.",
 }
 
 
@@ -61,7 +69,9 @@ def build_app(loaded: Container[str] = COMMANDS) -> typer.Typer:
     )
     for name, summary in COMMANDS.items():
         module = import_module(f"{__name__}.{name}") if name in loaded else None
-        app.command(name, help=summary)(getattr(module, name) if module else lambda: None)
+        function = getattr(module, name) if module else lambda: None
+        text = f"{summary}\n\n{cleandoc(function.__doc__ or '')}".rstrip()
+        app.command(name, help=text, short_help=summary)(function)
     return app
 
 

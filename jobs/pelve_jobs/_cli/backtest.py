@@ -122,22 +122,25 @@ def backtest(
     eps: Annotated[
         list[float] | None,
         Option(
+            metavar="EPS",
             help="The tail probability. May be repeated. Default: the levels in the headers with "
             "--forecasts, else the config's first or 0.05. A pack takes all the config's, with "
-            "0.01 and 0.025."
+            "0.01 and 0.025.",
         ),
     ] = None,
     window_size: Annotated[
-        int | None, Option(help="Days behind a forecast. Default: the config's, or 500.")
+        int | None,
+        Option(help="The days that a forecast is made from. Default: the config's, or 500."),
     ] = None,
     min_samples: Annotated[
         int | None, Option(help="Values that a window needs. Default: the config's, or 95% of it.")
     ] = None,
     method: Annotated[
-        Method | None, Option(help="Default: the config's first, or empirical.")
+        Method | None, Option(help="The estimator. Default: the config's first, or empirical.")
     ] = None,
     volatility: Annotated[
-        Literal["ewma", "garch"] | None, Option(help="Filter returns by this forecast.")
+        Literal["ewma", "garch"] | None,
+        Option(help="Rescale the window's returns by this forecast of volatility."),
     ] = None,
     fixed_pelve: Annotated[
         float | None, Option(help="Test this multiplier, such as 2.5, in place of the estimate.")
@@ -169,6 +172,14 @@ def backtest(
     ] = None,
     horizon: Annotated[int, Option(help="Test forecasts of the loss over this many days.")] = 1,
 ) -> None:
+    """It forecasts each day of a file, or of the store, from earlier days. With --forecasts it
+    scores the file's own forecasts instead. The options from --kind on say how to read the file.
+
+    \b
+    pelve backtest --config pelve-demo/pelve.toml
+    pelve backtest prices.csv --model adaptive -o pack.html
+    pelve backtest desk.csv --forecasts -o pack.xlsx
+    """
     if file and config:
         raise UsageError("backtest either a FILE or the store of a --config, not both")
     loaded = None if file else load_config(config or DEFAULT_CONFIG)

@@ -15,6 +15,12 @@ def backup(
     folder: Annotated[Path, Argument(help="A new or empty folder, which becomes the copy.")],
     path: ConfigOption = DEFAULT_CONFIG,
 ) -> None:
+    """This is safe while the scheduler runs. The copy is verified. To restore it, put it in the
+    place of the store, or point `store.path` at it.
+
+    \b
+    pelve backup backups/today --config pelve-demo/pelve.toml
+    """
     store, target = load(path).store_path.resolve(), folder.resolve()
     if target.is_relative_to(store):
         raise UsageError(f"{folder} is inside the store; choose a folder outside {store}")

@@ -120,6 +120,14 @@ def book(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
+    """It replays past days on the positions, and shows each one's part of the risk. --column
+    chooses among the columns of the prices, and the options after it say how to read the holdings.
+    --kind can only be `prices`.
+
+    \b
+    pelve book book.csv --prices prices.csv --trade AAPL=-500
+    pelve book book.csv --prices yahoo --stressed -o book.html
+    """
     prices, rates = (YAHOO if name and name.lower() == YAHOO else name for name in (prices, rates))
     source = _price_source(prices, config)
     if output:

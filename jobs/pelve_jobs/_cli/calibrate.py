@@ -82,7 +82,10 @@ def calibrate(
     ] = None,
     target: Annotated[
         list[str] | None,
-        Option(metavar="EPS=PELVE", help="Such as 0.01=3.2, in place of a file. May be repeated."),
+        Option(
+            metavar="EPS=PELVE",
+            help="A PELVE to match, such as 0.01=3.2, in place of a file. May be repeated.",
+        ),
     ] = None,
     value_at_risk: Annotated[
         list[str] | None,
@@ -90,14 +93,20 @@ def calibrate(
     ] = None,
     eps: Annotated[
         list[float] | None,
-        Option(help="A level to calibrate the file at. May be repeated. Default: 0.01 and 0.05."),
+        Option(
+            metavar="EPS",
+            help="A tail probability to fit the file at. May be repeated. Default: 0.01 and 0.05.",
+        ),
     ] = None,
-    method: Annotated[Method | None, Option(help="For the file. Default: empirical.")] = None,
+    method: Annotated[
+        Method | None, Option(help="The estimator for the file. Default: empirical.")
+    ] = None,
     ticker: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only this series. May be repeated.")
     ] = None,
     at: Annotated[
-        list[float] | None, Option(metavar="EPS", help="A level to report. May be repeated.")
+        list[float] | None,
+        Option(metavar="EPS", help="A tail probability to report. May be repeated."),
     ] = None,
     sample: Annotated[
         int | None, Option(metavar="N", help="Give N losses from the calibrated tail instead.")
@@ -106,6 +115,13 @@ def calibrate(
     output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:
+    """Give the values with --target, or a file to estimate them from. It prints the distribution's
+    VaR, ES and PELVE, or draws losses from it. The options from --kind on say how to read the file.
+
+    \b
+    pelve calibrate --target 0.01=3.2 --target 0.05=2.9
+    pelve calibrate claims.csv --sample 1000 --seed 1 -o tail.csv
+    """
     request = Request(
         file,
         reading,

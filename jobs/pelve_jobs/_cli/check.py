@@ -62,6 +62,9 @@ def check(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
+    """Exits 1 and names each damaged file. After --repair it exits 0 if the store is sound again,
+    and 3 if it is sound but prices or holdings were lost.
+    """
     config = load(path)
     store = config.store_path.resolve()
     if not is_store(store):

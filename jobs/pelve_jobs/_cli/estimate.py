@@ -78,7 +78,11 @@ def estimate(
     method: Annotated[Method, Option(help="The estimator.")] = "empirical",
     confidence: Annotated[float, Option(help="The confidence of the interval.")] = 0.95,
     dependence: Annotated[
-        Dependence | None, Option(help="Default: serial, or iid for losses without dates.")
+        Dependence | None,
+        Option(
+            help="Whether the interval allows for serial dependence. Default: serial, or iid for "
+            "losses without dates."
+        ),
     ] = None,
     window_size: Annotated[
         int | None,
@@ -104,6 +108,13 @@ def estimate(
         int | None, Option(help="The days to forecast. Default: 1. Implies --model adaptive.")
     ] = None,
 ) -> None:
+    """It needs no config or store. Each series gets an estimate from all its values, with a
+    confidence interval for PELVE. The options from --kind on say how to read the file.
+
+    \b
+    pelve estimate prices.csv --eps 0.01 --ticker AAPL
+    pelve estimate prices.csv --window-size 250 --plot rolling.html
+    """
     model = model or (None if horizon is None else "adaptive")
     horizon = 1 if horizon is None else horizon
     rolls = bool(output or window_size is not None or min_samples is not None)

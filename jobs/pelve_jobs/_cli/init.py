@@ -16,6 +16,11 @@ def init(
         bool, Option("--sp500", help="Monitor the S&P 500, with prices from Yahoo.")
     ] = False,
 ) -> None:
+    """It reads a file of prices, unless --sp500 is given. An existing config is never overwritten.
+
+    \b
+    pelve init --sp500 --config monitor/pelve.toml
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("x", encoding="utf-8") as file:

@@ -11,7 +11,8 @@ from typer import Option
 
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
-from pelve_jobs._reading import DateOrder, Kind, ReadOptions
+from pelve_jobs._config.sources import FileSection
+from pelve_jobs._reading import Kind, ReadOptions
 from pelve_jobs._support.progress import start_logging
 from pelve_storage.engine import naming_damage
 
@@ -26,24 +27,20 @@ LogOption = Annotated[Literal["plain", "json"], Option(help="The format of the l
 # The reader's flags, by their names in `ReadOptions`.
 _FLAGS: dict[str, Any] = {
     "kind": Annotated[
-        Kind | None, Option(help="What the file's values are, if they do not show it.")
+        Kind | None,
+        Option(
+            help="What the file's values are, if they do not show it. In returns 0.01 is 1%, "
+            "in percent 1 is, and pnl is money gained."
+        ),
     ],
     "columns": Annotated[
         list[str] | None,
         Option("--column", metavar="HEADER", help="The header of a value column. May be repeated."),
     ],
-    "date_column": Annotated[
-        str | None, Option(help="The header of the dates, or none to keep the rows' order.")
-    ],
-    "ticker_column": Annotated[str | None, Option(help="The header of the tickers.")],
-    "date_order": Annotated[DateOrder | None, Option(help="For dates such as 01/02/03.")],
-    "decimal": Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")],
-    "separator": Annotated[str | None, Option(help="One character, tab or space.")],
-    "encoding": Annotated[str | None, Option(help="Such as cp1251.")],
-    "sheet": Annotated[str | None, Option(help="The name of a workbook's sheet.")],
-    "table_number": Annotated[
-        int | None, Option(help="Which of several tables in one file, counted from 1.")
-    ],
+} | {  # the rest have the types and meanings of their keys in [source]
+    name: Annotated[field.annotation, Option(help=field.description)]
+    for name, field in FileSection.model_fields.items()
+    if field.description
 }
 
 

@@ -17,6 +17,11 @@ def report(
         Option("--output", "-o", help="The .html file. Default: the config's report.path."),
     ] = None,
 ) -> None:
+    """Each run writes it too, unless `report.refresh` is false.
+
+    \b
+    pelve report --config pelve-demo/pelve.toml --output today.html
+    """
     with reading_store(path) as config:
         output = output or config.report_path
         check_output(output, ".html")

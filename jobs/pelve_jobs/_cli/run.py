@@ -18,7 +18,10 @@ SOME_TICKERS_MISSING = 3
 def run(
     path: ConfigOption = DEFAULT_CONFIG,
     refetch: Annotated[
-        bool, Option("--refetch", help="Read whole histories anew, not only recent days.")
+        bool,
+        Option(
+            "--refetch", help="Read whole histories anew. With a file, the store becomes its copy."
+        ),
     ] = False,
     log_format: LogOption = "plain",
     as_json: JsonOption = False,
@@ -30,6 +33,13 @@ def run(
         Option("--restate-holdings", help="Let the books' files replace stored days of the past."),
     ] = False,
 ) -> None:
+    """The first run computes all of history, and later ones only what can have changed. Each then
+    checks the alerts and refreshes the report. Exits 3 if it stored results but tickers are
+    missing, the prices look half written, or a book's files cannot be used.
+
+    \b
+    pelve run --config pelve-demo/pelve.toml
+    """
     if refetch and restore:
         raise UsageError("--restore does not read the source, so leave out --refetch")
     config = load(path, log_format)

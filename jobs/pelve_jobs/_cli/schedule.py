@@ -14,6 +14,10 @@ _log = logging.getLogger(__name__)
 
 
 def schedule(path: ConfigOption = DEFAULT_CONFIG, log_format: LogOption = "plain") -> None:
+    """A run that fails or leaves tickers missing is tried again. The scheduler holds the store's
+    lock, so stop it, with Ctrl-C or SIGTERM, before a `pelve run` by hand. `pelve status` checks on
+    it.
+    """
     config = load(path, log_format)
     with stop_on_signals() as stop, locked(config):
         monitor, heartbeat = Monitor(path.resolve(), config, stop), Heartbeat(config.store_path)

@@ -253,7 +253,7 @@ def show(
             "positions",
             "holdings",
         ],
-        Option(help="The summary is sectors and portfolios."),
+        Option(help="The table to show. The summary is sectors and portfolios."),
     ] = "summary",
     day: Annotated[
         datetime | None,
@@ -264,10 +264,18 @@ def show(
             help="This day, or the last before it. Default: the latest.",
         ),
     ] = None,
-    run: Annotated[int | None, Option(help="Show what this earlier run reported.")] = None,
-    history: Annotated[bool, Option("--history", help="Every day up to the date.")] = False,
+    run: Annotated[int | None, Option(help="Show what the run of this number reported.")] = None,
+    history: Annotated[
+        bool, Option("--history", help="Every day up to --date, not only that one.")
+    ] = False,
     output: OutputOption = None,
     as_json: JsonOption = False,
 ) -> None:
+    """By default it prints the latest day of the sectors and portfolios.
+
+    \b
+    pelve show --date 2008-12-31
+    pelve show --table assets --history --output assets.parquet
+    """
     with reading_store(path) as config:
         _show(config, table, run, day and day.date(), output, history=history, as_json=as_json)

@@ -115,5 +115,6 @@ def _status(config: Config, *, as_json: bool) -> int:
 
 
 def status(path: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
+    """Exits 1 on stale results or a damaged store, so it can serve as a health check."""
     with reading_store(path) as config:
         raise Exit(_status(config, as_json=as_json))
