@@ -1,4 +1,4 @@
-"""Walk the definitions of the commands and the config, for the release check and the manual."""
+"""Where the public API, commands and config are defined, for the release check and the manual."""
 
 import inspect
 from collections.abc import Iterator
@@ -6,6 +6,12 @@ from typing import Any, Literal, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
+
+import pelve_frames
+import pelve_jobs
+import pelve_storage
+
+PUBLIC_MODULES = (pelve_frames, pelve_frames.models, pelve_frames.charts, pelve_storage, pelve_jobs)
 
 
 def parts(annotation: Any) -> Iterator[Any]:

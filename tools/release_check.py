@@ -17,11 +17,10 @@ from typing import Any
 
 import griffe
 import polars as pl
-from definitions import choices, commands, parameters, tables
+from definitions import PUBLIC_MODULES, choices, commands, parameters, tables
 from pydantic import ValidationError
 
 import pelve_frames
-import pelve_jobs
 import pelve_storage
 from pelve_jobs._cli import build_app
 from pelve_jobs._config.model import Config
@@ -84,13 +83,7 @@ def _describe_object(name: str, value: Any) -> Entries:
 
 
 def _describe_api() -> Entries:
-    for module in (
-        pelve_frames,
-        pelve_frames.models,
-        pelve_frames.charts,
-        pelve_storage,
-        pelve_jobs,
-    ):
+    for module in PUBLIC_MODULES:
         for name in module.__all__:
             yield from _describe_object(f"{module.__name__}.{name}", getattr(module, name))
     namespace = pl.col("return").risk
