@@ -76,8 +76,8 @@ hooks: [tools/site_hooks.py]
 
 plugins:
   - search:
-      # Also split at _ and . so that "shortfall" finds rolling_expected_shortfall.
-      separator: '[\s\-_,:=\[\]()"`/]+|\.(?!\d)'
+      # Split at dots too, so that "rolling_pelve" finds pf.rolling_pelve.
+      separator: '[\s\-,:=\[\]()"`/]+|\.(?!\d)'
   - offline
   - mkdocstrings:
       handlers:
@@ -91,7 +91,6 @@ plugins:
             members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true
-            show_bases: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -63,11 +63,18 @@ def _docstring(value: Any, path: str) -> griffe.Docstring:
     return griffe.Docstring(_SEE_ALSO.sub(as_list, inspect.getdoc(value) or ""), parser="numpy")
 
 
+def _public_bases(cls: type) -> list[type]:
+    names = {path.rpartition(".")[2] for path in _PUBLIC}
+    return [base for base in cls.__mro__[1:] if base.__name__ in names]
+
+
 def _members(path: str) -> list[str]:
-    """A class's public methods and properties, inherited ones too."""
-    members = inspect.getmembers(pkgutil.resolve_name(path))
-    ours = (name for name, v in members if inspect.isfunction(v) or isinstance(v, property))
-    return [name for name in ours if not name.startswith("_")]
+    """A class's public methods and properties, except those that a public base describes."""
+    cls = pkgutil.resolve_name(path)
+    members = inspect.getmembers(cls, lambda x: inspect.isfunction(x) or isinstance(x, property))
+    bases = _public_bases(cls) if inspect.isclass(cls) else []
+    inherited = {(n, inspect.getdoc(x)) for base in bases for n, x in inspect.getmembers(base)}
+    return [n for n, x in members if n[0] != "_" and (n, inspect.getdoc(x)) not in inherited]
 
 
 def _function(name: str, function: Any) -> griffe.Function:
@@ -88,7 +95,7 @@ def _function(name: str, function: Any) -> griffe.Function:
 def describe(path: str) -> griffe.Object:
     name, value = path.rpartition(".")[2], pkgutil.resolve_name(path)
     if inspect.isclass(value):
-        described = griffe.Class(name)
+        described = griffe.Class(name, bases=[base.__name__ for base in _public_bases(value)])
         for member in _members(path):
             described.set_member(member, describe(f"{path}.{member}"))
         if "\nParameters\n" in inspect.getdoc(value):  # users do not construct the others

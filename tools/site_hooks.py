@@ -88,7 +88,11 @@ def on_files(files, config):
 
 
 def with_github_blocks(markdown: str) -> str:
-    """Python-Markdown needs a blank line before a list or table, and four spaces inside an item."""
+    """Reword what Python-Markdown would read differently from GitHub.
+
+    It needs a blank line before a list or table and four spaces inside an item, and it would show
+    the backslash of a pipe that is escaped in a cell's code.
+    """
     lines = markdown.split("\n")
     starts = []
     for token in GITHUB.parse(markdown):
@@ -96,6 +100,9 @@ def with_github_blocks(markdown: str) -> str:
             first, end = token.map
             padding = " " * (3 - len(token.info + token.markup))
             lines[first + 1 : end] = [line and padding + line for line in lines[first + 1 : end]]
+        elif token.type == "tr_open":
+            row = token.map[0]
+            lines[row] = re.sub("`.*?`", lambda code: code[0].replace(r"\|", "|"), lines[row])
         elif token.level == 0 and token.tag in ("ul", "ol", "table") and token.map:
             starts.append(token.map[0])
     for start in starts:

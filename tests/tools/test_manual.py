@@ -13,7 +13,8 @@ import pelve_storage
 from pelve_jobs._cli import COMMANDS, build_app
 from pelve_jobs._config.sections import Section
 
-pytest.importorskip("mkdocstrings")
+pytest.importorskip("mkdocs")
+pytest.importorskip("griffe")
 
 import markdown
 import runtime_api
@@ -60,7 +61,7 @@ def test_an_api_entry_has_the_completed_docstring_and_no_private_path():
         "- one\n  - inner\n    - innermost\n- two",
         "1. one\n   - inner\n2. two",
         "- one\n\n  more\n\n- two",
-        "Words:\n| a |\n|---|\n| b |",
+        "Words:\n| a |\n|---|\n| `b\\|c` \\| d |",
         "```\nWords:\n- one\n  - inner\n```",
     ],
 )
