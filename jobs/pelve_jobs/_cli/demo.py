@@ -34,7 +34,7 @@ def demo(
     folder: Annotated[Path, Argument(help="Where to put its files.")] = Path("pelve-demo"),
     as_json: JsonOption = False,
 ) -> None:
-    start_logging()
+    start_logging(brief=True)
     _copy_sample(folder)
     config = load_config(folder / "pelve.toml")
     run = run_once(config)["run"]
@@ -43,12 +43,16 @@ def demo(
     if as_json:
         print_json(rows)
         return
-    say(f"The config, prices and store are in {folder.resolve()}")
-    say("They hold 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
-    say(f"Try: pelve show --config {shlex.quote(str(folder / 'pelve.toml'))} --date 2008-12-31")
+    say("\nThe sample is 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
+    say(f"Its config, prices and results are in {folder.resolve()}")
     print_forecasts(config, store.scan, "summary", max(rows["date"]))
     print_results(rows)
     print_totals(latest_totals(config, store.scan))
     say("\nA normal tail has a PELVE of 2.5, which Basel assumes; above e = 2.72 a tail is heavy.")
     say("Lower and upper bound a 95% interval: read little into a gap that it covers.")
-    say(f"\nOpen the report in a browser: {config.report_path}")
+    own_config = shlex.quote(str(folder / "pelve.toml"))
+    say("\nWhat to try next:")
+    say(f"  The crisis of 2008:        pelve show --config {own_config} --date 2008-12-31")
+    say("  A price file of your own:  pelve estimate FILE")
+    say("  A daily monitor:           pelve init")
+    say(f"\nBut first, open the report in a browser: {config.report_path}")

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 10
+_PERCENT = "%s: %d%%"
+_COMPILING = "The first run compiles the calculations that it needs, which takes some seconds"
 
 
 class _JsonFormatter(logging.Formatter):
@@ -47,12 +49,36 @@ class _StderrHandler(logging.Handler):
             self.handleError(record)
 
 
+class _OneCompilingNotice(logging.Filter):
+    """The library logs each kernel by name. A command's user only needs to know why it is slow."""
+
+    told = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not str(record.msg).startswith("Compiling the kernel"):
+            return True
+        record.msg, record.args = _COMPILING, ()
+        first, self.told = not self.told, True
+        return first
+
+
+def _is_brief(record: logging.LogRecord) -> bool:
+    """Steps and problems pass. How the sample was read, and its known jumps, do not."""
+    if record.levelno >= logging.WARNING:
+        return not str(record.msg).startswith("New data flags")
+    return record.msg == _COMPILING or (record.name == __name__ and record.msg != _PERCENT)
+
+
 _handler = _StderrHandler()
+_handler.addFilter(_OneCompilingNotice())
 
 
-def start_logging(*, as_json: bool = False) -> None:
-    plain = _PlainFormatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S")
+def start_logging(*, as_json: bool = False, brief: bool = False) -> None:
+    """`brief` is for the demo, which a newcomer reads and nobody keeps as a log."""
+    layout = "%(message)s" if brief else "%(asctime)s %(levelname)-7s %(message)s"
+    plain = _PlainFormatter(layout, "%Y-%m-%d %H:%M:%S")
     _handler.setFormatter(_JsonFormatter() if as_json else plain)
+    (_handler.addFilter if brief else _handler.removeFilter)(_is_brief)
     levels = {
         "pelve_jobs": logging.INFO,
         "pelve_frames": logging.INFO,
@@ -79,7 +105,7 @@ def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
             nonlocal reported
             bar.advance(task, steps)
             if not with_bar and time.monotonic() - reported > _SECONDS_BETWEEN_LINES:
-                _log.info("%s: %d%%", doing, bar.tasks[0].percentage)
+                _log.info(_PERCENT, doing, bar.tasks[0].percentage)
                 reported = time.monotonic()
 
         yield advance
