@@ -1,6 +1,10 @@
 """Exact PELVE, Value-at-Risk and Expected Shortfall for polars.
 
-Importing this package registers the `.risk` namespace on expressions and series.
+PELVE, the probability equivalent level of VaR and ES, is the factor c by which a tail must widen
+for its ES to equal VaR: ES(c × eps) = VaR(eps). The larger it is, the heavier the tail.
+
+Importing this package registers the `.risk` namespace on expressions and series. The examples in
+its docstrings assume `import polars as pl` and `import pelve_frames as pf`.
 
 Input is returns (a gain is positive) unless `losses=True`. VaR and ES come out as losses. `eps`
 is the tail probability. Too little data gives null.

@@ -27,6 +27,9 @@ The universe: a frame of `ticker` and `sector`, or a mapping between them. The s
 
 When each ticker counts as a member: a frame of `ticker`, `start_date` and `end_date`
 (the first day out; null if still in). By default each always does.
+
+Series are told apart by the first of the columns `sector`, `portfolio` and `ticker` that
+is there. Each may have one row a date, so filter to one `eps` and `method`.
 """
 
 _OPTIONS = """\
@@ -113,8 +116,6 @@ loss; `asymptotic` is null where they give no value there.
 
 The tail index α, with which the chance of exceeding a loss x falls like x^−α: a number
 or an expression. An index of 1 or less is an error, or null in an expression.
-
-One tail model, a sequence of them, or a mapping from their names.
 """
 
 _RESULTS = """\

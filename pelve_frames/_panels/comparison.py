@@ -3,6 +3,7 @@
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_count, check_flag
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Dependence, Frame, Method
 from pelve_frames._estimators.differences import Difference, MeanPelve, compare_means
 from pelve_frames._estimators.intervals import check_confidence
@@ -16,6 +17,7 @@ DIFFERENCE_SCHEMA = pl.Schema(
 )
 
 
+@documented
 def compare_pelve(
     first: Frame | Sample,
     second: Frame | Sample,
@@ -39,13 +41,13 @@ def compare_pelve(
         series, array or list of returns in order of time. A pandas series' index of dates is used.
         Each PELVE comes from all of its own values, whether or not the other side shares the day.
     eps
-        The tail probability.
+        The tail probability, at most 0.5 [...]
     method
-        "empirical", or "smoothed" for quantiles that are interpolated linearly.
+        How to read VaR from n losses [...]
     losses
         The values are losses. A frame's are in the column `loss`, or in `return` if there is none.
     confidence
-        That of the interval and the verdict.
+        The confidence level of the interval and of the verdict.
     paired
         By default, values are paired on the dates that both sides have. If a side has no dates,
         they are paired by position when the lengths are equal, and otherwise not at all. True
@@ -58,13 +60,14 @@ def compare_pelve(
 
     Returns
     -------
-    One row. `first` and `second` are the PELVEs, and `difference` is the first less the second,
-    with its `std_error` and the bounds `lower` and `upper`. `statistic` is the difference in
-    standard errors, and `p_value` is two-sided. `shared_days` counts the paired days. `verdict`
-    gives the finding in words.
+    polars.DataFrame
+        One row. `first` and `second` are the PELVEs, and `difference` is the first less the
+        second, with its `std_error` and the bounds `lower` and `upper`. `statistic` is the
+        difference in standard errors, and `p_value` is two-sided. `shared_days` counts the paired
+        days. `verdict` gives the finding in words.
 
-    The columns from `difference` to `p_value` are null, and the verdict says why, if a PELVE is 1
-    or infinite, if a side has under `5 / eps` values, or if the two have the same tail.
+        The columns from `difference` to `p_value` are null, and the verdict says why, if a PELVE is
+        1 or infinite, if a side has under `5 / eps` values, or if the two have the same tail.
 
     Notes
     -----
@@ -79,13 +82,24 @@ def compare_pelve(
     It needs a finite variance, and long samples to see much: on 500 days each, two independent
     series must differ by about 1 to be told apart.
 
+    References
+    ----------
+    Wang (2020), slides on PELVE [...]
+
     Examples
     --------
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> result = pf.compare_pelve(rng.standard_t(3, 5000), rng.standard_normal(4000))
-    >>> result.select(pl.col("difference", "lower", "upper").round(2)).row(0)
-    (0.47, 0.21, 0.74)
+    >>> result.select(pl.col("difference", "lower", "upper").round(2))
+    shape: (1, 3)
+    ┌────────────┬───────┬───────┐
+    │ difference ┆ lower ┆ upper │
+    │ ---        ┆ ---   ┆ ---   │
+    │ f64        ┆ f64   ┆ f64   │
+    ╞════════════╪═══════╪═══════╡
+    │ 0.47       ┆ 0.21  ┆ 0.74  │
+    └────────────┴───────┴───────┘
     >>> print(result["verdict"].item())
     The first PELVE is higher at 95% confidence: 3.07 against 2.59, not paired.
     """

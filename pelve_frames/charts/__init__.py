@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames._core.checks import check_columns
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Frame
 from pelve_frames.charts._books import es_changes, es_parts
 from pelve_frames.charts._drawing import (
@@ -60,13 +61,26 @@ def _loss_axis(*, percent: bool) -> dict[str, str]:
     return {"title": "loss", "rangemode": "tozero", **formats}
 
 
+@documented
 def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
-    """Draw PELVE over time against 2.5 and e. A single series gets its interval, if it has one.
+    """Draw PELVE over time against 2.5 and e.
 
-    `reference` has `date` and one other column, such as VIX, which is drawn on a second axis.
+    Parameters
+    ----------
+    table
+        `date` and `pelve`, and optionally `lower` and `upper`, as from `asset_risk`.
+        Series are told apart by the first of the columns [...]
+    reference
+        `date` and one other column, such as VIX, which is drawn on a second axis.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line for each series. A single series gets its interval as a band, if it has one.
 
     Examples
     --------
+    >>> from datetime import date
     >>> table = pl.DataFrame({"date": [date(2024, 1, 2)], "sector": "Energy", "pelve": 3.1})
     >>> pf.charts.pelve_history(table).data[0].name
     'Energy'
@@ -92,7 +106,19 @@ def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
 
 
 def var_and_es(table: Frame, *, percent: bool = True) -> go.Figure:
-    """Draw one series' VaR and ES over time, in percent unless they are sums of money.
+    """Draw one series' VaR and ES over time.
+
+    Parameters
+    ----------
+    table
+        `date`, `value_at_risk` and `expected_shortfall`, with one row a date.
+    percent
+        Show the losses in percent. Pass False for sums of money.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line for each of the two.
 
     Examples
     --------
@@ -105,7 +131,18 @@ def var_and_es(table: Frame, *, percent: bool = True) -> go.Figure:
 
 
 def multi_pelve(table: Frame) -> go.Figure:
-    """Draw one group's Multi-PELVEs, from `rolling_multi_pelve` or the `sector_risk` table.
+    """Draw one group's Multi-PELVEs over time against 2.5 and e.
+
+    Parameters
+    ----------
+    table
+        `date`, `systemic_pelve`, `mse_pelve` and `worst_case_pelve`, with one row a date, as from
+        `rolling_multi_pelve` or the store's table `sector_risk`.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line for each of the three kinds.
 
     Examples
     --------
@@ -118,8 +155,20 @@ def multi_pelve(table: Frame) -> go.Figure:
     return mark_thresholds(_lines(table, labels, title="multiplier", hoverformat=".2f"))
 
 
+@documented
 def ranking(table: Frame) -> go.Figure:
-    """Rank the series by their PELVE on the table's last date, with their intervals.
+    """Rank the series by their PELVE on the table's last date.
+
+    Parameters
+    ----------
+    table
+        `date`, `pelve`, `lower` and `upper`, as from `sector_pelve_interval`.
+        Series are told apart by the first of the columns [...]
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A dot and its interval for each series with a finite PELVE on that date, highest on top.
 
     Examples
     --------
@@ -149,11 +198,24 @@ def ranking(table: Frame) -> go.Figure:
     )
 
 
+@documented
 def heat_map(table: Frame) -> go.Figure:
-    """Draw each series' mean PELVE by month: blue below e, red above.
+    """Draw each series' mean PELVE by month.
+
+    Parameters
+    ----------
+    table
+        `date` and `pelve`, as from `sector_risk`. Infinite values are left out.
+        Series are told apart by the first of the columns [...]
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A row of cells for each series: blue below e, red above.
 
     Examples
     --------
+    >>> from datetime import date
     >>> table = pl.DataFrame({"date": [date(2024, 1, 2), date(2024, 1, 3)], "pelve": [2.0, 3.0]})
     >>> pf.charts.heat_map(table).data[0].z.tolist()
     [[2.5]]
@@ -186,8 +248,20 @@ def heat_map(table: Frame) -> go.Figure:
     return chart.update_layout(hovermode="closest", height=max(200, 80 + 25 * len(series)))
 
 
+@documented
 def capital_ratio(table: Frame) -> go.Figure:
-    """Draw the change in capital from 99% VaR to 97.5% ES over time, from `capital_impact`.
+    """Draw the change in capital from 99% VaR to 97.5% ES over time.
+
+    Parameters
+    ----------
+    table
+        `date` and `capital_ratio`, as from `capital_impact`.
+        Series are told apart by the first of the columns [...]
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line of the ratio less 1 for each series, in percent.
 
     Examples
     --------
@@ -210,7 +284,19 @@ def capital_ratio(table: Frame) -> go.Figure:
 
 
 def breaches(forecasts: Frame, *, percent: bool = True) -> go.Figure:
-    """Draw one series' VaR forecast and the losses that passed it, from `Backtest.forecasts`.
+    """Draw one series' VaR forecast and the losses that passed it.
+
+    Parameters
+    ----------
+    forecasts
+        `date`, `loss` and `value_at_risk`, with one row a date, as in a backtest's `forecasts`.
+    percent
+        Show the losses in percent. Pass False for sums of money.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line for the forecast, and a dot for each breach.
 
     Examples
     --------
@@ -226,7 +312,18 @@ def breaches(forecasts: Frame, *, percent: bool = True) -> go.Figure:
 
 
 def e_process(forecasts: Frame) -> go.Figure:
-    """Draw one series' evidence against its ES and PELVE forecasts, from `Backtest.forecasts`.
+    """Draw one series' evidence against its ES and PELVE forecasts.
+
+    Parameters
+    ----------
+    forecasts
+        `date`, `es_grem` and `pelve_grem`, with one row a date, as in a backtest's `forecasts`.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The two e-processes on a logarithmic axis, with marks at 2, 5 and 10. Under right forecasts,
+        the chance of ever reaching x is at most 1 / x.
 
     Examples
     --------

@@ -18,10 +18,21 @@ from pelve_frames.charts._drawing import (
 
 
 def es_parts(table: Frame, most: int = 15) -> go.Figure:
-    """Draw who drives a book's ES, from the `positions` or `sectors` of `book_risk`.
+    """Draw who drives a book's ES.
 
-    The `most` largest parts, of either sign, get a bar each, and the rest share one. Hedges point
-    left. A position that is not covered has no bar, and the axis says how many there are.
+    Parameters
+    ----------
+    table
+        `expected_shortfall` by `ticker`, or else by `sector`, for one book on one day: the
+        `positions` or `sectors` of `book_risk`.
+    most
+        How many of the largest parts, of either sign, get a bar each. The rest share one.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        Bars labelled with their share of ES. Hedges point left. A position that is not covered has
+        no bar, and the axis says how many there are.
 
     Examples
     --------
@@ -72,7 +83,18 @@ def es_parts(table: Frame, most: int = 15) -> go.Figure:
 
 
 def es_changes(table: Frame) -> go.Figure:
-    """Draw each day's change in a book's ES by its cause, from the store's table `book_risk`.
+    """Draw each day's change in a book's ES by its cause.
+
+    Parameters
+    ----------
+    table
+        `date`, `es_trades`, `es_market` and `es_window`, with one row a date, as in the store's
+        table `book_risk`.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        Stacked bars for trades, market moves and the moving window of scenarios.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames._core.checks import check_flag, check_probability
+from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames.charts._drawing import GREY, figure, line, mark_thresholds, nth_style
 
@@ -40,15 +41,18 @@ def _labelled(models: Models, lone_name: str) -> "dict[str, TailModel]":
 def pelve_curve(models: Models, eps: Iterable[float] | None = None) -> go.Figure:
     """Draw the PELVE of tail models against the tail probability, beside 2.5 and e.
 
-    A curve has a gap where PELVE is infinite, and where a sample holds no loss in the tail. That of
-    a calibrated model ends where its targets stop saying anything.
-
     Parameters
     ----------
     models
         One tail model, a sequence of them, or a mapping from their names.
     eps
         The tail probabilities, by default some 60 from 0.1% to 25%. The axis is logarithmic.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A curve for each model. It has a gap where PELVE is infinite, and where a sample holds no
+        loss in the tail. That of a calibrated model ends where its targets stop saying anything.
 
     Examples
     --------
@@ -93,11 +97,9 @@ def pelve_curve(models: Models, eps: Iterable[float] | None = None) -> go.Figure
     return chart.update_xaxes(title="tail probability", type="log", **ticks)
 
 
+@documented
 def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True) -> go.Figure:
     """Draw how each member's reserve changes when ES at `c * eps` replaces VaR at `eps`, against c.
-
-    A member's line crosses zero at its own PELVE. The total, which counts no reserve below zero,
-    crosses at the systemic PELVE of Laudagé and Sass. The lines at 2.5 and e are for comparison.
 
     Parameters
     ----------
@@ -107,6 +109,17 @@ def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True)
         The tail probability of the VaR that is replaced.
     relative
         Show a change as a share of the VaR, which must then be positive, or else in money.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A line for each member, which crosses zero at its own PELVE. With several there is also
+        their total, which counts no reserve below zero and crosses at the systemic PELVE. The
+        lines at 2.5 and e are for comparison.
+
+    References
+    ----------
+    Laudagé and Sass [...]
 
     Examples
     --------
