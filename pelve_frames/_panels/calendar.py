@@ -169,7 +169,7 @@ def find_calendars(
     named: Mapping[str, str],
 ) -> Calendars:
     """`priced` and `blank`, tickers by dates, mark the rows with and without a price."""
-    next_due = np.full((len(tickers), 2), np.datetime64("NaT"), "datetime64[D]")
+    next_due = np.full((len(tickers), 2), np.datetime64("NaT", "D"))
     last_undecided = next_due[:, 0].copy()
     if not dates.size:
         return Calendars(dates, priced, next_due, last_undecided)

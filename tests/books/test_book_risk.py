@@ -56,12 +56,12 @@ def test_totals_and_parts_equal_a_revaluation(values, eps, horizon):
 
 @pytest.mark.slow
 def test_es_parts_equal_skfolios():
-    from skfolio import Portfolio, RiskMeasure
+    skfolio = pytest.importorskip("skfolio")
 
     returns = -revalue(dict.fromkeys(VALUES, 1), WORTH, DAYS[-501:]).T
-    theirs = Portfolio(returns, np.array([*VALUES.values()]), cvar_beta=0.975)
+    theirs = skfolio.Portfolio(returns, np.array([*VALUES.values()]), cvar_beta=0.975)
     ours = pf.book_risk(book(), PRICES, eps=0.025).positions["expected_shortfall"].to_numpy()
-    assert ours == exactly(theirs.contribution(RiskMeasure.CVAR, spacing=0.01))
+    assert ours == exactly(theirs.contribution(skfolio.RiskMeasure.CVAR, spacing=0.01))
 
 
 def test_var_parts_are_near_those_of_a_normal_law():
