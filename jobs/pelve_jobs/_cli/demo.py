@@ -43,7 +43,7 @@ def demo(
     if as_json:
         print_json(rows)
         return
-    say("\nThe sample is 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
+    say("\nThe sample: 20 US stocks and the S&P 500 from skfolio, for examples only (NOTICE.txt).")
     say(f"Its config, prices and results are in {folder.resolve()}")
     print_forecasts(config, store.scan, "summary", max(rows["date"]))
     print_results(rows)
