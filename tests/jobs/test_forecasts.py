@@ -153,9 +153,9 @@ def test_show_and_the_report_lead_with_the_forecast(stored):
     assert stored("report").status == 0
     page = (stored.folder / "report.html").read_text()
     assert page.index(f"{var:.2%}") < page.index('id="headline"')
-    assert page.index("The forecast: ") < page.index("The 60-day window: ")
+    assert page.index("<h3>The forecast at ε") < page.index("The 60-day window: ")
     assets = page.partition('id="asset-table"')[2]
-    assert sorted(ranked, key=lambda name: assets.index(f"<tr><td>{name}")) == ranked
+    assert sorted(ranked, key=lambda name: assets.index(f"<button>{name}")) == ranked
 
 
 @pytest.mark.slow

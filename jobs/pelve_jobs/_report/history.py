@@ -15,7 +15,7 @@ from pelve_jobs._report.page import thinned
 from pelve_jobs._report.snapshot import Snapshot
 from pelve_jobs._support.errors import UsageError
 
-# Each costs about 150 KB of the page.
+# Each portfolio costs its backtests, and each sector a row of the heat map.
 _MOST_CHARTED = 16
 
 
@@ -110,13 +110,6 @@ def history(snapshot: Snapshot) -> dict[str, Any]:
     rows = snapshot.sectors.join(
         pl.DataFrame({"sector": names}), on="sector", maintain_order="right_left"
     )
-    sectors = []
-    for own in thinned(rows).partition_by("sector"):
-        figures = {"pelve": charts.pelve_history(own), "losses": charts.var_and_es(own)}
-        if own["mse_pelve"].count():
-            figures["multi"] = charts.multi_pelve(own)
-        sectors.append({"name": own["sector"][0], "figures": figures})
-
     returns = snapshot.scan("portfolio_returns").collect()
     estimated = [p for p in snapshot.config.portfolio if p.name in snapshot.portfolios["portfolio"]]
     reference = _reference(snapshot)
@@ -126,7 +119,7 @@ def history(snapshot: Snapshot) -> dict[str, Any]:
             rows.join(snapshot.latest("sector"), on=["date", "sector"], how="semi")
         ),
         "heat_map": charts.heat_map(rows),
-        "sector_charts": sorted(sectors, key=lambda sector: names.index(sector["name"])),
+        "charted_sectors": names,
         "uncharted_sectors": snapshot.sectors["sector"].n_unique() - len(names),
         "portfolio_charts": [
             _portfolio(snapshot, p, returns.filter(portfolio=p.name))

@@ -47,6 +47,7 @@ def write_page(path: Path, template: str, facts: Mapping[str, Any]) -> None:
         lstrip_blocks=True,
     )
     templates.filters.update(number=number, figure=_script_json)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     page = templates.get_template(template).render(facts, plotly=Markup(get_plotlyjs()))
     with replacing(path) as unfinished:
         unfinished.write_text(page, "utf-8")

@@ -1,13 +1,11 @@
-"""One finished run's results for the setting that the report shows."""
+"""One finished run's results, with the watched setting at hand."""
 
 from datetime import date
-from typing import Any
 
 import polars as pl
 
 from pelve_frames.engine import WHOLE_UNIVERSE, Panel
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.forecasts import latest_forecasts
 from pelve_jobs._pipeline.history import stored_history
 from pelve_jobs._pipeline.latest import latest_results
 from pelve_jobs._support.errors import JobError
@@ -42,8 +40,12 @@ class Snapshot:
     def scan(self, table: str) -> pl.LazyFrame:
         return self.store.scan(table, run=self.run)
 
+    def stored(self, table: str) -> pl.LazyFrame:
+        """At every setting."""
+        return self.scan(table).filter(pl.col("date") <= self.as_of)
+
     def results(self, table: str) -> pl.LazyFrame:
-        return self.scan(table).filter(pl.col("date") <= self.as_of, **self.options.setting)
+        return self.stored(table).filter(**self.options.setting)
 
     def latest(self, level: str) -> pl.DataFrame:
         return latest_results(self.scan, level, self.day).filter(**self.options.setting).collect()
@@ -55,9 +57,3 @@ class Snapshot:
     def prices_for(self, since: date) -> Panel:
         """The prices behind the results from a day on."""
         return stored_history(self.config, self.store, self.run, since).panel
-
-    def forecasts(self, level: str) -> list[dict[str, Any]]:
-        """The latest, with their record so far."""
-        if not self.forecast:
-            return []
-        return latest_forecasts(self.scan, self.forecast, level, self.day).to_dicts()

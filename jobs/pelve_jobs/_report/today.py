@@ -9,27 +9,12 @@ import pelve_frames as pf
 from pelve_frames.engine import ERROR_KINDS, LONGEST_CLOSURE_DAYS, Panel, has_capital
 from pelve_jobs._alerts.freshness import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._pipeline.latest import LEVELS
 from pelve_jobs._pipeline.likely_errors import ranked_errors
+from pelve_jobs._report import settings
 from pelve_jobs._report.snapshot import Snapshot
 
-_MONTH = 21
 _MOVERS = 5
 _FLAGS_LISTED = 200
-
-
-def _with_changes(snapshot: Snapshot, level: str) -> pl.DataFrame:
-    """The latest rows, with PELVE's change over the series' last day and last month."""
-    table, name = LEVELS[level]
-    recent = snapshot.results(table).filter(pl.col("date") > snapshot.day - timedelta(4 * _MONTH))
-    changes = {}
-    for column, back in (("day_change", 1), ("month_change", _MONTH)):
-        change = pl.col("pelve").diff(back).over(name, order_by="date")
-        changes[column] = pl.when(change.is_finite()).then(change)
-    rows = snapshot.latest(level).join(
-        recent.select("date", name, **changes).collect(), on=["date", name], how="left"
-    )
-    return rows.sort("pelve", name, descending=[True, False], nulls_last=True)
 
 
 def sector_capital(snapshot: Snapshot, panel: Panel) -> pl.DataFrame | None:
@@ -55,50 +40,45 @@ def sector_capital(snapshot: Snapshot, panel: Panel) -> pl.DataFrame | None:
     )
 
 
-def _assets(snapshot: Snapshot, flags: pl.DataFrame) -> pl.DataFrame:
-    rows = _with_changes(snapshot, "asset").join(
-        snapshot.members, on="ticker", how="left", maintain_order="left"
-    )
-    return rows.join(
-        flags.select("ticker", "flags"), on="ticker", how="left", maintain_order="left"
-    )
-
-
-def _ranked_by_forecast(
-    assets: pl.DataFrame, forecasts: list[dict[str, Any]]
+def _assets(
+    snapshot: Snapshot, estimates: dict[str, dict[str, Any]], flags: pl.DataFrame
 ) -> list[dict[str, Any]]:
-    """The assets with their `forecast`, in its order; those without one follow in their own."""
-    rank = {row["name"]: (number, row) for number, row in enumerate(forecasts)}
-    unranked = len(rank), None
-    rows = sorted(assets.to_dicts(), key=lambda row: rank.get(row["ticker"], unranked)[0])
-    return [row | {"forecast": rank.get(row["ticker"], unranked)[1]} for row in rows]
+    sectors, counts = dict(snapshot.members.rows()), dict(flags.select("ticker", "flags").rows())
+    return [
+        row | {"sector": sectors.get(ticker), "flags": counts.get(ticker)}
+        for ticker, row in estimates.items()
+    ]
 
 
 def today(snapshot: Snapshot) -> dict[str, Any]:
     store, run, day = snapshot.store, snapshot.run, snapshot.day
     flags = snapshot.scan("data_flags").collect().sort("date", "ticker", descending=[True, False])
     flagged = flags_by_ticker(flags.lazy())
-    assets = _assets(snapshot, flagged)
-    moved = assets.filter(pl.col("day_change").abs() >= 0.005)
+    estimates, forecasts = settings.estimates(snapshot), settings.forecasts(snapshot)
+    assets = _assets(snapshot, estimates[0]["assets"], flagged)
+    moved = [row for row in assets if abs(row["day_change"] or 0) >= 0.005]
+    # Assets without a forecast follow in the order of their estimates.
+    rank = {name: n for n, name in enumerate(forecasts[0]["assets"])} if forecasts else {}
     runs = store.runs()
     errors = ranked_errors(snapshot.results("error_effects").collect())
     return {
         "day": day,
+        "first_day": snapshot.days[0],
         "day_before": snapshot.days[-2] if len(snapshot.days) > 1 else None,
         "run": runs.filter(run=run).row(0, named=True),
         "last_attempt": runs.row(-1, named=True),
         "freshness": Freshness.of(snapshot.config.schedule, store, run),
+        "watches_freshness": snapshot.config.alerts.stale,
         "absent": absent_tickers(store, run, day)["ticker"].to_list(),
         "alerts": open_alerts(store.scan("alerts").collect())
         .sort(pl.col("subject") == "job", "alert", descending=True)
         .to_dicts(),
-        "sectors": _with_changes(snapshot, "sector").to_dicts(),
-        "portfolios": _with_changes(snapshot, "portfolio").to_dicts(),
-        "assets": _ranked_by_forecast(assets, snapshot.forecasts("asset")),
-        "forecasts": snapshot.forecasts("portfolio") + snapshot.forecasts("sector"),
-        "movers": moved.sort(pl.col("day_change").abs(), descending=True, maintain_order=True)
-        .head(_MOVERS)
-        .to_dicts(),
+        "estimates": estimates,
+        "forecasts": forecasts,
+        "sectors": estimates[0]["sectors"],
+        "portfolios": estimates[0]["portfolios"],
+        "assets": sorted(assets, key=lambda row: rank.get(row["ticker"], len(rank))),
+        "movers": sorted(moved, key=lambda row: -abs(row["day_change"]))[:_MOVERS],
         "error_count": errors.height,
         "errors": errors.head(_FLAGS_LISTED).to_dicts(),
         "error_kinds": ERROR_KINDS,

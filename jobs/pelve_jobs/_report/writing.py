@@ -3,15 +3,17 @@
 import logging
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from pelve_frames.engine import TEST_LABELS, Panel
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.forecasts import how_they_differ, period_ahead
+from pelve_jobs._pipeline.forecasts import how_they_differ
 from pelve_jobs._report.differences import sector_differences
 from pelve_jobs._report.history import history
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.snapshot import NoResultsError, Snapshot
 from pelve_jobs._report.stored_books import stored_books
+from pelve_jobs._report.timelines import timelines
 from pelve_jobs._report.today import sector_capital, today
 from pelve_jobs._support.failure import log_failure
 from pelve_storage import StoreError
@@ -27,7 +29,7 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
         snapshot, panel if snapshot.day == snapshot.as_of else None
     )
     capital = sector_capital(snapshot, panel)
-    facts = {
+    facts: dict[str, Any] = {
         "title": config.report.title,
         "test_names": TEST_LABELS,
         "made_at": datetime.now(UTC),
@@ -37,11 +39,16 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
         "capital": [] if capital is None else capital.to_dicts(),
     }
     if watched := snapshot.forecast:
-        facts["forecast"] = watched | {
-            "period": period_ahead(watched["horizon"]),
-            "difference": how_they_differ(watched, snapshot.options.window_size),
-        }
-    write_page(path, "report.html", facts | differences | today(snapshot) | history(snapshot))
+        facts["how_they_differ"] = how_they_differ(watched, snapshot.options.window_size)
+    facts |= differences | today(snapshot) | history(snapshot)
+    facts |= timelines(
+        snapshot,
+        [one["setting"] for one in facts["estimates"]],
+        facts["charted_sectors"],
+        [portfolio["name"] for portfolio in facts["portfolio_charts"]],
+        [asset["ticker"] for asset in facts["assets"]],
+    )
+    write_page(path, "report.html", facts)
 
 
 def refresh_report(config: Config, panel: Panel | None) -> None:

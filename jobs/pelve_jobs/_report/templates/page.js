@@ -2,6 +2,14 @@
 
 const narrow = matchMedia("(max-width: 600px)").matches;
 
+function drawChart(chart, data, layout) {
+  // On a phone a drag should scroll the page, not zoom the chart.
+  if (narrow) Object.assign(layout, { dragmode: false, font: { ...layout.font, size: 10 } });
+  const buttons = narrow ? false : [["resetScale2d", "toImage"]];
+  const options = { responsive: true, displaylogo: false, modeBarButtons: buttons };
+  Plotly.newPlot(chart, data, layout, narrow ? { ...options, displayModeBar: false } : options);
+}
+
 // A hidden chart has no width, so each is drawn when it is first shown.
 function drawShownCharts() {
   for (const chart of document.querySelectorAll(".chart")) {
@@ -11,19 +19,18 @@ function drawShownCharts() {
       continue;
     }
     const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-    // On a phone a drag should scroll the page, not zoom the chart.
-    if (narrow) Object.assign(layout, { dragmode: false, font: { ...layout.font, size: 10 } });
-    const buttons = narrow ? false : [["resetScale2d", "toImage"]];
-    const options = { responsive: true, displaylogo: false, modeBarButtons: buttons };
-    Plotly.newPlot(chart, data, layout, narrow ? { ...options, displayModeBar: false } : options);
+    drawChart(chart, data, layout);
   }
 }
 
 function sortBy(heading) {
+  const before = heading.getAttribute("aria-sort");
+  sortRows(heading, before ? before === "ascending" : heading.classList.contains("number"));
+}
+
+function sortRows(heading, falling) {
   const body = heading.closest("table").tBodies[0];
   const numeric = heading.classList.contains("number");
-  const before = heading.getAttribute("aria-sort");
-  const falling = before ? before === "ascending" : numeric;
   for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", falling ? "descending" : "ascending");
   const key = (row) => {
