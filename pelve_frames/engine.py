@@ -5,7 +5,7 @@ are thin wrappers of the same code, so the job and a notebook get the same numbe
 """
 
 from pelve_frames._backtests.capital import capital_overview, has_capital, whole_sample_capital
-from pelve_frames._backtests.gaps import Gaps
+from pelve_frames._backtests.gaps import LONGEST_HOLIDAY, Gaps
 from pelve_frames._backtests.historical import check_fixed_pelve
 from pelve_frames._backtests.model_forecasts import backtest_stored
 from pelve_frames._backtests.registry import TEST_LABELS, TEST_METHODS, in_reading_order

@@ -1,4 +1,4 @@
-"""The adaptive model as docs/reference/forecast-model.md defines it, slowly and with no code of the package.
+"""The adaptive model as the manual defines it, slowly and with no code of the package.
 
 Nothing is updated in place that can be computed afresh: windows are filtered and sorted for each
 forecast, the regression is solved from all its rows, and integrals and roots are scipy's.

@@ -86,7 +86,8 @@ def basel_table(
     Returns
     -------
     polars.DataFrame
-        A row for each series and trading day, from its first VaR to its last outcome.
+        A row for each series and trading day, from its first VaR on. A last VaR without an outcome
+        is for the day to come, and has no row.
 
         - `days`: the trading days counted, up to 250.
         - `actual`, `hypothetical`: the exceptions on each outcome, missing days included. The
@@ -102,9 +103,10 @@ def basel_table(
     Notes
     -----
     An exception is a loss above VaR, or a day that has only one of the two. A row with neither an
-    outcome nor a VaR is a holiday. At 99%, up to 4 exceptions are green, with a multiplier of 1.50;
-    5 to 9 are yellow, with 1.70, 1.76, 1.83, 1.88 and 1.92; more are red, with 2.00. A desk may
-    have 12 at 99% and 30 at 97.5%.
+    outcome nor a VaR is a holiday, unless more than ten come in a row.
+
+    At 99%, up to 4 exceptions are green, with a multiplier of 1.50; 5 to 9 are yellow, with 1.70,
+    1.76, 1.83, 1.88 and 1.92; more are red, with 2.00. A desk may have 12 at 99% and 30 at 97.5%.
 
     This follows chapter MAR32 of the Basel Framework as others report it. We have not read the
     Committee's own text, so check it against the rules that bind you.

@@ -6,37 +6,35 @@ import numpy as np
 
 from pelve_frames._core.types import Booleans, Floats
 
+# A longer run of empty rows is taken for an outage, since markets hardly ever close for so long.
+LONGEST_HOLIDAY = 10
+
 
 @dataclass(frozen=True)
 class Gaps:
     """Each field has an entry for every row of one series.
 
-    Only rows from the first VaR to the last loss can be gaps. Earlier ones are the forecaster's
-    warm-up, and later ones are days to come, or follow a delisting.
+    Rows before the first VaR are the forecaster's warm-up. A last VaR without a loss is for the day
+    to come, and empty rows at the end follow a delisting. None of these is a gap.
     """
 
     scored: Booleans  # a loss and a VaR
-    no_var: Booleans  # a loss without a VaR
-    no_loss: Booleans  # a VaR without a loss
+    missing: Booleans  # Basel counts these as exceptions: one of the two, or an outage
     empty: Booleans  # neither, which is taken for a holiday
 
     @classmethod
     def of(cls, loss: Floats, var: Floats, wanted: Booleans) -> "Gaps":
         has_loss, has_var = ~np.isnan(loss), ~np.isnan(var)
-        begun = np.logical_or.accumulate(has_var)
-        unfinished = np.logical_or.accumulate(has_loss[::-1])[::-1]
-        inside = wanted & begun & unfinished
-        return cls(
-            inside & has_loss & has_var,
-            inside & has_loss & ~has_var,
-            inside & ~has_loss & has_var,
-            inside & ~has_loss & ~has_var,
-        )
-
-    @property
-    def missing(self) -> Booleans:
-        """The days that Basel counts as exceptions, whatever the loss was."""
-        return self.no_var | self.no_loss
+        filled = np.flatnonzero(has_loss | has_var)
+        empty = np.ones(loss.size, np.bool_)
+        empty[filled] = False
+        for before in np.flatnonzero(np.diff(filled) > LONGEST_HOLIDAY + 1):
+            empty[filled[before] : filled[before + 1]] = False
+        past = filled if has_loss[filled[-1:]].all() else filled[:-1]
+        inside = wanted & np.logical_or.accumulate(has_var)
+        inside[past.max(initial=-1) + 1 :] = False
+        scored = inside & has_loss & has_var
+        return cls(scored, inside & ~scored & ~empty, inside & empty)
 
     @property
     def trading(self) -> Booleans:

@@ -52,6 +52,9 @@ def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> st
     e_processes = {"ES": results["es_e_process"], "PELVE": results["pelve_e_process"]}
     if absent := [name for name, result in e_processes.items() if result.outcome == "untested"]:
         notes.append(f"{' and '.join(absent)} {'are' if absent[1:] else 'is'} not tested.")
+    for name, forecast in (("ES", series.es), ("PELVE", series.pelve)):
+        if name not in absent and (days := int(np.sum(~np.isnan(forecast)))) < forecast.size:
+            notes.append(f"{name} is tested on only {days:,} of the {forecast.size:,} days.")
     if series.breach.size * series.eps < FEW_EXPECTED:
         notes.append("The sample is short, so a pass says little.")
     return "".join(f" {note}" for note in notes)
@@ -86,8 +89,9 @@ def q_values(p_values: Floats) -> Floats:
     return adjusted
 
 
-def panel_overall(_: object, results: Sequence[TestResult]) -> TestResult:
+def panel_overall(every: Sequence[TestResult]) -> TestResult:
     """`observed` counts the series that fail. The p-value is Simes', that all are right."""
+    results = [result for result in every if result.outcome != "untested"]
     adjusted = q_values(np.array([result.p_value for result in results], np.float64))
     failed, p_value = int(np.sum(adjusted < SIGNIFICANCE)), float(adjusted.min())
     alone = sum(result.outcome == "reject" for result in results)
@@ -97,5 +101,7 @@ def panel_overall(_: object, results: Sequence[TestResult]) -> TestResult:
     )
     if alone > failed:
         verdict += f" Taken alone, {alone:,} would fail."
+    if len(every) > len(results):
+        verdict += f" {len(every) - len(results):,} more could not be tested."
     days = max(result.days for result in results)
     return TestResult(outcome_of(p_value), verdict, days, failed, None, None, p_value)

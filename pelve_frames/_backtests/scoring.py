@@ -30,8 +30,8 @@ _NUMBERS = ["loss", *FORECASTS, *_E_PROCESSES, PIT]
 _COLUMNS = ["loss", *FORECASTS, "breach", *_E_PROCESSES, PIT]
 Results = Mapping[str, TestResult]
 _NO_DAYS = (
-    "no day has both a loss and a forecast; use a longer history or a shorter window, or if "
-    "values are missing, a lower `min_samples`"
+    "no day has both a loss and a forecast; unless the forecasts are your own, use a longer "
+    "history or a shorter window, or if values are missing, a lower `min_samples`"
 )
 
 
@@ -148,7 +148,7 @@ def _summary(
         tested = [result for result in every if result.outcome != "untested"]
         row = every[0]
         if len(series) > 1 and tested:
-            row = (panel_overall if name == OVERALL else TESTS[name].pooled)(pool, tested)
+            row = panel_overall(every) if name == OVERALL else TESTS[name].pooled(pool, tested)
         row = row._replace(missing=sum(result.missing for result in every))
         rows.append(_with_gaps(name, row, empty, pooled=len(series) > 1))
         counts.append(len(tested))

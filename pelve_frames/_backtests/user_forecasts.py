@@ -121,7 +121,7 @@ def score_forecasts(
 
     Notes
     -----
-    From the first VaR to the last loss, a row that has only one of the two is an exception in
+    From the first VaR on, a row that has only a VaR or only a loss is an exception in
     the traffic light.
 
     Examples

@@ -127,9 +127,7 @@ def test_a_zero_price_is_a_gap_and_is_reported(on_file):
 
 
 def test_a_users_forecasts_are_scored_and_compared(on_file):
-    frame = OWN.select(
-        "date", PnL=-pl.col("loss"), VaR_95="VaR", VaR_99=pl.col("VaR") * 2, ES="ES"
-    )
+    frame = OWN.select("date", PnL=-pl.col("loss"), VaR_95="VaR", VaR_99=pl.col("VaR") * 2, ES="ES")
     found = on_file(frame, "--forecasts", "--eps", 0.05, "--json").json
     assert column(found["summary"], "statistic")[:5] == literal.close_to(
         EXPECTED.tests["statistic"][:5]

@@ -31,8 +31,9 @@ def gappy(seed, days=330):
 def counted_by_hand(frame, start):
     rows = frame.select("date", "loss", "hypothetical", "value_at_risk").rows()
     first = min(day for day, _, _, var in rows if var is not None)
-    last = max(day for day, *outcomes, _ in rows if outcomes != [None, None])
-    rows = [r for r in rows if max(first, start) <= r[0] <= last and r[1:] != (None,) * 3]
+    rows = [row for row in rows if row[0] >= max(first, start) and row[1:] != (None,) * 3]
+    if rows[-1][1:3] == (None, None):  # the day to come
+        rows.pop()
     for end, (day, *_) in enumerate(rows, 1):
         window = rows[:end][-250:]
         actual, hypothetical = (

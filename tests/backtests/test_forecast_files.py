@@ -99,7 +99,7 @@ def test_notes_are_printed_once_for_each_command(write, capsys, caplog):
         ("Dirty P&L,VaR99,ES975", {"return": 1, "value_at_risk": 2}),
         ("loss,HPL,VaR", {"loss": 1, "hypothetical": -2, "value_at_risk": 3}),
         ("APL,Hypothetical loss,VaR", {"return": 1, "hypothetical": -2, "value_at_risk": 3}),
-        ("10-day P&L,VaR 1d,VaR 10d", {"return": 1, "value_at_risk": 3}),
+        ("1-day P&L,VaR 10d,VaR 1d", {"return": 1, "value_at_risk": 3}),
         ("P&L,VaR,VaR 99", {"return": 1, "value_at_risk": 3}),
     ],
 )
@@ -119,6 +119,12 @@ def test_the_series_are_named_by_the_column_that_tells_a_dates_rows_apart(read):
     assert undated.rows() == [("A", 1, 1), ("B", 1, 1), ("A", 2, 3)]
 
 
+@pytest.mark.parametrize(("blank", "kept"), [(10, 0), (11, 11)])
+def test_only_a_long_run_of_blank_rows_is_kept(read, blank, kept):
+    rows = [f"2024-01-{day:02},{',' if 2 <= day < 2 + blank else '1,2'}" for day in range(1, 21)]
+    assert read("\n".join(["Date,P&L,VaR", *rows]))["return"].null_count() == kept
+
+
 def test_semicolons_and_percent_signs(read):
     frame = read("Date;Return;VaR (99%);Desk\n2024-01-03;-1,5%;;x\n2024-01-02;1%;0,02;x\n")
     assert frame.rows() == [(FIRST, 0.01, 0.02, "data"), (SECOND, -0.015, None, "data")]
@@ -131,6 +137,7 @@ def test_semicolons_and_percent_signs(read):
         ("APL,Hypo P&L adj,VaR\n1,2,3\n", "head it HPL"),
         ("Desk,APL,VaR\nFX,1,2\nfx,1,2\n", "'FX', 'fx' are scored apart"),
         ("APL,HPL,VaR\n1,-1,3\n-2,2,3\n3,-2,3\n", "opposite directions"),
+        ("P&L,VaR,ES\n1,2,3000\n", "'ES' is 1,500 times 'VaR'"),
         ("APL,HPL,VaR\n1,1000,3\n", "usual 'HPL'; check that they share a unit"),
     ],
 )
@@ -145,6 +152,7 @@ def test_doubts_are_warned_of(read, caplog, text, warning):
         ("P&L,VaR 95,ES 99\n1,2,3\n", r"'VaR 95' \(--eps 0.05\), but --eps 0.01 means 99%"),
         ("P&L,VaR 99,VaR 1%\n1,2,3\n", "could be any of"),
         ("P&L,VaR 99% 10d\n1,2\n", "a 10-day VaR, but 'P&L' a 1-day outcome"),
+        ("10-day P&L,VaR 10d\n1,2\n", "10-day outcome. Such periods overlap"),
         ("P&L,SVaR\n1,2\n", "no column for value_at_risk"),
         ("P&L,loss,VaR\n1,2,3\n", "it has both"),
         ("P&L,VaR\n1,2\n1,inf\n", "line 3: column 'VaR' holds inf"),

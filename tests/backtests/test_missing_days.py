@@ -41,6 +41,23 @@ def test_a_row_with_nothing_in_it_is_a_holiday():
     assert "Not counted: 10 rows without a loss" in blank["traffic_light"]["verdict"]
 
 
+def test_a_loss_that_stops_and_a_long_run_of_empty_rows_are_missing_days():
+    stopped = verdicts(without(CALM, range(387, 400), "loss"), 0.01)["traffic_light"]
+    assert (stopped["outcome"], stopped["missing"]) == ("reject", 12)
+    for days, missing in ((10, 0), (11, 11)):
+        rows = without(CALM, range(300, 300 + days), "loss", "value_at_risk")
+        assert verdicts(rows, 0.01)["traffic_light"]["missing"] == missing
+
+
+def test_a_pass_says_what_was_not_tested():
+    rows = true_forecasts(400, series=2)
+    first = without(rows.filter(ticker=0), range(300, 400), "expected_shortfall")
+    assert "ES is tested on only 300 of the 400 days" in verdicts(first)["overall"]["verdict"]
+    rows = rows.with_columns(pl.when(ticker=0).then("value_at_risk"))
+    summary = pf.score_forecasts(rows, 0.05, losses=True).summary
+    assert "1 more could not be tested" in summary.filter(test="overall")["verdict"].item()
+
+
 def test_a_test_also_lacks_the_days_without_its_own_forecast():
     rows = without(true_forecasts(400), [100, 101, 102], "expected_shortfall")
     rows = without(without(rows, [200, 201], "pelve_value_at_risk"), [300], "value_at_risk")
@@ -71,7 +88,8 @@ DAYS = st.sets(st.integers(0, 399), max_size=25)
 def test_the_traffic_light_is_the_literal_count(no_var, no_loss, breaches, start):
     rows = CALM.with_columns(loss=2.0 * pl.col("date").is_in(list(breaches)))
     rows = without(without(rows, no_var, "value_at_risk"), no_loss, "loss")
-    first, last = min(set(range(400)) - no_var), max(set(range(400)) - no_loss)
+    filled = sorted(set(range(400)) - (no_var & no_loss))
+    first, last = min(set(range(400)) - no_var), filled[-2 if filled[-1] in no_loss else -1]
     year = [d for d in range(max(first, start), last + 1) if d not in no_var & no_loss][-250:]
     exceptions = sum(day in no_var | no_loss | breaches for day in year)
     assert verdicts(rows, 0.01, start=start)["traffic_light"]["observed"] == exceptions

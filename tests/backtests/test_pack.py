@@ -145,6 +145,13 @@ def test_the_command_in_the_pack_makes_the_same_pack(bank, tmp_path, monkeypatch
     assert sheet(tmp_path / "pack.xlsx", "Tests").equals(sheet(bank / "pack.xlsx", "Tests"))
 
 
+def test_exports_have_the_verdicts_on_hypothetical_outcomes_too(bank):
+    out = pelve("backtest", bank / "bank.csv", "--forecasts", "--table", "tests", "--json").out
+    rows = pl.read_json(out.encode()).filter(level="hypothetical", name="=1+1", test="kupiec")
+    expected = pf.score_forecasts(for_library("=1+1", "99%", "Hypothetical P&L"), 0.01).tests
+    assert rows.filter(eps=0.01)["p_value"].item() == expected.filter(test="kupiec")["p_value"][0]
+
+
 def test_names_stay_text(bank):
     assert "<script>alert" not in (bank / "pack.html").read_text("utf-8")
     with zipfile.ZipFile(bank / "pack.xlsx") as archive:
@@ -203,8 +210,16 @@ def test_a_store_states_its_limits_and_keeps_its_secrets(tmp_path, monkeypatch):
             "Warning: 'VaR 99%'",
         ),
         (random_prices("A"), "--horizon 10 --window-size 100 --eps 0.1", "it needs one-day"),
+        (BANK.head(550), "--forecasts", "only up to an earlier last day: <script>"),
+        (BANK, "--forecasts --start 2021-10-01", "which may hide exceptions"),
+        (BANK.filter(pl.col("Date").dt.month() != 6), "--forecasts", "rows are 31 days apart"),
+        (
+            BANK.with_columns(pl.when(pl.col("Desk") != "=1+1").then("VaR 99%")),
+            "--forecasts",
+            "Not tested at every level, for lack of forecasts or days: =1+1",
+        ),
     ],
-    ids=["short and undated", "other units", "ten days"],
+    ids=["short", "other units", "ten days", "ends early", "late start", "absent month", "no VaR"],
 )
 def test_a_pack_says_what_it_cannot_do(tmp_path, rows, flags, expected):
     rows.write_csv(tmp_path / "data.csv")

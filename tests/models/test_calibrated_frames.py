@@ -135,7 +135,7 @@ def test_command_refuses_an_infinite_loss(claims):
     claims.write_text(claims.read_text() + "inf\n")
     outcome = pelve("calibrate", claims)
     assert outcome.status == 2
-    assert "a value is infinite" in outcome.err
+    assert "line 402: column 'loss' holds inf" in outcome.err
 
 
 def test_hospital_costs_example(real_data, tmp_path, monkeypatch, capsys):

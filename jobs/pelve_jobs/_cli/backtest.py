@@ -64,6 +64,11 @@ def _table(levels: Levels, name: str, config: Config | None = None) -> pl.DataFr
                 "Basel's table is for one-day forecasts at 99% and 97.5%; add --eps 0.01 or "
                 "--eps 0.025, and leave out --horizon"
             )
+    elif name in ("summary", "tests"):
+        others = [other for study in studies if (other := study.on_hypothetical())]
+        level = pl.lit("hypothetical").alias("level")
+        tables = (getattr(other, name).with_columns(level) for other in others)
+        return pl.concat([_stacked(studies, name), *tables])
     return _stacked(studies, name)
 
 

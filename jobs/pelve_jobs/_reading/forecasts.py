@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pelve_frames.engine import LONGEST_HOLIDAY
 from pelve_jobs._reading import layout, names
 from pelve_jobs._reading.account import Account, quoted
 from pelve_jobs._reading.errors import reporting_damage
@@ -81,13 +82,14 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
             else -column.cell
             for name, column in outcomes.items()
         }
+        filled = pl.any_horizontal(pl.col(ids).is_not_null())
         frame = (
-            rows.frame.filter(pl.any_horizontal(pl.col(ids).is_not_null()))
-            .sort(keys[::-1] if date else "line")
+            rows.frame.sort(keys[::-1] if date else "line")
+            .filter(filled | _is_outage(filled, keys) if date else filled)
             .select(*keys, *(column.id for column in forecasts), **signed)
             .collect()
         )
-    if frame.is_empty():
+    if not any(column.count() for column in frame.drop(keys)):
         raise table.error(f"every value in {column_names(values)} is missing")
     return ForecastFile(
         frame,
@@ -95,6 +97,12 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
         [Forecast(c.id, c.name, meanings[c].role, meanings[c].tail) for c in forecasts],
         _with_blanks_kept(rows.account),
     )
+
+
+def _is_outage(filled: pl.Expr, keys: list[str]) -> pl.Expr:
+    """Blank rows are dropped as holidays, but a long run of them must count as missing days."""
+    run = pl.struct(filled.alias("filled"), *keys[1:]).rle_id()
+    return (pl.len().over(run) > LONGEST_HOLIDAY) & pl.struct(keys).is_unique()
 
 
 def _with_blanks_kept(account: Account) -> Account:
@@ -145,6 +153,12 @@ def _forecasts(table: Table, meanings: dict[Column, Meaning], outcome: Column) -
         raise table.error(
             f"there is no column for value_at_risk among {column_names(table.columns)}; head it "
             "VaR, or with its level, as in 'VaR 99%'"
+        )
+    if days > 1:
+        raise table.error(
+            f"{quoted(outcome.name)} is a {days}-day outcome. Such periods overlap, so the tests "
+            "would fail right forecasts, and Basel's count is of single days. Give one-day "
+            f"figures, or pass one row in every {days} to `pf.score_forecasts` in Python"
         )
     return fitting
 

@@ -67,9 +67,13 @@ def basel_in_words(pack: Pack) -> Iterator[str]:
     for (level,), own in rows.filter(Status="over").group_by("Level", maintain_order=True):
         parts.append(f"Over the desk limit at {level}: {names(own)}.")
     if (young := rows.filter(Status="open")).height:
-        parts.append(f"Too few days to tell: {names(young)}.")
+        parts.append(f"Too few days to judge every desk limit: {names(young)}.")
     if "within" in rows["Status"] and "over" not in rows["Status"]:
         parts.append("No desk limit is exceeded now.")
+    if (old := rows.filter(pl.col("Date") < pl.max("Date"))).height:
+        parts.append(f"Counted only up to an earlier last day: {names(old)}.")
+    if (start := pack.first.request.start) and (rows["Days"] < 250).any():
+        parts.append(f"--start leaves out the days before {start}, which may hide exceptions.")
     yield f"Basel's count over each series' last 250 days. {' '.join(parts)} {BASEL_CAVEAT}"
 
 

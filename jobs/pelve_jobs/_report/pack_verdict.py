@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from pelve_frames.engine import SIGNIFICANCE
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, SIGNIFICANCE
 from pelve_jobs._report.backtest import FEW_SERIES, confidence
 from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
 from pelve_jobs._support.text import some_of
+
+# A day without a row is not counted as missing, so a long absence must show.
+_STEP = pl.col("date").to_physical().diff().over("ticker").max().cast(pl.Int64)
 
 
 def _and(words: Sequence[str]) -> str:
@@ -79,14 +82,26 @@ def _chances(rows: pl.DataFrame) -> str:
     return f"{shared} only {firm:,} of the {failed.height:,} failures would remain."
 
 
+def _holes(pack: Pack) -> Iterator[str]:
+    """What no count of missing days shows: whole series, and long stretches without a row."""
+    studies = [study for group in pack.groups for study in group.studies]
+    untested = pl.concat(study.overall for study in studies).filter(outcome="untested")
+    if names := untested["name"].unique(maintain_order=True).to_list():
+        yield f"Not tested at every level, for lack of forecasts or days: {some_of(names)}."
+    steps = [s.span.select(_STEP).item() or 0 for s in studies]
+    if max(steps) > LONGEST_CLOSURE_DAYS * pack.first.request.horizon:
+        yield f"Some rows are {max(steps):,} days apart, and the days between are not counted."
+
+
 def _basis(pack: Pack, rows: pl.DataFrame) -> str:
     """The forecaster, the period and the missing days."""
     ends = [s.result.forecasts["date"] for group in pack.groups for s in group.studies]
     dates, missing = pl.concat(ends), rows["Missing days"].to_numpy().max()
     period = f"{'' if dates.dtype == pl.Date else 'rows '}{dates.min()!s} to {dates.max()!s}"
-    gaps = f"Missing days: up to {missing:,} in one backtest." if missing else "No day is missing."
+    gaps = f"Missing days: up to {missing:,} in one backtest." if missing else ""
     if holidays := max(s.span["holiday"].sum() for group in pack.groups for s in group.studies):
         gaps += f" Rows without a P&L that are taken for holidays: up to {holidays:,}."
+    gaps = " ".join([gaps, *_holes(pack)]).strip() or "No day is missing."
     doubts = sum(item == WARNING for item, _ in pack.record)
     warned = ' Mind the warnings under "What was tested".' * bool(doubts)
     return f"{_forecaster(pack)} The period is {period}. {gaps}{warned}"
@@ -129,18 +144,17 @@ def _span(group: Group) -> Iterator[pl.DataFrame]:
     """Levels that span the same days share a row."""
     for study in group.studies:
         no_loss, no_var = pl.col("loss").is_null(), pl.col("value_at_risk").is_null()
-        # A day without a row is not counted as missing, so a long absence must show.
-        step = pl.col("date").to_physical().diff().over("ticker").max().cast(pl.Int64)
+        holiday = pl.col("holiday")
         yield study.span.select(
             pl.lit(group.label).alias("Series"),
             pl.lit(confidence(study.options.eps)).alias("Levels"),
             pl.min("date").alias("From"),
             pl.max("date").alias("To"),
             (~no_loss & ~no_var).sum().alias("Days scored"),
-            (no_var & ~no_loss).sum().alias("No VaR"),
-            (no_loss & ~no_var).sum().alias("No P&L"),
-            (no_loss & no_var).sum().alias("Holidays"),
-            step.alias("Longest step"),
+            (no_var & ~holiday).sum().alias("No VaR"),
+            (no_loss & ~holiday).sum().alias("No P&L"),
+            holiday.sum().alias("Holidays"),
+            _STEP.alias("Longest step"),
         )
 
 
@@ -157,8 +171,8 @@ def scope(pack: Pack) -> Section:
         "is lost. A breach is a loss above VaR. A missing day lacks its VaR or its P&L: the tests "
         "leave it out, and the traffic light and Basel's count take it for an exception.",
         f"A row without {'either' if pack.first.request.forecasts else 'a return'} is taken for a "
-        'holiday, and so is a day without a row. "Longest step" is the most calendar days from one '
-        "row to the next.",
+        "holiday, unless more than ten come in a row. So is any day without a row. "
+        '"Longest step" is the most calendar days from one row to the next.',
     ]
     if pack.first.subject.values == "log returns":
         notes.append("A loss is a log return with its sign turned, so 0.03 is about 3%.")

@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _VAR = "value_at_risk"
 # VaR over the mean size of a loss or gain; percent against fractions lies outside.
 _PLAUSIBLE_RATIO = (0.1, 30)
+_MOST_ES_OVER_VAR = 10
 # Actual and hypothetical P&L come from nearly the same positions, so they move together.
 _OPPOSED = -0.5
 
@@ -49,7 +50,8 @@ def forecasts_in(path: Path, options: ReadOptions, eps: float, *, alone: bool = 
     """
     file = _read(path, options)
     chosen = _chosen(file, eps, alone)
-    doubts = *_forecast_doubts(file, chosen), *_outcome_doubts(file), *_twins(file)
+    doubts = _forecast_doubts(file, chosen) + _outcome_doubts(file) + _twins(file)
+    doubts += _shortfall_doubts(file, chosen)
     for told in (file.account, *doubts):
         _tell_once(told, options, id(options))
     if len(_tails(file)) > 1 or len(chosen) > 1:
@@ -125,6 +127,19 @@ def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
         elif column.tail is not None and not tails & {column.tail, None}:
             doubts.append(f"{name} is not scored, as that needs a VaR at {_level(column.tail)} too")
     return doubts
+
+
+def _shortfall_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
+    """Most tests of ES are one-sided, so they would pass one in too small a unit."""
+    var, *others = chosen
+    return [
+        f"{quoted(es.header)} is {ratio:,.0f} times {quoted(var.header)}; check that they share a "
+        "unit"
+        for es in others
+        if es.role == "expected_shortfall"
+        and (ratio := (file.frame[es.id] / file.frame[var.id]).to_frame().median().item() or 0)
+        > _MOST_ES_OVER_VAR
+    ]
 
 
 def _outcome_doubts(file: ForecastFile) -> list[str]:
