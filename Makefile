@@ -28,7 +28,7 @@ release-check: $(VENV)/.tools
 
 docs: $(VENV)/.tools
 	$(BIN)/python tools/write_reference.py
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: export PELVE_TEST_DATA ?= $(wildcard ../shared/data)
 bench: $(VENV)/.tools

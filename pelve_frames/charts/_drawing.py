@@ -116,5 +116,7 @@ def mark_thresholds(chart: go.Figure, *, upright: bool = False) -> go.Figure:
             f"{along}anchor": "bottom" if upright else "left",
             across: threshold,
         }
+        if not upright:  # on a long axis the two lines nearly meet, and their labels would overlap
+            anchor["yshift"] = 5 if threshold > 2.5 else -5
         labels.append({"text": label, "showarrow": False, **anchor})
     return chart.update_layout(shapes=shapes, annotations=labels)

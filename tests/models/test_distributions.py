@@ -162,10 +162,6 @@ def test_steps_mixtures_and_bare_distribution_functions():
     assert from_scipy(Bare(a=0)).pelve(0.01) == approx(math.e, 1e-10)
 
 
-# scipy 1.15 has no class for it.
-LOGISTIC = (getattr(stats, "Logistic", None) or stats.make_distribution(stats.logistic))()
-
-
 @pytest.mark.parametrize(
     ("far", "near"),
     [
@@ -174,8 +170,8 @@ LOGISTIC = (getattr(stats, "Logistic", None) or stats.make_distribution(stats.lo
         (stats.gamma(2, 1e14, 1e-5), stats.gamma(2)),
         (stats.Normal(mu=1e15, sigma=2), stats.norm()),
         (stats.Uniform(a=1e9, b=1e9 + 1), stats.uniform()),
-        (LOGISTIC * 2 + 1e13, stats.logistic()),
-        (1e13 - LOGISTIC, stats.logistic()),
+        (stats.Logistic() * 2 + 1e13, stats.logistic()),
+        (1e13 - stats.Logistic(), stats.logistic()),
     ],
 )
 def test_location_and_scale_cost_no_digits(far, near):

@@ -4,15 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pelve_jobs._config.values import Text
 from pelve_jobs._reading import DateOrder
 
+# These spell out `Text`, since older versions of typer refuse a nested Annotated.
 DateColumn = Annotated[
-    Text | None,
-    Field(description="The header of the dates, or `none` to take the rows in the file's order."),
+    str | None,
+    Field(
+        min_length=1,
+        description="The header of the dates, or `none` to take the rows in the file's order.",
+    ),
 ]
 TickerColumn = Annotated[
-    Text | None, Field(description="The header of the tickers, if it is an unusual one.")
+    str | None,
+    Field(min_length=1, description="The header of the tickers, if it is an unusual one."),
 ]
 OrderOfDates = Annotated[
     DateOrder | None,
@@ -23,15 +27,22 @@ DecimalMark = Annotated[
     Field(description="The decimal mark, if numbers such as 1.234 leave it in doubt."),
 ]
 Separator = Annotated[
-    Text | None,
-    Field(description="What separates the columns, if unusual: one character, `tab` or `space`."),
+    str | None,
+    Field(
+        min_length=1,
+        description="What separates the columns, if unusual: one character, `tab` or `space`.",
+    ),
 ]
 Encoding = Annotated[
-    Text | None,
-    Field(description="The text's encoding, such as `cp1251` or `gbk`, if it is not detected."),
+    str | None,
+    Field(
+        min_length=1,
+        description="The text's encoding, such as `cp1251` or `gbk`, if it is not detected.",
+    ),
 ]
 Sheet = Annotated[
-    Text | None, Field(description="The name of a workbook's sheet, if several hold tables.")
+    str | None,
+    Field(min_length=1, description="The name of a workbook's sheet, if several hold tables."),
 ]
 TableNumber = Annotated[
     int | None,
