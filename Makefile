@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PINS ?= constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS:%=-c %)
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test test-all test-slow lint release-check docs bench
+.PHONY: demo test test-all test-slow test-lowest lint release-check docs bench
 
 demo: $(VENV)/.product
 	$(BIN)/pelve demo
@@ -16,6 +17,13 @@ test-slow: $(VENV)/.tools
 	$(PYTEST) -m slow
 
 test-all: test test-slow
+
+# Old libraries use what their own newer dependencies deprecate.
+test-lowest: export PYTEST_ADDOPTS = -W ignore::DeprecationWarning
+test-lowest:
+	mkdir -p .venv-lowest
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' >.venv-lowest/pins.txt
+	$(MAKE) test-all VENV=.venv-lowest PINS=.venv-lowest/pins.txt
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ import polars as pl
 from pelve_frames._books.currencies import major_unit
 from pelve_frames._core.checks import check_columns, to_floats
 from pelve_frames._core.long_frames import as_dates
-from pelve_frames._core.types import Booleans, Dates, Floats, Frame
+from pelve_frames._core.types import DAY, Booleans, Dates, Floats, Frame
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
 from pelve_frames._panels.panel import to_matrix
 
@@ -97,7 +97,7 @@ class Quotes:
         if not (last := self.last_date(names, until)):
             return self.dates[:0]
         end = np.datetime64(last)
-        first = self.dates[0] if count is None else end - reach(count).days
+        first = self.dates[0] if count is None else end - reach(count).days * DAY
         dates, values = self._between(list(names), first, end)
         quoted, weekday = values > 0, np.is_busday(dates)
         weekends = (quoted[:, ~weekday].sum(axis=1) >= _WEEKEND_SHARE * quoted.sum(axis=1)).all()
@@ -106,7 +106,7 @@ class Quotes:
 
     def on(self, names: Sequence[str | None], days: Dates) -> tuple[Floats, Booleans]:
         """By name and day: the latest quote, or NaN inside a long gap; and whether it is new."""
-        dates, values = self._between(names, days[0] - self.longest_gap, days[-1])
+        dates, values = self._between(names, days[0] - self.longest_gap * DAY, days[-1])
         # Column 0 stands for the time before any quote.
         values = np.hstack([np.full((len(names), 1), np.nan), values])
         numbers = np.append(np.iinfo(np.int32).min // 2, dates.astype(np.int64)).astype(np.int32)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pelve_frames._books.result import book_losses, some_names
 from pelve_frames._books.scenarios import Book
-from pelve_frames._core.types import Booleans
+from pelve_frames._core.types import DAY, Booleans
 
 # A weekend with a holiday on either side.
 _LONG_WEEKEND = 4
@@ -40,7 +40,7 @@ def book_notes(
             f"Valued as quantity times the price of {book.date}, which is wrong if that price was "
             f"adjusted for a later split: {names}. Give `value`, or that day's quote as `price`."
         )
-    recent = moves.days[1:] >= np.datetime64(book.date) - _LONG_WEEKEND
+    recent = moves.days[1:] >= np.datetime64(book.date) - _LONG_WEEKEND * DAY
     if recent.any() and (names := named(moves.priced[:, recent].sum(axis=1) == 0)):
         yield f"The last price is over {_LONG_WEEKEND} days old, so moves are missing: {names}."
     if names := named(moves.proxied.sum(axis=1) > 0):

@@ -11,7 +11,7 @@ from pelve_frames._books.moves import LEAST_PRICED_SHARE, Moves, book_days, simp
 from pelve_frames._books.scenarios import Book
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.options import EstimationOptions
-from pelve_frames._core.types import Booleans, Integers
+from pelve_frames._core.types import DAY, Booleans, Integers
 from pelve_frames._estimators.tail import rolling_measures
 
 # A period counts if it covers this share of the gross value that the best-covered one does.
@@ -27,7 +27,7 @@ def stressed_book(book: Book, market: Market) -> tuple[Book, list[str]]:
     """The book on its worst days, and a note on the search. Of equal periods, the last is taken."""
     days = book_days(book.positions, market, book.currency, book.date, None)
     days = days if days.size else book.moves.days
-    year, eps = np.count_nonzero(days > days[-1] - 365), book.options.eps
+    year, eps = np.count_nonzero(days > days[-1] - 365 * DAY), book.options.eps
     if days.size < year + book.options.horizon:
         raise ValueError(f"`stressed` needs over 12 months of prices, but they start on {days[0]}")
     if year < least_samples(eps):

@@ -20,6 +20,9 @@ Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
 
+# numpy is ceasing to add a bare integer to a date.
+DAY = np.timedelta64(1, "D")
+
 MEASURES = ("value_at_risk", "expected_shortfall", "pelve")
 
 # The float error allowed in a tail probability, so that 1 - 0.95 gives the same result as 0.05.

@@ -12,7 +12,7 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.types import Booleans, Dates, Integers
+from pelve_frames._core.types import DAY, Booleans, Dates, Integers
 from pelve_frames._panels import exchanges
 
 # A year and a week, so that each of last year's holidays is in view.
@@ -82,8 +82,8 @@ class _Judge:
 
     def __init__(self, days: Dates) -> None:
         self._days, self._weekday = days, np.is_busday(days)
-        self._year_ago = np.searchsorted(days, days - EVIDENCE_DAYS)
-        self._week_ago = np.searchsorted(days, days - 7)
+        self._year_ago = np.searchsorted(days, days - EVIDENCE_DAYS * DAY)
+        self._week_ago = np.searchsorted(days, days - 7 * DAY)
         self._sessions = cache(partial(exchanges.sessions, days=days))
 
     def _fit(self, name: str, priced: Booleans, least_holidays: int) -> tuple[Booleans, Booleans]:
@@ -157,7 +157,7 @@ def _every_day_around(dates: Dates) -> Dates:
     """The dates, the days between them, and enough later days to hold two sessions."""
     first = max(dates[0], np.datetime64(exchanges.FIRST_LISTED_DAY))
     last = min(dates[-1], np.datetime64(exchanges.LAST_LISTED_DAY))
-    after = dates[-1] + np.arange(1, LONGEST_CLOSURE_DAYS + 8)
+    after = dates[-1] + np.arange(1, LONGEST_CLOSURE_DAYS + 8) * DAY
     return np.unique(np.concatenate([dates, np.arange(first, last), after]))
 
 
@@ -215,10 +215,11 @@ def find_calendars(
             due[row] = (
                 shared | (missed_if_blank & spread(blank[row])) if has_blanks[row] else shared
             )
-        just_after = slice(last, days.searchsorted(days[last] + LONGEST_CLOSURE_DAYS, "right"))
+        reopened = days[last] + LONGEST_CLOSURE_DAYS * DAY
+        just_after = slice(last, days.searchsorted(reopened, "right"))
         needed |= shared & inside
         needed[just_after] |= shared[just_after] & ~future[just_after]
-        latest = days[last] + LONGEST_CLOSURE_DAYS + np.arange(1, 3)
+        latest = reopened + np.arange(1, 3) * DAY
         next_due[rows] = np.sort(np.append(days[last + 1 :][shared[last + 1 :]][:2], latest))[:2]
         if (absences := days[verdict.undecided & inside & ~own]).size:
             last_undecided[rows] = absences[-1]

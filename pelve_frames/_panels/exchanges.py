@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from pelve_frames._core.types import Booleans, Dates
+from pelve_frames._core.types import DAY, Booleans, Dates
 
 EVERY_DAY, WEEKDAYS, OWN_DATES = "24/7", "24/5", "own"
 # exchange_calendars lists no regular holidays before 1970.
@@ -135,7 +135,7 @@ def sessions(name: str, days: Dates) -> tuple[Booleans, Booleans]:
     known = np.ones(days.size, np.bool_)
     if name == WEEKDAYS:
         # Currencies rest on New Year's Day and, a week before it, on Christmas Day.
-        rests = [(day.astype("datetime64[Y]") == day) for day in (days, days + 7)]
+        rests = [(day.astype("datetime64[Y]") == day) for day in (days, days + 7 * DAY)]
         return np.is_busday(days) & ~rests[0] & ~rests[1], known
     if name in (EVERY_DAY, OWN_DATES):
         return np.full(days.size, name == EVERY_DAY), known
