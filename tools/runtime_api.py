@@ -20,7 +20,7 @@ from definitions import PUBLIC_MODULES
 
 _PUBLIC = {f"{module.__name__}.{name}" for module in PUBLIC_MODULES for name in module.__all__}
 _SEE_ALSO = re.compile(r"(?<=^See Also\n--------\n).*?(?=\n\n|\Z)", re.MULTILINE | re.DOTALL)
-_ARRAY_LIKE = set(get_args(ArrayLike))
+_ARRAY_LIKE = set(get_args(getattr(ArrayLike, "__value__", ArrayLike)))  # an alias from numpy 2.5
 
 
 def _type(annotation: Any) -> str | None:

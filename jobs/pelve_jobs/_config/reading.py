@@ -6,7 +6,7 @@ from pydantic import Field
 
 from pelve_jobs._reading import DateOrder
 
-# These spell out `Text`, since older versions of typer refuse a nested Annotated.
+# These spell out `Text`, since typer before 0.29 refuses a nested Annotated.
 DateColumn = Annotated[
     str | None,
     Field(
