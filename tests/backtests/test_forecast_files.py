@@ -120,9 +120,10 @@ def test_the_series_are_named_by_the_column_that_tells_a_dates_rows_apart(read):
 
 
 @pytest.mark.parametrize(("blank", "kept"), [(10, 0), (11, 11)])
-def test_only_a_long_run_of_blank_rows_is_kept(read, blank, kept):
+def test_only_a_long_run_of_blank_rows_is_kept(read, capsys, blank, kept):
     rows = [f"2024-01-{day:02},{',' if 2 <= day < 2 + blank else '1,2'}" for day in range(1, 21)]
     assert read("\n".join(["Date,P&L,VaR", *rows]))["return"].null_count() == kept
+    assert ("Skipped" in capsys.readouterr().err) == (not kept)
 
 
 def test_semicolons_and_percent_signs(read):

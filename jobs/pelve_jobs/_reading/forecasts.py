@@ -7,13 +7,14 @@ import polars as pl
 
 from pelve_frames.engine import LONGEST_HOLIDAY
 from pelve_jobs._reading import layout, names
-from pelve_jobs._reading.account import Account, quoted
+from pelve_jobs._reading.account import Account, Skipped, quoted
 from pelve_jobs._reading.errors import reporting_damage
 from pelve_jobs._reading.forecast_headers import OUTCOMES, Meaning, meaning_of
 from pelve_jobs._reading.loading import load_table
 from pelve_jobs._reading.notes import without_notes
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.rows import (
+    EMPTY_ROWS,
     MISSING_CELLS,
     read_rows,
     require_distinct_dates,
@@ -89,13 +90,14 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
             .select(*keys, *(column.id for column in forecasts), **signed)
             .collect()
         )
-    if not any(column.count() for column in frame.drop(keys)):
+    blank = frame.drop(keys).select(pl.all_horizontal(pl.all().is_null()).sum()).item()
+    if blank == frame.height:
         raise table.error(f"every value in {column_names(values)} is missing")
     return ForecastFile(
         frame,
         {name: column.name for name, column in outcomes.items()},
         [Forecast(c.id, c.name, meanings[c].role, meanings[c].tail) for c in forecasts],
-        _with_blanks_kept(rows.account),
+        _with_blanks_kept(rows.account, blank),
     )
 
 
@@ -105,15 +107,19 @@ def _is_outage(filled: pl.Expr, keys: list[str]) -> pl.Expr:
     return (pl.len().over(run) > LONGEST_HOLIDAY) & pl.struct(keys).is_unique()
 
 
-def _with_blanks_kept(account: Account) -> Account:
-    """A missing cell is not skipped here, as it is in a file of prices."""
-    skipped = tuple(entry for entry in account.skipped if entry.reason != MISSING_CELLS)
-    notes = [
-        f"cells without a value, which are kept as missing: {entry.count:,}"
-        for entry in account.skipped
-        if entry.reason == MISSING_CELLS
-    ]
-    return replace(account, skipped=skipped, notes=(*account.notes, *notes))
+def _with_blanks_kept(account: Account, blank_rows: int) -> Account:
+    """Missing cells and an outage's rows are not skipped here, as they are in a file of prices."""
+    skipped, notes = [], list(account.notes)
+    for entry in account.skipped:
+        if entry.reason == MISSING_CELLS:
+            notes.append(f"cells without a value, which are kept as missing: {entry.count:,}")
+        elif entry.reason == EMPTY_ROWS and blank_rows:
+            notes.append(f"blank rows in long runs, which are kept: {blank_rows:,}")
+            if entry.count > blank_rows:
+                skipped.append(Skipped(EMPTY_ROWS, entry.count - blank_rows))
+        else:
+            skipped.append(entry)
+    return replace(account, skipped=tuple(skipped), notes=tuple(notes))
 
 
 def _outcomes(table: Table, meanings: dict[Column, Meaning]) -> dict[str, Column]:

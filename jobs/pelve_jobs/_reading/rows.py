@@ -11,6 +11,7 @@ from pelve_jobs._reading.dates import read_dates
 from pelve_jobs._reading.numbers import read_numbers
 from pelve_jobs._reading.table import Column, Table
 
+EMPTY_ROWS = "rows without a value"
 MISSING_CELLS = "missing cells in other rows"
 
 
@@ -81,7 +82,7 @@ def read_rows(
         first: list[int] = []
         if table.account.format == "text":
             first = frame.filter(present == 0).select("line").head(3).collect()["line"].to_list()
-        skipped.append(Skipped("rows without a value", rows - used, tuple(first)))
+        skipped.append(Skipped(EMPTY_ROWS, rows - used, tuple(first)))
     if used * len(values) > count:
         skipped.append(Skipped(MISSING_CELLS, used * len(values) - count))
     chosen = {date, ticker, *values}
