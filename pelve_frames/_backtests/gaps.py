@@ -25,9 +25,8 @@ class Gaps:
     @classmethod
     def of(cls, loss: Floats, var: Floats, wanted: Booleans) -> "Gaps":
         has_loss, has_var = ~np.isnan(loss), ~np.isnan(var)
-        filled = np.flatnonzero(has_loss | has_var)
-        empty = np.ones(loss.size, np.bool_)
-        empty[filled] = False
+        empty = ~has_loss & ~has_var
+        filled = np.flatnonzero(~empty)
         for before in np.flatnonzero(np.diff(filled) > LONGEST_HOLIDAY + 1):
             empty[filled[before] : filled[before + 1]] = False
         past = filled if has_loss[filled[-1:]].all() else filled[:-1]

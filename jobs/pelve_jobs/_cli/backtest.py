@@ -1,7 +1,7 @@
 """`pelve backtest`."""
 
 import sys
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -211,10 +211,7 @@ def backtest(
     given = {"window_size": window_size, "min_samples": min_samples, "method": method}
     with as_usage_errors(frame=str(file or "the store")):
         run = Store(loaded.store_path).last_run() if loaded and is_pack else 0
-        said: Facts = []
-        with ExitStack() as stack:
-            if is_pack:
-                said = stack.enter_context(noting_messages())
+        with noting_messages() if is_pack else nullcontext(Facts()) as said:
             levels = studies_of(file, loaded, reading, request, given, eps or [], for_pack=is_pack)
         if table != "capital":
             require_scored_days([study for own in levels.values() for study in own])

@@ -6,7 +6,8 @@ import polars as pl
 
 from pelve_frames.engine import TEST_LABELS, in_reading_order
 from pelve_jobs._cli.output import print_table, say, say_wrapped, table_lines
-from pelve_jobs._report.backtest import BASEL_CAVEAT, Study, confidence
+from pelve_jobs._report.backtest import BASEL_CAVEAT, Study
+from pelve_jobs._support.text import confidence
 
 _MOST_ROWS = 30
 _FORMATS = {

@@ -44,10 +44,6 @@ def _spanned(rows: pl.DataFrame, start: date | None) -> pl.DataFrame:
     return rows.with_columns(holiday=empty).filter(trading | empty)
 
 
-def confidence(eps: float) -> str:
-    return f"{100 * (1 - eps):.10g}%"
-
-
 @dataclass(frozen=True)
 class Request:
     """What to backtest, besides the options of the estimate."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from pelve_frames.engine import capital_overview, has_capital
-from pelve_jobs._report.backtest import BASEL_CAVEAT, Study, confidence
+from pelve_jobs._report.backtest import BASEL_CAVEAT, Study
 from pelve_jobs._report.pack import Group, Pack, Section, period_of
-from pelve_jobs._support.text import some_of
+from pelve_jobs._support.text import confidence, some_of
 
 _MOST_ROWS, _QUARTERS = 40, 8
 _WINDOWS = {

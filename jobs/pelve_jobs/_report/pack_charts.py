@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import plotly.graph_objects as go
 import polars as pl
 
-from pelve_jobs._report.backtest import confidence
 from pelve_jobs._report.pack import Shown
+from pelve_jobs._support.text import confidence
 
 _PALE, _GREY = "#B5B5B5", "#555555"
 # Each level has a shade, a dash and a mark of its own, so that a grey print tells them apart.

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pelve_frames.engine import SIGNIFICANCE, TEST_LABELS, TEST_METHODS, in_reading_order
-from pelve_jobs._report.backtest import FEW_SERIES, Study, confidence
+from pelve_jobs._report.backtest import FEW_SERIES, Study
 from pelve_jobs._report.pack import RESULT, Group, Pack, Section, period_of
 from pelve_jobs._report.pack_basel import basel, basel_over_time, capital
+from pelve_jobs._support.text import confidence
 
 # The page's rows of exceptions, which the series share.
 _EXCEPTION_ROWS, _LEAST_EXCEPTION_ROWS = 400, 20

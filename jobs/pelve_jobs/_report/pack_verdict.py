@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pelve_frames.engine import LONGEST_CLOSURE_DAYS, SIGNIFICANCE
-from pelve_jobs._report.backtest import FEW_SERIES, confidence
+from pelve_jobs._report.backtest import FEW_SERIES
 from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
-from pelve_jobs._support.text import some_of
+from pelve_jobs._support.text import confidence, some_of
 
 # A day without a row is not counted as missing, so a long absence must show.
 _STEP = pl.col("date").to_physical().diff().over("ticker").max().cast(pl.Int64)

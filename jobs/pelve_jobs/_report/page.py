@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jinja2
 import plotly.graph_objects as go
@@ -14,16 +14,28 @@ from plotly.offline import get_plotlyjs
 from pelve_jobs._support.files import replacing
 
 # Rolling estimates move slowly, so old days are thinned to keep the page small.
-_POINTS, _RECENT_DAYS = 900, 250
+_MOST_DAYS, _MOST_RECENT_DAYS = 1150, 250
+
+
+class Thinning(NamedTuple):
+    """The last `recent` days in full, and every `step`th before them."""
+
+    days: pl.Series
+    recent: int
+    step: int
+
+    @classmethod
+    def of(cls, days: pl.Series, room: int = _MOST_DAYS) -> Self:
+        room = min(room, _MOST_DAYS)
+        recent = min(room // 4, _MOST_RECENT_DAYS)
+        older = days[:-recent]
+        step = math.ceil(len(older) / (room - recent)) or 1
+        return cls(pl.concat([older.gather_every(step), days[-recent:]]), recent, step)
 
 
 def thinned(rows: pl.DataFrame) -> pl.DataFrame:
     """Every recent date, and evenly spaced older ones."""
-    dates = rows["date"].unique().sort()
-    older = dates[:-_RECENT_DAYS]
-    kept = pl.concat(
-        [older.gather_every(math.ceil(len(older) / _POINTS) or 1), dates[-_RECENT_DAYS:]]
-    )
+    kept = Thinning.of(rows["date"].unique().sort()).days
     return rows.join(kept.to_frame(), on="date", how="semi")
 
 

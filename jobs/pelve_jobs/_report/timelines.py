@@ -12,12 +12,13 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames import charts
+from pelve_jobs._report.page import Thinning
 from pelve_jobs._report.settings import Setting
 from pelve_jobs._report.snapshot import Snapshot
 
 # A point is one series on one day at one setting. It takes about 12 bytes of the page.
 _ASSET_POINTS, _GROUP_POINTS = 250_000, 70_000
-_FEWEST_DAYS, _MOST_DAYS, _MOST_RECENT_DAYS = 100, 1150, 250
+_FEWEST_DAYS = 100
 # Thinned days lie in every file of the period, so only a shorter period makes the read smaller.
 _MOST_ROWS_READ = 12_000_000
 
@@ -27,13 +28,7 @@ _MULTI = ("systemic_pelve", "mse_pelve", "worst_case_pelve")
 
 
 def _thinned_days(days: pl.Series, points: int, series: int) -> dict[str, Any]:
-    """The `recent` days in full, and every `step`th before them."""
-    room = min(max(points // max(series, 1), _FEWEST_DAYS), _MOST_DAYS)
-    recent = min(room // 4, _MOST_RECENT_DAYS)
-    older = days[:-recent]
-    step = math.ceil(len(older) / (room - recent)) or 1
-    kept = pl.concat([older.gather_every(step), days[-recent:]])
-    return {"days": kept, "recent": recent, "step": step}
+    return Thinning.of(days, max(points // max(series, 1), _FEWEST_DAYS))._asdict()
 
 
 def _packed(column: str) -> pl.Expr:

@@ -14,7 +14,7 @@ from pelve_jobs._reading.account import quoted, quoted_list
 from pelve_jobs._reading.forecast_headers import OF_ONE_TAIL
 from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of, tell
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.text import printable
+from pelve_jobs._support.text import confidence, printable
 
 _log = logging.getLogger(__name__)
 
@@ -80,17 +80,13 @@ def _tails(file: ForecastFile) -> set[float | None]:
     return {column.tail for column in file.forecasts if column.role == _VAR}
 
 
-def _level(tail: float) -> str:
-    return f"{100 * (1 - tail):.10g}%"
-
-
 def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
     """At most one column for each role, the VaR first."""
     source, eps, tails = file.account.source, round(eps, 12), _tails(file)
     if not tails & {eps, None}:
         named = (f"{quoted(c.header)} (--eps {c.tail:g})" for c in file.forecasts if c.role == _VAR)
         raise UsageError(
-            f"{source} has {', '.join(named)}, but --eps {eps:g} means {_level(eps)}; change "
+            f"{source} has {', '.join(named)}, but --eps {eps:g} means {confidence(eps)}; change "
             "--eps, or add a VaR at that level"
         )
     chosen = []
@@ -101,7 +97,7 @@ def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
             matches = [column for column in own if column.tail is None]
         if len(matches) > 1:
             raise UsageError(
-                f"{source}: {role} at {_level(eps)} could be any of the columns "
+                f"{source}: {role} at {confidence(eps)} could be any of the columns "
                 f"{quoted_list([c.header for c in matches])}; rename or remove all but one"
             )
         chosen += matches
@@ -109,7 +105,7 @@ def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
 
 
 def _pairing(chosen: list[Forecast], eps: float) -> str:
-    return f"At {_level(eps)}: {quoted_list([column.header for column in chosen])}"
+    return f"At {confidence(eps)}: {quoted_list([column.header for column in chosen])}"
 
 
 def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
@@ -125,7 +121,8 @@ def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
                 f"level to the header, as in {quoted(column.header + ' 97.5%')}"
             )
         elif column.tail is not None and not tails & {column.tail, None}:
-            doubts.append(f"{name} is not scored, as that needs a VaR at {_level(column.tail)} too")
+            level = confidence(column.tail)
+            doubts.append(f"{name} is not scored, as that needs a VaR at {level} too")
     return doubts
 
 

@@ -14,6 +14,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def confidence(eps: float) -> str:
+    """A tail probability as the level that people quote: 0.025 is 97.5%."""
+    return f"{100 * (1 - eps):.10g}%"
+
+
 def money(amount: float, currency: str | None = None, sign: str = "") -> str:
     """Whole units, or with cents where the amount is small."""
     return f"{amount:{sign}z,.{2 if 0.005 <= abs(amount) < 100 else 0}f} {currency or ''}".rstrip()
