@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from pelve_jobs._reading import ReadOptions, read_series
-from pelve_jobs._reading.forecast_headers import Meaning, meaning_of
+from pelve_jobs._reading.forecasts.headers import Meaning, meaning_of
 from pelve_jobs._sources.forecast_file import forecasts_in, tails_in
 from pelve_jobs._support.errors import UsageError
 

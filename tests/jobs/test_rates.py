@@ -6,10 +6,10 @@ from datetime import date
 import pytest
 
 from offline import Yahoo, chart
+from pelve_jobs._books.rates import file_rates, yahoo_rates
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
-from pelve_jobs._sources.rates import file_rates, yahoo_rates
 from pelve_jobs._sources.yahoo_client import YahooClient
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.stopping import Stop

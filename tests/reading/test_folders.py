@@ -9,7 +9,9 @@ import zipfile
 import numpy as np
 import pytest
 
-from pelve_jobs._reading import UnfinishedFileError, batches, limits, read_series, read_universe
+from pelve_jobs._reading import UnfinishedFileError, read_series, read_universe
+from pelve_jobs._reading.series import batches
+from pelve_jobs._reading.table import limits
 from pelve_jobs._support.errors import UsageError
 
 PLAIN = b"date,close\n2024-01-02,10.5\n"

@@ -2,7 +2,8 @@
 
 import pytest
 
-from pelve_jobs._reading import ReadOptions, limits, read_series
+from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._reading.table import limits
 from pelve_jobs._support.errors import UsageError
 
 PLAIN = "date,close\n2024-01-02,10.5\n2024-01-03,11.25\n"

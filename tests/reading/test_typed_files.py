@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from pelve_jobs._reading import limits, read_series
+from pelve_jobs._reading import read_series
+from pelve_jobs._reading.table import limits
 
 DAY = dt.date(2024, 1, 2)
 ISO = "2024-01-02"

@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import EstimationOptions
+from pelve_jobs._books.results import backtest_book, forecast_days
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.books import backtest_book, forecast_days
 from pelve_jobs._report.backtest import Request, Study
 from pelve_jobs._sources.series import Subject
 from pelve_storage import Store

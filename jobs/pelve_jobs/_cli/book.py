@@ -11,9 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from pelve_frames.engine import Model
+from pelve_jobs._books.study import YAHOO, Request, study
+from pelve_jobs._books.trades import parse_trade
 from pelve_jobs._cli.book_printing import print_study, wrapped
-from pelve_jobs._cli.book_study import YAHOO, Request, study
-from pelve_jobs._cli.book_trades import parse_trade
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
 from pelve_jobs._cli.output import check_output, print_json
 from pelve_jobs._config.loading import load_config

@@ -5,10 +5,10 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import coverage_message, sector_rows
+from pelve_jobs._books.results import backtest_book, book_history, book_positions
 from pelve_jobs._cli.backtest_printing import print_verdicts
 from pelve_jobs._cli.output import print_table, say
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.books import backtest_book, book_history, book_positions
 from pelve_jobs._pipeline.latest import Scan
 from pelve_jobs._support.errors import JobError
 from pelve_jobs._support.text import money

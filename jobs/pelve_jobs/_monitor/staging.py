@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import Panel
+from pelve_jobs._books.daily import Books
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Schedule
-from pelve_jobs._monitor.books import Books
 from pelve_jobs._pipeline.tickers import DUE_DATE
 from pelve_jobs._pipeline.update import last_market_day, update_results
 from pelve_jobs._reading import ReadOptions, read_series

@@ -7,15 +7,15 @@ typed values (`dates`, `numbers`). Known words and layouts are data, in `names`,
 """
 
 from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
-from pelve_jobs._reading.choice import SNAPSHOT, is_snapshot
 from pelve_jobs._reading.errors import UnfinishedFileError
-from pelve_jobs._reading.folders import read_series
-from pelve_jobs._reading.forecasts import Forecast, ForecastFile, read_forecasts
-from pelve_jobs._reading.holdings import Holdings, read_holdings
-from pelve_jobs._reading.lists import read_membership, read_universe
+from pelve_jobs._reading.forecasts.file import Forecast, ForecastFile, read_forecasts
+from pelve_jobs._reading.holdings.file import Holdings, read_holdings
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
-from pelve_jobs._reading.series import SeriesFile
-from pelve_jobs._reading.yields import about_yields
+from pelve_jobs._reading.series.choice import SNAPSHOT, is_snapshot
+from pelve_jobs._reading.series.folders import read_series
+from pelve_jobs._reading.series.lists import read_membership, read_universe
+from pelve_jobs._reading.series.one_table import SeriesFile
+from pelve_jobs._reading.series.yields import about_yields
 
 __all__ = [
     "CUT_LINE",

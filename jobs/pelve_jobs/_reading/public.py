@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading import folders
 from pelve_jobs._reading.options import DateOrder, DecimalMark, Kind, ReadOptions
+from pelve_jobs._reading.series import folders
 
 _log = logging.getLogger(__name__)
 

@@ -8,6 +8,7 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import POSSIBLE, in_the_future
+from pelve_jobs._books.prices import stated_currencies
 from pelve_jobs._config.sources import FileSection
 from pelve_jobs._reading import (
     CUT_LINE,
@@ -17,7 +18,6 @@ from pelve_jobs._reading import (
     about_yields,
     read_series,
 )
-from pelve_jobs._sources.book_prices import stated_currencies
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
 from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
 from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, Surroundings

@@ -1,0 +1,107 @@
+"""Signs that a book's latest file is out of date, incomplete or wrongly priced."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from pelve_frames.engine import major_unit
+from pelve_jobs._books.holdings import IS_SHARE, series_of, source_prices
+from pelve_jobs._sources.intake import Intake
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+from pelve_storage.engine import StagedTable
+
+# Few dividends rescale past prices by as much, and a split of five for four does.
+_LEAST_SPLIT = 1.2
+_FEWEST_LOST, _LOST_SHARE = 3, 0.25
+# A file's price that is further than this from the source's may be what was paid.
+_OTHER_PRICE = 0.25
+# The source's price for an earlier day may have been adjusted.
+_RECENT = timedelta(7)
+# Their exchanges quote in hundredths, but many files of prices do not.
+IN_HUNDREDTHS = ("GBP", "ZAR", "ILS")
+
+
+def _last_two(holdings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The holdings before the latest, and the latest. Either may have no rows."""
+    rank = pl.col("date").rank("dense", descending=True)
+    return holdings.filter(rank == 2), holdings.filter(rank == 1)
+
+
+def missed_splits(holdings: pl.DataFrame, prices: StagedTable, intake: Intake) -> str | None:
+    """A note on quantities that stayed the same while the source rescaled their prices."""
+    before, now = (rows.drop_nulls("quote") for rows in _last_two(holdings))
+    same = before.join(now, on=["ticker", "quantity"], how="semi")
+    if same.is_empty():
+        return None
+    found = source_prices(same["ticker"].to_list(), prices, intake, min(same["quote_date"]))
+    rows = same.join(found, left_on=["ticker", "quote_date"], right_on=["ticker", "found_on"])
+    rescaled = rows.filter((pl.col("quote") / pl.col("found")).log().abs() > math.log(_LEAST_SPLIT))
+    if rescaled.is_empty():
+        return None
+    return (
+        f"the prices of {some_of(rescaled['ticker'].unique().sort(), 5)} were rescaled as at a "
+        "split, but the quantities are unchanged; until the file has the split, their values "
+        "are wrong"
+    )
+
+
+def lost_rows(holdings: pl.DataFrame) -> str | None:
+    """A note on latest holdings that lack many of the previous positions and add none."""
+    before, now = (set(rows["ticker"]) for rows in _last_two(holdings))
+    if not now < before or len(before - now) < max(_FEWEST_LOST, _LOST_SHARE * len(before)):
+        return None
+    return (
+        f"its latest holdings have only {len(now):,} of the previous {len(before):,} positions; "
+        "if the file was half written, start `pelve run` again"
+    )
+
+
+def far_prices(
+    rows: Iterable[Mapping[str, Any]], found: Mapping[str, float], units: Mapping[str, str | None]
+) -> tuple[str | None, str | None]:
+    """Of rows that the file's price values: a remark on slips of units, and one on other gaps.
+
+    By ticker, `found` is the source's price and `units` the currency that the source names.
+    """
+    slips, others = set(), set()
+    for row in rows:
+        ticker, stated = row["ticker"], row["currency"]
+        if not (row["price"] and ticker in found):
+            continue
+        named = units.get(ticker)
+        (code, unit), (own_code, own_unit) = major_unit(named or ""), major_unit(stated or "")
+        ratio = abs(row["price"]) / found[ticker] * (own_unit / unit if stated and named else 1)
+        if (code or own_code) in IN_HUNDREDTHS and abs(abs(math.log10(ratio)) - 2) < 0.5:
+            # Prices that name no unit may be in either, and give only the moves.
+            slips |= {ticker} if named else set()
+        elif abs(ratio - 1) > _OTHER_PRICE and (code == own_code or not (stated and named)):
+            others.add(ticker)
+    slip = (
+        f"the file's prices of {some_of(sorted(slips), 5)} differ from the source's about a "
+        "hundredfold; in its currency column, write GBp for pence and GBP for pounds"
+    )
+    other = (
+        f"the file's prices value {some_of(sorted(others), 5)}, but are far from the source's; if "
+        "they are the prices paid, head their column 'cost'"
+    )
+    return slip if slips else None, other if others else None
+
+
+def price_doubts(
+    holdings: pl.DataFrame, prices: StagedTable, intake: Intake, today: date
+) -> str | None:
+    """The remark of `far_prices` on the latest holdings. A slip of units is an error."""
+    rows = _last_two(holdings)[1].filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
+    if rows.is_empty():
+        return None
+    day, tickers = rows["date"][0], rows["ticker"].to_list()
+    found = source_prices(tickers, prices, intake, day - _RECENT).filter(pl.col("found_on") <= day)
+    units = {t: intake.currencies.get(s) for t, s in series_of(tickers, intake.coverage).items()}
+    slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
+    if slip:
+        raise UsageError(slip)
+    return other if today - day <= _RECENT else None

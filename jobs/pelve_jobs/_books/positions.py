@@ -1,0 +1,161 @@
+"""From a book's stored holdings to the positions that `book_risk` takes."""
+
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
+
+import polars as pl
+
+from pelve_frames.engine import major_unit
+from pelve_jobs._books.doubts import IN_HUNDREDTHS
+from pelve_jobs._books.holdings import IS_SHARE, series_of
+from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._reading.holdings.instruments import could_be_cash
+from pelve_jobs._reading.holdings.listings import by_suffix
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+
+
+def _whole(codes: pl.Series) -> set[str]:
+    return {major_unit(code)[0] for code in codes.unique().drop_nulls()}
+
+
+def currencies_of(positions: pl.DataFrame) -> set[str]:
+    return _whole(positions["currency"]) | _whole(positions["quote_currency"])
+
+
+def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
+    """That of the config, or else the only one in the holdings; "" if they name none."""
+    if book.currency:
+        return book.currency
+    if len(named := currencies_of(positions)) > 1:
+        raise UsageError(
+            f"its positions are in {some_of(sorted(named))}; name the book's as portfolio.currency"
+        )
+    return min(named, default="")
+
+
+def _listing(
+    ticker: str,
+    of_source: str | None,
+    stated: str | None,
+    has_price: bool,
+    has_quantity: bool,
+) -> tuple[str, str | None, bool]:
+    """A row's ticker, the currency of its price, and whether a price can value it."""
+    market = by_suffix(ticker)
+    if stated and of_source and major_unit(stated)[0] != major_unit(of_source)[0]:
+        if not has_quantity:
+            return ticker, of_source, False  # a value alone may just have been converted
+        return f"{ticker} ({stated})", stated, has_price  # the series may be another company's
+    if has_price and stated:
+        return ticker, stated, True
+    known = of_source or stated
+    unit_is_clear = bool(known or not market or market.currency not in IN_HUNDREDTHS)
+    return ticker, known or (market.currency if market else None), unit_is_clear
+
+
+def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
+    return {*book.proxies.values(), *holdings["proxy"].unique().drop_nulls()}
+
+
+def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) -> str | None:
+    """A note on the latest shares whose prices, for all that is known, may be in hundredths."""
+    rows = holdings.filter(IS_SHARE, pl.col("value").is_null(), pl.col("date") == pl.max("date"))
+    doubtful = [
+        ticker
+        for ticker, stated in rows.select(
+            "ticker", pl.coalesce("quote_currency", "currency")
+        ).rows()
+        if (market := by_suffix(ticker))
+        and market.currency in IN_HUNDREDTHS
+        and stated in (None, market.currency)
+        and not currencies.get(ticker)
+    ]
+    if not doubtful:
+        return None
+    return (
+        f"the prices of {some_of(doubtful, 5)} may be in hundredths, such as pence; give the file "
+        "of prices a currency column"
+    )
+
+
+def listing_doubts(book: PortfolioSection, positions: pl.DataFrame) -> Iterator[str]:
+    """Notes on the latest positions: proxies that just miss one, and prices without a currency."""
+    rows = positions.filter(pl.col("date") == pl.max("date"))
+    held = set(rows["ticker"])
+    for ticker in rows.filter(pl.col("proxy").is_null())["ticker"]:
+        market = by_suffix(ticker)
+        symbol = ticker.removesuffix(market.suffix) if market else ticker.partition(" (")[0]
+        if symbol in book.proxies.keys() - held:
+            yield f"the proxy for {symbol} does not serve {ticker!r}; name it so in `proxies`"
+    if names := some_of(rows.filter("taken_as_us")["ticker"], 5):
+        yield f"the prices of {names} are taken as USD, since their file has no currency column"
+    unnamed = rows.filter(IS_SHARE, pl.col("quote_currency").is_null())
+    foreign = unnamed.filter(pl.col("currency").fill_null(book.currency or "USD") != "USD")
+    if foreign.height:
+        yield (
+            f"no currency is named for the prices of {some_of(foreign['ticker'], 5)}; if an "
+            "exchange rate should move them, give the file of prices a currency column"
+        )
+
+
+def _with_plain_cash(holdings: pl.DataFrame, priced: Collection[str]) -> pl.DataFrame:
+    """A symbol such as CASH or EUR, of which the file says no more, is cash if it has no prices."""
+    ticker = pl.col("ticker")
+    names = [t for t in holdings["ticker"].unique() if could_be_cash(t) and t not in priced]
+    is_cash = ticker.is_in(pl.Series(names, dtype=pl.String).implode())
+    is_cash &= pl.col("asset_class").is_null()
+    code = pl.when(is_cash & (ticker != "CASH")).then(ticker)
+    return holdings.with_columns(
+        asset_class=pl.when(is_cash).then(pl.lit("cash")).otherwise("asset_class"),
+        quote_currency=pl.coalesce(code, "quote_currency"),
+        currency=pl.coalesce("currency", code),
+    )
+
+
+def positions_of(
+    book: PortfolioSection, holdings: pl.DataFrame, tickers: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The positions, and the stored series behind each of their tickers and proxies."""
+    priced = tickers.filter(pl.col("role") != "unused").drop_nulls("last_date")
+    currencies = dict(priced.select("ticker", "source_currency").rows())
+    sectors = dict(priced.select("ticker", "sector").rows())
+    holdings = _with_plain_cash(holdings, currencies)
+    is_cash = pl.col("asset_class").eq_missing("cash")
+    held = holdings.filter(~is_cash)["ticker"].unique()
+    series = series_of({*held, *proxies_of(book, holdings)}, currencies)
+
+    # Without a value, the row's currency is that of its price.
+    of_price = pl.when(pl.col("value").is_null()).then("currency")
+    facts = {
+        "stated": pl.coalesce("quote_currency", of_price),
+        "has_price": pl.col("price").is_not_null(),
+        "has_quantity": pl.col("quantity").is_not_null(),
+    }
+    rows, keys = holdings.with_columns(**facts), ["ticker", *facts]
+    kinds, found = rows.select(keys).unique(), []
+    for ticker, *own in kinds.rows():
+        name = series.get(ticker)
+        listing = _listing(ticker, currencies.get(name), *own)
+        found.append((*listing, sectors.get(name)))
+    schema = {"listed": pl.String, "priced_in": pl.String, "usable": pl.Boolean, "known": pl.String}
+    kinds = kinds.hstack(pl.DataFrame(found, schema, orient="row"))
+    rows = rows.join(kinds, on=keys, nulls_equal=True).sort("date", "ticker")
+    for_all = pl.when(IS_SHARE).then(pl.lit(book.proxies.get("*"), pl.String))
+    proxy = pl.col("listed").replace_strict(book.proxies, default=None, return_dtype=pl.String)
+    # The price of a bond or a contract is not the value of one unit.
+    price = pl.when(pl.col("usable") & IS_SHARE).then(pl.coalesce("price", "quote"))
+    # Beside symbols such as SAP.DE, a plain one is a US listing. The days before stay as they were.
+    suffixed = [ticker for ticker in held if ticker in series and by_suffix(ticker)]
+    since = min(rows.filter(pl.col("ticker").is_in(suffixed))["date"].unique(), default=date.max)
+    is_plain = pl.col("priced_in").is_null() & pl.col("ticker").is_in(list(series)) & ~is_cash
+    taken_as_us = is_plain & (pl.col("date") >= since)
+    columns = {
+        "ticker": pl.col("listed"),
+        "quote_currency": pl.when(taken_as_us).then(pl.lit("USD")).otherwise("priced_in"),
+        "taken_as_us": taken_as_us,
+        "price": price,
+        "sector": pl.coalesce("sector", "known"),
+        "proxy": pl.coalesce(proxy, "proxy", for_all),
+    }
+    return rows.select("date", "quantity", "value", "currency", "asset_class", **columns), series

@@ -1,0 +1,1 @@
+"""Outcomes with their forecasts of VaR, ES and PELVE."""

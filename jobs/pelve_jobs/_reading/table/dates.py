@@ -1,0 +1,219 @@
+"""Read columns of dates. Day or month first is decided from all their cells together."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import polars as pl
+
+from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.options import DateOrder
+from pelve_jobs._reading.table import cells
+from pelve_jobs._reading.table import date_spellings as spellings
+from pelve_jobs._reading.table.date_spellings import SERIAL, UNIX, Spelt, spell_column
+from pelve_jobs._reading.table.model import Column, Table
+from pelve_jobs._support.errors import UsageError
+
+_ISO = "%Y-%m-%d"
+_ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass(frozen=True)
+class Dates:
+    """One Date expression for each column, null where the cell is missing."""
+
+    expressions: list[pl.Expr]
+    format: str
+
+
+def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str] = ()) -> Dates:
+    """Read the columns, taking the words in `blanks` as missing too."""
+    texts = {
+        column: _text(table, column)
+        for column in columns
+        if column.dtype not in (pl.Date, pl.Datetime)
+    }
+    if not texts:
+        return Dates([_stored(column) for column in columns], "stored as dates")
+    # A long table repeats each date for every ticker, so only distinct cells are parsed.
+    distinct = pl.concat(
+        table.frame.select(text.alias("cell")).drop_nulls().unique(maintain_order=True).collect()
+        for text in texts.values()
+    )
+    if _all_iso(distinct["cell"]):
+        return Dates(
+            [
+                texts[column].str.to_date(_ISO) if column in texts else _stored(column)
+                for column in columns
+            ],
+            "year first",
+        )
+    cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
+    day = spellings.without_fraction(cell.str.replace(cells.CLOCK, ""))
+    distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
+    distinct = distinct.unique(maintain_order=True).with_columns(day=day)
+    reader = _Reader(table, texts, distinct)
+    parsed, description = reader.parse()
+    dates = (
+        distinct["day"].replace_strict(parsed, return_dtype=pl.Date)
+        if parsed
+        else pl.Series(dtype=pl.Date)
+    )
+    expressions = [
+        texts[column].replace_strict(distinct["cell"], dates, default=None, return_dtype=pl.Date)
+        if column in texts
+        else _stored(column)
+        for column in columns
+    ]
+    return Dates(expressions, description)
+
+
+def _all_iso(texts: pl.Series) -> bool:
+    """Spot the commonest case, which polars can parse alone."""
+    return (
+        texts.str.contains("^(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}$").all()
+        and not texts.str.to_date(_ISO, strict=False).has_nulls()
+    )
+
+
+def _stored(column: Column) -> pl.Expr:
+    return column.cell if column.dtype == pl.Date else column.cell.dt.date()
+
+
+def _text(table: Table, column: Column) -> pl.Expr:
+    if column.dtype.is_float():
+        return column.cell.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if column.dtype not in (pl.String, pl.Null) and not column.dtype.is_numeric():
+        raise table.error(
+            f"column {quoted(column.name)} holds {column.dtype}, not dates; name the right one "
+            f"with {table.options.spell('date_column')}"
+        )
+    return column.cell.cast(pl.String)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    table: Table
+    texts: dict[Column, pl.Expr]
+    distinct: pl.DataFrame
+
+    def parse(self) -> tuple[dict[str, dt.date], str]:
+        spelt: dict[str, Spelt] = {}
+        days = self.distinct["day"].unique(maintain_order=True).to_list()
+        for day, found in zip(days, spell_column(days, self.table.options.date_order), strict=True):
+            if found is None:
+                raise self._error(day, "is not a date", self._fix_for_bad_cell())
+            spelt[day] = found
+        parsed = {day: found.date for day, found in spelt.items() if found.date}
+        self._require_plausible_serials(spelt, parsed)
+        open_days = {day: found.readings for day, found in spelt.items() if not found.date}
+        forms = [found.form for found in spelt.values() if found.date]
+        if set(forms) == {UNIX} and (eastern := _eastern_days(parsed)):
+            parsed, forms = parsed | eastern, ["Unix time, dated east of UTC to fall on weekdays"]
+        if open_days:
+            order = self._settle_order(open_days)
+            by_order = {day: readings[order] for day, readings in open_days.items()}
+            self._require_no_swap(parsed, by_order)
+            parsed |= by_order
+            forms += [f"{_ORDERS[order]}, as in {next(iter(open_days))}"] * len(open_days)
+        return parsed, " and ".join(form for form, _ in Counter(forms).most_common()) or "empty"
+
+    def _settle_order(self, days: dict[str, dict[DateOrder, dt.date]]) -> DateOrder:
+        option = self.table.options.spell("date_order")
+        given = self.table.options.date_order
+        fits = {order: sum(order in readings for readings in days.values()) for order in _ORDERS}
+        best = given or max(fits, key=fits.__getitem__)
+        if fits[best] < len(days):
+            bad = next(day for day, readings in days.items() if best not in readings)
+            why = f"as {option} says" if given else "as other dates in the file are"
+            fix = f"correct the cell or {option}" if given else "write all dates in the same order"
+            raise self._error(bad, f"is not a date when read {_ORDERS[best]}, {why}", fix)
+        if given:
+            return given
+        columns = {
+            order: [readings[order] for readings in days.values()]
+            for order in _ORDERS
+            if fits[order] == len(days)
+        }
+        # Nearly every 25/01/24 is also a date when read year first, so validity cannot decide.
+        if len(columns) == 2 and "ymd" in columns:
+            daily = {order: dates for order, dates in columns.items() if _is_daily(dates)}
+            columns = daily or columns
+        for index, day in enumerate(days):
+            if len({dates[index] for dates in columns.values()}) > 1:
+                meanings = " or ".join(
+                    f"{dates[index]} ({order})" for order, dates in columns.items()
+                )
+                fix = f"set {option} to {' or '.join(columns)}"
+                raise self._error(day, f"could be {meanings}, and no other date settles it", fix)
+        return next(iter(columns))
+
+    def _require_plausible_serials(
+        self, spelt: dict[str, Spelt], parsed: dict[str, dt.date]
+    ) -> None:
+        """Refuse a stray number among written dates, unless it falls near them."""
+        for form in (spellings.YEARS, spellings.YEAR_MONTH):
+            periods = [day for day, found in spelt.items() if found.form == form]
+            if 0 < len(periods) < len(spelt):
+                others = [day for day, found in spelt.items() if found.form != form]
+                stray = min(periods, others, key=len)[0]
+                raise self._error(stray, "is not written like the other dates", "correct the cell")
+        written = [
+            date
+            for found in spelt.values()
+            if found.form not in (SERIAL, UNIX)
+            for date in ([found.date] if found.date else found.readings.values())
+        ]
+        if not written:
+            return
+        low, high = min(written).year - 1, max(written).year + 1
+        serials = [day for day, found in spelt.items() if found.form in (SERIAL, UNIX)]
+        strays = [day for day in serials if not low <= parsed[day].year <= high]
+        if strays and len(serials) <= len(written):
+            raise self._error(strays[0], "is a number among dates", "correct the cell")
+
+    def _require_no_swap(self, plain: dict[str, dt.date], ordered: dict[str, dt.date]) -> None:
+        """Notice a spreadsheet that took 01/02 in the wrong order and left 13/02 as text."""
+        if (
+            len(plain) > 1
+            and all(date.day <= 12 for date in plain.values())
+            and all(date.day > 12 for date in ordered.values())
+        ):
+            raise self._error(
+                next(iter(ordered)),
+                "is text, while the days up to the 12th were converted to dates, so a spreadsheet "
+                "has probably swapped their day and month",
+                "use the file as it was before it was opened",
+            )
+
+    def _fix_for_bad_cell(self) -> str:
+        return (
+            "write it like 2024-01-31 or remove the row; if the dates are in another column, set "
+            + self.table.options.spell("date_column")
+        )
+
+    def _error(self, day: str, problem: str, fix: str) -> UsageError:
+        cell = self.distinct.filter(pl.col("day") == day)["cell"][0]
+        lines = {column: self.table.first_line(text == cell) for column, text in self.texts.items()}
+        column, line = next((column, line) for column, line in lines.items() if line)
+        return self.table.error(
+            f"{quoted(cell)} in column {quoted(column.name)} {problem}; {fix}", line
+        )
+
+
+def _eastern_days(utc: dict[str, dt.date]) -> dict[str, dt.date]:
+    """Date bars that start on the evening before in UTC, and so seem to open on Sundays."""
+    if sum(date.weekday() == 6 for date in utc.values()) < 2:
+        return {}
+    later = {day: spellings.unix_date(spellings.unix_seconds(day) + 43_200) for day in utc}
+    return later if all(date.weekday() < 5 for date in later.values()) else {}
+
+
+def _is_daily(dates: list[dt.date]) -> bool:
+    """Tell a run of days from yearly dates misread as one, which is short and has weekends."""
+    if len(dates) < 32 and (len(dates) < 8 or any(date.weekday() > 4 for date in dates)):
+        return False
+    return median(abs(later - earlier).days for earlier, later in pairwise(dates)) <= 7
