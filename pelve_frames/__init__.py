@@ -7,7 +7,8 @@ Importing this package registers the `.risk` namespace on expressions and series
 its docstrings assume `import polars as pl` and `import pelve_frames as pf`.
 
 Input is returns (a gain is positive) unless `losses=True`. VaR and ES come out as losses. `eps`
-is the tail probability. Too little data gives null.
+is the tail probability. Too little data gives null. docs/reference/expressions.md has the rest of
+the conventions.
 """
 
 import importlib

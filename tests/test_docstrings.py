@@ -13,7 +13,6 @@ import pytest
 import pelve_frames as pf
 import pelve_jobs
 import pelve_storage
-from pelve_frames._core.docstrings import documented
 
 DEFERRAL = re.compile(
     r"\b(as in|see) `[a-z]|\b(arguments|options|parameters) (are|of) (those|the|`)", re.IGNORECASE
@@ -68,8 +67,6 @@ def faults_of(name, value):
         yield "has no example that uses `.risk` and prints a frame"
     if found := DEFERRAL.search(" ".join(docstring.split())):
         yield f"sends the reader on: {found[0]!r}"
-    if "[...]" in docstring:
-        yield "lacks `@documented`"
 
 
 def test_every_public_docstring_stands_alone():
@@ -96,16 +93,7 @@ def test_the_examples_of_the_job_package(name):
         assert runner.run(test).failed == 0
 
 
-@pytest.mark.parametrize("opening", ["No passage opens so", "The"])
-def test_an_opening_must_name_one_passage(opening):
-    def function(): ...
-
-    function.__doc__ = f"Summary.\n\n{opening} [...]"
-    with pytest.raises(LookupError, match="shared passages open with"):
-        documented(function)
-
-
-def test_documented_functions_pickle():
+def test_public_functions_pickle():
     for function in (pf.pelve, pf.rolling_pelve, pf.backtest, pf.models.calibrate):
         assert pickle.loads(pickle.dumps(function)) is function
 

@@ -11,7 +11,6 @@ from pelve_frames._backtests.historical import estimates
 from pelve_frames._backtests.history import read_losses
 from pelve_frames._backtests.stress_windows import STRESS_DAYS, overlapping_sums, worst_so_far
 from pelve_frames._core.checks import check_flag, least_samples
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import MEASURES, Column, Floats, Frame, Method
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
@@ -78,7 +77,6 @@ def _stressed(losses: Floats, first_row: int, for_var: EstimationOptions) -> dic
     return columns
 
 
-@documented
 def capital_impact(
     frame: Frame,
     window_size: int = 500,
@@ -97,27 +95,27 @@ def capital_impact(
     Parameters
     ----------
     frame
-        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
         For a portfolio, pass the result of `portfolio_returns`.
     window_size
         The rows in the window that ends on each day; at least 100. Not used with `stressed`.
     sectors
-        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
-        With it, rows are by date and sector, and hold the members' means. The ratio is that of
-        the sector's total capital, for equal positions capitalised one by one.
+        A frame of `ticker` and `sector`, or a mapping between them. Other tickers are left out.
+        With it, rows are by date and sector, and hold the members' means. The ratio is that of the
+        sector's total capital, for equal positions capitalised one by one.
     membership
-        When each ticker counts as a member [...]
-        It needs `sectors`.
+        A frame of `ticker`, `start_date` and `end_date` (the first day out; null if still in). It
+        needs `sectors`.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     volatility
         A column or an expression with each row's forecast for the next, to filter the losses by.
         It excludes `horizon` and `stressed`.
     min_samples
-        The valid values that a window needs [...]
-        Not used with `stressed`.
+        The values that a window needs, not counting null and NaN; by default `window_size`. Not
+        used with `stressed`.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     horizon
         The days in a change, from 1 to 30; Basel's is 10. Each day's change is the sum of the last
         `horizon` values, passing over missing ones. That is exact for log returns and for P&L.
@@ -145,10 +143,11 @@ def capital_impact(
     liquidity horizons, the reduced set of risk factors, the multipliers, and that the old charge
     added VaR to stressed VaR. A year holds 25 separate ten-day changes, and its tail is often one
     fall counted several times, so a single series' ratio is rough.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------

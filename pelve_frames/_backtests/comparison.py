@@ -14,7 +14,6 @@ from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
 from pelve_frames._backtests.user_forecasts import joined, read_forecasts
 from pelve_frames._backtests.verdicts import SIGNIFICANCE, in_own_unit, plural
 from pelve_frames._core.checks import least_samples
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame
 from pelve_frames._expressions.volatility import ewma_volatility
@@ -85,7 +84,6 @@ def _against_baseline(totals: Floats, counts: Floats) -> tuple[float | None, flo
     return statistic, p_value, f"{'Better' if statistic < 0 else 'Worse'} than {_BASELINE}."
 
 
-@documented
 def compare_forecasters(
     frame: Frame,
     window_size: int = 500,
@@ -107,11 +105,11 @@ def compare_forecasters(
     Parameters
     ----------
     frame
-        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
     window_size
         The past rows from which "empirical", "smoothed", "filtered" and "fixed 2.5" forecast.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     others
         More forecasters by name, each with the keys of `frame`, `value_at_risk` and
         `expected_shortfall`, such as the `forecasts` of a backtest.
@@ -119,9 +117,9 @@ def compare_forecasters(
         The filter of "filtered": a column or an expression with each row's forecast for the
         next. The default is `ewma_volatility`.
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     start
         The first day that is scored. Earlier rows only feed forecasts.
 
@@ -136,6 +134,7 @@ def compare_forecasters(
     -----
     For a loss L, the score is FZ0 = (max(L − VaR, 0) / eps + VaR) / ES + log(ES) − 1. A panel's
     scores are summed by day, or bar, before the test.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -16,7 +16,6 @@ from pelve_frames._core.checks import (
     checked_floats,
     to_floats,
 )
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats, Frame
 from pelve_frames._forecasts.options import PELVE_VAR
 
@@ -84,7 +83,6 @@ def _read_pits(history: History, losses: Floats, var: Floats, eps: float) -> Flo
     return pits if of_loss < of_return else 1 - pits
 
 
-@documented
 def score_forecasts(
     frame: Frame, eps: float, *, window_size: int = 500, losses: bool = False, start: Start = None
 ) -> Backtest:
@@ -93,26 +91,26 @@ def score_forecasts(
     Parameters
     ----------
     frame
-        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
-        It also has `value_at_risk`, and any of `expected_shortfall`, `pelve`,
-        `pelve_value_at_risk` (VaR at the tail `pelve * eps`) and `pit` (the forecast chance of
-        the day's return or less, or the same of its loss). Forecasts are losses, and stand on the
-        row of the day that they are for, so shift those of `forecast` down by one row in each
-        series.
+        `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
+        It also has `value_at_risk`, and any of `expected_shortfall`, `pelve`, `pelve_value_at_risk`
+        (VaR at the tail `pelve * eps`) and `pit` (the forecast chance of the day's return or less,
+        or the same of its loss). Forecasts are losses, and stand on the row of the day that they
+        are for, so shift those of `forecast` down by one row in each series.
     eps
         The tail probability of the forecasts, at most 0.5: 0.01 for the 99% VaR.
     window_size
         The past days from which the e-processes set their stakes.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     start
-        The first day that is scored [...]
+        The first day that is scored. Earlier rows only feed forecasts and the e-processes' stakes.
 
     Returns
     -------
     Backtest
-        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel [...]
-        A test whose columns are absent says so.
+        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel.
+        Printing it shows the verdicts, of which "overall" is the one to act on. A test whose
+        columns are absent says so.
 
     See Also
     --------
@@ -123,6 +121,7 @@ def score_forecasts(
     -----
     From the first VaR on, a row that has only a VaR or only a loss is an exception in
     the traffic light.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -12,7 +12,6 @@ from pelve_frames._backtests.history import Start, read_losses
 from pelve_frames._backtests.model_forecasts import score_made
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame, Method, Model
 from pelve_frames._forecasts.forecast import forecast_columns
@@ -28,7 +27,6 @@ def _refuse_beside_model(model: Model | None, horizon: int, **given: bool) -> No
         )
 
 
-@documented
 def backtest(
     frame: Frame,
     window_size: int = 500,
@@ -49,7 +47,7 @@ def backtest(
     Parameters
     ----------
     frame
-        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
         If a series has several timestamps on one date, the data are intraday: `date` keeps its
         type, whatever counts days counts bars, and the traffic light is not tested. Otherwise
         timestamps are read as their dates.
@@ -57,9 +55,9 @@ def backtest(
         The past rows from which each forecast is made, at least `1 / eps`. The e-processes set
         their stakes from as many.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     volatility
         A column or an expression with each row's forecast for the next, such as
         `pf.ewma_volatility("return")`. Past losses are divided by theirs, and VaR and ES scaled to
@@ -71,11 +69,11 @@ def backtest(
     fixed_pelve
         Test this multiplier, such as Basel's 2.5, in place of the estimated PELVE.
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     start
-        The first day that is scored [...]
+        The first day that is scored. Earlier rows only feed forecasts and the e-processes' stakes.
         Without a filter, only the last two windows before it matter.
     model
         Test this model of `forecast`: "adaptive", "ewma" or "historical". It excludes `method`,
@@ -89,7 +87,8 @@ def backtest(
     Returns
     -------
     Backtest
-        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel [...]
+        The daily `forecasts`, the `tests` of each series, and their `summary` over a panel.
+        Printing it shows the verdicts, of which "overall" is the one to act on.
 
     See Also
     --------
@@ -101,6 +100,7 @@ def backtest(
     VaR is tested for the number and the timing of its breaches, and ES for their size. A
     PELVE forecast c claims that ES(c × eps) equals VaR(eps); the tests of that claim are this
     package's own.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

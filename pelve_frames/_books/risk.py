@@ -13,7 +13,6 @@ from pelve_frames._books.result import BookRisk, CoverageWarning, coverage_messa
 from pelve_frames._books.scenarios import BookOptions, make_book
 from pelve_frames._books.stress import stressed_book
 from pelve_frames._core.checks import check_columns, check_flag
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Frame, Model
 
@@ -29,7 +28,6 @@ def _check_date(value: object) -> datetime.date | None:
     return value.date() if isinstance(value, datetime.datetime) else value
 
 
-@documented
 def book_risk(
     positions: Frame,
     prices: Frame,
@@ -59,7 +57,7 @@ def book_risk(
         `unpivot` makes these from a frame with a column for each ticker.
         An optional `currency` names that of the prices; otherwise it is the position's.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     window_size
         The number of scenarios, at least `1 / eps`.
     date

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_eps
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Column, Floats, Method
 from pelve_frames._estimators.tail import Tail
@@ -70,7 +69,6 @@ class _CalibratedShortfall:
         return np.where(target_eps <= es_eps2 * (1 + PELVE_ROUNDING), shortfall, np.nan)
 
 
-@documented
 def rolling_calibrated_expected_shortfall(
     column: Column,
     window_size: int,
@@ -86,7 +84,7 @@ def rolling_calibrated_expected_shortfall(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
         The number of rows in a window, which ends at the current row and includes it. It
         must be at least 1 over the smaller of `levels`.
@@ -95,11 +93,11 @@ def rolling_calibrated_expected_shortfall(
     levels
         The two tail probabilities to calibrate at, each at most 0.5.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
@@ -116,10 +114,11 @@ def rolling_calibrated_expected_shortfall(
     The distribution has the window's VaR and PELVE at both `levels`. Its quantile function is
     generalised Pareto in the far tail, and then follows straight lines. The defaults are those
     of the paper's study of Apple.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Assa, Lin and Wang (2023) [...]
+    Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
     Examples
     --------

@@ -7,7 +7,6 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import LARGEST_VALUE, check_window, checked_floats, to_floats
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans, first_rows
 from pelve_frames._core.types import MEASURES, Column, Floats, Integers, Method
 from pelve_frames._estimators.tail import Tail
@@ -59,7 +58,6 @@ def _filtered_tail(
     return [var * scales + tail.sign * means, es * scales + tail.sign * means, pelve]
 
 
-@documented
 def rolling_filtered_tail(
     column: Column,
     window_size: int,
@@ -76,11 +74,11 @@ def rolling_filtered_tail(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     volatility
         A column or an expression with each row's forecast for the next one. The default is
         the `ewma_volatility` of the values, less their forecast mean.
@@ -88,18 +86,18 @@ def rolling_filtered_tail(
         A column or an expression with each row's forecast of the next value, as from
         `ar_garch`, or a constant such as `pl.lit(0.001)`. The default is 0.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
-        Nor does a value for which no positive volatility, or no given `mean`, was forecast.
+        The values that a window needs, not counting null and NaN; by default `window_size`.
+        A value counts only if a positive volatility, and any given `mean`, was forecast for it.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve` [...]
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve`. Null with
+        too few values.
 
     See Also
     --------
@@ -111,12 +109,11 @@ def rolling_filtered_tail(
     less its forecast mean, is divided by the volatility that was forecast for it. PELVE is
     that of a window of these residuals. VaR and ES are theirs times the next row's
     volatility, plus its mean loss.
-
-    PELVE, the probability equivalent level of VaR and ES [...]
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------

@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Closed, Column, Dependence, Method
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
@@ -15,7 +14,6 @@ _NEEDED = ("value_at_risk", "pelve")
 
 
 @gives_fields
-@documented
 def pelve_interval(
     column: Column,
     eps: float = 0.05,
@@ -30,24 +28,24 @@ def pelve_interval(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
     confidence
-        The share of samples whose interval should hold the true PELVE [...]
+        The confidence level of PELVE's interval.
     dependence
-        How the values depend on each other [...]
-        With "serial" the rows must be in order of time.
+        "iid" for independent values, or "serial" for a time series whose volatility clusters. With
+        "serial" the rows must be in order of time.
 
     Returns
     -------
     polars.Expr, or dict for a sample
-        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper` [...]
-        Null with fewer than `1 / eps` valid values [...]
+        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper`. The last three are
+        null where PELVE is 1 or infinite. Null below `1 / eps` values.
 
     See Also
     --------
@@ -56,16 +54,13 @@ def pelve_interval(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    The interval rests on the estimate's asymptotic normality [...]
+    The bounds are asymptotically normal for log(c − 1); docs/reference/intervals.md has the method.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Li and Wang (2023) [...]
-
-    Wang (2020), slides on PELVE [...]
-    Their Theorem 4 gives the variance for independent values.
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
+    Its Theorem 4 gives the variance for independent values.
 
     Examples
     --------
@@ -84,7 +79,6 @@ def pelve_interval(
     return whole(column, Interval(Tail(eps, method, losses, _NEEDED), confidence, dependence))
 
 
-@documented
 def rolling_pelve_interval(
     column: Column,
     window_size: int,
@@ -101,28 +95,28 @@ def rolling_pelve_interval(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
     confidence
-        The share of samples whose interval should hold the true PELVE [...]
+        The confidence level of PELVE's interval.
     dependence
-        How the values depend on each other [...]
-        With "serial" the cost of a row grows with the window.
+        "iid" for independent values, or "serial" for a time series whose volatility clusters. With
+        "serial" the cost of a row grows with the window.
 
     Returns
     -------
     polars.Expr
-        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper` [...]
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper`. The last three are
+        null where PELVE is 1 or infinite. Null with too few values.
 
     See Also
     --------
@@ -130,16 +124,8 @@ def rolling_pelve_interval(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    The interval rests on the estimate's asymptotic normality [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
-
-    Wang (2020), slides on PELVE [...]
-    Their Theorem 4 gives the variance for independent values.
+    The bounds are asymptotically normal for log(c − 1); docs/reference/intervals.md has the method.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -160,7 +146,6 @@ def rolling_pelve_interval(
     return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_interval_by")
 
 
-@documented
 def rolling_pelve_interval_by(
     column: Column,
     by: Column,
@@ -179,32 +164,32 @@ def rolling_pelve_interval_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
     confidence
-        The share of samples whose interval should hold the true PELVE [...]
+        The confidence level of PELVE's interval.
     dependence
-        How the values depend on each other [...]
+        "iid" for independent values, or "serial" for a time series whose volatility clusters.
         "serial" takes the rows in the order of `by`.
 
     Returns
     -------
     polars.Expr
-        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper` [...]
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A struct of the Float64 fields `pelve`, `std_error`, `lower` and `upper`. The last three are
+        null where PELVE is 1 or infinite. Null with too few values.
 
     See Also
     --------
@@ -212,16 +197,8 @@ def rolling_pelve_interval_by(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    The interval rests on the estimate's asymptotic normality [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
-
-    Wang (2020), slides on PELVE [...]
-    Their Theorem 4 gives the variance for independent values.
+    The bounds are asymptotically normal for log(c − 1); docs/reference/intervals.md has the method.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

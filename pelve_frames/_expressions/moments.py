@@ -3,7 +3,6 @@
 import polars as pl
 
 from pelve_frames._core.checks import check_eps
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.moments import Moment
 from pelve_frames._expressions.build import by_rows, whole
@@ -11,7 +10,6 @@ from pelve_frames._expressions.samples import gives_number
 
 
 @gives_number
-@documented
 def dual_pelve(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -20,19 +18,18 @@ def dual_pelve(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        Dual PELVE of the column or of each group, as Float64.
-        Null with fewer than `1 / eps` valid values [...]
+        Dual PELVE of the column or of each group, as Float64. Null below `1 / eps` values.
 
     See Also
     --------
@@ -40,13 +37,12 @@ def dual_pelve(
 
     Notes
     -----
-    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
-
-    In a sample of n it is always finite [...]
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d).
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Assa, Lin and Wang (2023) [...]
+    Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
     Examples
     --------
@@ -66,7 +62,6 @@ def dual_pelve(
 
 
 @gives_number
-@documented
 def range_value_at_risk(
     column: Column, low: float, high: float, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -75,13 +70,13 @@ def range_value_at_risk(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     low, high
-        The tail probabilities between which VaR is averaged [...]
+        Tail probabilities, with 0 ≤ low < high ≤ 0.5: 0.01 and 0.05 span the 99% and the 95% VaR.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
@@ -95,7 +90,8 @@ def range_value_at_risk(
 
     Notes
     -----
-    Range VaR is the mean of VaR(u) [...]
+    Range VaR is the mean of VaR(u) over u from `low` to `high`. With `low=0` it is ES.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -115,7 +111,6 @@ def range_value_at_risk(
 
 
 @gives_number
-@documented
 def tail_moment(
     column: Column,
     eps: float = 0.05,
@@ -129,22 +124,21 @@ def tail_moment(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        The moment of the column or of each group, as Float64.
-        Null with fewer than `1 / eps` valid values [...]
-        A fractional order also gives null where the tail holds a gain.
+        The moment of the column or of each group, as Float64. Null below `1 / eps` values. A
+        fractional order also gives null where the tail holds a gain.
 
     See Also
     --------
@@ -152,11 +146,12 @@ def tail_moment(
 
     Notes
     -----
-    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
+    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps. Order 1 is ES.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Faroni, Le Courtois and Ostaszewski (2022) [...]
+    Faroni, Le Courtois and Ostaszewski (2022), "Equivalent Risk Indicators".
 
     Examples
     --------
@@ -175,7 +170,6 @@ def tail_moment(
     return whole(column, Moment(eps, method, losses, order=order))
 
 
-@documented
 def rolling_dual_pelve(
     column: Column,
     window_size: int,
@@ -190,23 +184,22 @@ def rolling_dual_pelve(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        Dual PELVE on each row, as Float64.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        Dual PELVE on each row, as Float64. Null with too few values.
 
     See Also
     --------
@@ -214,13 +207,8 @@ def rolling_dual_pelve(
 
     Notes
     -----
-    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
-
-    In a sample of n it is always finite [...]
-
-    References
-    ----------
-    Assa, Lin and Wang (2023) [...]
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d).
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -244,7 +232,6 @@ def rolling_dual_pelve(
     return by_rows(column, estimator, window_size, min_samples, "rolling_dual_pelve_by")
 
 
-@documented
 def rolling_range_value_at_risk(
     column: Column,
     window_size: int,
@@ -260,18 +247,18 @@ def rolling_range_value_at_risk(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
         The number of rows in a window, which ends at the current row and includes it. It
         must be at least `1 / high`.
     low, high
-        The tail probabilities between which VaR is averaged [...]
+        Tail probabilities, with 0 ≤ low < high ≤ 0.5: 0.01 and 0.05 span the 99% and the 95% VaR.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
@@ -281,7 +268,8 @@ def rolling_range_value_at_risk(
 
     Notes
     -----
-    Range VaR is the mean of VaR(u) [...]
+    Range VaR is the mean of VaR(u) over u from `low` to `high`. With `low=0` it is ES.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -305,7 +293,6 @@ def rolling_range_value_at_risk(
     return by_rows(column, estimator, window_size, min_samples)
 
 
-@documented
 def rolling_tail_moment(
     column: Column,
     window_size: int,
@@ -321,34 +308,30 @@ def rolling_tail_moment(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        The moment on each row, as Float64.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
-        A fractional order also gives null where the tail holds a gain.
+        The moment on each row, as Float64. Null with too few values. A fractional order also gives
+        null where the tail holds a gain.
 
     Notes
     -----
-    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
-
-    References
-    ----------
-    Faroni, Le Courtois and Ostaszewski (2022) [...]
+    The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps. Order 1 is ES.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -7,7 +7,6 @@ from typing import Any, Concatenate, ParamSpec
 
 import polars as pl
 
-from pelve_frames._core.docstrings import of_method
 from pelve_frames._core.types import Column
 from pelve_frames._expressions import (
     calibrated,
@@ -35,6 +34,19 @@ def _with_self(function: Callable[..., object]) -> inspect.Signature:
     return signature.replace(parameters=[_SELF, *others])
 
 
+def _method_doc(docstring: str | None, result_type: str) -> str | None:
+    """Return a function's docstring without `column`, and with `result_type` under Returns."""
+    if not docstring:  # `python -OO` drops docstrings
+        return None
+    head, _, rest = docstring.partition("column\n")
+    indent = head.rpartition("\n")[2]
+    # The description of `column` is the lines that are indented further.
+    while rest.startswith(indent + " "):
+        rest = rest.partition("\n")[2]
+    between, title, rest = rest.removeprefix(indent).partition(f"Returns\n{indent}-------\n")
+    return head + between + title + indent + result_type + rest[rest.index("\n") :]
+
+
 def _method(
     function: Callable[Concatenate[Column, P], pl.Expr],
 ) -> Callable[Concatenate["RiskNamespace", P], pl.Expr]:
@@ -42,7 +54,7 @@ def _method(
     def method(self: "RiskNamespace", /, *args: P.args, **kwargs: P.kwargs) -> pl.Expr:
         return function(self._expression, *args, **kwargs)
 
-    method.__doc__ = of_method(function.__doc__, "polars.Expr")
+    method.__doc__ = _method_doc(function.__doc__, "polars.Expr")
     method.__signature__ = _with_self(function)  # type: ignore[attr-defined]
     return method
 
@@ -106,7 +118,9 @@ def _series_method(of_expression: Any) -> Callable[..., object]:
         expression = function(pl.first(), *map(literal, args), **named)
         return self._series.to_frame().select(expression).to_series()
 
-    method.__doc__ = of_method(function.__doc__, getattr(function, "sample_type", "polars.Series"))
+    method.__doc__ = _method_doc(
+        function.__doc__, getattr(function, "sample_type", "polars.Series")
+    )
     signature = of_expression.__signature__.replace(return_annotation=inspect.Signature.empty)
     method.__signature__ = signature  # type: ignore[attr-defined]
     return method

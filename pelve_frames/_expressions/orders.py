@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.moments import HigherOrder
 from pelve_frames._expressions.build import by_rows, whole
@@ -10,7 +9,6 @@ from pelve_frames._expressions.samples import gives_number
 
 
 @gives_number
-@documented
 def higher_order_shortfall(
     column: Column,
     eps: float = 0.05,
@@ -24,21 +22,21 @@ def higher_order_shortfall(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        ES of the `order` of the column or of each group, as a Float64 loss.
-        Null with fewer than `1 / eps` valid values [...]
+        ES of the `order` of the column or of each group, as a Float64 loss. Null below `1 / eps`
+        values.
 
     See Also
     --------
@@ -46,11 +44,12 @@ def higher_order_shortfall(
 
     Notes
     -----
-    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+    ES of order n is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) over u from 0 to eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Barczy, Nedényi and Sütő [...]
+    Barczy, Nedényi and Sütő, on PELVE of higher order, arXiv:2202.09770.
 
     Examples
     --------
@@ -70,7 +69,6 @@ def higher_order_shortfall(
 
 
 @gives_number
-@documented
 def higher_order_pelve(
     column: Column,
     eps: float = 0.05,
@@ -84,21 +82,21 @@ def higher_order_pelve(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        PELVE of the `order` of the column or of each group, as Float64.
-        Null with fewer than `1 / eps` valid values [...]
+        PELVE of the `order` of the column or of each group, as Float64. Null below `1 / eps`
+        values.
 
     See Also
     --------
@@ -106,13 +104,12 @@ def higher_order_pelve(
 
     Notes
     -----
-    PELVE of order n is the least c from 1 to 1 / eps [...]
-
-    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+    PELVE of order n is the least c ≥ 1 at which ES of order n at c × eps is at most VaR(eps).
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Barczy, Nedényi and Sütő [...]
+    Barczy, Nedényi and Sütő, on PELVE of higher order, arXiv:2202.09770.
 
     Examples
     --------
@@ -132,7 +129,6 @@ def higher_order_pelve(
 
 
 @gives_number
-@documented
 def equivalent_level(
     column: Column,
     eps: float = 0.05,
@@ -148,25 +144,25 @@ def equivalent_level(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     from_order
-        Match the tail moment of this order at `eps`, instead of VaR [...]
+        Match the tail moment of this order at `eps`, instead of VaR.
     scale_free
-        Take each moment's root before comparing [...]
+        Take each moment's root before comparing. With False the result depends on the unit.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
         The tail probability of the column or of each group, as Float64, or null if none matches.
-        Null with fewer than `1 / eps` valid values [...]
+        Null below `1 / eps` values.
 
     See Also
     --------
@@ -174,11 +170,12 @@ def equivalent_level(
 
     Notes
     -----
-    The equivalent level of order m is the tail probability t [...]
+    It is the t at which the m-th root of the tail moment of order m at t equals VaR(eps).
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Faroni, Le Courtois and Ostaszewski (2022) [...]
+    Faroni, Le Courtois and Ostaszewski (2022), "Equivalent Risk Indicators".
 
     Examples
     --------
@@ -197,7 +194,6 @@ def equivalent_level(
     return whole(column, HigherOrder(eps, method, losses, "level", order, from_order, scale_free))
 
 
-@documented
 def rolling_higher_order_shortfall(
     column: Column,
     window_size: int,
@@ -213,33 +209,29 @@ def rolling_higher_order_shortfall(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        ES of the `order` on each row, as a Float64 loss.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        ES of the `order` on each row, as a Float64 loss. Null with too few values.
 
     Notes
     -----
-    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
-
-    References
-    ----------
-    Barczy, Nedényi and Sütő [...]
+    ES of order n is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) over u from 0 to eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -263,7 +255,6 @@ def rolling_higher_order_shortfall(
     return by_rows(column, estimator, window_size, min_samples)
 
 
-@documented
 def rolling_higher_order_pelve(
     column: Column,
     window_size: int,
@@ -279,35 +270,29 @@ def rolling_higher_order_pelve(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        PELVE of the `order` on each row, as Float64.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        PELVE of the `order` on each row, as Float64. Null with too few values.
 
     Notes
     -----
-    PELVE of order n is the least c from 1 to 1 / eps [...]
-
-    ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
-
-    References
-    ----------
-    Barczy, Nedényi and Sütő [...]
+    PELVE of order n is the least c ≥ 1 at which ES of order n at c × eps is at most VaR(eps).
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -331,7 +316,6 @@ def rolling_higher_order_pelve(
     return by_rows(column, estimator, window_size, min_samples)
 
 
-@documented
 def rolling_equivalent_level(
     column: Column,
     window_size: int,
@@ -349,37 +333,34 @@ def rolling_equivalent_level(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     order
-        The order of the measure [...]
+        The order of the measure, from 1 to 100, whole or not.
     from_order
-        Match the tail moment of this order at `eps`, instead of VaR [...]
+        Match the tail moment of this order at `eps`, instead of VaR.
     scale_free
-        Take each moment's root before comparing [...]
+        Take each moment's root before comparing. With False the result depends on the unit.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        The tail probability on each row, as Float64, or null if none matches.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        The tail probability on each row, as Float64, or null if none matches. Null with too few
+        values.
 
     Notes
     -----
-    The equivalent level of order m is the tail probability t [...]
-
-    References
-    ----------
-    Faroni, Le Courtois and Ostaszewski (2022) [...]
+    It is the t at which the m-th root of the tail moment of order m at t equals VaR(eps).
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -2,13 +2,11 @@
 
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows
 
 
-@documented
 def rolling_value_at_risk(
     column: Column,
     window_size: int,
@@ -23,23 +21,22 @@ def rolling_value_at_risk(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        VaR on each row, as a Float64 loss.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        VaR on each row, as a Float64 loss. Null with too few values.
 
     See Also
     --------
@@ -48,7 +45,8 @@ def rolling_value_at_risk(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+    VaR(eps) is the least loss that is exceeded with a probability of at most eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -72,7 +70,6 @@ def rolling_value_at_risk(
     return by_rows(column, estimator, window_size, min_samples, "rolling_value_at_risk_by")
 
 
-@documented
 def rolling_expected_shortfall(
     column: Column,
     window_size: int,
@@ -87,23 +84,22 @@ def rolling_expected_shortfall(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        ES on each row, as a Float64 loss.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        ES on each row, as a Float64 loss. Null with too few values.
 
     See Also
     --------
@@ -112,9 +108,8 @@ def rolling_expected_shortfall(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+    ES(eps) is the mean of VaR(u) over u from 0 to eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -138,7 +133,6 @@ def rolling_expected_shortfall(
     return by_rows(column, estimator, window_size, min_samples, "rolling_expected_shortfall_by")
 
 
-@documented
 def rolling_pelve(
     column: Column,
     window_size: int,
@@ -153,23 +147,22 @@ def rolling_pelve(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        PELVE on each row, as Float64, solved exactly.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        PELVE on each row, as Float64, solved exactly. Null with too few values.
 
     See Also
     --------
@@ -179,11 +172,8 @@ def rolling_pelve(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -206,7 +196,6 @@ def rolling_pelve(
     return by_rows(column, estimator, window_size, min_samples, "rolling_pelve_by")
 
 
-@documented
 def rolling_tail(
     column: Column,
     window_size: int,
@@ -221,23 +210,23 @@ def rolling_tail(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve` [...]
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve`. Null with
+        too few values.
 
     See Also
     --------
@@ -246,15 +235,10 @@ def rolling_tail(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
-
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
+    VaR(eps) is the least loss that is exceeded with a probability of at most eps.
+    ES(eps) is the mean of VaR(u) over u from 0 to eps.
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -4,14 +4,12 @@ from datetime import timedelta
 
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Closed, Column, Method
 from pelve_frames._estimators.moments import Moment
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_time
 
 
-@documented
 def rolling_value_at_risk_by(
     column: Column,
     by: Column,
@@ -28,27 +26,26 @@ def rolling_value_at_risk_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        VaR on each row, as a Float64 loss.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        VaR on each row, as a Float64 loss. Null with too few values.
 
     See Also
     --------
@@ -57,7 +54,8 @@ def rolling_value_at_risk_by(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+    VaR(eps) is the least loss that is exceeded with a probability of at most eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -81,7 +79,6 @@ def rolling_value_at_risk_by(
     return by_time(column, estimator, by, window_size, min_samples, closed)
 
 
-@documented
 def rolling_expected_shortfall_by(
     column: Column,
     by: Column,
@@ -98,27 +95,26 @@ def rolling_expected_shortfall_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        ES on each row, as a Float64 loss.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        ES on each row, as a Float64 loss. Null with too few values.
 
     See Also
     --------
@@ -127,9 +123,8 @@ def rolling_expected_shortfall_by(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+    ES(eps) is the mean of VaR(u) over u from 0 to eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -153,7 +148,6 @@ def rolling_expected_shortfall_by(
     return by_time(column, estimator, by, window_size, min_samples, closed)
 
 
-@documented
 def rolling_pelve_by(
     column: Column,
     by: Column,
@@ -170,27 +164,26 @@ def rolling_pelve_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        PELVE on each row, as Float64, solved exactly.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        PELVE on each row, as Float64, solved exactly. Null with too few values.
 
     See Also
     --------
@@ -199,11 +192,8 @@ def rolling_pelve_by(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -227,7 +217,6 @@ def rolling_pelve_by(
     return by_time(column, estimator, by, window_size, min_samples, closed)
 
 
-@documented
 def rolling_tail_by(
     column: Column,
     by: Column,
@@ -244,27 +233,27 @@ def rolling_tail_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve` [...]
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        A struct of the Float64 fields `value_at_risk`, `expected_shortfall` and `pelve`. Null with
+        too few values.
 
     See Also
     --------
@@ -272,15 +261,10 @@ def rolling_tail_by(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
-
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
+    VaR(eps) is the least loss that is exceeded with a probability of at most eps.
+    ES(eps) is the mean of VaR(u) over u from 0 to eps.
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -304,7 +288,6 @@ def rolling_tail_by(
     return by_time(column, estimator, by, window_size, min_samples, closed)
 
 
-@documented
 def rolling_dual_pelve_by(
     column: Column,
     by: Column,
@@ -321,27 +304,26 @@ def rolling_dual_pelve_by(
     Parameters
     ----------
     column
-        A column name or an expression, with returns or losses in any order [...]
+        A column name or an expression, in any order of rows.
     by
-        The time of each row [...]
+        The time of each row, as a Date, Datetime or integer column.
     window_size
-        A span of time as polars spells it [...]
+        A span of time, such as "2y" or "90d", or "500i" for integers.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a span needs [...]
+        The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
-        Which ends of the span belong to it [...]
+        Which ends of the span belong to it: "right", "left", "both" or "none".
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr
-        Dual PELVE on each row, as Float64.
-        Null where the window has fewer valid values than `min_samples` or `1 / eps` [...]
+        Dual PELVE on each row, as Float64. Null with too few values.
 
     See Also
     --------
@@ -349,13 +331,8 @@ def rolling_dual_pelve_by(
 
     Notes
     -----
-    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
-
-    In a sample of n it is always finite [...]
-
-    References
-    ----------
-    Assa, Lin and Wang (2023) [...]
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d).
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
 from pelve_frames._estimators.likelihoods import (
@@ -82,7 +81,6 @@ class TailShape:
 
 
 @gives_fields
-@documented
 def tail_shape(
     column: Column,
     eps: float = 0.05,
@@ -95,7 +93,7 @@ def tail_shape(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
         The share of the losses that counts as the tail, at most 0.5.
     estimator

@@ -9,7 +9,6 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows, to_lists
 from pelve_frames._core.checks import check_count, check_number, checked_floats
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Floats, Integers
 from pelve_frames._expressions.build import to_expression
 
@@ -35,14 +34,13 @@ def _ewma(decay: float, min_samples: int, returns: Floats, offsets: Integers) ->
     return [np.sqrt(variances.explode(empty_as_null=False).to_numpy())]
 
 
-@documented
 def ewma_volatility(column: Column, *, decay: float = 0.94, min_samples: int = 20) -> pl.Expr:
     """Forecast the next row's volatility by an exponentially weighted mean.
 
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     decay
         The weight of a value relative to the one after it, between 0 and 1.
     min_samples
@@ -150,7 +148,6 @@ def _refitted(
     return map_rows(partial(_on_each_row, function), [to_expression(column)], fields)
 
 
-@documented
 def garch_volatility(
     column: Column, window_size: int = 1000, *, min_samples: int = 250, refit_every: int = 250
 ) -> pl.Expr:
@@ -159,13 +156,13 @@ def garch_volatility(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The most valid values that a fit uses [...]
+        The most valid values that a fit uses; at least `min_samples`.
     min_samples
-        The valid values at the first fit, at least 100 [...]
+        The valid values at the first fit, at least 100. Earlier rows get null.
     refit_every
-        The valid values between fits [...]
+        The valid values between fits. After one that fails, the last parameters stay in use.
 
     Returns
     -------
@@ -202,7 +199,6 @@ def garch_volatility(
     return _refitted(column, window_size, min_samples, refit_every, with_mean=False)
 
 
-@documented
 def ar_garch(
     column: Column, window_size: int = 1000, *, min_samples: int = 250, refit_every: int = 250
 ) -> pl.Expr:
@@ -211,13 +207,13 @@ def ar_garch(
     Parameters
     ----------
     column
-        A column name or an expression, holding returns or losses in order of time [...]
+        A column name or an expression, in order of time.
     window_size
-        The most valid values that a fit uses [...]
+        The most valid values that a fit uses; at least `min_samples`.
     min_samples
-        The valid values at the first fit, at least 100 [...]
+        The valid values at the first fit, at least 100. Earlier rows get null.
     refit_every
-        The valid values between fits [...]
+        The valid values between fits. After one that fails, the last parameters stay in use.
 
     Returns
     -------

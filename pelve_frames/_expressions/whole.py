@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Column, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import whole
@@ -10,7 +9,6 @@ from pelve_frames._expressions.samples import gives_number
 
 
 @gives_number
-@documented
 def value_at_risk(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -19,19 +17,18 @@ def value_at_risk(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        VaR of the column or of each group, as a Float64 loss.
-        Null with fewer than `1 / eps` valid values [...]
+        VaR of the column or of each group, as a Float64 loss. Null below `1 / eps` values.
 
     See Also
     --------
@@ -39,7 +36,8 @@ def value_at_risk(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+    VaR(eps) is the least loss that is exceeded with a probability of at most eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -64,7 +62,6 @@ def value_at_risk(
 
 
 @gives_number
-@documented
 def expected_shortfall(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -73,19 +70,18 @@ def expected_shortfall(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        ES of the column or of each group, as a Float64 loss.
-        Null with fewer than `1 / eps` valid values [...]
+        ES of the column or of each group, as a Float64 loss. Null below `1 / eps` values.
 
     See Also
     --------
@@ -93,9 +89,8 @@ def expected_shortfall(
 
     Notes
     -----
-    Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-    Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+    ES(eps) is the mean of VaR(u) over u from 0 to eps.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------
@@ -120,7 +115,6 @@ def expected_shortfall(
 
 
 @gives_number
-@documented
 def pelve(
     column: Column, eps: float = 0.05, *, method: Method = "empirical", losses: bool = False
 ) -> pl.Expr:
@@ -129,19 +123,19 @@ def pelve(
     Parameters
     ----------
     column
-        A column name, an expression, or the sample itself [...]
+        A column name, an expression, or the sample itself as a list, array or series.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Whether the values are losses [...]
+        Whether the values are losses. By default they are returns, in which a gain is positive.
 
     Returns
     -------
     polars.Expr, or float or None for a sample
-        PELVE of the column or of each group, as Float64, solved exactly.
-        Null with fewer than `1 / eps` valid values [...]
+        PELVE of the column or of each group, as Float64, solved exactly. Null below `1 / eps`
+        values.
 
     See Also
     --------
@@ -150,11 +144,13 @@ def pelve(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    It is about 2.5 for normal losses, e ≈ 2.72 for exponential ones, and more for power tails.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Li and Wang (2023) [...]
+    Li and Wang (2023), "PELVE: Probability Equivalent Level of VaR and ES".
 
     Examples
     --------

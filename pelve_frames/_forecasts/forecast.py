@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns, checked_floats
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame, is_intraday, loss_column
 from pelve_frames._core.types import Floats, Frame, Integers, Model
 from pelve_frames._forecasts.filtering import Filters
@@ -53,7 +52,6 @@ def forecast_columns(
     return columns
 
 
-@documented
 def forecast(
     frame: Frame,
     eps: float = 0.05,
@@ -67,7 +65,7 @@ def forecast(
     Parameters
     ----------
     frame
-        A frame of `date` (dates, timestamps or day numbers) and `return` [...]
+        `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
         Missing returns are passed over. On intraday data each bar counts as a day, and no model
         knows the time of day.
     eps
@@ -79,7 +77,7 @@ def forecast(
     horizon
         Forecast the sum of this many daily losses, at most 30. Use log returns, which add up.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
 
     Returns
     -------
@@ -94,6 +92,10 @@ def forecast(
     See Also
     --------
     backtest : Tests these forecasts, given the same `model`.
+
+    Notes
+    -----
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.threads import in_parallel
@@ -81,7 +80,6 @@ def to_rows(
     return _long_frame(panel, tickers, owners, columns, kept)
 
 
-@documented
 def asset_risk(
     prices: Frame,
     window_size: int = 500,
@@ -98,22 +96,21 @@ def asset_risk(
     Parameters
     ----------
     prices
-        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+        A frame of `date`, `ticker` and `price`, in any order of rows.
     window_size
         The ticker's trading days in a window, which includes the row's own; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     calendars
-        The trading calendars by ticker [...]
+        Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
     confidence
-        The share of samples whose interval should hold the true PELVE [...]
-        By default no interval is computed.
+        The confidence level of PELVE's interval. By default no interval is computed.
     dependence
-        How the values depend on each other [...]
+        "iid" for independent values, or "serial" for a time series whose volatility clusters.
 
     Returns
     -------
@@ -128,11 +125,8 @@ def asset_risk(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
-
-    References
-    ----------
-    Li and Wang (2023) [...]
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -3,7 +3,6 @@
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_count, check_flag
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Dependence, Frame, Method
 from pelve_frames._estimators.differences import Difference, MeanPelve, compare_means
 from pelve_frames._estimators.intervals import check_confidence
@@ -17,7 +16,6 @@ DIFFERENCE_SCHEMA = pl.Schema(
 )
 
 
-@documented
 def compare_pelve(
     first: Frame | Sample,
     second: Frame | Sample,
@@ -41,9 +39,9 @@ def compare_pelve(
         series, array or list of returns in order of time. A pandas series' index of dates is used.
         Each PELVE comes from all of its own values, whether or not the other side shares the day.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
         The values are losses. A frame's are in the column `loss`, or in `return` if there is none.
     confidence
@@ -81,10 +79,11 @@ def compare_pelve(
 
     It needs a finite variance, and long samples to see much: on 500 days each, two independent
     series must differ by about 1 to be told apart.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------

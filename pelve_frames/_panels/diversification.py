@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_window
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Frame, Method
 from pelve_frames._estimators.tail import Tail
@@ -15,7 +14,6 @@ from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import Targets, Weights
 
 
-@documented
 def diversification_ratio(
     prices: Frame,
     weights: Weights = "equal",
@@ -31,21 +29,21 @@ def diversification_ratio(
     Parameters
     ----------
     prices
-        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+        A frame of `date`, `ticker` and `price`, in any order of rows.
     weights
         "equal", or shares of capital by ticker, negative for a short position. They add up to 1,
         or to 0 for a market-neutral book.
     window_size
         The days in a trailing window, at least `1 / eps`. By default all days are one sample.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
-        It needs a `window_size`.
+        The values that a window needs, not counting null and NaN; by default `window_size`. It
+        needs a `window_size`.
     calendars
-        The trading calendars by ticker [...]
+        Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
 
     Returns
     -------
@@ -59,10 +57,11 @@ def diversification_ratio(
     With X(i) a position's weight times its simple return, the VaR ratio is VaR(Σ X(i)) over
     Σ VaR(X(i)), and so for ES. Weights are constant, and a short position counts with the risk of
     being short. Both sides use the same days: those on which every position has a return.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
     The ratio is their Example 5.
 
     Examples

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_eps, checked_floats, least_samples
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame, loss_column
 from pelve_frames._core.member_weights import (
     Aggregation,
@@ -35,7 +34,6 @@ def _check_mappings(weights: MemberWeights, sizes: ByMember | None) -> None:
         raise TypeError("a frame's tickers have no order; give `weights` and `sizes` as mappings")
 
 
-@documented
 def multi_pelve(
     frame: Frame,
     eps: float = 0.05,
@@ -53,17 +51,17 @@ def multi_pelve(
     frame
         A frame of `ticker` and `return`. Each ticker is a member, and needs `1 / eps` values.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     weights
-        The members' weights in the average and MSE kinds [...]
+        For the average and MSE kinds: "equal" (the default), "size", "inverse_size", or a mapping.
     sizes
-        The members' sizes by name [...]
+        The members' positive sizes by name, for `weights` of "size" or "inverse_size".
     g
-        How reserves add up in the systemic kind [...]
+        In the systemic kind, "positive_part" counts no reserve below zero, and "identity" does.
 
     Returns
     -------
@@ -80,11 +78,14 @@ def multi_pelve(
 
     Notes
     -----
-    Multi-PELVE is one multiplier c for many members [...]
+    Each member replaces its reserve of VaR(eps) by ES(c × eps), with one c for all. "average" is
+    the weighted mean of their PELVEs, and "worst_case" the largest. "mse" gives the least mean
+    square change in reserves, and "systemic" the least c at which their total does not rise.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Laudagé and Sass [...]
+    Laudagé and Sass, "PELVE from a regulatory perspective".
 
     Examples
     --------
@@ -130,7 +131,6 @@ def multi_pelve(
     return pl.concat(tables)
 
 
-@documented
 def rolling_multi_pelve(
     frame: Frame,
     window_size: int = 500,
@@ -150,21 +150,21 @@ def rolling_multi_pelve(
     frame
         A frame of `date`, `ticker` and `return`, in any order of rows.
     window_size
-        The number of rows in a window [...]
+        The rows in a window, including the current one; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
-        Read losses, such as claims, from the column `loss` [...]
+        Read losses from the column `loss`, or from `return` if there is none.
     weights
-        The members' weights in the average and MSE kinds [...]
+        For the average and MSE kinds: "equal" (the default), "size", "inverse_size", or a mapping.
     sizes
-        The members' sizes by name [...]
+        The members' positive sizes by name, for `weights` of "size" or "inverse_size".
     g
-        How reserves add up in the systemic kind [...]
+        In the systemic kind, "positive_part" counts no reserve below zero, and "identity" does.
 
     Returns
     -------
@@ -179,11 +179,14 @@ def rolling_multi_pelve(
 
     Notes
     -----
-    Multi-PELVE is one multiplier c for many members [...]
+    Each member replaces its reserve of VaR(eps) by ES(c × eps), with one c for all. "average" is
+    the weighted mean of their PELVEs, and "worst_case" the largest. "mse" gives the least mean
+    square change in reserves, and "systemic" the least c at which their total does not rise.
+    The shared conventions are in docs/reference/expressions.md.
 
     References
     ----------
-    Laudagé and Sass [...]
+    Laudagé and Sass, "PELVE from a regulatory perspective".
 
     Examples
     --------

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_flag
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
@@ -126,7 +125,6 @@ def follow_portfolio(
     return PortfolioPath(columns, dates, returns, traded, by_ticker)
 
 
-@documented
 def portfolio_returns(
     prices: Frame,
     weights: Weights = "equal",
@@ -143,7 +141,7 @@ def portfolio_returns(
     Parameters
     ----------
     prices
-        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+        A frame of `date`, `ticker` and `price`, in any order of rows.
     weights
         "equal", or shares of capital by ticker, negative for a short position. With `cash` they
         add up to 1; a market-neutral book may add up to 0. The weight of a ticker that cannot
@@ -153,15 +151,15 @@ def portfolio_returns(
     replace
         If false, only the first day's members are ever held, and each is dropped as it leaves.
     membership
-        When each ticker counts as a member [...]
+        A frame of `ticker`, `start_date` and `end_date` (the first day out; null if still in).
     cash
         The share of capital held without interest; negative for leverage.
     kind
         "log" or "simple". Holdings always combine by their simple returns.
     calendars
-        The trading calendars by ticker [...]
-        The portfolio has a return on the days when a quarter of its holdings trade, or over half
-        at a weekend.
+        Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
+        The portfolio has a return on the days when a quarter of its holdings trade, or over half at
+        a weekend.
 
     Returns
     -------
@@ -174,6 +172,7 @@ def portfolio_returns(
     Each rebalancing buys, at the last close of a period, the members that have had a price in
     the last ten days. A holding without a price stays at its last one, and one that leaves the
     membership is sold for cash, until the next rebalancing. Losing all the capital is an error.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_columns
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.long_frames import LongFrame
 from pelve_frames._core.options import SETTING
 from pelve_frames._core.types import MEASURES, Booleans, Dates, Floats, Frame
@@ -91,7 +90,6 @@ def _sector_means(
     return totals.means()
 
 
-@documented
 def sector_risk(
     assets: Frame, sectors: Frame | Mapping[str, str], *, membership: Frame | None = None
 ) -> pl.DataFrame:
@@ -104,9 +102,9 @@ def sector_risk(
         `asset_risk`. Rows without an estimate do not count. Any of the columns `window_size`,
         `eps` and `method` become keys of the result.
     sectors
-        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
+        A frame of `ticker` and `sector`, or a mapping between them. Other tickers are left out.
     membership
-        When each ticker counts as a member [...]
+        A frame of `ticker`, `start_date` and `end_date` (the first day out; null if still in).
 
     Returns
     -------
@@ -122,6 +120,7 @@ def sector_risk(
     Notes
     -----
     A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Floats, Frame, Method
 from pelve_frames._estimators.intervals import INFLUENCE, Interval
@@ -122,7 +121,6 @@ class UniverseRisk:
         return sector_differences(means, wanted, self.interval.tail, self.interval.confidence)
 
 
-@documented
 def sector_pelve_interval(
     prices: Frame,
     sectors: Frame | Mapping[str, str],
@@ -141,26 +139,26 @@ def sector_pelve_interval(
     Parameters
     ----------
     prices
-        A frame of `date`, `ticker` and `price`, in any order of rows [...]
+        A frame of `date`, `ticker` and `price`, in any order of rows.
     sectors
-        The universe: a frame of `ticker` and `sector`, or a mapping between them [...]
+        A frame of `ticker` and `sector`, or a mapping between them. Other tickers are left out.
     window_size
         A member's trading days in a window of its log returns; at least `1 / eps`.
     eps
-        The tail probability, at most 0.5 [...]
+        The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
     min_samples
-        The valid values that a window needs [...]
+        The values that a window needs, not counting null and NaN; by default `window_size`.
     confidence
-        The share of samples whose interval should hold the true PELVE [...]
+        The confidence level of PELVE's interval.
     membership
-        When each ticker counts as a member [...]
+        A frame of `ticker`, `start_date` and `end_date` (the first day out; null if still in).
     calendars
-        The trading calendars by ticker [...]
+        Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
     dependence
-        How the values depend on each other [...]
-        It applies only to the members' own variances, which size an allowance for bias.
+        "iid" for independent values, or "serial" for a time series whose volatility clusters. It
+        applies only to the members' own variances, which size an allowance for bias.
 
     Returns
     -------
@@ -177,6 +175,7 @@ def sector_pelve_interval(
     -----
     A sector's PELVE is the mean of its members', not the PELVE of a portfolio of them. The
     interval allows for members that move together and for dependent days.
+    The shared conventions are in docs/reference/expressions.md.
 
     Examples
     --------

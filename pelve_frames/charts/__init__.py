@@ -11,7 +11,6 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames._core.checks import check_columns
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Frame
 from pelve_frames.charts._books import es_changes, es_parts
 from pelve_frames.charts._drawing import (
@@ -61,15 +60,14 @@ def _loss_axis(*, percent: bool) -> dict[str, str]:
     return {"title": "loss", "rangemode": "tozero", **formats}
 
 
-@documented
 def pelve_history(table: Frame, reference: Frame | None = None) -> go.Figure:
     """Draw PELVE over time against 2.5 and e.
 
     Parameters
     ----------
     table
-        `date` and `pelve`, and optionally `lower` and `upper`, as from `asset_risk`.
-        Series are told apart by the first of the columns [...]
+        `date` and `pelve`, and optionally `lower` and `upper`, as from `asset_risk`. The column
+        `sector`, `portfolio` or `ticker` names the series; each has one row a date.
     reference
         `date` and one other column, such as VIX, which is drawn on a second axis.
 
@@ -155,15 +153,14 @@ def multi_pelve(table: Frame) -> go.Figure:
     return mark_thresholds(_lines(table, labels, title="multiplier", hoverformat=".2f"))
 
 
-@documented
 def ranking(table: Frame) -> go.Figure:
     """Rank the series by their PELVE on the table's last date.
 
     Parameters
     ----------
     table
-        `date`, `pelve`, `lower` and `upper`, as from `sector_pelve_interval`.
-        Series are told apart by the first of the columns [...]
+        `date`, `pelve`, `lower` and `upper`, as from `sector_pelve_interval`. The column `sector`,
+        `portfolio` or `ticker` names the series; each has one row a date.
 
     Returns
     -------
@@ -198,15 +195,14 @@ def ranking(table: Frame) -> go.Figure:
     )
 
 
-@documented
 def heat_map(table: Frame) -> go.Figure:
     """Draw each series' mean PELVE by month.
 
     Parameters
     ----------
     table
-        `date` and `pelve`, as from `sector_risk`. Infinite values are left out.
-        Series are told apart by the first of the columns [...]
+        `date` and `pelve`, as from `sector_risk`. Infinite values are left out. The column
+        `sector`, `portfolio` or `ticker` names the series; each has one row a date.
 
     Returns
     -------
@@ -248,15 +244,14 @@ def heat_map(table: Frame) -> go.Figure:
     return chart.update_layout(hovermode="closest", height=max(200, 80 + 25 * len(series)))
 
 
-@documented
 def capital_ratio(table: Frame) -> go.Figure:
     """Draw the change in capital from 99% VaR to 97.5% ES over time.
 
     Parameters
     ----------
     table
-        `date` and `capital_ratio`, as from `capital_impact`.
-        Series are told apart by the first of the columns [...]
+        `date` and `capital_ratio`, as from `capital_impact`. The column `sector`, `portfolio` or
+        `ticker` names the series; each has one row a date.
 
     Returns
     -------

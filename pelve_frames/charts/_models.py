@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames._core.checks import check_flag, check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames.charts._drawing import GREY, figure, line, mark_thresholds, nth_style
 
@@ -97,7 +96,6 @@ def pelve_curve(models: Models, eps: Iterable[float] | None = None) -> go.Figure
     return chart.update_xaxes(title="tail probability", type="log", **ticks)
 
 
-@documented
 def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True) -> go.Figure:
     """Draw how each member's reserve changes when ES at `c * eps` replaces VaR at `eps`, against c.
 
@@ -119,7 +117,7 @@ def reserve_changes(models: Models, eps: float = 0.05, *, relative: bool = True)
 
     References
     ----------
-    Laudagé and Sass [...]
+    Laudagé and Sass, "PELVE from a regulatory perspective".
 
     Examples
     --------

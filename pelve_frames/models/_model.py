@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import check_count, check_flag, check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames._estimators.moments import check_low, check_order
@@ -107,14 +106,13 @@ class TailModel(ABC):
     _mean_error = MEAN_ROUNDING
 
     @abstractmethod
-    @documented
     def value_at_risk(self, eps: float) -> float:
         """Compute Value-at-Risk, the loss exceeded with probability `eps`.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
 
         Returns
         -------
@@ -123,7 +121,7 @@ class TailModel(ABC):
 
         Notes
         -----
-        Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
+        VaR(eps) is the least loss that is exceeded with a probability of at most eps.
 
         Examples
         --------
@@ -134,14 +132,13 @@ class TailModel(ABC):
         """
 
     @abstractmethod
-    @documented
     def expected_shortfall(self, eps: float) -> float:
         """Compute Expected Shortfall, the mean loss in the worst share `eps` of outcomes.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
 
         Returns
         -------
@@ -150,9 +147,7 @@ class TailModel(ABC):
 
         Notes
         -----
-        Value-at-Risk, VaR(eps), is the least loss that is exceeded [...]
-
-        Expected Shortfall, ES(eps), is the mean of VaR(u) over u from 0 to eps [...]
+        ES(eps) is the mean of VaR(u) over u from 0 to eps.
 
         Examples
         --------
@@ -163,14 +158,13 @@ class TailModel(ABC):
         """
 
     @may_wait
-    @documented
     def pelve(self, eps: float) -> float:
         """Compute PELVE, the factor by which to widen the tail so that its ES equals VaR.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
 
         Returns
         -------
@@ -184,11 +178,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        PELVE, the probability equivalent level of VaR and ES [...]
+        PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
 
         References
         ----------
-        Li and Wang (2023) [...]
+        Li and Wang (2023), "PELVE: Probability Equivalent Level of VaR and ES".
 
         Examples
         --------
@@ -204,14 +198,13 @@ class TailModel(ABC):
         )
 
     @may_wait
-    @documented
     def dual_pelve(self, eps: float) -> float:
         """Compute dual PELVE, the factor by which to narrow the tail so that its VaR reaches ES.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
 
         Returns
         -------
@@ -225,11 +218,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+        Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d).
 
         References
         ----------
-        Assa, Lin and Wang (2023) [...]
+        Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
         Examples
         --------
@@ -249,7 +242,6 @@ class TailModel(ABC):
         return eps / prob
 
     @may_wait
-    @documented
     def range_value_at_risk(self, low: float, high: float) -> float:
         """Compute range VaR, the mean of VaR between two tail probabilities.
 
@@ -265,7 +257,7 @@ class TailModel(ABC):
 
         Notes
         -----
-        Range VaR is the mean of VaR(u) [...]
+        Range VaR is the mean of VaR(u) over u from `low` to `high`. With `low=0` it is ES.
 
         Examples
         --------
@@ -285,16 +277,15 @@ class TailModel(ABC):
         return range_mean(self._quantiles, low, high)
 
     @may_wait
-    @documented
     def tail_moment(self, eps: float, order: float) -> float:
         """Compute a tail moment, the mean power of the losses in the tail.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
         order
-            The order of the measure [...]
+            The order of the measure, from 1 to 100, whole or not.
 
         Returns
         -------
@@ -308,11 +299,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps [...]
+        The tail moment of order m is the mean of VaR(u)^m over u from 0 to eps. Order 1 is ES.
 
         References
         ----------
-        Faroni, Le Courtois and Ostaszewski (2022) [...]
+        Faroni, Le Courtois and Ostaszewski (2022), "Equivalent Risk Indicators".
 
         Examples
         --------
@@ -332,7 +323,6 @@ class TailModel(ABC):
         return self._moment(eps, order)
 
     @may_wait
-    @documented
     def equivalent_level(
         self, eps: float, order: float, *, from_order: float | None = None, scale_free: bool = True
     ) -> float:
@@ -341,13 +331,13 @@ class TailModel(ABC):
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
         order
-            The order of the measure [...]
+            The order of the measure, from 1 to 100, whole or not.
         from_order
-            Match the tail moment of this order at `eps`, instead of VaR [...]
+            Match the tail moment of this order at `eps`, instead of VaR.
         scale_free
-            Take each moment's root before comparing [...]
+            Take each moment's root before comparing. With False the result depends on the unit.
 
         Returns
         -------
@@ -361,11 +351,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        The equivalent level of order m is the tail probability t [...]
+        It is the t at which the m-th root of the tail moment of order m at t equals VaR(eps).
 
         References
         ----------
-        Faroni, Le Courtois and Ostaszewski (2022) [...]
+        Faroni, Le Courtois and Ostaszewski (2022), "Equivalent Risk Indicators".
 
         Examples
         --------
@@ -394,16 +384,15 @@ class TailModel(ABC):
         return level or match_moment(self._quantile, moment_at, order, target, eps, scale_free)
 
     @may_wait
-    @documented
     def higher_order_shortfall(self, eps: float, order: float) -> float:
         """Compute ES of a higher order, which gives more weight to the worst losses.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
         order
-            The order of the measure [...]
+            The order of the measure, from 1 to 100, whole or not.
 
         Returns
         -------
@@ -412,11 +401,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+        ES of order n is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) over u from 0 to eps.
 
         References
         ----------
-        Barczy, Nedényi and Sütő [...]
+        Barczy, Nedényi and Sütő, on PELVE of higher order, arXiv:2202.09770.
 
         Examples
         --------
@@ -429,16 +418,15 @@ class TailModel(ABC):
         return self.expected_shortfall(eps) if order == 1 else self._shortfall_of_order(eps, order)
 
     @may_wait
-    @documented
     def higher_order_pelve(self, eps: float, order: float) -> float:
         """Compute PELVE with ES of a higher order in the place of ES.
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
         order
-            The order of the measure [...]
+            The order of the measure, from 1 to 100, whole or not.
 
         Returns
         -------
@@ -447,13 +435,11 @@ class TailModel(ABC):
 
         Notes
         -----
-        PELVE of order n is the least c from 1 to 1 / eps [...]
-
-        ES of order n at eps is the mean of n × (1 − u / eps)^(n − 1) × VaR(u) [...]
+        PELVE of order n is the least c ≥ 1 at which ES of order n at c × eps is at most VaR(eps).
 
         References
         ----------
-        Barczy, Nedényi and Sütő [...]
+        Barczy, Nedényi and Sütő, on PELVE of higher order, arXiv:2202.09770.
 
         Examples
         --------
@@ -474,14 +460,13 @@ class TailModel(ABC):
         )
 
     @may_wait
-    @documented
     def hazard_rate(self, eps: float) -> float:
         """Compute the density over the tail probability, at the loss VaR(`eps`).
 
         Parameters
         ----------
         eps
-            A tail probability, above 0 and at most 1 [...]
+            The tail probability, above 0 and at most 1: 0.01 is the 99% level.
 
         Returns
         -------
@@ -501,7 +486,7 @@ class TailModel(ABC):
 
         References
         ----------
-        Assa, Lin and Wang (2023) [...]
+        Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
         Examples
         --------
@@ -554,16 +539,15 @@ class TailModel(ABC):
             rows.append([prob, *(known and _or_null(m, prob) for m in measures.values())])
         return pl.DataFrame(rows, dict.fromkeys(["eps", *measures], pl.Float64), orient="row")
 
-    @documented
     def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
         """Draw independent losses.
 
         Parameters
         ----------
         n
-            The number of losses to draw [...]
+            The number of losses to draw.
         seed
-            A seed or a numpy generator [...]
+            A seed or a numpy generator. The same seed gives the same draws.
 
         Returns
         -------

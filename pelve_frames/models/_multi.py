@@ -10,7 +10,6 @@ import polars as pl
 from scipy.optimize import brentq
 
 from pelve_frames._core.checks import check_choice, check_number, check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.member_weights import (
     Aggregation,
     ByMember,
@@ -153,7 +152,6 @@ def _combined(
     return _systemic(members, pelves, margins)
 
 
-@documented
 def multi_pelve(
     models: Models,
     eps: float = 0.05,
@@ -170,17 +168,17 @@ def multi_pelve(
     models
         The members' tail models, as a sequence or by name.
     eps
-        A tail probability, above 0 and at most 1 [...]
+        The tail probability, above 0 and at most 1: 0.01 is the 99% level.
     kind
         "average", "worst_case", "mse" or "systemic".
     weights
-        The members' weights in the average and MSE kinds [...]
+        For the average and MSE kinds: "equal" (the default), "size", "inverse_size", or a mapping.
         A sequence of numbers, in the order of `models`, will do too.
     sizes
-        The members' sizes by name [...]
-        A sequence of numbers, in the order of `models`, will do too.
+        The members' positive sizes by name, for `weights` of "size" or "inverse_size". A sequence
+        of numbers, in the order of `models`, will do too.
     g
-        How reserves add up in the systemic kind [...]
+        In the systemic kind, "positive_part" counts no reserve below zero, and "identity" does.
 
     Returns
     -------
@@ -193,11 +191,13 @@ def multi_pelve(
 
     Notes
     -----
-    Multi-PELVE is one multiplier c for many members [...]
+    Each member replaces its reserve of VaR(eps) by ES(c × eps), with one c for all. "average" is
+    the weighted mean of their PELVEs, and "worst_case" the largest. "mse" gives the least mean
+    square change in reserves, and "systemic" the least c at which their total does not rise.
 
     References
     ----------
-    Laudagé and Sass [...]
+    Laudagé and Sass, "PELVE from a regulatory perspective".
 
     Examples
     --------
@@ -214,7 +214,6 @@ def multi_pelve(
         return _combined(list(named.values()), eps, kind, shares, g)
 
 
-@documented
 def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:
     """Tabulate each member's reserve under VaR at `eps` and under ES at `pelve * eps`.
 
@@ -223,7 +222,7 @@ def reserve_changes(models: Models, eps: float, pelve: float) -> pl.DataFrame:
     models
         The members' tail models, as a sequence or by name.
     eps
-        A tail probability, above 0 and at most 1 [...]
+        The tail probability, above 0 and at most 1: 0.01 is the 99% level.
     pelve
         The multiplier that all members use, from 1 to `1 / eps`.
 

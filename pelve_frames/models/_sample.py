@@ -20,7 +20,6 @@ from pelve_frames._core.checks import (
     least_samples,
     to_floats,
 )
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
@@ -170,7 +169,6 @@ def _to_array(losses: ArrayLike | pl.Series) -> Floats:
     return to_floats(pl.Series("losses", values.tolist()))
 
 
-@documented
 def from_sample(losses: ArrayLike | pl.Series, method: Method = "empirical") -> TailModel:
     """Make the model of a sample of losses, which gives the same numbers as the expressions.
 
@@ -180,7 +178,7 @@ def from_sample(losses: ArrayLike | pl.Series, method: Method = "empirical") -> 
         A list, array or series. A loss is positive, so pass returns negated. Null and NaN are
         left out.
     method
-        How to read VaR from n losses [...]
+        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
 
     Returns
     -------

@@ -10,7 +10,6 @@ import polars as pl
 
 from pelve_frames._core.batches import map_rows
 from pelve_frames._core.checks import check_number, to_floats
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats, Integers
 
 Formula = Callable[[Floats], Floats]
@@ -63,14 +62,13 @@ def _ratio(multiplier: float, index: Floats) -> Floats:
 def pelve_from_tail_index(tail_index: float) -> float: ...
 @overload
 def pelve_from_tail_index(tail_index: pl.Expr) -> pl.Expr: ...
-@documented
 def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
     """Compute the PELVE that a power tail tends to as eps shrinks.
 
     Parameters
     ----------
     tail_index
-        The tail index α [...]
+        The α in P(loss > x) ~ x^−α. At 1 or below it is an error, or null in an expression.
 
     Returns
     -------
@@ -87,7 +85,7 @@ def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------
@@ -101,7 +99,6 @@ def pelve_from_tail_index(tail_index: float | pl.Expr) -> float | pl.Expr:
 def tail_index_from_pelve(pelve: float) -> float: ...
 @overload
 def tail_index_from_pelve(pelve: pl.Expr) -> pl.Expr: ...
-@documented
 def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
     """Compute the index of the Pareto tail that has this PELVE.
 
@@ -126,7 +123,7 @@ def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------
@@ -153,14 +150,13 @@ def tail_index_from_pelve(pelve: float | pl.Expr) -> float | pl.Expr:
 def limiting_es_ratio(tail_index: float, multiplier: float = 2.5) -> float: ...
 @overload
 def limiting_es_ratio(tail_index: pl.Expr, multiplier: float = 2.5) -> pl.Expr: ...
-@documented
 def limiting_es_ratio(tail_index: float | pl.Expr, multiplier: float = 2.5) -> float | pl.Expr:
     """Compute the limit of ES(`multiplier` × eps) / VaR(eps) as eps shrinks, for a power tail.
 
     Parameters
     ----------
     tail_index
-        The tail index α [...]
+        The α in P(loss > x) ~ x^−α. At 1 or below it is an error, or null in an expression.
     multiplier
         At least 1. The default is Basel's move from the 99% VaR to the 97.5% ES.
 
@@ -175,7 +171,7 @@ def limiting_es_ratio(tail_index: float | pl.Expr, multiplier: float = 2.5) -> f
 
     References
     ----------
-    Wang (2020), slides on PELVE [...]
+    Wang (2020), slides on PELVE (joint work with Li), One World Actuarial Research Seminar.
 
     Examples
     --------

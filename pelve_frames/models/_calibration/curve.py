@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pelve_frames._core.checks import PELVE_ROUNDING, check_number
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import tracked, waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.model import CalibratedModel, completed
@@ -69,7 +68,6 @@ def _read(dual_pelve: Callable[[float], float], down_to: float) -> Targets:
     return Targets(eps, es_eps)
 
 
-@documented
 def calibrate_curve(
     dual_pelve: Callable[[float], float], *, scale_to: Scale = None, down_to: float = 1e-6
 ) -> CalibratedModel:
@@ -80,8 +78,10 @@ def calibrate_curve(
     dual_pelve
         A function on (0, 1]. It must be above 1, and `eps / dual_pelve(eps)` must rise with eps.
     scale_to
-        The location and scale, which PELVE leaves free [...]
-        Here the first level is 0.01 and the last 0.05.
+        Two VaRs by tail probability, such as `{0.01: 250, 0.05: 140}`, or a tail model whose VaR is
+        matched at the first and last level. If those must be equal, its VaR and ES are matched at
+        the first. By default VaR is 1 and ES is 2 there. Here the first level is 0.01 and the last
+        0.05.
     down_to
         The smallest level at which the curve is read. The rest of the tail is generalised Pareto.
 
@@ -97,7 +97,7 @@ def calibrate_curve(
 
     Notes
     -----
-    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d) [...]
+    Dual PELVE is the least d from 1 with ES(eps) ≤ VaR(eps / d).
 
     As in section 4.5 of the paper, the solution starts from the generalised Pareto distribution
     of `dual_pelve(1)` and is carried towards the tail. The curve is met at 200 levels for each
@@ -105,7 +105,7 @@ def calibrate_curve(
 
     References
     ----------
-    Assa, Lin and Wang (2023) [...]
+    Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
     Examples
     --------

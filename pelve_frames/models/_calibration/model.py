@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pelve_frames._core.checks import check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.types import Floats
 from pelve_frames.models._calibration.pieces import LOGARITHMIC, STRAIGHT, Pieces
 from pelve_frames.models._model import MEAN_ROUNDING, ArrayModel, uniform_draws
@@ -136,7 +135,6 @@ class CalibratedModel(ArrayModel):
             high *= 2
         return math.exp(brentq(balance, 0.0, high, xtol=1e-15, maxiter=500))
 
-    @documented
     def sample(
         self, n: int, *, seed: int | np.random.Generator | None = None, eps: float = 1.0
     ) -> Floats:
@@ -145,9 +143,9 @@ class CalibratedModel(ArrayModel):
         Parameters
         ----------
         n
-            The number of losses to draw [...]
+            The number of losses to draw.
         seed
-            A seed or a numpy generator [...]
+            A seed or a numpy generator. The same seed gives the same draws.
         eps
             A tail probability. If it is at most `arbitrary_beyond`, no draw comes from the part of
             the distribution that the targets leave open.

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from pelve_frames._core.checks import check_flag
-from pelve_frames._core.docstrings import documented
 from pelve_frames.models._calibration.model import CalibratedModel, completed
 from pelve_frames.models._calibration.pieces import Pieces, pareto_power
 from pelve_frames.models._calibration.recursion import inwards, outwards
@@ -33,7 +32,6 @@ def _pieces(targets: Targets, *, as_printed: bool) -> Pieces:
     return outwards(Pieces.joined(first), targets)
 
 
-@documented
 def calibrate(
     targets: Mapping[float, float], *, scale_to: Scale = None, as_printed: bool = False
 ) -> CalibratedModel:
@@ -48,9 +46,10 @@ def calibrate(
         PELVE by tail probability. Each is from 1 to `1 / eps`, and eps × PELVE may not fall as
         eps rises. A PELVE of 1 requires 1 at all smaller levels.
     scale_to
-        The location and scale, which PELVE leaves free [...]
-        With a single target, a model's VaR and ES are matched, and one VaR is enough for losses
-        that start at 0.
+        Two VaRs by tail probability, such as `{0.01: 250, 0.05: 140}`, or a tail model whose VaR is
+        matched at the first and last level. If those must be equal, its VaR and ES are matched at
+        the first. By default VaR is 1 and ES is 2 there. With a single target, a model's VaR and ES
+        are matched, and one VaR is enough for losses that start at 0.
     as_printed
         Use the paper's Theorem 1 with the flat stretch of its Case 5, and its straight lines for
         further targets that do not overlap. By default the quantile function is flat only where the
@@ -73,11 +72,11 @@ def calibrate(
 
     Notes
     -----
-    PELVE, the probability equivalent level of VaR and ES [...]
+    PELVE is the least c from 1 to 1 / eps with ES(c × eps) ≤ VaR(eps), and otherwise `inf`.
 
     References
     ----------
-    Assa, Lin and Wang (2023) [...]
+    Assa, Lin and Wang (2023), "Calibrating distribution models from PELVE".
 
     Examples
     --------

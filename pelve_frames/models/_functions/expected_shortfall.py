@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pelve_frames._core.checks import check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import Floats
 from pelve_frames.models._functions.model import (
@@ -186,7 +185,6 @@ def _read(function: UserFunction) -> FromExpectedShortfall:
     return FromExpectedShortfall(function, table)
 
 
-@documented
 def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
     """Make the tail model whose ES at the tail probability eps is `f(eps)`.
 
@@ -208,7 +206,7 @@ def from_expected_shortfall(f: Callable[[Any], Any]) -> TailModel:
 
     References
     ----------
-    Laudagé and Sass [...]
+    Laudagé and Sass, "PELVE from a regulatory perspective".
 
     Examples
     --------

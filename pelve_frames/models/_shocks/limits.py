@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from scipy.special import logsumexp
 
 from pelve_frames._core.checks import check_number
-from pelve_frames._core.docstrings import documented
 from pelve_frames.models._shocks.model import check_positive
 
 Triple = tuple[float, float, float]
@@ -28,7 +27,6 @@ def _probability(log_prob: float) -> float:
     return math.exp(log_prob)
 
 
-@documented
 def dependent_shock_probability(
     capital: float, loss: float, *, endpoint: float, tail_index: float, rays: Iterable[Triple]
 ) -> float:
@@ -61,7 +59,7 @@ def dependent_shock_probability(
 
     References
     ----------
-    Man and Tang (2024) [...]
+    Man and Tang (2024), "Tail risk driven by investment losses and exogenous shocks".
     The limit is Proposition 3.1.
 
     Examples
@@ -96,7 +94,6 @@ def dependent_shock_probability(
     return _probability(float(logsumexp(logs)))
 
 
-@documented
 def light_shock_probability(capital: float, *, investment: Triple, shock: Triple) -> float:
     """Approximate the chance of losing more than the investment alone can, for two light tails.
 
@@ -119,7 +116,7 @@ def light_shock_probability(capital: float, *, investment: Triple, shock: Triple
 
     References
     ----------
-    Man and Tang (2024) [...]
+    Man and Tang (2024), "Tail risk driven by investment losses and exogenous shocks".
     The limit is Proposition 4.1.
 
     Examples

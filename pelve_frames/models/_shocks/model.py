@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.checks import LARGEST_VALUE, check_number, check_probability
-from pelve_frames._core.docstrings import documented
 from pelve_frames._core.progress import waiting
 from pelve_frames._core.types import MEASURES, Floats
 from pelve_frames.models._model import TailModel, check_model, may_wait
@@ -110,7 +109,6 @@ class ShockModel(SumModel):
         return invested + self._shock.model.sample(n, seed=random)
 
     @may_wait
-    @documented
     def frechet_asymptotics(
         self, eps: Numbers = (), *, tail_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:
@@ -121,21 +119,23 @@ class ShockModel(SumModel):
         Parameters
         ----------
         eps
-            Tail probabilities, or just one [...]
+            One or more tail probabilities. Each gives rows for VaR, ES and PELVE.
         tail_index
             The α with which the shock's tail falls like y^-α: a Pareto's shape, or a t's degrees
             of freedom. At 1 or below the mean is infinite, and `eps` gives only the row for VaR.
         loss
-            Total losses, or just one [...]
+            One or more total losses. Each gives a row for the probability of exceeding it.
 
         Returns
         -------
         polars.DataFrame
-            The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` [...]
+            `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` (asymptotic over exact). The
+            formulas hold for a large capital and beyond the investment's largest loss; `asymptotic`
+            is null where they give no value.
 
         References
         ----------
-        Man and Tang (2024) [...]
+        Man and Tang (2024), "Tail risk driven by investment losses and exogenous shocks".
         The formulas are Theorems 3.1 and 3.2.
 
         Examples
@@ -165,7 +165,6 @@ class ShockModel(SumModel):
         return self._compare(Frechet(self._invested, self._shock, index), probs, _listed(loss))
 
     @may_wait
-    @documented
     def gumbel_asymptotics(
         self, eps: Numbers = (), *, endpoint_index: float, loss: Numbers = ()
     ) -> pl.DataFrame:
@@ -177,22 +176,24 @@ class ShockModel(SumModel):
         Parameters
         ----------
         eps
-            Tail probabilities, or just one [...]
+            One or more tail probabilities. Each gives rows for VaR, ES and PELVE.
         endpoint_index
             The β with which the investment's chance of coming within d of its largest loss falls
             like d^β: a beta's second parameter, 1 for a uniform or a smoothed sample, and 0 for
             an empirical sample.
         loss
-            Total losses, or just one [...]
+            One or more total losses. Each gives a row for the probability of exceeding it.
 
         Returns
         -------
         polars.DataFrame
-            The columns are `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` [...]
+            `measure`, `eps`, `loss`, `exact`, `asymptotic` and `ratio` (asymptotic over exact). The
+            formulas hold for a large capital and beyond the investment's largest loss; `asymptotic`
+            is null where they give no value.
 
         References
         ----------
-        Man and Tang (2024) [...]
+        Man and Tang (2024), "Tail risk driven by investment losses and exogenous shocks".
         The formulas are Theorems 4.1 and 4.2.
 
         Examples
@@ -235,7 +236,6 @@ class ShockModel(SumModel):
         return table.with_columns(ratio=pl.col("asymptotic") / pl.col("exact"))
 
 
-@documented
 def shock(capital: float, investment: TailModel, shock: TailModel) -> ShockModel:
     """Make the model of `capital` × X + Y, for an investment X and an independent shock Y.
 
@@ -258,7 +258,7 @@ def shock(capital: float, investment: TailModel, shock: TailModel) -> ShockModel
 
     References
     ----------
-    Man and Tang (2024) [...]
+    Man and Tang (2024), "Tail risk driven by investment losses and exogenous shocks".
 
     Examples
     --------
