@@ -4,7 +4,6 @@ A *kernel* is called from Python and cached on disk. It is built from *steps*, w
 code calls.
 """
 
-import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -12,13 +11,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import typeof, types
+from numba import njit, typeof, types
 from numba.core import event
 from numba.extending import intrinsic
 
-from pelve_frames._kernels.shortcuts import njit
-
 _log = logging.getLogger(__name__)
+_compiling_log = logging.getLogger("pelve_frames.compiling")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,23 +36,16 @@ _DIGEST = _source_digest()
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
-    """Logs each kernel's compilation, so that a user knows why the first call is slow.
-
-    It also pauses the garbage collector, which would take a tenth of that time.
-    """
-
-    collecting = False
+    """Logs each kernel's compilation, so that a user knows why the first call is slow."""
 
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"].py_func
         if function.__qualname__.endswith(_DIGEST):
-            _log.info("Compiling the kernel %s; this takes some seconds, once", function.__name__)
-            self.collecting = gc.isenabled()
-            gc.disable()
+            message = "Compiling the kernel %s; this takes some seconds, once"
+            _compiling_log.info(message, function.__name__)
 
     def on_end(self, ended: Any) -> None:
-        if self.collecting and ended.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
-            gc.enable()
+        pass
 
 
 event.register("numba:compile", _CompileListener())

@@ -58,23 +58,6 @@ def test_the_dask_recipe_gives_the_local_result(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_numba_without_the_shortcuts_gives_the_same_results(tmp_path):
-    code = (
-        "import pickle, sys\n"
-        "from pelve_frames._kernels import shortcuts\n"
-        "shortcuts._TESTED_VERSIONS.clear()\n"
-        "frame, measure = pickle.load(sys.stdin.buffer)\n"
-        "pickle.dump(frame.select(measure), sys.stdout.buffer)"
-    )
-    frame = pl.DataFrame({"x": np.random.default_rng(0).standard_t(3, 5000)})
-    measure = pf.rolling_pelve_interval("x", 100, method="smoothed")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    command, sent = [sys.executable, "-c", code], pickle.dumps((frame, measure))
-    found = pickle.loads(subprocess.check_output(command, input=sent, env=environment))
-    assert_frame_equal(found, frame.select(measure), check_exact=True)
-
-
-@pytest.mark.slow
 def test_a_read_only_install_compiles_once_even_when_processes_race(tmp_path):
     package = tmp_path / "pelve_frames"
     shutil.copytree(ROOT / "pelve_frames", package, ignore=shutil.ignore_patterns("__pycache__"))
