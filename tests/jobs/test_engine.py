@@ -122,7 +122,7 @@ def test_a_new_source_is_a_config_class_and_one_module(project, tmp_path, monkey
         lists_tickers: ClassVar[bool] = True
 
     class Source:
-        def __init__(self, section, surroundings): ...
+        def __init__(self, section, context): ...
 
         def take(self, order, intake):
             intake.take(PRICES, mirror=True)

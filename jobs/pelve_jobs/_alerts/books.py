@@ -10,7 +10,7 @@ import polars as pl
 
 from pelve_frames.engine import coverage_message
 from pelve_jobs._alerts.conditions import BREACHES_REPORTED, Condition
-from pelve_jobs._books.results import book_history, book_positions, scored_days
+from pelve_jobs._books.queries import book_history, book_positions, scored_days
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._support.text import money

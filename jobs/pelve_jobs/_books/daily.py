@@ -9,7 +9,8 @@ import polars as pl
 
 from pelve_frames.engine import coverage_message
 from pelve_jobs._books.doubts import lost_rows, missed_splits, price_doubts
-from pelve_jobs._books.holdings import (
+from pelve_jobs._books.queries import book_history, book_positions
+from pelve_jobs._books.stored_holdings import (
     IS_SHARE,
     doubtful_quotes,
     merged_holdings,
@@ -18,7 +19,7 @@ from pelve_jobs._books.holdings import (
     spellings,
     with_quotes,
 )
-from pelve_jobs._books.positions import (
+from pelve_jobs._books.stored_positions import (
     book_currency,
     currencies_of,
     listing_doubts,
@@ -26,13 +27,13 @@ from pelve_jobs._books.positions import (
     proxies_of,
     unit_doubts,
 )
-from pelve_jobs._books.results import TABLES, BookUpdate, book_history, book_positions
 from pelve_jobs._books.stored_rates import fresh_rates
+from pelve_jobs._books.stored_risk import TABLES, BookUpdate
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.update import last_market_day
 from pelve_jobs._sources.intake import Intake
-from pelve_jobs._sources.protocol import NO_DATA, Surroundings
+from pelve_jobs._sources.protocol import NO_DATA, SourceContext
 from pelve_jobs._support.failure import describe, log_failure
 from pelve_storage import StoreError
 from pelve_storage.engine import SCHEMAS, RunWriter, copy_holdings
@@ -141,16 +142,16 @@ class Books:
         book: PortfolioSection,
         base: str,
         currencies: set[str],
-        surroundings: Surroundings | None,
+        context: SourceContext | None,
     ) -> tuple[pl.DataFrame, date]:
         """Stage the book's rates; give them, and the first day on which they changed."""
         table = self._writer["exchange_rates"]
         everything = table.scan().collect()
         stored = rows = everything.filter(portfolio=book.name, base=base)
-        if currencies and surroundings:
+        if currencies and context:
             with self._guarded(book, "its exchange rates cannot be had, so the stored ones stand"):
                 known = stored.clear() if "exchange_rates" in self._writer.damaged else stored
-                fresh = fresh_rates(self._config, book, surroundings, base, currencies, known)
+                fresh = fresh_rates(self._config, book, context, base, currencies, known)
                 fresh = fresh.with_columns(portfolio=pl.lit(book.name), base=pl.lit(base))
                 rows = pl.concat([stored, fresh.select(stored.columns)])
                 rows = rows.unique(["date", "currency"], keep="last")
@@ -198,7 +199,7 @@ class Books:
     def update(
         self,
         intake: Intake,
-        surroundings: Surroundings,
+        context: SourceContext,
         state: dict[str, Any],
         notes: list[str],
         *,
@@ -222,9 +223,7 @@ class Books:
                 self._notes += [f"book {book.name!r}: {t}" for t in listing_doubts(book, positions)]
                 base = book_currency(book, positions)
                 foreign = currencies_of(positions) - {base}
-                rates, repriced = self._rates(
-                    book, base, foreign, None if offline else surroundings
-                )
+                rates, repriced = self._rates(book, base, foreign, None if offline else context)
                 update = BookUpdate(config, book, writer, positions, series, base)
                 memo, changed = (memos or {}).get(book.name, {}), min(traded[book.name], repriced)
                 first = update.first_change(memo, intake.changed, changed, today)

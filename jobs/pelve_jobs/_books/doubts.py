@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import major_unit
-from pelve_jobs._books.holdings import IS_SHARE, series_of, source_prices
+from pelve_jobs._books.stored_holdings import IS_SHARE, series_of, source_prices
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of

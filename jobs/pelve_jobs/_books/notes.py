@@ -8,9 +8,9 @@ import polars as pl
 import pelve_frames as pf
 from pelve_frames.engine import ERROR_KINDS, Panel, screen_panel
 from pelve_jobs._books.doubts import far_prices
-from pelve_jobs._books.inputs import Market, Row, needs_price
 from pelve_jobs._books.prices import Prices
-from pelve_jobs._report.book import CASES
+from pelve_jobs._books.summary import CASES
+from pelve_jobs._books.valuation import MarketData, Row, needs_price
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
@@ -20,7 +20,7 @@ RECENT = timedelta(7)
 _SCREENING_LEAD = timedelta(180)
 
 
-def _likely_errors(risk: pf.BookRisk, market: Market) -> Iterator[str]:
+def _likely_errors(risk: pf.BookRisk, market: MarketData) -> Iterator[str]:
     first, last = risk.total.select("start_date", "end_date").row(0)
     if first is None:
         return
@@ -39,7 +39,7 @@ def _likely_errors(risk: pf.BookRisk, market: Market) -> Iterator[str]:
         yield f"Likely price errors in the risk: {errors.height:,}, as in {some_of(names, 4)}."
 
 
-def case_notes(cases: Mapping[str, pf.BookRisk], market: Market) -> Iterator[str]:
+def case_notes(cases: Mapping[str, pf.BookRisk], market: MarketData) -> Iterator[str]:
     """Each note once, under the first case that it applies to."""
     seen = set()
     for case, risk in cases.items():
@@ -50,7 +50,7 @@ def case_notes(cases: Mapping[str, pf.BookRisk], market: Market) -> Iterator[str
 
 
 def valuation_notes(
-    rows: list[Row], prices: Prices, market: Market, risk: pf.BookRisk
+    rows: list[Row], prices: Prices, market: MarketData, risk: pf.BookRisk
 ) -> Iterator[str]:
     """Raises if the source's prices cannot value shares."""
 

@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,12 +15,10 @@ import polars as pl
 from pelve_frames.engine import market_of, split_unusable
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import YahooSection
-from pelve_jobs._reading import Account, ReadOptions, read_series, read_universe
-from pelve_jobs._reading.holdings.currencies import named
+from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._reading.holdings.instruments import ISIN
 from pelve_jobs._reading.holdings.listings import by_suffix, on_market, trading_in
-from pelve_jobs._reading.holdings.words import HEADERS
-from pelve_jobs._reading.names import key
+from pelve_jobs._sources.file import stated_currencies
 from pelve_jobs._sources.series import tell
 from pelve_jobs._support.errors import JobError, UsageError
 from pelve_jobs._support.progress import tracked
@@ -55,16 +53,6 @@ class Prices:
 def _in_a_config(option: str) -> str:
     flags = {"columns": "--column", "kind": "--prices"}
     return flags.get(option, f"source.{option} in a config (see --config)")
-
-
-def stated_currencies(path: Path, account: Account, options: ReadOptions) -> dict[str, str]:
-    """Each ticker's currency, if a file of prices has a column for it."""
-    headers = [name for name in account.ignored_columns if key(name) in HEADERS["currency"]]
-    if not (headers and account.ticker_column and path.is_file()):
-        return {}
-    options = replace(options, kind=None, date_column=None, ticker_column=account.ticker_column)
-    stated = read_universe(path, replace(options, columns=(headers[0],)))
-    return {name: named(code) or code for name, code in stated.drop_nulls().rows()}
 
 
 def file_prices(path: Path, reading: ReadOptions) -> Prices:
@@ -107,7 +95,7 @@ def yahoo_prices(client: "YahooClient", tickers: Collection[str], start: date) -
 
     found, failed = {}, dict[str, FetchError]()
     in_a_row = 0
-    for ticker in tracked(sorted(tickers), "Asking Yahoo"):
+    for ticker in tracked(sorted(tickers), "FetchScope Yahoo"):
         try:
             found[ticker], in_a_row = client.fetch(ticker, start), 0
         except (RateLimitedError, UnreachableError) as error:
@@ -125,7 +113,7 @@ def yahoo_prices(client: "YahooClient", tickers: Collection[str], start: date) -
     return Prices("Yahoo", rows, found.keys(), currencies)
 
 
-def loosely(ticker: str) -> str:
+def symbol_key(ticker: str) -> str:
     """One spelling for BRK.B, BRK/B, BRK-B, brk.b and BRKB."""
     return re.sub(r"[ ./-](?=[A-C]($|\.))", "", ticker.upper())
 
@@ -141,10 +129,10 @@ class Matcher:
         self._prices = prices
         self._spellings: dict[str, list[str]] = {}
         for ticker in prices.tickers:
-            self._spellings.setdefault(loosely(ticker), []).append(ticker)
+            self._spellings.setdefault(symbol_key(ticker), []).append(ticker)
 
-    def spelt(self, ticker: str) -> str | None:
-        found = self._spellings.get(loosely(ticker), [])
+    def find(self, ticker: str) -> str | None:
+        found = self._spellings.get(symbol_key(ticker), [])
         return ticker if ticker in found else found[0] if len(found) == 1 else None
 
     def currency_of(self, series: str) -> str | None:
@@ -155,9 +143,9 @@ class Matcher:
         """`currency` is the one in which the position is quoted, if known."""
         market = by_suffix(ticker)
         currency = currency or (market.currency if market else None)
-        own = self.spelt(ticker)
+        own = self.find(ticker)
         # Only London quotes in pence, so RIO in pence is RIO.L rather than New York's RIO.
-        if currency == "GBp" and not market and (london := self.spelt(f"{ticker}.L")):
+        if currency == "GBp" and not market and (london := self.find(f"{ticker}.L")):
             return london
         if currency is None or (own and market):
             return own
@@ -167,7 +155,7 @@ class Matcher:
         others = [on_market(symbol, each) for each in ([] if market else trading_in(currency))]
         found = {
             series
-            for series in map(self.spelt, [symbol, *others])
+            for series in map(self.find, [symbol, *others])
             if series and major(self.currency_of(series) or "") == major(currency)
         }
         return found.pop() if len(found) == 1 else None

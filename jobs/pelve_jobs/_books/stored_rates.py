@@ -11,7 +11,7 @@ from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
-from pelve_jobs._sources.protocol import Surroundings
+from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
@@ -21,7 +21,7 @@ _FIRST_YAHOO_DAY = date(1999, 1, 4)
 def fresh_rates(
     config: Config,
     book: PortfolioSection,
-    surroundings: Surroundings,
+    context: SourceContext,
     base: str,
     currencies: Collection[str],
     stored: pl.DataFrame,
@@ -42,8 +42,8 @@ def fresh_rates(
     client = YahooClient(
         source or YahooSection(kind="yahoo"),
         Exchange(config.schedule),
-        surroundings.store / "yfinance",
-        surroundings.stop,
+        context.store / "yfinance",
+        context.stop,
     )
     lasts = dict(stored.group_by("currency").agg(pl.max("date")).rows())
     first = config.source.start or _FIRST_YAHOO_DAY

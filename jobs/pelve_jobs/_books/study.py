@@ -10,14 +10,6 @@ from statistics import median
 import polars as pl
 
 import pelve_frames as pf
-from pelve_jobs._books.inputs import (
-    Market,
-    RateSource,
-    Row,
-    as_frame,
-    needs_price,
-    prepare,
-)
 from pelve_jobs._books.notes import RECENT, case_notes, valuation_notes
 from pelve_jobs._books.prices import (
     Prices,
@@ -28,11 +20,19 @@ from pelve_jobs._books.prices import (
 )
 from pelve_jobs._books.rates import file_rates, yahoo_rates
 from pelve_jobs._books.stored_prices import store_prices
+from pelve_jobs._books.summary import BookSetting, BookStudy
 from pelve_jobs._books.trades import Trade, traded_lots
+from pelve_jobs._books.valuation import (
+    MarketData,
+    RateSource,
+    Row,
+    as_frame,
+    needs_price,
+    prepare,
+)
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import Holdings, ReadOptions
 from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, could_be_cash
-from pelve_jobs._report.book import BookStudy, Setting
 from pelve_jobs._support.errors import UsageError, as_usage_errors
 from pelve_jobs._support.text import some_of
 
@@ -45,14 +45,14 @@ _WEIGHT_TOLERANCE, _WEIGHT_ROUNDING = 0.2, 5e-5
 
 
 @dataclass(frozen=True)
-class Request:
+class BookRequest:
     """`prices` and `rates` are a path or YAHOO; the store of a config may give the prices."""
 
     file: Path
     prices: str | Config
     rates: str | None
     reading: ReadOptions
-    setting: Setting
+    setting: BookSetting
     day: date | None
     currency: str | None
     value: float | None
@@ -62,7 +62,7 @@ class Request:
     stressed: bool
 
 
-def _rows_of_the_day(holdings: Holdings, request: Request, notes: list[str]) -> list[Row]:
+def _rows_of_the_day(holdings: Holdings, request: BookRequest, notes: list[str]) -> list[Row]:
     frame, day = holdings.frame, request.day
     days = frame["date"].drop_nulls().unique().sort().to_list()
     earlier = [each for each in days if day is None or each <= day]
@@ -91,7 +91,7 @@ def _rows_of_the_day(holdings: Holdings, request: Request, notes: list[str]) -> 
     return frame.with_columns(price=pl.when(is_share).then("price")).to_dicts()
 
 
-def _open_sources(request: Request, rows: list[Row]) -> tuple[Prices, RateSource | None]:
+def _open_sources(request: BookRequest, rows: list[Row]) -> tuple[Prices, RateSource | None]:
     last = request.day or rows[0]["date"] or date.today()
     days = request.setting.window_size + request.setting.horizon + _SPARE_DAYS
     start = max(last - timedelta(min(1.6 * days, 20_000)), _FIRST_YAHOO_DAY)
@@ -120,7 +120,9 @@ def _open_sources(request: Request, rows: list[Row]) -> tuple[Prices, RateSource
     return prices, None
 
 
-def _risk(rows: list[Row], market: Market, request: Request, *, stressed: bool) -> pf.BookRisk:
+def _risk(
+    rows: list[Row], market: MarketData, request: BookRequest, *, stressed: bool
+) -> pf.BookRisk:
     if market.prices.is_empty():
         raise UsageError(
             f"there are no prices for any position ({some_of([r['ticker'] for r in rows], 8)}); "
@@ -175,7 +177,7 @@ def _value_by_weight(rows: list[Row], lots: list[Row], risk: pf.BookRisk) -> lis
     return changed
 
 
-def _backdate(lot: Row, market: Market, request: Request) -> None:
+def _backdate(lot: Row, market: MarketData, request: BookRequest) -> None:
     """A trade's money is that of --date, but `book_risk` moves it from the holdings' date."""
     moved, meant = (
         _risk([lot | {"date": day}], market, request, stressed=False).total["value"].item()
@@ -194,7 +196,7 @@ def _require_new_ones_covered(after: pf.BookRisk, lots: list[Row]) -> None:
         )
 
 
-def study(holdings: Holdings, request: Request) -> BookStudy:
+def study(holdings: Holdings, request: BookRequest) -> BookStudy:
     notes = [f"{warning}." for warning in holdings.warnings]
     rows = _rows_of_the_day(holdings, request, notes)
     lots = traded_lots(request.trades, rows)

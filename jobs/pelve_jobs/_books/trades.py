@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pelve_jobs._books.inputs import Row
-from pelve_jobs._books.prices import loosely
+from pelve_jobs._books.prices import symbol_key
+from pelve_jobs._books.valuation import Row
 from pelve_jobs._reading.holdings.currencies import PENCE, named
 from pelve_jobs._support.errors import UsageError
 
@@ -59,10 +59,10 @@ def _lot(trade: Trade, held: Row) -> Row:
 
 def traded_lots(trades: Sequence[Trade], rows: list[Row]) -> list[Row]:
     """Each has `is_trade`, and that of a ticker that is not held has `is_new` too."""
-    held = {loosely(row["ticker"]): row for row in rows} | {row["ticker"]: row for row in rows}
+    held = {symbol_key(row["ticker"]): row for row in rows} | {row["ticker"]: row for row in rows}
     lots = []
     for trade in trades:
-        row = held.get(trade.ticker) or held.get(loosely(trade.ticker))
+        row = held.get(trade.ticker) or held.get(symbol_key(trade.ticker))
         if row is None and trade.unit == "%":
             raise UsageError(f"--trade: the book has no {trade.ticker}; give shares or money")
         new = dict.fromkeys(rows[0]) | {"ticker": trade.ticker, "date": rows[0]["date"]}

@@ -11,10 +11,18 @@ import polars as pl
 from typer import Argument, Option
 
 from pelve_frames.engine import Method, Model, capital_overview, has_capital
-from pelve_jobs._cli.backtest_books import book_studies
+from pelve_jobs._analyses.backtest import BacktestRequest
+from pelve_jobs._analyses.backtest_levels import (
+    Levels,
+    book_studies,
+    require_scored_days,
+    scored_books,
+    stacked,
+    studies_of,
+    table_of,
+)
 from pelve_jobs._cli.backtest_printing import print_capital, print_in_full, print_level, print_study
 from pelve_jobs._cli.backtest_record import file_facts, noting_messages, record, store_facts
-from pelve_jobs._cli.backtest_studies import Levels, require_scored_days, studies_of
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
 from pelve_jobs._cli.output import (
     TABLE_SUFFIXES,
@@ -27,7 +35,6 @@ from pelve_jobs._cli.output import (
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
-from pelve_jobs._report.backtest import Request, Study
 from pelve_jobs._report.pack import Facts, Pack
 from pelve_jobs._report.pack_verdict import headline
 from pelve_jobs._support.errors import UsageError, as_usage_errors
@@ -36,55 +43,20 @@ from pelve_storage import Store
 _BY_DAY = ("forecasts", "capital", "basel")
 _PACK_SUFFIXES = (".html", ".xlsx")
 
-# Each book's study, by tail probability and name.
-Books = dict[float, dict[str, Study | None]]
-
-
-def _books(levels: Levels, config: Config | None) -> Books:
-    return {eps: book_studies(config, studies[0]) for eps, studies in levels.items()}
-
-
-def _scored(books: Books) -> list[Study]:
-    return [study for own in books.values() for study in own.values() if study]
-
-
-def _stacked(studies: list[Study], name: str) -> pl.DataFrame:
-    parts: list[pl.DataFrame] = [getattr(study, name) for study in studies]
-    return pl.concat(parts, how="diagonal")  # only sectors have `members`
-
-
-def _table(levels: Levels, name: str, config: Config | None = None) -> pl.DataFrame:
-    if name == "capital":  # it is the same at every eps
-        return _stacked(next(iter(levels.values())), name)
-    studies = [study for own in levels.values() for study in own]
-    if name == "basel":
-        studies = [s for s in (*studies, *_scored(_books(levels, config))) if s.has_basel]
-        if not studies:
-            raise UsageError(
-                "Basel's table is for one-day forecasts at 99% and 97.5%; add --eps 0.01 or "
-                "--eps 0.025, and leave out --horizon"
-            )
-    elif name in ("summary", "tests"):
-        others = [other for study in studies if (other := study.on_hypothetical())]
-        level = pl.lit("hypothetical").alias("level")
-        tables = (getattr(other, name).with_columns(level) for other in others)
-        return pl.concat([_stacked(studies, name), *tables])
-    return _stacked(studies, name)
-
 
 def _overview(levels: Levels, config: Config | None, *, as_json: bool) -> None:
     studies = [study for own in levels.values() for study in own]
-    first, books, capital = studies[0], _books(levels, config), pl.DataFrame()
+    first, books, capital = studies[0], book_studies(levels, config), pl.DataFrame()
     if has_capital(first.options.window_size):
-        capital = capital_overview(_table(levels, "capital"), ["level", "name"])
+        capital = capital_overview(table_of(levels, "capital"), ["level", "name"])
         capital = capital.sort(pl.col("level") == "portfolio", "name")
     if as_json:
-        tables = {name: _table(levels, name) for name in ("summary", "comparison")}
+        tables = {name: table_of(levels, name) for name in ("summary", "comparison")}
         if any(books.values()):
-            rows = [s.summary.drop("level").rename({"name": "book"}) for s in _scored(books)]
+            rows = [s.summary.drop("level").rename({"name": "book"}) for s in scored_books(books)]
             tables["books"] = pl.concat(rows) if rows else pl.DataFrame()
-        if counted := [study for study in (*studies, *_scored(books)) if study.has_basel]:
-            tables["basel"] = _stacked(counted, "latest_basel")
+        if counted := [study for study in (*studies, *scored_books(books)) if study.has_basel]:
+            tables["basel"] = stacked(counted, "latest_basel")
         setting = asdict(first.options) | asdict(first.request)
         setting |= {"eps": list(levels)} if len(levels) > 1 else {}
         print_json({"setting": setting, **tables, "capital": capital})
@@ -199,7 +171,7 @@ def backtest(
             "a pack holds every table; leave out --table and --json, or export one table to a "
             f"file ending in {' or '.join(TABLE_SUFFIXES)}"
         )
-    request = Request(
+    request = BacktestRequest(
         volatility,
         fixed_pelve,
         start and start.date(),
@@ -216,16 +188,16 @@ def backtest(
         if table != "capital":
             require_scored_days([study for own in levels.values() for study in own])
         if output and is_pack:
-            path, books = file or config or DEFAULT_CONFIG, _books(levels, loaded)
+            path, books = file or config or DEFAULT_CONFIG, book_studies(levels, loaded)
             facts = record(levels, reading, [*["--config"] * bool(loaded), str(path)], output)
             facts += store_facts(loaded, run) if loaded else file_facts(path)
             title = loaded.report.title if loaded else path.name
             _write_pack(output, Pack.of(title, levels, books, facts + said))
         elif output:
-            export(_table(levels, table or "summary", loaded), output)
+            export(table_of(levels, table or "summary", loaded), output)
         elif table is None:
             _overview(levels, loaded, as_json=as_json)
         elif as_json:
-            print_json(_table(levels, table, loaded))
+            print_json(table_of(levels, table, loaded))
         else:
-            print_in_full(_table(levels, table))
+            print_in_full(table_of(levels, table))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from pelve_frames.engine import TEST_LABELS, in_reading_order
+from pelve_jobs._analyses.backtest import BASEL_CAVEAT, Study
 from pelve_jobs._cli.output import print_table, say, say_wrapped, table_lines
-from pelve_jobs._report.backtest import BASEL_CAVEAT, Study
 from pelve_jobs._support.text import confidence
 
 _MOST_ROWS = 30

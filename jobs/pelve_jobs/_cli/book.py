@@ -11,7 +11,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from pelve_frames.engine import Model
-from pelve_jobs._books.study import YAHOO, Request, study
+from pelve_jobs._books.study import YAHOO, BookRequest, study
+from pelve_jobs._books.summary import TABLES, BookSetting, BookStudy
 from pelve_jobs._books.trades import parse_trade
 from pelve_jobs._cli.book_printing import print_study, wrapped
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
@@ -19,7 +20,6 @@ from pelve_jobs._cli.output import check_output, print_json
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions, read_holdings, read_universe
-from pelve_jobs._report.book import TABLES, BookStudy, Setting
 from pelve_jobs._support.errors import UsageError
 
 _NOT_MEASURED = 3
@@ -138,12 +138,12 @@ def book(
         raise UsageError(f"--value must be a positive amount, got {value:g}")
     if currency and (currency == "GBp" or not re.fullmatch("[A-Za-z]{3}", currency)):
         raise UsageError(f"--currency must be a code such as USD or GBP, got {currency!r}")
-    request = Request(
+    request = BookRequest(
         file=file,
         prices=source,
         rates=rates,
         reading=reading,
-        setting=Setting(eps, window_size, model, horizon),
+        setting=BookSetting(eps, window_size, model, horizon),
         day=date.date() if date else None,
         currency=currency and currency.upper(),
         value=value,

@@ -4,8 +4,8 @@ import textwrap
 
 import polars as pl
 
+from pelve_jobs._books.summary import BookStudy
 from pelve_jobs._cli.output import print_table, say
-from pelve_jobs._report.book import BookStudy
 from pelve_jobs._support.text import printable
 
 _WIDTH, _MOST_ROWS, _WORST_DAYS = 100, 10, 5

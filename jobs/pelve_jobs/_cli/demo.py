@@ -7,10 +7,11 @@ from typing import Annotated
 
 from typer import Argument
 
+from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._cli.options import JsonOption
 from pelve_jobs._cli.output import print_json, say
 from pelve_jobs._cli.show import print_forecasts, print_results, select
-from pelve_jobs._cli.show_books import latest_totals, print_totals
+from pelve_jobs._cli.show_books import print_totals
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._monitor.run import run_once
 from pelve_jobs._support.errors import UsageError

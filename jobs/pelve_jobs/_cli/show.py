@@ -11,6 +11,7 @@ import polars as pl
 from typer import Option
 
 from pelve_frames.engine import MULTI_PELVES, SETTING
+from pelve_jobs._books.queries import BOOK_TABLES, book_rows, latest_totals
 from pelve_jobs._cli.options import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -19,14 +20,7 @@ from pelve_jobs._cli.options import (
     reading_store,
 )
 from pelve_jobs._cli.output import check_output, export, print_errors, print_json, print_table, say
-from pelve_jobs._cli.show_books import (
-    BOOK_TABLES,
-    book_rows,
-    latest_totals,
-    print_books,
-    print_holdings,
-    print_totals,
-)
+from pelve_jobs._cli.show_books import print_books, print_holdings, print_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.effects import past_effects
 from pelve_jobs._pipeline.forecasts import how_they_differ, latest_forecasts, period_ahead

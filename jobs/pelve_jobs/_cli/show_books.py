@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import coverage_message, sector_rows
-from pelve_jobs._books.results import backtest_book, book_history, book_positions
+from pelve_jobs._books.queries import backtest_book, book_history, book_positions, latest_totals
 from pelve_jobs._cli.backtest_printing import print_verdicts
 from pelve_jobs._cli.output import print_table, say
 from pelve_jobs._config.model import Config
@@ -13,7 +13,6 @@ from pelve_jobs._pipeline.latest import Scan
 from pelve_jobs._support.errors import JobError
 from pelve_jobs._support.text import money
 
-BOOK_TABLES = {"books": "book_risk", "positions": "position_risk", "holdings": "holdings"}
 _MONEY = ("value", "gross_value", "value_at_risk", "expected_shortfall", "loss")
 _FORMATS = {"quantity": ",.10g", "covered_share": ".2%", "covered": ".2%", "pelve_without": ".2f"}
 _POSITIONS_SHOWN = 10
@@ -23,28 +22,6 @@ def _print(rows: pl.DataFrame) -> None:
     """Small books are shown with cents."""
     sizes = rows.select(pl.max_horizontal(pl.col("^(gross_)?value$").abs().max(), 0)).item()
     print_table(rows, dict.fromkeys(_MONEY, "z,.0f" if sizes >= 1e4 else "z,.2f") | _FORMATS)
-
-
-def book_rows(scan: Scan, table: str, day: date | None, *, history: bool) -> pl.DataFrame:
-    """Each book's last day up to `day`, or all its days."""
-    dates = pl.col("date")
-    rows = scan(BOOK_TABLES[table]).filter(dates <= (day or date.max))
-    rows = rows if history else rows.filter(dates == dates.max().over("portfolio"))
-    keys = [
-        name for name in ("date", "portfolio", "eps", "ticker") if name in rows.collect_schema()
-    ]
-    found = rows.sort(keys, descending=[name == "eps" for name in keys]).collect()
-    if found.is_empty():
-        raise JobError(
-            f"this table holds no rows{f' up to {day}' if day else ''}; a book needs `positions` "
-            "in a [[portfolio]] section, and `pelve status` says what the last run made of it"
-        )
-    return found
-
-
-def latest_totals(config: Config, scan: Scan, day: date = date.max) -> pl.DataFrame:
-    latest = [book_history(scan, config, book.name, day).tail(1) for book in config.books]
-    return pl.concat(latest) if latest else pl.DataFrame()
 
 
 def print_totals(totals: pl.DataFrame) -> None:

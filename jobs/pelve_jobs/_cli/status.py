@@ -15,9 +15,10 @@ from pelve_jobs._alerts.freshness import (
     unestimated_tickers,
 )
 from pelve_jobs._alerts.state import open_alerts
+from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, reading_store
 from pelve_jobs._cli.output import print_errors, print_json, print_table, say
-from pelve_jobs._cli.show_books import latest_totals, print_totals
+from pelve_jobs._cli.show_books import print_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import Heartbeat
 from pelve_jobs._pipeline.likely_errors import ranked_errors

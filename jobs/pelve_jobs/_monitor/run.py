@@ -17,7 +17,7 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.salvage import stage_salvage
 from pelve_jobs._monitor.staging import stage_run
 from pelve_jobs._sources.downloads import Downloads
-from pelve_jobs._sources.protocol import Asking
+from pelve_jobs._sources.protocol import FetchScope
 from pelve_jobs._support.errors import JobError
 from pelve_jobs._support.failure import describe
 from pelve_jobs._support.secrets import without_secrets
@@ -72,7 +72,7 @@ class Run:
         self._panel: Panel | None = None
         self.losses: dict[str, str] = {}
 
-    def _attempt(self, asking: Asking, *, thorough: bool) -> tuple[RunWriter, RunRecord]:
+    def _attempt(self, scope: FetchScope, *, thorough: bool) -> tuple[RunWriter, RunRecord]:
         writer = RunWriter(self._config.store_path, thorough=thorough, repair=self._repair)
         self._notes += writer.mended
         writer.delete_expired()
@@ -85,7 +85,7 @@ class Run:
             state,
             notes,
             self._started,
-            asking,
+            scope,
             self._stop,
             self._restore,
             restate_holdings=self._restate,
@@ -98,11 +98,11 @@ class Run:
         writer.commit(record, self._keep)
         return writer, record
 
-    def _store(self, asking: Asking) -> tuple[RunWriter, RunRecord]:
+    def _store(self, scope: FetchScope) -> tuple[RunWriter, RunRecord]:
         try:
-            return self._attempt(asking, thorough=self._repair)
+            return self._attempt(scope, thorough=self._repair)
         except DamagedError:  # the quick check does not look inside large files
-            return self._attempt(asking, thorough=True)
+            return self._attempt(scope, thorough=True)
         except JobError as error:
             if not self._repair:
                 raise
@@ -130,9 +130,9 @@ class Run:
         check_alerts(config, f"{f'run {run}' if run else 'a run'} failed: {message}")
         self._refresh_report(None)
 
-    def __call__(self, asking: Asking = "overlap") -> tuple[int, RunRecord]:
+    def __call__(self, scope: FetchScope = "overlap") -> tuple[int, RunRecord]:
         try:
-            writer, record = self._store(asking)
+            writer, record = self._store(scope)
         except Exception as error:
             self._record_failure(error)
             raise

@@ -16,7 +16,7 @@ from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import BEAT_SECONDS, Heartbeat
 from pelve_jobs._monitor.run import Run, locked
 from pelve_jobs._sources.exchange import Exchange
-from pelve_jobs._sources.protocol import Asking
+from pelve_jobs._sources.protocol import FetchScope
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.failure import log_failure
 from pelve_jobs._support.stopping import Stop, Stopped
@@ -64,7 +64,7 @@ class Monitor:
     def _store_is_gone(self) -> bool:
         return self._had_store and not is_store(self._config.store_path)
 
-    def _attempt(self, asking: Asking) -> set[str] | None:
+    def _attempt(self, scope: FetchScope) -> set[str] | None:
         """The tickers still missing, or None if the day as a whole is."""
         self._reload_config()
         try:
@@ -73,7 +73,7 @@ class Monitor:
                     note_lost_store(self._config)
                 with locked(self._config, renew=True):
                     self._had_store = True
-                    run, record = Run(self._config, self._stop)(asking)
+                    run, record = Run(self._config, self._stop)(scope)
         except Exception as error:
             log_failure(error)
             return None
@@ -87,11 +87,11 @@ class Monitor:
         lacking = set(record.failed_tickers or [""] * (record.outcome == "partial"))
         return None if lacks_day else lacking
 
-    def _run_with_retries(self, asking: Asking) -> None:
+    def _run_with_retries(self, scope: FetchScope) -> None:
         schedule = self._config.schedule
         pause = timedelta(minutes=schedule.retry_minutes)
         next_run = self.exchange.next_run(datetime.now(UTC))
-        missing = self._attempt(asking)
+        missing = self._attempt(scope)
         for _ in range(schedule.retries):
             if (missing is not None and missing <= self._given_up_on) or datetime.now(
                 UTC
@@ -121,13 +121,13 @@ class Monitor:
             self._writing.release()
 
     def __call__(self) -> None:
-        asking: Asking = "overlap" if self._started else "behind"
+        scope: FetchScope = "overlap" if self._started else "behind"
         self._started = True
         with suppress(Stopped):
             # A close that passes while this job is busy does not fire it again.
             while True:
                 next_run = self.exchange.next_run(datetime.now(UTC))
-                self._run_with_retries(asking)
+                self._run_with_retries(scope)
                 if datetime.now(UTC) < next_run:
                     break
             _log.info("The next run is at %s", next_run.strftime("%Y-%m-%d %H:%M %Z"))

@@ -17,7 +17,7 @@ from pelve_jobs._pipeline.update import last_market_day, update_results
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import Intake
-from pelve_jobs._sources.protocol import Asking, Delivery, Order, Surroundings, open_source
+from pelve_jobs._sources.protocol import Delivery, FetchScope, Order, SourceContext, open_source
 from pelve_jobs._sources.universe import load_universe
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.stopping import Stop
@@ -60,7 +60,7 @@ def stage_run(
     state: dict[str, Any],
     notes: list[str],
     started: datetime,
-    asking: Asking,
+    scope: FetchScope,
     stop: Stop,
     restore: Path | None = None,
     *,
@@ -70,12 +70,12 @@ def stage_run(
 
     `state` is what the last run noted, and `notes` open the run's message.
     """
-    surroundings = Surroundings(config.locate, config.store_path, config.schedule, stop)
+    context = SourceContext(config.locate, config.store_path, config.schedule, stop)
     address = (config.universe.url or "").partition("?")[0]  # a token may be renewed
     lists = hashlib.sha256(address.encode()).hexdigest()[:16] if address else state.get("lists")
     if lists != state.get("lists"):
         writer["constituents"].clear()
-    universe = load_universe(config.universe, surroundings, writer, trusted=asking == "everything")
+    universe = load_universe(config.universe, context, writer, trusted=scope == "everything")
     notes += filter(None, [universe.note])
 
     source = f"{config.source.kind}:{config.shortest(config.source.location or '')}"
@@ -92,11 +92,11 @@ def stage_run(
     memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
     if restore:
         delivery = _restore(restore, intake, memo)
-    elif asking == "nothing":
+    elif scope == "nothing":
         delivery, source = Delivery({}, [], memo, len(intake.coverage)), state.get("source", source)
     else:
-        order = Order(asking, wanted, named, excluded, former, memo, bool(config.books))
-        delivery = open_source(config.source, surroundings).take(order, intake)
+        order = Order(scope, wanted, named, excluded, former, memo, bool(config.books))
+        delivery = open_source(config.source, context).take(order, intake)
     notes += [*delivery.notes, *intake.finish(config.store_path, writer.run)]
     state = state | {"source": source, "lists": lists, "memo": delivery.memo}
 
@@ -117,7 +117,7 @@ def stage_run(
     panel = update_results(
         config, writer, sectors, universe.membership, intake, state, notes, booked
     )
-    books.update(intake, surroundings, state, notes, offline=asking == "nothing")
+    books.update(intake, context, state, notes, offline=scope == "nothing")
     missing = {ticker: why for ticker, why in delivery.missing.items() if ticker not in former}
     missing = books.without_unlisted(missing, intake, {*sectors, *config.holdings})
     current = intake.current(({*sectors, *named} - set(former)) & set(intake.coverage))

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pelve_frames import charts
-from pelve_jobs._report.book import CASES, BookStudy
+from pelve_jobs._books.summary import CASES, BookStudy
 from pelve_jobs._report.page import write_page
 from pelve_jobs._report.sheets import add_sheet, workbook
 

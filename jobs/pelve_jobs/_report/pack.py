@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from pelve_jobs._report.backtest import FEW_SERIES, Study
+from pelve_jobs._analyses.backtest import FEW_SERIES, Study
 from pelve_jobs._support.text import confidence
 
 # Items with their values. The opening repeats those whose item is `WARNING`.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from pelve_frames.engine import capital_overview, has_capital
-from pelve_jobs._report.backtest import BASEL_CAVEAT, Study
+from pelve_jobs._analyses.backtest import BASEL_CAVEAT, Study
 from pelve_jobs._report.pack import Group, Pack, Section, period_of
 from pelve_jobs._support.text import confidence, some_of
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pelve_frames.engine import SIGNIFICANCE, TEST_LABELS, TEST_METHODS, in_reading_order
-from pelve_jobs._report.backtest import FEW_SERIES, Study
+from pelve_jobs._analyses.backtest import FEW_SERIES, Study
 from pelve_jobs._report.pack import RESULT, Group, Pack, Section, period_of
 from pelve_jobs._report.pack_basel import basel, basel_over_time, capital
 from pelve_jobs._support.text import confidence

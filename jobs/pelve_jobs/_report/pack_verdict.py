@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pelve_frames.engine import LONGEST_CLOSURE_DAYS, SIGNIFICANCE
-from pelve_jobs._report.backtest import FEW_SERIES
+from pelve_jobs._analyses.backtest import FEW_SERIES
 from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
 from pelve_jobs._support.text import confidence, some_of

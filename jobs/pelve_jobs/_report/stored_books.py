@@ -7,7 +7,7 @@ import polars as pl
 from pelve_frames import charts
 from pelve_frames.engine import coverage_message, in_reading_order, sector_rows
 from pelve_jobs._alerts.books import book_problems
-from pelve_jobs._books.results import backtest_book, book_history, book_positions
+from pelve_jobs._books.queries import backtest_book, book_history, book_positions
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._report.page import thinned
 from pelve_jobs._report.snapshot import Snapshot

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 
 from pelve_frames.engine import POSSIBLE, in_the_future
-from pelve_jobs._books.prices import stated_currencies
 from pelve_jobs._config.sources import FileSection
 from pelve_jobs._reading import (
     CUT_LINE,
@@ -17,10 +17,14 @@ from pelve_jobs._reading import (
     UnfinishedFileError,
     about_yields,
     read_series,
+    read_universe,
 )
+from pelve_jobs._reading.holdings.currencies import named
+from pelve_jobs._reading.holdings.words import HEADERS
+from pelve_jobs._reading.names import key
 from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
 from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
-from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, Surroundings
+from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tracked
 from pelve_jobs._support.text import some_of
@@ -37,6 +41,16 @@ _UNFINISHED = "the file may be half written"
 
 def _config_key(option: str) -> str:
     return "the job" if option == "kind" else f"source.{option}"
+
+
+def stated_currencies(path: Path, account: Account, options: ReadOptions) -> dict[str, str]:
+    """Each ticker's currency, if a file of prices has a column for it."""
+    headers = [name for name in account.ignored_columns if key(name) in HEADERS["currency"]]
+    if not (headers and account.ticker_column and path.is_file()):
+        return {}
+    options = replace(options, kind=None, date_column=None, ticker_column=account.ticker_column)
+    stated = read_universe(path, replace(options, columns=(headers[0],)))
+    return {name: named(code) or code for name, code in stated.drop_nulls().rows()}
 
 
 def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
@@ -103,8 +117,8 @@ def _reused(rows: pl.LazyFrame, survey: pl.DataFrame, intake: Intake) -> list[st
 
 
 class Source(PriceSource):
-    def __init__(self, section: FileSection, surroundings: Surroundings) -> None:
-        self._path, self._start = surroundings.locate(section.path), section.start
+    def __init__(self, section: FileSection, context: SourceContext) -> None:
+        self._path, self._start = context.locate(section.path), section.start
         if not self._path.exists():
             raise UsageError(
                 f"source.path: there is no file at {self._path}; point it at your prices"
@@ -159,7 +173,7 @@ class Source(PriceSource):
             survey = survey.filter(~pl.col("ticker").is_in(unlisted))
 
         cut = any(skipped.reason == CUT_LINE for skipped in account.skipped)
-        whole = order.asking == "everything" and not cut
+        whole = order.scope == "everything" and not cut
         if whole:
             intake.checksums.clear()
         intake.drop(_reused(rows, survey, intake), ANOTHER_SERIES)

@@ -17,7 +17,7 @@ from pelve_jobs._support.stopping import Stop
 
 # Every ticker's overlap, only that of those without the last day, or every whole history.
 # A repair whose source fails asks for "nothing", and works from the stored prices.
-Asking = Literal["overlap", "behind", "everything", "nothing"]
+FetchScope = Literal["overlap", "behind", "everything", "nothing"]
 # The reasons for a missing ticker that mean the source does not know it.
 NOT_IN_FILE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
     "no usable price in the file",
@@ -28,7 +28,7 @@ NOT_IN_FILE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
 
 @dataclass(frozen=True)
 class Order:
-    asking: Asking
+    scope: FetchScope
     # None asks for all that the source has, less the `excluded`.
     wanted: Collection[str] | None
     holdings: Collection[str]
@@ -52,7 +52,7 @@ class Delivery:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class SourceContext:
     """What a source may need besides its section of the config."""
 
     locate: Callable[[str], Path]  # resolves a path that the config gives
@@ -62,13 +62,13 @@ class Surroundings:
 
 
 class PriceSource(Protocol):
-    def __init__(self, section: Any, surroundings: Surroundings) -> None: ...
+    def __init__(self, section: Any, context: SourceContext) -> None: ...
 
     def take(self, order: Order, intake: Intake) -> Delivery:
         """Hand the ordered prices to the intake."""
 
 
-def open_source(section: SourceSection, surroundings: Surroundings) -> PriceSource:
+def open_source(section: SourceSection, context: SourceContext) -> PriceSource:
     """Only the source in use is imported, since yfinance is slow to load."""
     source: type[PriceSource] = import_module(f"{__package__}.{section.kind}").Source
-    return source(section, surroundings)
+    return source(section, context)

@@ -11,7 +11,7 @@ from pelve_jobs._config.sections import UniverseSection
 from pelve_jobs._reading import ReadOptions, read_membership, read_universe
 from pelve_jobs._sources.constituents import latest_sectors, spells_of, update_lists
 from pelve_jobs._sources.exchange import Exchange
-from pelve_jobs._sources.protocol import Surroundings
+from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 from pelve_storage.engine import SCHEMAS, RunWriter
@@ -48,14 +48,14 @@ def _sectors(section: UniverseSection, listed: pl.DataFrame) -> dict[str, str | 
 
 
 def load_universe(
-    section: UniverseSection, surroundings: Surroundings, writer: RunWriter, *, trusted: bool
+    section: UniverseSection, context: SourceContext, writer: RunWriter, *, trusted: bool
 ) -> Universe:
     """`trusted` accepts a published list however much it has shrunk."""
-    locate, sectors, membership, note = surroundings.locate, None, None, None
+    locate, sectors, membership, note = context.locate, None, None, None
     keys = {"date_order", "encoding", "separator", "sheet", "ticker_column"}
     options = ReadOptions(**section.model_dump(include=keys), spell="universe.{}".format)
     if section.url:
-        day = Exchange(surroundings.schedule).last_finished_day(datetime.now(UTC))
+        day = Exchange(context.schedule).last_finished_day(datetime.now(UTC))
         lists, note = update_lists(
             section.url, options, writer["constituents"], day, trusted=trusted
         )

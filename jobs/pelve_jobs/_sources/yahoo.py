@@ -11,7 +11,7 @@ from pelve_jobs._sources.downloads import Downloads
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import ANOTHER_SERIES, Intake
 from pelve_jobs._sources.merging import NOISE, OVERLAP, PRESUMED_DELISTED
-from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, Surroundings
+from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, SourceContext
 from pelve_jobs._sources.yahoo_client import (
     FetchError,
     NoDataError,
@@ -44,10 +44,10 @@ def _suspects(flags: pl.DataFrame, today: date) -> set[str]:
 
 
 class Source(PriceSource):
-    def __init__(self, section: YahooSection, surroundings: Surroundings) -> None:
-        exchange, cache = Exchange(surroundings.schedule), surroundings.store / "yfinance"
-        self._client = YahooClient(section, exchange, cache, surroundings.stop)
-        self._downloads = Downloads(surroundings.store)
+    def __init__(self, section: YahooSection, context: SourceContext) -> None:
+        exchange, cache = Exchange(context.schedule), context.store / "yfinance"
+        self._client = YahooClient(section, exchange, cache, context.stop)
+        self._downloads = Downloads(context.store)
         self._start = section.start or _DEFAULT_START
         # Stored as a ticker's checksum, to record that its whole history has been fetched.
         self._complete = f"from {self._start}"
@@ -57,14 +57,14 @@ class Source(PriceSource):
         return coverage.last if coverage else date.min
 
     def _needs_history(self, ticker: str) -> bool:
-        return self._asking == "everything" or self._intake.checksums.get(ticker) != self._complete
+        return self._scope == "everything" or self._intake.checksums.get(ticker) != self._complete
 
     def _is_due(self, ticker: str, left_on: date | None, newest: date) -> bool:
         if self._needs_history(ticker):
             return True
         if left_on:
             return self._last(ticker) < left_on and newest - left_on < PRESUMED_DELISTED
-        return self._asking != "behind" or self._last(ticker) < self._client.last_day
+        return self._scope != "behind" or self._last(ticker) < self._client.last_day
 
     def _is_reused(self, ticker: str) -> bool:
         """Whether the symbol was listed after its last stored price, or that is long ago."""
@@ -101,7 +101,7 @@ class Source(PriceSource):
         batch: list[pl.DataFrame] = []
         rows = failures_in_a_row = 0
         given_up: FetchError | None = None
-        for ticker in tracked(tickers, f"Asking Yahoo for {len(tickers):,} tickers"):
+        for ticker in tracked(tickers, f"FetchScope Yahoo for {len(tickers):,} tickers"):
             if given_up:
                 errors[ticker] = given_up
                 continue
@@ -121,7 +121,7 @@ class Source(PriceSource):
         return errors
 
     def take(self, order: Order, intake: Intake) -> Delivery:
-        self._intake, self._asking = intake, order.asking
+        self._intake, self._scope = intake, order.scope
         self._suspects = _suspects(intake.flags, self._client.last_day)
         wanted, former = order.wanted or order.holdings, order.former
         newest = max(map(self._last, wanted), default=date.min)

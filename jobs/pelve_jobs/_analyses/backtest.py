@@ -45,7 +45,7 @@ def _spanned(rows: pl.DataFrame, start: date | None) -> pl.DataFrame:
 
 
 @dataclass(frozen=True)
-class Request:
+class BacktestRequest:
     """What to backtest, besides the options of the estimate."""
 
     volatility: Literal["ewma", "garch"] | None = None
@@ -66,7 +66,7 @@ class Study:
     """Each table is computed when it is first asked for."""
 
     subject: Subject
-    request: Request
+    request: BacktestRequest
     options: EstimationOptions
     is_book: bool = False
 

@@ -36,7 +36,7 @@ def needs_price(row: Row) -> bool:
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketData:
     """`prices` has each series under its position's ticker, and the proxies under their own."""
 
     prices: pl.DataFrame
@@ -65,7 +65,7 @@ def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
     for row in rows:
         ticker, quoted_in = row["ticker"], row["quote_currency"]
         series = None if row["asset_class"] == "cash" else matcher.series_of(ticker, quoted_in)
-        namesake = matcher.spelt(ticker) if row["asset_class"] != "cash" else None
+        namesake = matcher.find(ticker) if row["asset_class"] != "cash" else None
         if namesake and not series and ticker not in counted:
             # A value alone may just have been converted.
             series, row["quote_currency"] = namesake, matcher.currency_of(namesake)
@@ -92,7 +92,7 @@ def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
 def _set_proxies(rows: list[Row], prices: Prices, proxies: Mapping[str, str]) -> None:
     matcher = Matcher(prices)
     held = Matcher(Prices("", prices.rows, [row["ticker"] for row in rows]))
-    given = {held.spelt(name) or name: proxy for name, proxy in proxies.items()}
+    given = {held.find(name) or name: proxy for name, proxy in proxies.items()}
     if unknown := sorted(given.keys() - {"*", *(row["ticker"] for row in rows)}):
         raise UsageError(
             f"--proxy: the book has no {some_of(unknown)}; use a ticker as the result shows it"
@@ -100,7 +100,7 @@ def _set_proxies(rows: list[Row], prices: Prices, proxies: Mapping[str, str]) ->
     for row in rows:
         is_share = row["asset_class"] not in ("cash", *UNLIKE_SHARES)
         name = given.get(row["ticker"]) or row["proxy"] or (is_share and given.get("*"))
-        row["proxy"] = matcher.spelt(name) if name else None
+        row["proxy"] = matcher.find(name) if name else None
         if name and not row["proxy"]:
             raise UsageError(f"{prices.source} has no prices for the proxy {name}; name another")
 
@@ -171,7 +171,7 @@ def _book_currency(rows: list[Row], given: str | None, notes: list[str]) -> str 
     return currency
 
 
-def _in_own_currency(row: Row, market: Market, day: date) -> None:
+def _in_own_currency(row: Row, market: MarketData, day: date) -> None:
     """Without a series, only the currency of its value can tell `book_risk` what moves a row."""
     own, paid_in = major(row["quote_currency"]), row["currency"] or market.currency
     if own == major(paid_in or own) or row["value"] is None:
@@ -193,7 +193,7 @@ def prepare(
     currency: str | None,
     proxies: Mapping[str, str],
     notes: list[str],
-) -> Market:
+) -> MarketData:
     """Complete the `rows` in place, and add to `notes` what was assumed."""
     _match(rows, prices, notes)
     _set_proxies(rows, prices, proxies)
@@ -235,7 +235,7 @@ def prepare(
         # With only a date, `book_risk` can still value the book and say what is not covered.
         any_price = prices.rows.select(pl.max("date"), price=1.0, ticker=pl.lit("")).drop_nulls()
         usable = pl.concat([usable, any_price.collect()], how="diagonal")
-    market = Market(usable, fx, currency)
+    market = MarketData(usable, fx, currency)
     last = max(usable["date"].unique(), default=date.max)
     for row in unlisted:
         _in_own_currency(row, market, min(row["date"] or last, last))

@@ -3,25 +3,30 @@
 import logging
 from dataclasses import asdict, replace
 from datetime import date
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pelve_frames.engine import EstimationOptions, check_eps, check_fixed_pelve, least_samples
+from pelve_jobs._analyses.backtest import BASEL_TAILS, BacktestRequest, Study
+from pelve_jobs._books.queries import backtest_subject
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Estimate, usual_min_samples
 from pelve_jobs._pipeline.subjects import stored_subjects
 from pelve_jobs._reading import ReadOptions
-from pelve_jobs._report.backtest import BASEL_TAILS, Request, Study
 from pelve_jobs._sources.forecast_file import forecasts_in, series_in, tails_in
 from pelve_jobs._sources.series import chosen
 from pelve_jobs._support.errors import UsageError
+from pelve_storage import Store
 
 _log = logging.getLogger(__name__)
 
 # The studies at each tail probability. Every list has the same subjects in the same order.
 Levels = dict[float, list[Study]]
+# Each book's study, by tail probability and name; None where no day can be scored.
+Books = dict[float, dict[str, Study | None]]
 
 
 def _options(defaults: EstimationOptions, eps: float, given: dict[str, Any]) -> EstimationOptions:
@@ -32,7 +37,7 @@ def _options(defaults: EstimationOptions, eps: float, given: dict[str, Any]) -> 
     return replace(defaults, eps=eps, **given)
 
 
-def _check_request(request: Request, given: dict[str, Any]) -> None:
+def _check_request(request: BacktestRequest, given: dict[str, Any]) -> None:
     if request.forecasts and request.has_model:
         raise UsageError("--model and --horizon do not apply to --forecasts; remove them")
     if request.forecasts or request.has_model:
@@ -70,7 +75,7 @@ def studies_of(
     file: Path | None,
     config: Config | None,
     reading: ReadOptions,
-    request: Request,
+    request: BacktestRequest,
     given: dict[str, Any],
     asked: list[float],
     *,
@@ -122,3 +127,50 @@ def require_scored_days(studies: list[Study]) -> None:
     elif request.start:
         cause = f"from {request.start} on, {cause}, or set an earlier --start"
     raise UsageError(f"there is no day to score: {cause}")
+
+
+def book_studies(levels: Levels, config: Config | None) -> Books:
+    """The studies of the forecasts that the job stored for each book. --ticker leaves them out."""
+    books: Books = {eps: {} for eps in levels}
+    request = next(iter(levels.values()))[0].request
+    if not config or not config.books or request.tickers:
+        return books
+    store = Store(config.store_path)
+    rows = store.scan("book_risk", run=store.last_run()).sort("date")
+    for (eps, studies), book in product(levels.items(), config.books):
+        history = rows.filter(eps=eps, portfolio=book.name).collect()
+        books[eps][book.name] = None
+        if subject := backtest_subject(history, request.start or date.min):
+            stored = BacktestRequest(forecasts=True, model=history["model"][-1])
+            books[eps][book.name] = Study(subject, stored, studies[0].options, is_book=True)
+    return books
+
+
+def scored_books(books: Books) -> list[Study]:
+    return [study for own in books.values() for study in own.values() if study]
+
+
+def stacked(studies: list[Study], name: str) -> pl.DataFrame:
+    parts: list[pl.DataFrame] = [getattr(study, name) for study in studies]
+    return pl.concat(parts, how="diagonal")  # only sectors have `members`
+
+
+def table_of(levels: Levels, name: str, config: Config | None = None) -> pl.DataFrame:
+    if name == "capital":  # it is the same at every eps
+        return stacked(next(iter(levels.values())), name)
+    studies = [study for own in levels.values() for study in own]
+    if name == "basel":
+        studies = [
+            s for s in (*studies, *scored_books(book_studies(levels, config))) if s.has_basel
+        ]
+        if not studies:
+            raise UsageError(
+                "Basel's table is for one-day forecasts at 99% and 97.5%; add --eps 0.01 or "
+                "--eps 0.025, and leave out --horizon"
+            )
+    elif name in ("summary", "tests"):
+        others = [other for study in studies if (other := study.on_hypothetical())]
+        level = pl.lit("hypothetical").alias("level")
+        tables = (getattr(other, name).with_columns(level) for other in others)
+        return pl.concat([stacked(studies, name), *tables])
+    return stacked(studies, name)

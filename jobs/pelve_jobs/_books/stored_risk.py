@@ -1,4 +1,4 @@
-"""Compute a book's results from the first day that can have changed, and read them back."""
+"""Compute a book's results from the first day that can have changed."""
 
 from collections.abc import Mapping
 from datetime import date, timedelta
@@ -7,18 +7,15 @@ from typing import Any
 
 import polars as pl
 
-import pelve_frames as pf
 from pelve_frames.engine import BookOptions, DailyBook
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._pipeline.latest import Scan
 from pelve_jobs._pipeline.update import fingerprint
 from pelve_jobs._support.progress import progress
 from pelve_storage.engine import SCHEMAS, RunWriter
 
 TABLES = ("book_risk", "position_risk")
 _DATE = pl.col("date")
-_FORECASTS = ("value_at_risk", "expected_shortfall", "pelve", "pelve_value_at_risk")
 _RESULTS_PER_BATCH = 200
 
 
@@ -101,36 +98,3 @@ class BookUpdate:
                     step((totals[-1]["date"] - since).days)
                     since = totals[-1]["date"]
         return [pl.concat(table, rechunk=True) for table in tables]
-
-
-def book_history(scan: Scan, config: Config, name: str, until: date = date.max) -> pl.DataFrame:
-    """A book's totals at the watched `eps`, oldest first."""
-    rows = scan("book_risk").filter(until >= _DATE, portfolio=name, eps=config.watched.eps)
-    return rows.sort("date").collect()
-
-
-def book_positions(scan: Scan, total: Mapping[str, Any]) -> pl.DataFrame:
-    """The positions behind a row of totals, by falling part of ES."""
-    rows = scan("position_risk").filter(**{key: total[key] for key in ("date", "portfolio", "eps")})
-    order = "expected_shortfall", "ticker"
-    return rows.sort(order, descending=[True, False], nulls_last=True).collect()
-
-
-def forecast_days(history: pl.DataFrame) -> pl.DataFrame:
-    """Each day's loss on unchanged positions, beside the risk that was stored the day before."""
-    return history.select("date", "loss", pl.col(_FORECASTS).shift())
-
-
-def scored_days(history: pl.DataFrame) -> pl.DataFrame:
-    return forecast_days(history).drop_nulls(["loss", "value_at_risk"])
-
-
-def backtest_book(history: pl.DataFrame, start: date = date.min) -> pf.Backtest | None:
-    """Days that lack a loss or a VaR stay in, so that the tests count them as missing."""
-    if scored_days(history).filter(start <= _DATE).is_empty():
-        return None
-    days = forecast_days(history).filter(start <= _DATE)
-    try:
-        return pf.score_forecasts(days, history["eps"][0], losses=True)
-    except ValueError:  # a few days with a negative VaR look like forecasts of the wrong sign
-        return None

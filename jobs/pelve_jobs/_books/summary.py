@@ -24,7 +24,7 @@ _WHOLE_UNITS_FROM = 100_000
 
 
 @dataclass(frozen=True)
-class Setting:
+class BookSetting:
     eps: float
     window_size: int
     model: Model
@@ -38,7 +38,7 @@ class BookStudy:
     source: str
     held_on: date | None
     price_source: str
-    setting: Setting
+    setting: BookSetting
     cases: Mapping[str, pf.BookRisk]
     trades: list[tuple[str, str]]
     names: Mapping[str, str | None]

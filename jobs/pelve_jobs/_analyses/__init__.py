@@ -1,0 +1,1 @@
+"""What a command computes once and does not store: estimates, calibrations and backtests."""
