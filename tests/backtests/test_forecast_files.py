@@ -31,7 +31,7 @@ def write(tmp_path):
 @pytest.fixture
 def read(write):
     def read(text, eps=0.01, **options):
-        return forecasts_in(write(text), ReadOptions(**options), eps).frame
+        return forecasts_in(write(text), ReadOptions(**options), [eps])[eps].frame
 
     return read
 
@@ -79,14 +79,16 @@ def test_each_level_gets_its_own_columns_and_blanks_stay(read, write):
 def test_a_workbook_reads_as_the_text_does(read, tmp_path):
     cells = pl.read_csv(BANK.encode(), skip_rows=1, try_parse_dates=True)
     cells.write_excel(tmp_path / "bank.xlsx")
-    assert forecasts_in(tmp_path / "bank.xlsx", ReadOptions(), 0.01).frame.equals(read(BANK))
+    assert forecasts_in(tmp_path / "bank.xlsx", ReadOptions(), [0.01])[0.01].frame.equals(
+        read(BANK)
+    )
 
 
 def test_notes_are_printed_once_for_each_command(write, capsys, caplog):
     path = write(BANK.replace("ES 97.5%", "ES"))
     for _ in range(2):
         options = ReadOptions()
-        frames = [forecasts_in(path, options, eps).frame for eps in tails_in(path, options)]
+        frames = [s.frame for s in forecasts_in(path, options, tails_in(path, options)).values()]
         assert not any("expected_shortfall" in frame.columns for frame in frames)
         assert capsys.readouterr().err.count("File:") == 1
     assert caplog.text.count("'ES' is ambiguous") == 2

@@ -7,7 +7,7 @@ import pytest
 
 from pelve_jobs._support import progress
 
-KERNELS = logging.getLogger("pelve_frames._kernels.jit")
+KERNELS = logging.getLogger("pelve_frames.compiling")
 MESSAGE = "Compiling the kernel %s; this takes some seconds, once"
 
 

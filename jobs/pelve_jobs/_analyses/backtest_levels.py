@@ -96,10 +96,12 @@ def studies_of(
     subjects = stored_subjects(config) if config else []
     if file and not request.forecasts:
         subjects = [series_in(file, reading)]
-    levels = {}
+    levels, forecasts = {}, {}
+    if file and request.forecasts:
+        forecasts = forecasts_in(file, reading, tails, alone=len(asked) == 1)
     for options in settings:
-        if file and request.forecasts:
-            subjects = [forecasts_in(file, reading, options.eps, alone=len(asked) == 1)]
+        if forecasts:
+            subjects = [forecasts[options.eps]]
         if request.start and any(subject.frame["date"].dtype != pl.Date for subject in subjects):
             raise UsageError("--start needs a file with one row for each date; remove it")
         levels[options.eps] = [

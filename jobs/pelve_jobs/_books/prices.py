@@ -19,9 +19,8 @@ from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._reading.holdings.instruments import ISIN
 from pelve_jobs._reading.holdings.listings import by_suffix, on_market, trading_in
 from pelve_jobs._sources.file import stated_currencies
-from pelve_jobs._sources.series import tell
 from pelve_jobs._support.errors import JobError, UsageError
-from pelve_jobs._support.progress import tracked
+from pelve_jobs._support.progress import tell, tracked
 from pelve_jobs._support.stopping import Stop
 
 if TYPE_CHECKING:
@@ -61,7 +60,7 @@ def file_prices(path: Path, reading: ReadOptions) -> Prices:
         raise UsageError("a book needs prices, so --kind does not apply; remove it")
     options = ReadOptions("prices", columns=reading.columns, spell=_in_a_config)
     file = read_series(path, options)
-    tell(file.account)
+    tell(*file.account.lines())
     rows = file.frame.select("^date$", pl.col("ticker").cast(pl.String), price="value")
     negative = rows.select((pl.col("price") < 0).mean()).collect().item()
     if not file.dated or negative > 0.25:

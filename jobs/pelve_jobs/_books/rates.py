@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from pelve_frames.engine import POSSIBLE
-from pelve_jobs._reading import ReadOptions, read_series
+from pelve_jobs._reading import MissingColumnError, ReadOptions, read_series
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
@@ -28,11 +28,12 @@ _ABOVE_ONE = {"JPY": True, "SEK": True, "NOK": True, "GBP": False}
 
 
 def _spell(option: str) -> str:
+    """Name the fix in a message, since a file of rates takes no options."""
     return f"the file's {option.replace('_', ' ')} right"
 
 
 def _crossed(rows: pl.DataFrame, path: Path, currency: str) -> pl.DataFrame:
-    """From units for one euro."""
+    """Convert the ECB's units for one euro to the price of each currency in `currency`."""
     medians = dict(rows.group_by("currency").agg(pl.median("rate")).rows())
     is_inverted = any((medians[c] > 1) != above for c, above in _ABOVE_ONE.items() if c in medians)
     if is_inverted or medians.get("EUR", 1) != 1:
@@ -48,13 +49,11 @@ def _crossed(rows: pl.DataFrame, path: Path, currency: str) -> pl.DataFrame:
 
 
 def file_rates(path: Path, currency: str) -> pl.DataFrame:
-    """From the ECB's file, with a column for each currency, or from a file of the result's form."""
+    """Read the ECB's file, with a column for each currency, or one of date, currency and rate."""
     try:
         options = ReadOptions("prices", ticker_column="currency", columns=("rate",), spell=_spell)
         file, is_long = read_series(path, options), True
-    except UsageError as error:
-        if "there is no column" not in str(error):
-            raise
+    except MissingColumnError:
         file, is_long = read_series(path, ReadOptions("prices", spell=_spell)), False
     if not file.dated or not all(len(code) == 3 and code.isalpha() for code in file.tickers):
         raise UsageError(f"{path} does not hold daily rates by currency; {_LAYOUTS}")
@@ -68,7 +67,7 @@ def file_rates(path: Path, currency: str) -> pl.DataFrame:
 def yahoo_rates(
     client: "YahooClient", currencies: Collection[str], currency: str, start: date
 ) -> pl.DataFrame:
-    """A currency that cannot be had is logged and left out, so its positions are not covered."""
+    """Fetch rates. A currency that fails is logged and left out, so its positions are uncovered."""
     from pelve_jobs._sources.yahoo_client import FetchError
 
     parts = [_SCHEMA.to_frame()]

@@ -1,7 +1,6 @@
 """`pelve backtest`."""
 
 import sys
-from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -22,7 +21,7 @@ from pelve_jobs._analyses.backtest_levels import (
     table_of,
 )
 from pelve_jobs._cli.backtest_printing import print_capital, print_in_full, print_level, print_study
-from pelve_jobs._cli.backtest_record import file_facts, noting_messages, record, store_facts
+from pelve_jobs._cli.backtest_record import file_facts, note_facts, record, store_facts
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
 from pelve_jobs._cli.output import (
     TABLE_SUFFIXES,
@@ -35,9 +34,10 @@ from pelve_jobs._cli.output import (
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
-from pelve_jobs._report.pack import Facts, Pack
+from pelve_jobs._report.pack import Pack
 from pelve_jobs._report.pack_verdict import headline
 from pelve_jobs._support.errors import UsageError, as_usage_errors
+from pelve_jobs._support.progress import recording_notes
 from pelve_storage import Store
 
 _BY_DAY = ("forecasts", "capital", "basel")
@@ -183,7 +183,7 @@ def backtest(
     given = {"window_size": window_size, "min_samples": min_samples, "method": method}
     with as_usage_errors(frame=str(file or "the store")):
         run = Store(loaded.store_path).last_run() if loaded and is_pack else 0
-        with noting_messages() if is_pack else nullcontext(Facts()) as said:
+        with recording_notes() as notes:
             levels = studies_of(file, loaded, reading, request, given, eps or [], for_pack=is_pack)
         if table != "capital":
             require_scored_days([study for own in levels.values() for study in own])
@@ -192,7 +192,7 @@ def backtest(
             facts = record(levels, reading, [*["--config"] * bool(loaded), str(path)], output)
             facts += store_facts(loaded, run) if loaded else file_facts(path)
             title = loaded.report.title if loaded else path.name
-            _write_pack(output, Pack.of(title, levels, books, facts + said))
+            _write_pack(output, Pack.of(title, levels, books, facts + note_facts(notes)))
         elif output:
             export(table_of(levels, table or "summary", loaded), output)
         elif table is None:

@@ -1,12 +1,7 @@
 """What reproduces a pack: the versions, the settings, the input's checksum and the command."""
 
 import hashlib
-import io
-import re
 import shlex
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -21,25 +16,15 @@ from pelve_jobs._reading import ReadOptions
 from pelve_jobs._reading.options import spell_as_flag
 from pelve_jobs._report.pack import WARNING, Facts
 from pelve_jobs._support.errors import JobError
+from pelve_jobs._support.progress import Note
 from pelve_storage import Store
 
 _INPUTS = ("prices", "data_flags", "tickers", "membership", "portfolio_returns", "book_risk")
-_MESSAGE = re.compile(r"^(?:[\d-]{10} [\d:]{8} ([A-Z]+) +)?(.+)$", re.MULTILINE)
 
 
-@contextmanager
-def noting_messages() -> Iterator[Facts]:
-    """Keep what the reader says, since a pack must show skipped rows and doubts too."""
-    said: Facts = []
-    stream = io.StringIO()
-    try:
-        with redirect_stderr(stream):
-            yield said
-    finally:
-        sys.stderr.write(stream.getvalue())
-    for level, text in dict.fromkeys(_MESSAGE.findall(stream.getvalue())):
-        if level != "INFO":
-            said.append((WARNING if level else "Reading", text))
+def note_facts(notes: list[Note]) -> Facts:
+    """List each note once, since a pack must show skipped rows and warnings too."""
+    return [(WARNING if note.is_warning else "Reading", note.text) for note in dict.fromkeys(notes)]
 
 
 def _digest(path: Path) -> str:
@@ -59,7 +44,7 @@ def file_facts(path: Path) -> Facts:
 
 
 def store_facts(config: Config, run: int) -> Facts:
-    """Of the config, only what changes the results. Its URLs may hold tokens."""
+    """List checksums and the settings that change results. URLs stay out: they may hold tokens."""
     store = Store(config.store_path)
     if store.last_run() != run:
         raise JobError("a run finished while the store was being read; give the command again")
@@ -80,7 +65,7 @@ def store_facts(config: Config, run: int) -> Facts:
 
 
 def record(levels: Levels, reading: ReadOptions, source: list[str], output: Path) -> Facts:
-    """Defaults are spelt out, so that the command does not rest on the config's or a release's."""
+    """List the command and versions. Defaults are written out, since they may change."""
     first = next(iter(levels.values()))[0]
     request, options = asdict(first.request), asdict(first.options)
     if first.request.forecasts or first.request.has_model:

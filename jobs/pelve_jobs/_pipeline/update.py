@@ -25,6 +25,7 @@ from pelve_jobs._pipeline.results import (
 from pelve_jobs._pipeline.tickers import changed_throughout, ticker_rows, with_due_dates
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.progress import DETAIL
 from pelve_jobs._support.text import some_of
 from pelve_storage.engine import RunWriter
 
@@ -58,7 +59,7 @@ def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
     if new.height:
         counts = new.group_by("ticker").len().sort("len", "ticker", descending=[True, False])
         most = some_of((f"{ticker} ({count:,})" for ticker, count in counts.rows()), 5)
-        _log.warning("New data flags: %s; see `pelve show --table flags`", most)
+        _log.warning("New data flags: %s; see `pelve show --table flags`", most, extra=DETAIL)
     if errors := new["likely_error"].count():
         _log.warning("Likely errors among them: %d; `pelve status` ranks them by harm", errors)
     writer["data_flags"].replace(flags)

@@ -6,8 +6,8 @@ typed values (`dates`, `numbers`). Known words and layouts are data, in `names`,
 `yields`. What the file does not settle raises a `UsageError` naming the option that does.
 """
 
-from pelve_jobs._reading.account import CUT_LINE, Account, Skipped
-from pelve_jobs._reading.errors import UnfinishedFileError
+from pelve_jobs._reading.account import Account
+from pelve_jobs._reading.errors import MissingColumnError, UnfinishedFileError
 from pelve_jobs._reading.forecasts.file import Forecast, ForecastFile, read_forecasts
 from pelve_jobs._reading.holdings.file import Holdings, read_holdings
 from pelve_jobs._reading.options import DateOrder, Kind, ReadOptions
@@ -18,7 +18,6 @@ from pelve_jobs._reading.series.one_table import SeriesFile
 from pelve_jobs._reading.series.yields import about_yields
 
 __all__ = [
-    "CUT_LINE",
     "SNAPSHOT",
     "Account",
     "DateOrder",
@@ -26,9 +25,9 @@ __all__ = [
     "ForecastFile",
     "Holdings",
     "Kind",
+    "MissingColumnError",
     "ReadOptions",
     "SeriesFile",
-    "Skipped",
     "UnfinishedFileError",
     "about_yields",
     "is_snapshot",

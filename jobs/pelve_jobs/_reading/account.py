@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
-CUT_LINE = "unfinished last lines"
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
@@ -23,16 +23,42 @@ def quoted_list(cells: Sequence[object]) -> str:
     return listed([quoted(cell) for cell in cells])
 
 
+class Format(StrEnum):
+    TEXT = "text"
+    EXCEL = "Excel"
+    PARQUET = "Parquet"
+
+
+class Reason(StrEnum):
+    """Why part of a file is left out. Code tests the member, and the user reads its value."""
+
+    TITLE = "title lines"
+    BLANK = "blank lines"
+    REPEATED_HEADER = "repeated headers"
+    UNDER_HEADER = "notes under the header"
+    COMMENT = "comments"
+    SUMMARY = "summary rows"
+    FOOTER = "footer lines"
+    CUT_LINE = "unfinished last lines"
+    EMPTY_ROW = "rows without a value"
+    MISSING_CELL = "missing cells in other rows"
+    OTHER_FILE = "other files and folders"
+    TOTAL = "totals"
+    PROSE = "text"
+    REPEATED_CASH = "cash above a table that lists cash"
+    EMPTY_POSITION = "empty positions"
+
+
 @dataclass(frozen=True)
 class Skipped:
     """Rows, or cells of a wide table, left out for one reason, and the first few of their lines."""
 
-    reason: str
+    reason: Reason
     count: int
     lines: tuple[int, ...] = ()
 
     @classmethod
-    def at(cls, reason: str, lines: Sequence[int]) -> "Skipped":
+    def at(cls, reason: Reason, lines: Sequence[int]) -> "Skipped":
         return cls(reason, len(lines), tuple(lines[:3]))
 
     def __str__(self) -> str:
@@ -48,7 +74,7 @@ class Account:
     """How a file was read. A field is None where it does not apply."""
 
     source: str
-    format: str
+    format: Format | str  # for a folder, words such as "folder of 20 files"
     encoding: str | None = None
     separator: str | None = None
     sheet: str | None = None
@@ -66,13 +92,20 @@ class Account:
     ends_in_line_break: bool = True
     notes: tuple[str, ...] = ()
 
+    @property
+    def has_cut_line(self) -> bool:
+        return any(entry.reason is Reason.CUT_LINE for entry in self.skipped)
+
     def log(self, logger: logging.Logger) -> None:
-        for line in self.lines():
-            logger.log(logging.WARNING if line.startswith("Note:") else logging.INFO, "%s", line)
+        for level, lines in ((logging.INFO, self._facts()), (logging.WARNING, self._notes())):
+            for line in lines:
+                logger.log(level, "%s", line)
 
     def lines(self) -> list[str]:
-        """The account as a few lines of plain text."""
-        form = [self.format]
+        return self._facts() + self._notes()
+
+    def file_line(self) -> str:
+        form: list[str] = [self.format]
         if self.sheet is not None:
             form.append(f"sheet {quoted(self.sheet)}")
         if self.encoding:
@@ -82,7 +115,13 @@ class Account:
             form.append(f"separated by {name}")
         if self.decimal == ",":
             form.append("decimal comma")
-        lines = [f"File: {self.source} ({', '.join(form)})"]
+        return f"File: {self.source} ({', '.join(form)})"
+
+    def _notes(self) -> list[str]:
+        return [f"Note: {note}" for note in self.notes]
+
+    def _facts(self) -> list[str]:
+        lines = [self.file_line()]
         if self.date_column is None:
             lines.append("Dates: none, so rows are taken in the file's order")
         else:
@@ -97,4 +136,4 @@ class Account:
         lines.append(f"Rows used: {self.rows_used:,}{values}")
         if self.skipped:
             lines.append("Skipped: " + "; ".join(map(str, self.skipped)))
-        return lines + [f"Note: {note}" for note in self.notes]
+        return lines

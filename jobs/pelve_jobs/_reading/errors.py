@@ -1,4 +1,4 @@
-"""The errors of a file that is damaged or not yet whole."""
+"""The reader's errors that a caller may want to tell apart."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from pelve_jobs._support.errors import UsageError
+
+
+class MissingColumnError(UsageError):
+    """An option names a column that the file does not have."""
 
 
 class UnfinishedFileError(UsageError):

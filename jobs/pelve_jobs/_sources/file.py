@@ -11,7 +11,6 @@ import polars as pl
 from pelve_frames.engine import POSSIBLE, in_the_future
 from pelve_jobs._config.sources import FileSection
 from pelve_jobs._reading import (
-    CUT_LINE,
     Account,
     ReadOptions,
     UnfinishedFileError,
@@ -172,7 +171,7 @@ class Source(PriceSource):
             _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
             survey = survey.filter(~pl.col("ticker").is_in(unlisted))
 
-        cut = any(skipped.reason == CUT_LINE for skipped in account.skipped)
+        cut = account.has_cut_line
         whole = order.scope == "everything" and not cut
         if whole:
             intake.checksums.clear()

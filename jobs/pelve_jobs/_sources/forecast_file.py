@@ -2,24 +2,23 @@
 
 import logging
 import re
-import sys
 from collections import defaultdict
-from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading import Account, Forecast, ForecastFile, ReadOptions, names, read_forecasts
+from pelve_jobs._reading import Forecast, ForecastFile, ReadOptions, names, read_forecasts
 from pelve_jobs._reading.account import quoted, quoted_list
 from pelve_jobs._reading.forecasts.headers import OF_ONE_TAIL
-from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of, tell
+from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.text import confidence, printable
+from pelve_jobs._support.progress import tell
+from pelve_jobs._support.text import confidence
 
 _log = logging.getLogger(__name__)
 
 _VAR = "value_at_risk"
-# VaR over the mean size of a loss or gain; percent against fractions lies outside.
+# The range of VaR over the mean absolute outcome. Mixing percent and fractions falls outside it.
 _PLAUSIBLE_RATIO = (0.1, 30)
 _MOST_ES_OVER_VAR = 10
 # Actual and hypothetical P&L come from nearly the same positions, so they move together.
@@ -38,29 +37,38 @@ def series_in(path: Path, options: ReadOptions) -> Subject:
 
 
 def tails_in(path: Path, options: ReadOptions) -> list[float]:
-    """The tail probabilities that the VaR headers name, rising; none if one of them names none."""
+    """Give the tail probabilities in the VaR headers, rising; none if a header has no level."""
     tails = _tails(_read(path, options))
     return [] if None in tails else sorted(filter(None, tails))
 
 
-def forecasts_in(path: Path, options: ReadOptions, eps: float, *, alone: bool = False) -> Subject:
-    """The outcomes with their forecasts at `eps`. A VaR that names no level is taken to be one.
+def forecasts_in(
+    path: Path, options: ReadOptions, tails: list[float], *, alone: bool = False
+) -> dict[float, Subject]:
+    """Give the outcomes with their forecasts, at each of the tail probabilities `tails`.
 
-    So is any other forecast, if the file has one VaR or `eps` is asked for `alone`.
+    A VaR whose header names no level is taken to be at the level asked for. So is any other
+    forecast, if the file has one VaR or the user asked for one level `alone`.
     """
     file = _read(path, options)
-    chosen = _chosen(file, eps, alone)
-    doubts = _forecast_doubts(file, chosen) + _outcome_doubts(file) + _twins(file)
-    doubts += _shortfall_doubts(file, chosen)
-    for told in (file.account, *doubts):
-        _tell_once(told, options, id(options))
-    if len(_tails(file)) > 1 or len(chosen) > 1:
-        print(printable(_pairing(chosen, eps)), file=sys.stderr)
+    columns = {eps: _chosen(file, eps, alone) for eps in tails}
+    tell(*file.account.lines())
+    doubts = [doubt for chosen in columns.values() for doubt in _forecast_doubts(file, chosen)]
+    doubts += _outcome_doubts(file) + _near_duplicate_names(file)
+    doubts += [doubt for chosen in columns.values() for doubt in _shortfall_doubts(file, chosen)]
+    for doubt in dict.fromkeys(doubts):
+        _log.warning("%s", doubt)
+    for eps, chosen in columns.items():
+        if len(_tails(file)) > 1 or len(chosen) > 1:
+            tell(f"At {confidence(eps)}: {quoted_list([column.header for column in chosen])}")
+    return {eps: _subject(file, chosen, path.stem) for eps, chosen in columns.items()}
 
+
+def _subject(file: ForecastFile, chosen: list[Forecast], name: str) -> Subject:
     keys = [key for key in ("date", "ticker") if key in file.frame.columns]
     rows = file.frame.select(*keys, *file.outcomes, **{c.role: c.id for c in chosen})
     if "ticker" not in keys:
-        rows = rows.with_columns(ticker=pl.lit(path.stem))
+        rows = rows.with_columns(ticker=pl.lit(name))
     rows = rows.with_columns(pl.col("ticker").cast(pl.String))
     if "date" not in keys:
         rows = rows.with_columns(ROW_NUMBER)
@@ -81,7 +89,7 @@ def _tails(file: ForecastFile) -> set[float | None]:
 
 
 def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
-    """At most one column for each role, the VaR first."""
+    """Choose the forecasts at `eps`: at most one column for each role, the VaR first."""
     source, eps, tails = file.account.source, round(eps, 12), _tails(file)
     if not tails & {eps, None}:
         named = (f"{quoted(c.header)} (--eps {c.tail:g})" for c in file.forecasts if c.role == _VAR)
@@ -104,10 +112,6 @@ def _chosen(file: ForecastFile, eps: float, alone: bool) -> list[Forecast]:
     return chosen
 
 
-def _pairing(chosen: list[Forecast], eps: float) -> str:
-    return f"At {confidence(eps)}: {quoted_list([column.header for column in chosen])}"
-
-
 def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
     doubts, tails = [], _tails(file)
     for column in file.forecasts:
@@ -127,7 +131,7 @@ def _forecast_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
 
 
 def _shortfall_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
-    """Most tests of ES are one-sided, so they would pass one in too small a unit."""
+    """Warn of an ES far above its VaR, as in cents beside dollars: one-sided tests pass it."""
     var, *others = chosen
     return [
         f"{quoted(es.header)} is {ratio:,.0f} times {quoted(var.header)}; check that they share a "
@@ -141,7 +145,7 @@ def _shortfall_doubts(file: ForecastFile, chosen: list[Forecast]) -> list[str]:
 
 def _outcome_doubts(file: ForecastFile) -> list[str]:
     if len(file.outcomes) == 1:
-        # Without it the count of exceptions could be too low, and look right.
+        # Without the hypothetical P&L, the count of exceptions could be too low.
         return [
             f"{quoted(header)} is not read; if it is the hypothetical P&L, head it HPL"
             for header in file.account.ignored_columns
@@ -156,8 +160,8 @@ def _outcome_doubts(file: ForecastFile) -> list[str]:
     return []
 
 
-def _twins(file: ForecastFile) -> list[str]:
-    """A desk that is spelt in two ways would have its exceptions split between them."""
+def _near_duplicate_names(file: ForecastFile) -> list[str]:
+    """Warn of names such as "FX desk" and "FX Desk", which would split one desk's exceptions."""
     spellings = defaultdict(list)
     for name in file.frame["ticker"].unique().sort() if "ticker" in file.frame.columns else ():
         spellings[names.fold(str(name))].append(name)
@@ -178,15 +182,3 @@ def _other_units(file: ForecastFile, var: Forecast) -> list[str]:
         and size
         and not _PLAUSIBLE_RATIO[0] < sizes[0] / size < _PLAUSIBLE_RATIO[1]
     ]
-
-
-@lru_cache(maxsize=64)
-def _tell_once(told: Account | str, _options: ReadOptions, _identity: int) -> None:
-    """A command reads all its levels with one `options`, whose identity so marks a repeat.
-
-    The cache keeps `options` alive, so that no later command's can have the same identity.
-    """
-    if isinstance(told, Account):
-        tell(told)
-    else:
-        _log.warning("%s", told)

@@ -1,7 +1,6 @@
 """Returns or losses, from a file that has been read or from the store's prices."""
 
 import logging
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,9 +11,10 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames.engine import ERROR_KINDS, POSSIBLE, Panel, screen_panel, split_unusable
-from pelve_jobs._reading import SNAPSHOT, Account, ReadOptions, SeriesFile, is_snapshot, read_series
+from pelve_jobs._reading import SNAPSHOT, ReadOptions, SeriesFile, is_snapshot, read_series
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.text import printable, some_of
+from pelve_jobs._support.progress import tell
+from pelve_jobs._support.text import some_of
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
 
 
 def _warn_of_suspects(panel: Panel) -> None:
-    """One line for each kind of flag, since one false jump can double PELVE."""
+    """Log one warning for each kind of flag, since one false jump can double PELVE."""
     flags, _ = screen_panel(panel)
     for flag, warning in _SUSPECTS.items():
         counts = (
@@ -76,7 +76,7 @@ def _warn_of_suspects(panel: Panel) -> None:
 
 
 def _panel_of(prices: pl.DataFrame) -> Panel:
-    """A lone series keeps its own dates, as it may be oil or a bond with holidays of its own."""
+    """Build the panel. A single series keeps its own dates: oil or a bond has other holidays."""
     presumed = Panel.from_frame(prices)
     if len(presumed.tickers) != 1:
         return presumed
@@ -138,7 +138,7 @@ def subject_of(series: SeriesFile) -> Subject:
 
 
 def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:
-    """With tickers named, each is a subject of its own."""
+    """Give one subject for each of `tickers`, or all the subjects if none is named."""
     if not tickers:
         return subjects
     owners = [(name, subject) for subject in subjects for name in subject.names]
@@ -150,11 +150,7 @@ def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:
     ]
 
 
-def tell(account: Account) -> None:
-    print(printable("\n".join(account.lines())), file=sys.stderr)
-
-
 def read_and_tell(path: Path, options: ReadOptions) -> SeriesFile:
     series = read_series(path, options)
-    tell(series.account)
+    tell(*series.account.lines())
     return series

@@ -7,19 +7,29 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rich.console import Console
 from rich.progress import Progress
 
 from pelve_jobs._support.secrets import without_secrets
+from pelve_jobs._support.text import printable
 
 T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 10
-_PERCENT = "%s: %d%%"
+_COMPILING_LOGGER = "pelve_frames.compiling"
 _COMPILING = "The first run compiles the calculations that it needs, which takes some seconds"
+# A log call's `extra`, for a line that the demo leaves out.
+DETAIL = {"is_detail": True}
+
+
+class Note(NamedTuple):
+    """A line that the user was shown: how a file was read, or a warning."""
+
+    text: str
+    is_warning: bool
 
 
 class _JsonFormatter(logging.Formatter):
@@ -50,27 +60,55 @@ class _StderrHandler(logging.Handler):
 
 
 class _OneCompilingNotice(logging.Filter):
-    """The library logs each kernel by name. A command's user only needs to know why it is slow."""
+    """Replaces the library's line for each compiled kernel with one line that explains the wait."""
 
     told = False
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if not str(record.msg).startswith("Compiling the kernel"):
+        if record.name != _COMPILING_LOGGER:
             return True
         record.msg, record.args = _COMPILING, ()
         first, self.told = not self.told, True
         return first
 
 
+class _Recorder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.notes: list[Note] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.notes.append(Note(without_secrets(record.getMessage()), is_warning=True))
+
+
 def _is_brief(record: logging.LogRecord) -> bool:
-    """Steps and problems pass. How the sample was read, and its known jumps, do not."""
-    if record.levelno >= logging.WARNING:
-        return not str(record.msg).startswith("New data flags")
-    return record.msg == _COMPILING or (record.name == __name__ and record.msg != _PERCENT)
+    """Whether the demo shows a record: a step or a warning that is not marked as `DETAIL`."""
+    is_step = record.name in (__name__, _COMPILING_LOGGER)
+    return (is_step or record.levelno >= logging.WARNING) and not hasattr(record, "is_detail")
 
 
 _handler = _StderrHandler()
 _handler.addFilter(_OneCompilingNotice())
+
+
+def tell(*lines: str) -> None:
+    """Print how a file was read, without the log's time and level."""
+    for line in map(printable, lines):
+        print(line, file=sys.stderr)
+        for handler in logging.getLogger("pelve_jobs").handlers:
+            if isinstance(handler, _Recorder):
+                handler.notes.append(Note(line, is_warning=False))
+
+
+@contextmanager
+def recording_notes() -> Iterator[list[Note]]:
+    """Collect, in order, the lines given to `tell` and the job's warnings inside the block."""
+    recorder = _Recorder()
+    logging.getLogger("pelve_jobs").addHandler(recorder)
+    try:
+        yield recorder.notes
+    finally:
+        logging.getLogger("pelve_jobs").removeHandler(recorder)
 
 
 def start_logging(*, as_json: bool = False, brief: bool = False) -> None:
@@ -105,7 +143,7 @@ def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
             nonlocal reported
             bar.advance(task, steps)
             if not with_bar and time.monotonic() - reported > _SECONDS_BETWEEN_LINES:
-                _log.info(_PERCENT, doing, bar.tasks[0].percentage)
+                _log.info("%s: %d%%", doing, bar.tasks[0].percentage, extra=DETAIL)
                 reported = time.monotonic()
 
         yield advance

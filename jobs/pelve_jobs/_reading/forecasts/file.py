@@ -7,7 +7,7 @@ import polars as pl
 
 from pelve_frames.engine import LONGEST_HOLIDAY
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import Account, Skipped, quoted
+from pelve_jobs._reading.account import Account, Reason, Skipped, quoted
 from pelve_jobs._reading.errors import reporting_damage
 from pelve_jobs._reading.forecasts.headers import OUTCOMES, Meaning, meaning_of
 from pelve_jobs._reading.options import ReadOptions
@@ -15,13 +15,7 @@ from pelve_jobs._reading.table import layout
 from pelve_jobs._reading.table.loading import load_table
 from pelve_jobs._reading.table.model import Column, Table, column_names
 from pelve_jobs._reading.table.non_data import without_notes
-from pelve_jobs._reading.table.rows import (
-    EMPTY_ROWS,
-    MISSING_CELLS,
-    read_rows,
-    require_distinct_dates,
-    require_finite,
-)
+from pelve_jobs._reading.table.rows import read_rows, require_distinct_dates, require_finite
 
 # Words that tell the header from a title above it.
 _KNOWN = (
@@ -112,12 +106,12 @@ def _with_blanks_kept(account: Account, blank_rows: int) -> Account:
     """Missing cells and an outage's rows are not skipped here, as they are in a file of prices."""
     skipped, notes = [], list(account.notes)
     for entry in account.skipped:
-        if entry.reason == MISSING_CELLS:
+        if entry.reason is Reason.MISSING_CELL:
             notes.append(f"cells without a value, which are kept as missing: {entry.count:,}")
-        elif entry.reason == EMPTY_ROWS and blank_rows:
+        elif entry.reason is Reason.EMPTY_ROW and blank_rows:
             notes.append(f"blank rows in long runs, which are kept: {blank_rows:,}")
             if entry.count > blank_rows:
-                skipped.append(Skipped(EMPTY_ROWS, entry.count - blank_rows))
+                skipped.append(Skipped(Reason.EMPTY_ROW, entry.count - blank_rows))
         else:
             skipped.append(entry)
     return replace(account, skipped=tuple(skipped), notes=tuple(notes))

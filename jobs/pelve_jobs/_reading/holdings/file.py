@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading.account import Skipped, listed, quoted
+from pelve_jobs._reading.account import Reason, Skipped, listed, quoted
 from pelve_jobs._reading.errors import UnfinishedFileError, reporting_damage
 from pelve_jobs._reading.holdings import statements
 from pelve_jobs._reading.holdings.currencies import PENCE
@@ -175,15 +175,16 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     rows, dated = with_dates(table, stacked, rows, [*stacked.titles, *prose["prose"]])
     lines = rows["line"]
     rows, warnings = without_totals(table, rows)
-    skipped = {"totals": lines.filter(~lines.is_in(rows["line"].implode())), "text": prose["line"]}
+    totals = lines.filter(~lines.is_in(rows["line"].implode()))
+    skipped = {Reason.TOTAL: totals, Reason.PROSE: prose["line"]}
     rows = as_positions(table, stacked, rows)
     warnings += prose_doubts(table, prose) + scale_doubts(stacked) + _money_doubts(rows)
     is_above = pl.col("section") < 0
     if rows.filter(~is_above, asset_class="cash").height:
-        skipped["cash above a table that lists cash"] = rows.filter(is_above)["line"]
+        skipped[Reason.REPEATED_CASH] = rows.filter(is_above)["line"]
         rows = rows.filter(~is_above)
     is_zero = pl.all_horizontal(pl.col("quantity", "value", "weight").fill_null(0) == 0)
-    skipped["empty positions"] = rows.filter(is_zero)["line"]
+    skipped[Reason.EMPTY_POSITION] = rows.filter(is_zero)["line"]
     rows = rows.filter(~is_zero)
     if rows.is_empty():
         raise table.error("every position is zero")
@@ -207,7 +208,7 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     used = ", ".join(
         f"{role.replace('_', ' ')} {quoted(header)}" for role, header in stacked.headers.items()
     )
-    notes = [table.account.lines()[0], f"Columns: {used}", f"Dates: {dated}", *stacked.notes]
+    notes = [table.account.file_line(), f"Columns: {used}", f"Dates: {dated}", *stacked.notes]
     if left := [str(Skipped.at(why, at.to_list())) for why, at in skipped.items() if len(at)]:
         notes.append("Skipped: " + "; ".join(left))
     paid_in = frame.drop_nulls("value")["currency"].replace(PENCE, "GBP").unique()

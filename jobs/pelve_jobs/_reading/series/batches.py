@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import Skipped
+from pelve_jobs._reading.account import Format, Reason, Skipped
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.series.choice import Choice, choose_columns
 from pelve_jobs._reading.series.one_table import SeriesFile, read_table
@@ -57,7 +57,7 @@ def read_files(files: Iterable[File], options: ReadOptions) -> Iterator[tuple[Se
 
 def _open(file: File, options: ReadOptions) -> tuple[Table, Choice]:
     table = load_table(file, options)
-    table = table if table.account.format == "Parquet" else stack_blocks(table)
+    table = table if table.account.format is Format.PARQUET else stack_blocks(table)
     table = join_date_parts(table)
     choice = choose_columns(table)
     return without_notes(table, choice.date, choice.values), choice
@@ -168,7 +168,7 @@ class _Layout:
             series = table and read_table(table, choice, in_folder=True)
         except UsageError:
             return None
-        if not series or " and " in str(series.account.date_format):
+        if not series or series.mixed_dates:
             return None
         account = replace(series.account, ticker_column=self.model.account.ticker_column)
         return replace(series, account=account) if series.kind == self.model.kind else None
@@ -205,11 +205,11 @@ class _Layout:
         skipped = [
             Skipped(entry.reason, entry.count * len(bodies))
             for entry in account.skipped
-            if entry.reason in ("title lines", "footer lines", "notes under the header")
+            if entry.reason in (Reason.TITLE, Reason.FOOTER, Reason.UNDER_HEADER)
         ]
         account = replace(
             account,
-            skipped=(*skipped, Skipped("blank lines", grid.height - rows.height)),
+            skipped=(*skipped, Skipped(Reason.BLANK, grid.height - rows.height)),
             ends_in_line_break=all(body.ends_in_line_break for body in bodies),
         )
         return replace(self.table, frame=rows.lazy(), account=account, stem="")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._reading.account import Account, Skipped, listed, quoted
+from pelve_jobs._reading.account import Account, Reason, Skipped, listed, quoted
 from pelve_jobs._reading.errors import reporting_damage
 from pelve_jobs._reading.options import DEFAULTS, ReadOptions
 from pelve_jobs._reading.series.batches import read_file, read_files
@@ -82,7 +82,7 @@ def _merged(folder: Path, accounts: list[Account], count: int, other_entries: in
         found = dict.fromkeys(filter(None, (getattr(account, field) for account in accounts)))
         return listed(list(found), 3) or None
 
-    skipped: Counter[str] = Counter({"other files and folders": other_entries})
+    skipped: Counter[Reason] = Counter({Reason.OTHER_FILE: other_entries})
     for account in accounts:
         skipped.update({entry.reason: entry.count for entry in account.skipped})
     return Account(

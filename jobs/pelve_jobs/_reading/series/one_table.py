@@ -22,6 +22,7 @@ class SeriesFile:
     `frame` has `date` if `dated`, `ticker` and `value`. Undated rows keep the file's order.
     `kind` is never "percent": such values are divided by 100 and called returns. Nor is it
     "pnl": those are negated and called losses. `yields` are the tickers that look like yields.
+    `mixed_dates` says that one table writes its dates in several ways.
     """
 
     frame: pl.LazyFrame
@@ -30,6 +31,7 @@ class SeriesFile:
     tickers: list[str]
     account: Account
     yields: list[str]
+    mixed_dates: bool = False
 
 
 def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
@@ -78,7 +80,7 @@ def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
     if not table.options.keep_missing:
         frame = frame.drop_nulls("value")
     account = replace(rows.account, kind=kind, kind_reason=reason, notes=notes)
-    return SeriesFile(frame, kind, date is not None, tickers, account, yields)
+    return SeriesFile(frame, kind, date is not None, tickers, account, yields, rows.mixed_dates)
 
 
 def _missing_codes(table: Table, values: list[Column], vendor: Vendor) -> tuple[str, ...]:

@@ -23,10 +23,17 @@ _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd"
 
 @dataclass(frozen=True)
 class Dates:
-    """One Date expression for each column, null where the cell is missing."""
+    """One Date expression for each column, null where the cell is missing.
+
+    `forms` describes each way in which the dates are written, the commonest first.
+    """
 
     expressions: list[pl.Expr]
-    format: str
+    forms: list[str]
+
+    @property
+    def format(self) -> str:
+        return " and ".join(self.forms) or "empty"
 
 
 def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str] = ()) -> Dates:
@@ -37,7 +44,7 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
         if column.dtype not in (pl.Date, pl.Datetime)
     }
     if not texts:
-        return Dates([_stored(column) for column in columns], "stored as dates")
+        return Dates([_stored(column) for column in columns], ["stored as dates"])
     # A long table repeats each date for every ticker, so only distinct cells are parsed.
     distinct = pl.concat(
         table.frame.select(text.alias("cell")).drop_nulls().unique(maintain_order=True).collect()
@@ -49,14 +56,14 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
                 texts[column].str.to_date(_ISO) if column in texts else _stored(column)
                 for column in columns
             ],
-            "year first",
+            ["year first"],
         )
     cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
     day = spellings.without_fraction(cell.str.replace(cells.CLOCK, ""))
     distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
     distinct = distinct.unique(maintain_order=True).with_columns(day=day)
     reader = _Reader(table, texts, distinct)
-    parsed, description = reader.parse()
+    parsed, forms = reader.parse()
     dates = (
         distinct["day"].replace_strict(parsed, return_dtype=pl.Date)
         if parsed
@@ -68,7 +75,7 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
         else _stored(column)
         for column in columns
     ]
-    return Dates(expressions, description)
+    return Dates(expressions, forms)
 
 
 def _all_iso(texts: pl.Series) -> bool:
@@ -100,7 +107,7 @@ class _Reader:
     texts: dict[Column, pl.Expr]
     distinct: pl.DataFrame
 
-    def parse(self) -> tuple[dict[str, dt.date], str]:
+    def parse(self) -> tuple[dict[str, dt.date], list[str]]:
         spelt: dict[str, Spelt] = {}
         days = self.distinct["day"].unique(maintain_order=True).to_list()
         for day, found in zip(days, spell_column(days, self.table.options.date_order), strict=True):
@@ -119,7 +126,7 @@ class _Reader:
             self._require_no_swap(parsed, by_order)
             parsed |= by_order
             forms += [f"{_ORDERS[order]}, as in {next(iter(open_days))}"] * len(open_days)
-        return parsed, " and ".join(form for form, _ in Counter(forms).most_common()) or "empty"
+        return parsed, [form for form, _ in Counter(forms).most_common()]
 
     def _settle_order(self, days: dict[str, dict[DateOrder, dt.date]]) -> DateOrder:
         option = self.table.options.spell("date_order")

@@ -5,7 +5,7 @@ from collections import Counter
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.account import Format, quoted
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.table.model import Column, Table, column_names
 from pelve_jobs._reading.table.stamps import find_stamps
@@ -208,7 +208,7 @@ def _may_hold_series(table: Table, column: Column, *, is_wide: bool) -> bool:
 
 def _is_row_index(table: Table, column: Column) -> bool:
     """Recognise the unnamed row numbers that pandas and R write."""
-    if table.account.format == "Parquet":
+    if table.account.format is Format.PARQUET:
         return column.dtype.is_integer()
     if column != table.columns[0]:
         return False

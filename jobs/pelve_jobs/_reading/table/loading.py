@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import CUT_LINE, Account, Skipped, quoted
+from pelve_jobs._reading.account import Account, Format, Reason, Skipped, quoted
 from pelve_jobs._reading.errors import UnfinishedFileError
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.table import cells, limits
@@ -51,7 +51,7 @@ def load_grid(data: bytes, name: str, options: ReadOptions) -> tuple[pl.DataFram
 
         limits.require_at_most(limits.WORKBOOK_BYTES, len(data), "bytes", name)
         grid, sheet = split_workbook(data, name, options)
-        account = Account(name, "Excel", sheet=sheet)
+        account = Account(name, Format.EXCEL, sheet=sheet)
     else:
         text, encoding = decode(data, name, options)
         ended = text.endswith("\n")
@@ -59,10 +59,10 @@ def load_grid(data: bytes, name: str, options: ReadOptions) -> tuple[pl.DataFram
         grid, separator = split_text(text[: text.rfind("\n") + 1] if cut else text, name, options)
         account = Account(
             name,
-            "text",
+            Format.TEXT,
             encoding=encoding,
             separator=separator,
-            skipped=(Skipped(CUT_LINE, 1),) if cut else (),
+            skipped=(Skipped(Reason.CUT_LINE, 1),) if cut else (),
             ends_in_line_break=ended,
         )
     return grid, account
@@ -94,7 +94,9 @@ def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Tabl
         )
         for index, series in enumerate(sample)
     )
-    return Table(frame.with_row_index("line", offset=1), columns, Account(name, "Parquet"), options)
+    return Table(
+        frame.with_row_index("line", offset=1), columns, Account(name, Format.PARQUET), options
+    )
 
 
 def _from_grid(
@@ -125,8 +127,8 @@ def _from_grid(
     header = _align_with_row_names(header, body)
     skipped = [
         *account.skipped,
-        Skipped.at("title lines", grid["line"].head(header.start).to_list()),
-        Skipped.at("blank lines", blank),
+        Skipped.at(Reason.TITLE, grid["line"].head(header.start).to_list()),
+        Skipped.at(Reason.BLANK, blank),
     ]
     account = replace(account, skipped=tuple(entry for entry in skipped if entry.count))
     title = starts[number - 1].title if number > 1 else None
@@ -146,7 +148,7 @@ def _from_grid(
             body.filter(pl.col("line").is_in(lines.to_list()[:1000])),
             rows[header.start : header.stop],
         )
-        table = table.without(lines.to_list(), "repeated headers")
+        table = table.without(lines.to_list(), Reason.REPEATED_HEADER)
     return table
 
 

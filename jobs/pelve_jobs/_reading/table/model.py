@@ -7,7 +7,8 @@ from typing import Literal
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import Account, Skipped, quoted, quoted_list
+from pelve_jobs._reading.account import Account, Format, Reason, Skipped, quoted, quoted_list
+from pelve_jobs._reading.errors import MissingColumnError
 from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.table import cells
 from pelve_jobs._support.errors import UsageError
@@ -62,7 +63,7 @@ class Table:
 
     @property
     def unit(self) -> str:
-        return "line" if self.account.format == "text" else "row"
+        return "line" if self.account.format is Format.TEXT else "row"
 
     def error(self, message: str, line: int | None = None) -> UsageError:
         place = "" if line is None else f", {self.unit} {line}"
@@ -72,7 +73,7 @@ class Table:
         found = self.frame.filter(condition).select("line").head(1).collect()
         return int(found.item()) if found.height else None
 
-    def without(self, lines: list[int], reason: str) -> "Table":
+    def without(self, lines: list[int], reason: Reason) -> "Table":
         if not lines:
             return self
         skipped = (*self.account.skipped, Skipped.at(reason, lines))
@@ -95,9 +96,9 @@ class Table:
         ):
             if matches:
                 return matches
-        raise self.error(
-            f"there is no column {quoted(name)}; set {self.options.spell(option)} to one of "
-            f"{column_names(self.columns)}"
+        raise MissingColumnError(
+            f"{self.source}: there is no column {quoted(name)}; set {self.options.spell(option)} "
+            f"to one of {column_names(self.columns)}"
         )
 
     def only(self, matches: list[Column], what: str, option: str | None) -> Column:

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from pelve_jobs._reading import names
-from pelve_jobs._reading.account import quoted
+from pelve_jobs._reading.account import Format, Reason, quoted
 from pelve_jobs._reading.table import cells
 from pelve_jobs._reading.table.model import Column, Table
 from pelve_jobs._reading.table.summaries import is_summary, without_summaries
@@ -25,21 +25,21 @@ _ROW_COUNT = re.compile(r"(?i)\(?\d+ (rows?|records?|lines?|zeilen)\b.*")
 
 def without_notes(table: Table, date: Column | None, values: Sequence[Column]) -> Table:
     """Drop the notes from a table of values."""
-    if table.account.format == "Parquet":
+    if table.account.format is Format.PARQUET:
         return table
     table = _without_comments(table)
     last = table.frame.tail(_LONGEST_FOOTER).collect().reverse().to_dicts()
     if date is None:
-        table = table.without(_undated_footer(table, last, values[0]), "footer lines")
+        table = table.without(_undated_footer(table, last, values[0]), Reason.FOOTER)
         table = without_summaries(table, values)
     else:
         is_note = partial(_is_dated_note, date=date, values=values)
         table = table.without(
-            [row["line"] for row in takewhile(is_note, last)][::-1], "footer lines"
+            [row["line"] for row in takewhile(is_note, last)][::-1], Reason.FOOTER
         )
         first = table.frame.head(3).collect().to_dicts()
         table = table.without(
-            [row["line"] for row in takewhile(is_note, first)], "notes under the header"
+            [row["line"] for row in takewhile(is_note, first)], Reason.UNDER_HEADER
         )
     _require_no_overflow(table)
     return table
@@ -78,12 +78,12 @@ def _without_comments(table: Table) -> Table:
     # "#12" may number a claim, "#N/A" is missing, and "####" is a value too wide for Excel.
     is_comment |= is_alone & first.str.contains(r"^#+\s*[^#\d]") & ~cells.missing(first)
     lines = table.frame.filter(is_comment).select("line").collect()["line"]
-    return table.without(lines.to_list(), "comments")
+    return table.without(lines.to_list(), Reason.COMMENT)
 
 
 def without_list_notes(table: Table, ticker: Column) -> Table:
     """Drop comments and the footer from a list of tickers."""
-    if table.account.format == "Parquet":
+    if table.account.format is Format.PARQUET:
         return table
     table = _without_comments(table)
     rows = table.frame.select(
@@ -108,7 +108,7 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
         if not is_note:
             break
         footer.append(line)
-    table = table.without(footer[::-1], "footer lines")
+    table = table.without(footer[::-1], Reason.FOOTER)
     _require_no_overflow(table)
     return table
 
@@ -116,7 +116,7 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
 def _require_no_overflow(table: Table) -> None:
     """Refuse cells beyond the header, since an unquoted 1,234.5 shifts all that follows it."""
     named = [index for index, column in enumerate(table.columns) if column.header]
-    if not named or table.account.format != "text":
+    if not named or table.account.format is not Format.TEXT:
         return
     for column in table.columns[named[-1] + 1 :]:
         found = table.frame.select("line", column.id).drop_nulls().head(1).collect()

@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from pelve_jobs._reading.account import Account, Skipped, quoted
+from pelve_jobs._reading.account import Account, Format, Reason, Skipped, quoted
 from pelve_jobs._reading.table.dates import read_dates
 from pelve_jobs._reading.table.model import Column, Table
 from pelve_jobs._reading.table.numbers import read_numbers
-
-EMPTY_ROWS = "rows without a value"
-MISSING_CELLS = "missing cells in other rows"
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,7 @@ class Rows:
     tickers: list[str]
     percent: frozenset[Column]
     account: Account
+    mixed_dates: bool
 
 
 def read_rows(
@@ -40,7 +38,7 @@ def read_rows(
     if ticker:
         keys["ticker"] = ticker.cell if ticker.dtype == pl.String else table.ticker_cell(ticker)
     frame = numbers.frame.select("line", *ids, **keys)
-    if table.account.format != "Parquet":
+    if table.account.format is not Format.PARQUET:
         frame = frame.collect().lazy()
 
     present = pl.sum_horizontal(pl.col(ids).is_not_null())
@@ -80,11 +78,11 @@ def read_rows(
     skipped = list(table.account.skipped)
     if rows > used:
         first: list[int] = []
-        if table.account.format == "text":
+        if table.account.format is Format.TEXT:
             first = frame.filter(present == 0).select("line").head(3).collect()["line"].to_list()
-        skipped.append(Skipped(EMPTY_ROWS, rows - used, tuple(first)))
+        skipped.append(Skipped(Reason.EMPTY_ROW, rows - used, tuple(first)))
     if used * len(values) > count:
-        skipped.append(Skipped(MISSING_CELLS, used * len(values) - count))
+        skipped.append(Skipped(Reason.MISSING_CELL, used * len(values) - count))
     chosen = {date, ticker, *values}
     account = replace(
         table.account,
@@ -98,7 +96,9 @@ def read_rows(
         values_used=count,
         skipped=tuple(skipped),
     )
-    return Rows(frame, tickers, numbers.percent, account)
+    return Rows(
+        frame, tickers, numbers.percent, account, dates is not None and len(dates.forms) > 1
+    )
 
 
 def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None:

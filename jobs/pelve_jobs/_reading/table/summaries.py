@@ -12,6 +12,7 @@ from itertools import takewhile
 import polars as pl
 
 from pelve_jobs._reading import names
+from pelve_jobs._reading.account import Reason
 from pelve_jobs._reading.table import cells
 from pelve_jobs._reading.table.model import Column, Table
 from pelve_jobs._reading.table.numbers import read_numbers
@@ -42,14 +43,14 @@ def without_summaries(table: Table, values: Sequence[Column]) -> Table:
         if is_right and 2 * labels.null_count() > len(labels):
             # Except on the last rows, such labels belong to a table of statistics beside the data.
             summaries = [row for row in summaries if not labels[row:].has_nulls()]
-        table = table.without(lines.gather(summaries).to_list(), "summary rows")
+        table = table.without(lines.gather(summaries).to_list(), Reason.SUMMARY)
     label = next((column for column in others if column.content == "text"), table.columns[0])
     try:
         rows = read_numbers(table, values).frame
     except UsageError:
         return table  # The cell is reported when the rows are read, unless it is a vendor's code.
     rows = rows.select("line", label=label.cell.cast(pl.String), value=values[0].cell)
-    return table.without(_confirmed_lines(rows.drop_nulls("value").collect()), "summary rows")
+    return table.without(_confirmed_lines(rows.drop_nulls("value").collect()), Reason.SUMMARY)
 
 
 def _plain_rows(labels: pl.Series, column: Column) -> list[int]:
