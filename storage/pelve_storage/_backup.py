@@ -26,9 +26,10 @@ def _copy_file(source: Path, target: Path) -> None:
 
 
 def _copy(store: Path, copy: Path) -> int:
-    """Copy the files of one moment; return its last finished run.
+    """Copy the files that the store holds now, and return the number of its last finished run.
 
-    Raises FileNotFoundError if retention deletes one first. The next attempt keeps the rest.
+    Raises FileNotFoundError if a running job deletes an expired file before it is copied. The next
+    attempt reuses the files that were copied.
     """
     survey = steady_survey(store, thorough=True)
     refuse(survey.damage())
@@ -38,7 +39,7 @@ def _copy(store: Path, copy: Path) -> int:
     files = {Path(SET_ASIDE, name) for name in names_in(store / SET_ASIDE)}
     for name in manifest.tables.keys() & SCHEMAS.keys():
         history, log = manifest[name], table_at(store, name)[1]
-        # Format 1 takes its whole logs along, so that the release which wrote it can go on.
+        # Format 1 has no log checksums. Copy its logs from version 0, so that 0.1.0 opens the copy.
         found = log.checksums(history.oldest if history.log else 0, history.newest, history.log)
         manifest.tables[name] = replace(history, log={**history.log, **found})
     for name, history in manifest.tables.items():
@@ -53,7 +54,7 @@ def _copy(store: Path, copy: Path) -> int:
         elif not (copy / file).exists():
             _copy_file(store / file, copy / file)
     for name in manifest.tables.keys() & SCHEMAS.keys():
-        # The pointer may name a checkpoint that is newer than the copy. Readers do without it.
+        # `_last_checkpoint` is optional, so drop it if it names a checkpoint newer than the copy.
         log, history = table_at(copy, name)[1], manifest[name]
         if log.damage(history.log, history.oldest, history.newest, thorough=False):
             (log.folder / POINTER).unlink(missing_ok=True)

@@ -15,7 +15,7 @@ from pelve_storage._errors import Damage
 
 # Files of format 1 have no checksum.
 _FILE_NAME = re.compile(r"run-(\d+)-[0-9a-f]+(?:-([0-9a-f]{8}))?\.parquet")
-# A quick check reads no file that is larger.
+# A quick check reads files of up to this many bytes. Of larger ones it checks only the size.
 _QUICKLY_READ = 1_000_000
 
 
@@ -36,7 +36,7 @@ class DataFile(NamedTuple):
         return match[2] if match else None
 
 
-# Stands for the files of a version that neither the log nor the manifest can tell.
+# A placeholder for a version's files, when both the log and the manifest have lost their list.
 UNKNOWN = DataFile("unknown-files", 0, 0, None, None)
 
 
@@ -64,7 +64,7 @@ class DeltaFiles:
         )
 
     def write(self, rows: pl.DataFrame, run: int) -> DataFile:
-        """Write a file that no version names yet."""
+        """Write a data file. Readers see it only after it is committed to the log."""
         path = self.folder / f"run-{run:06}-{uuid.uuid4().hex[:16]}.parquet"
         rows.write_parquet(path, compression_level=1)
         _sync(path)
@@ -86,11 +86,11 @@ class DeltaFiles:
         return found
 
     def written(self) -> list[tuple[int, str]]:
-        """The name of every data file of ours on disk, after the run that wrote it, in order."""
+        """A sorted (run, file name) pair for each data file on disk, committed or not."""
         matches = map(_FILE_NAME.fullmatch, names_in(self.folder))
         return sorted((int(match[1]), match[0]) for match in matches if match)
 
     def readable(self, name: str) -> pl.LazyFrame | None:
-        """The rows of a file on disk that no version need name, or None if it is damaged."""
+        """The rows of a file on disk, committed or not, or None if it is damaged."""
         file = DataFile(name, (self.folder / name).stat().st_size, 0, None, None)
         return None if self.damage([file], thorough=True) else self.scan([file])

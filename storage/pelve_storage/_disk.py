@@ -19,7 +19,7 @@ Reader = Callable[[Path], object]
 
 
 def names_in(folder: Path) -> list[str]:
-    """In order, and without hidden files such as those that macOS leaves."""
+    """The folder's sorted names, without hidden files such as those that macOS leaves."""
     try:
         return sorted(name for name in os.listdir(folder) if name[0] != ".")  # noqa: PTH208
     except (FileNotFoundError, NotADirectoryError):
@@ -27,7 +27,7 @@ def names_in(folder: Path) -> list[str]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A kill leaves either the old content or the new."""
+    """Write atomically: a killed process leaves either the old content or the new."""
     unfinished = path.with_name(f".{path.name}.tmp")
     with unfinished.open("wb") as file:
         file.write(content)
@@ -45,13 +45,14 @@ def checksum(path: Path) -> str:
 
 
 def decode_parquet(path: Path) -> None:
-    """Decode every value without holding them all."""
+    """Raise if any value of the file cannot be decoded. The rows are streamed, to save memory."""
     rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     rows.select(pl.struct(pl.all()).hash().max()).collect()
 
 
 @lru_cache(maxsize=8192)
 def _fault(path: Path, expected: str | Reader, _identity: tuple[int, ...]) -> str | None:
+    """What is wrong with the file, or None. `_identity` renews the cache when the file changes."""
     try:
         if isinstance(expected, str):
             return None if checksum(path) == expected else "its content has changed"
@@ -77,7 +78,7 @@ def verify(path: Path, expected: str | Reader | None, size: int | None = None) -
             cause = None
     except (FileNotFoundError, NotADirectoryError):
         cause = MISSING
-    except PermissionError:  # the file may well be sound
+    except PermissionError:  # no access is not damage, and must not start a repair
         raise
     except OSError:
         cause = "it cannot be read"

@@ -11,7 +11,7 @@ MARKER = "format.json"
 MANIFEST = "manifest.json"
 LOCK_FILE = "writer.lock"
 # What the job may leave in a folder before a store has been started there.
-_EARLY_FILES = {LOCK_FILE, "format.json.tmp", "heartbeat", "downloads", "yfinance", "lost+found"}
+_EARLY_FILES = {LOCK_FILE, "heartbeat", "downloads", "yfinance", "lost+found"}
 
 
 def is_store(path: Path) -> bool:
@@ -21,7 +21,7 @@ def is_store(path: Path) -> bool:
 
 
 def read_format(path: Path) -> int | Damage:
-    """The version, or 0 where there is no store. A store of a later release is an error."""
+    """The store's format version, or 0 if there is no store. A later release's is an error."""
     if not is_store(path):
         return 0
     try:
@@ -46,7 +46,7 @@ def check_format(path: Path) -> None:
 
 
 def check_can_hold_store(path: Path) -> None:
-    """Old files are deleted from a store, so it never moves in among someone else's."""
+    """Refuse a folder that holds other files, since a store deletes old files in its folder."""
     if not path.exists() or read_format(path):
         return
     if not path.is_dir() or set(names_in(path)) - _EARLY_FILES:

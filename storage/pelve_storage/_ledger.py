@@ -24,7 +24,7 @@ def _rows(store: Path, files: tuple[DataFile, ...], _columns: tuple[str, ...]) -
 
 
 def read_ledger(store: Path, files: Collection[DataFile]) -> pl.DataFrame:
-    """The rows of these files, which never change and so are read once."""
+    """The ledger's rows in `files`. They are cached, since a data file never changes."""
     return _rows(store, tuple(files), tuple(SCHEMAS["runs"])).clone()
 
 
@@ -35,10 +35,13 @@ def last_writer(store: Path) -> int:
 
 
 def lost_runs(store: Path, runs: pl.DataFrame, *, with_manifest: bool) -> list[Damage]:
-    """Signs that the ledger ends early. Only the run after its last may have been unfinished."""
+    """The damage, if files on disk show that the ledger has lost its latest runs.
+
+    Files of the run right after the ledger's last are no damage: that run may have been killed.
+    """
     table, log = table_at(store, "runs")
     last, writer = runs["run"][-1] if runs.height else 0, last_writer(store)
-    # A run writes its row after all its tables, so a whole row shows that it finished.
+    # A run writes its ledger file after all its tables, so a readable one means that it finished.
     if not with_manifest:
         for run, name in table.written():
             if run > last and table.readable(name) is not None:

@@ -32,7 +32,7 @@ def _acquire(path: Path) -> tuple[BaseFileLock, int]:
 
 
 def _start_store(path: Path) -> None:
-    """An empty store has format 1, and its first writer migrates it like any other."""
+    """Mark a new store as format 1, which has no manifest yet. The first run migrates it."""
     if not is_store(path):
         check_can_hold_store(path)
         write_format(path, 1)

@@ -24,7 +24,7 @@ POINTER = "_last_checkpoint"
 _CHECKPOINT = "checkpoint.parquet"
 _CHECKPOINT_INTERVAL = 20
 _LOG_NAME = re.compile(r"\d{20}\.(json|checkpoint\.parquet)")
-# A quick check looks at no more of a long log than this.
+# A quick check verifies only this many of a log's newest files.
 _QUICKLY_CHECKED = 64
 # deltalake decodes or rejects these in a table's path, however they are escaped.
 _AWKWARD = re.compile(r"[%\\^|\[\]\x00-\x1f\x7f\udc80-\udcff]")
@@ -97,7 +97,7 @@ class DeltaLog:
             # Floats get none, since Delta's statistics cannot hold an infinite PELVE.
             "delta.dataSkippingNumIndexedCols": "0",
         } | ({"delta.dataSkippingStatsColumns": "date"} if "date" in schema else {})
-        # What `migrate` brings about.
+        # The columns and properties. A table whose manifest has another layout needs `migrate`.
         self.layout = " ".join([*schema, *self._properties])
 
     def _names(self) -> list[str]:
@@ -114,7 +114,7 @@ class DeltaLog:
 
     @contextmanager
     def _address(self) -> Iterator[Path]:
-        """The table's folder, or a plainly named one that links to its log."""
+        """A path that deltalake can open: the table's, or a temporary one linked to its log."""
         if not _AWKWARD.search(self.folder.resolve().as_posix()):
             yield self.folder.parent
             return
@@ -128,7 +128,7 @@ class DeltaLog:
             yield DeltaTable(address)
 
     def files(self, version: int, without: Collection[Damage] = ()) -> list[DataFile] | None:
-        """The table's files at a version, or None if the log's sound files cannot tell."""
+        """The table's files at `version`, or None if the log less `without` cannot list them."""
         with tempfile.TemporaryDirectory() as copy, self._address() as address:
             if without:
                 ignored = shutil.ignore_patterns(POINTER, *(damage.path.name for damage in without))
@@ -199,14 +199,14 @@ class DeltaLog:
         return self._sync()
 
     def write_anew(self, versions: Mapping[int, list[DataFile]]) -> None:
-        """Write a log where there is none, with these consecutive versions and their numbers."""
+        """Create a log from consecutive version numbers, each mapped to the files that it holds."""
         self.migrate()
         first, *later = versions
         if first:
             self.commit([], versions[first])
             with self._opened() as table:
                 table.create_checkpoint()
-            # A checkpoint holds a whole state, and only its name says which version that is.
+            # Start the log at `first` by renaming: a checkpoint's version is only in its file name.
             (self.folder / _name(0)).unlink()
             for kind in "json", _CHECKPOINT:
                 (self.folder / _name(1, kind)).rename(self.folder / _name(first, kind))
@@ -216,7 +216,10 @@ class DeltaLog:
             self.commit(versions[version - 1], versions[version])
 
     def checksums(self, oldest: int, newest: int, known: Mapping[str, str]) -> dict[str, str]:
-        """Those of the files that these versions need. The pointer changes, so it gets none."""
+        """The checksum of each log file that the versions from `oldest` to `newest` need.
+
+        `_last_checkpoint` is listed with an empty one, since deltalake rewrites it.
+        """
         names = self._names()
         start = self._start(names, oldest)
         return {

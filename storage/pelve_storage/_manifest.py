@@ -17,9 +17,12 @@ from pelve_storage._disk import MISSING, write_whole
 from pelve_storage._errors import Damage
 from pelve_storage._format import MANIFEST, read_format
 
+# What manifest.json calls a table's file lifetimes. The key is part of the format.
+_LIFETIMES_KEY = "spells"
 
-class Spell(NamedTuple):
-    """A file, the version that added it, and the one that removed it."""
+
+class FileLifetime(NamedTuple):
+    """A data file, with the table versions that added it and removed it (None if still held)."""
 
     file: DataFile
     added: int
@@ -27,80 +30,111 @@ class Spell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class History:
+class TableHistory:
     """A table's files in the versions from `oldest` to `newest`, and the checksums of its log."""
 
     oldest: int = -1
     newest: int = -1
-    spells: tuple[Spell, ...] = ()
+    lifetimes: tuple[FileLifetime, ...] = ()
     log: Mapping[str, str] = field(default_factory=dict)
     layout: str = ""
 
     def files(self, version: int | None = None) -> list[DataFile]:
+        """The data files that the table holds at `version`, by default the newest."""
         at = self.newest if version is None else version
-        return [f for f, added, gone in self.spells if added <= at and (gone is None or at < gone)]
+        return [
+            file
+            for file, added, removed in self.lifetimes
+            if added <= at and (removed is None or at < removed)
+        ]
 
     def names(self) -> set[str]:
-        return {spell.file.name for spell in self.spells}
+        return {lifetime.file.name for lifetime in self.lifetimes}
 
-    def followed_by(self, version: int, files: Collection[DataFile]) -> "History":
+    def followed_by(self, version: int, files: Collection[DataFile]) -> "TableHistory":
+        """This history with one more version, which holds exactly `files`."""
         before, after = ({file.name for file in each} for each in (self.files(), files))
-        spells = [
-            spell._replace(removed=version)
-            if spell.removed is None and spell.file.name not in after
-            else spell
-            for spell in self.spells
+        lifetimes = [
+            lifetime._replace(removed=version)
+            if lifetime.removed is None and lifetime.file.name not in after
+            else lifetime
+            for lifetime in self.lifetimes
         ]
-        spells += [Spell(file, version, None) for file in files if file.name not in before]
+        lifetimes += [
+            FileLifetime(file, version, None) for file in files if file.name not in before
+        ]
         oldest = version if self.newest < 0 else self.oldest
-        return replace(self, oldest=oldest, newest=version, spells=tuple(spells))
+        return replace(self, oldest=oldest, newest=version, lifetimes=tuple(lifetimes))
 
-    def since(self, version: int) -> "History":
-        """Without the versions before this one."""
-        spells = tuple(s for s in self.spells if s.removed is None or s.removed > version)
-        return replace(self, oldest=min(max(self.oldest, version), self.newest), spells=spells)
+    def since(self, version: int) -> "TableHistory":
+        """This history without the versions before `version`."""
+        lifetimes = tuple(
+            each for each in self.lifetimes if each.removed is None or each.removed > version
+        )
+        return replace(
+            self, oldest=min(max(self.oldest, version), self.newest), lifetimes=lifetimes
+        )
 
-    def without(self, lost: Collection[DataFile]) -> "History":
-        """Without the earlier versions up to the last that needs one of these files."""
-        return self.since(max((s.removed or 0 for s in self.spells if s.file in lost), default=0))
+    def without(self, lost: Collection[DataFile]) -> "TableHistory":
+        """This history, cut to start after the last past version that needs a `lost` file."""
+        removals = (each.removed or 0 for each in self.lifetimes if each.file in lost)
+        return self.since(max(removals, default=0))
 
 
 @dataclass
 class Manifest:
-    """`run` is the last finished run and `state` what it noted, in case its ledger row is lost."""
+    """The history of each table.
+
+    `run` and `state` repeat the last finished run's row in the ledger, in case that row is lost.
+    """
 
     run: int = 0
     state: str = "{}"
-    tables: dict[str, History] = field(default_factory=dict)
+    tables: dict[str, TableHistory] = field(default_factory=dict)
 
-    def __getitem__(self, table: str) -> History:
-        return self.tables.get(table, History())
+    def __getitem__(self, table: str) -> TableHistory:
+        return self.tables.get(table, TableHistory())
 
     def write(self, store: Path) -> None:
-        tables = {name: vars(history) for name, history in self.tables.items()}
+        tables = {name: _history_to_json(history) for name, history in self.tables.items()}
         body = json.dumps(vars(self) | {"tables": tables}, default=str).encode()
-        write_whole(store / MANIFEST, _sealed(body))
+        write_whole(store / MANIFEST, _with_checksum(body))
 
 
-def _sealed(body: bytes) -> bytes:
+def _with_checksum(body: bytes) -> bytes:
     return b'{"checksum": "%08x", "manifest": %b}' % (zlib.crc32(body), body)
 
 
-def _history(fields: dict[str, Any]) -> History:
-    spells = []
-    for (name, size, rows, *span, nulls), added, removed in fields["spells"]:
+def _history_to_json(history: TableHistory) -> dict[str, Any]:
+    return {
+        "oldest": history.oldest,
+        "newest": history.newest,
+        _LIFETIMES_KEY: history.lifetimes,
+        "log": history.log,
+        "layout": history.layout,
+    }
+
+
+def _history_from_json(fields: dict[str, Any]) -> TableHistory:
+    lifetimes = []
+    for (name, size, rows, *span, nulls), added, removed in fields[_LIFETIMES_KEY]:
         first, last = (date.fromisoformat(day) if day else None for day in span)
-        spells.append(Spell(DataFile(name, size, rows, first, last, nulls), added, removed))
-    return replace(History(**fields), spells=tuple(spells))
+        lifetimes.append(
+            FileLifetime(DataFile(name, size, rows, first, last, nulls), added, removed)
+        )
+    return TableHistory(
+        fields["oldest"], fields["newest"], tuple(lifetimes), fields["log"], fields["layout"]
+    )
 
 
 @lru_cache(maxsize=4)
 def _parsed(content: bytes) -> Manifest | None:
-    body = content[len(_sealed(b"")) - 1 : -1]
-    if _sealed(body) != content:
+    """The manifest in these bytes, or None if they do not match their checksum."""
+    body = content[len(_with_checksum(b"")) - 1 : -1]
+    if _with_checksum(body) != content:
         return None
     fields = json.loads(body)
-    tables = {name: _history(history) for name, history in fields["tables"].items()}
+    tables = {name: _history_from_json(history) for name, history in fields["tables"].items()}
     return Manifest(fields["run"], fields["state"], tables)
 
 

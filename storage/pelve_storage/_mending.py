@@ -27,7 +27,7 @@ ORIGINALS = {
     "alerts": ["alert"],
     "runs": ["run"],
 }
-# In the state of a run whose tables may not agree with each other.
+# A key in a run's `state`, set when a repair may have taken its tables from different runs.
 DOUBTFUL = "doubtful"
 
 
@@ -56,7 +56,7 @@ def _rebuild_log(store: Path, manifest: Manifest, name: str) -> None:
 
 
 def _restore_records(survey: Survey) -> list[str]:
-    """Make the marker, the manifest and the logs sound, each from the others."""
+    """Rebuild a damaged marker, manifest or log from the others; return notes on what was done."""
     store, manifest = survey.store, survey.manifest
     of_logs = {name: damage for name, damage in survey.of_logs.items() if damage}
     if survey.of_root or of_logs or read_format(store) != FORMAT_VERSION:
@@ -64,7 +64,7 @@ def _restore_records(survey: Survey) -> list[str]:
             note_log(store, manifest, name)
         if any(damage.path.name == MANIFEST for damage in survey.of_root):
             move_aside(store, store / MANIFEST)
-        # The manifest comes first: format 2 needs it, and it holds all that a damaged log told.
+        # Write the manifest first: the new marker promises one, and logs are rebuilt from it.
         manifest.write(store)
         write_format(store, FORMAT_VERSION)
     for name in of_logs:
@@ -75,12 +75,12 @@ def _restore_records(survey: Survey) -> list[str]:
 
 
 def _stand_in(survey: Survey, runs: pl.DataFrame) -> pl.DataFrame:
-    """A row for the last finished run, if its own is lost."""
+    """A ledger row to replace the last finished run's if that is lost; otherwise no rows."""
     store, manifest, finished = survey.store, survey.manifest, runs.filter(FINISHED)
     run, state = manifest.run, manifest.state
     versions = {name: history.newest for name, history in manifest.tables.items()}
     if not run or last_writer(store) > max([run, *runs["run"]]) + 1:
-        # The manifest does not know that run, so take each table as its log has it.
+        # The manifest is behind too, so take each table's newest version from its log.
         run, state = last_writer(store), finished["state"][-1] if finished.height else state
         state = json.dumps(json.loads(state) | {DOUBTFUL: True})
         versions = {name: table_at(store, name)[1].newest() for name in SCHEMAS}
@@ -129,9 +129,9 @@ def _rebuild_ledger(survey: Survey) -> str:
 
 
 def mend_records(store: Path, *, thorough: bool, repair: bool) -> tuple[Survey, list[str]]:
-    """Leave only data files damaged; return a survey and notes on what was done.
+    """Mend everything but damaged data files; return a survey and notes on what was done.
 
-    Whatever could lose information is refused without `repair`. Needs `writer_lock`.
+    Without `repair`, raise if mending could lose information. Needs `writer_lock`.
     """
     if not read_format(store):
         raise StoreError(f"the store at {store} has been moved or deleted; run again to start anew")

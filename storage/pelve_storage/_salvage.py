@@ -17,7 +17,7 @@ _DATE = pl.col("date")
 
 @dataclass(frozen=True)
 class Hole:
-    """The days of a table's damaged files, and how many rows it had on them, if that is known."""
+    """The span of dates in a table's damaged files, and the table's rows in it (None: unknown)."""
 
     first: date
     last: date
@@ -28,7 +28,7 @@ class Hole:
 
 
 def _refill(writer: RunWriter, name: str, lost: list[DataFile], spans: pl.LazyFrame) -> Hole:
-    """Look for the lost rows in the files that earlier runs wrote, the newest first."""
+    """Restore lost rows from earlier runs' files, the newest first; return the damaged span."""
     table, data = writer[name], table_at(writer.path, name)[0]
     first = min(file.first_date or date.min for file in lost)
     last = max(file.last_date or date.max for file in lost)
@@ -40,7 +40,7 @@ def _refill(writer: RunWriter, name: str, lost: list[DataFile], spans: pl.LazyFr
         if rows is None:
             continue
         rows = hole.within(rows)
-        if name == "prices":  # what a run dropped on purpose must not come back
+        if name == "prices":  # prices outside a ticker's span were dropped on purpose
             rows = rows.join(spans, on="ticker").filter(_DATE.is_between("first_date", "last_date"))
         if (spare := rows.collect()).height:
             present = hole.within(table.scan(spare.select(_DATE.min()).item()))
@@ -54,7 +54,10 @@ def _spans(prices: pl.LazyFrame) -> pl.LazyFrame:
 
 
 class Salvage:
-    """Stages the salvage. `tables` are those that lost a file which the last run held."""
+    """Stages the removal of damaged files, and restores what rows it can.
+
+    `tables` names the tables that lost a file of the last run.
+    """
 
     def __init__(self, writer: RunWriter) -> None:
         self._writer = writer
@@ -73,7 +76,7 @@ class Salvage:
         }
 
     def forget_source(self) -> None:
-        """Make `tickers` agree with the prices, without checksums, so the source is read whole."""
+        """Reset `tickers` to the prices left, with no checksums, so the source is read in full."""
         spans = _spans(self._writer["prices"].scan()).collect()
         rows = self._known.drop("first_date", "last_date").with_columns(checksum=None)
         self._writer["tickers"].replace(rows.join(spans, on="ticker", how="full", coalesce=True))
@@ -92,7 +95,7 @@ class Salvage:
         found = {}
         for name, hole in self._holes.items():
             rows = hole.within(self._writer[name].scan(hole.first))
-            if name == "prices":  # new tickers and new days make up for nothing
+            if name == "prices":  # do not count new tickers and new days as recovered rows
                 rows = rows.join(self._before.lazy(), on="ticker")
                 rows = rows.filter(_DATE.is_between("first_date", "last_date"))
             if hole.rows is None:

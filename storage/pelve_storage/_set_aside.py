@@ -1,4 +1,4 @@
-"""Plain files where retention does not reach: dropped prices, and a second copy of holdings."""
+"""Parquet files that retention never deletes: dropped prices, and a second copy of holdings."""
 
 import os
 import re
@@ -46,7 +46,7 @@ def set_aside_damage(path: Path) -> list[Damage]:
 
 
 def holdings_copies(store: Path) -> list[pl.LazyFrame]:
-    """The sound ones, the newest first."""
+    """The undamaged copies of holdings, the newest first."""
     matches = filter(None, map(_HOLDINGS_COPY.fullmatch, names_in(store / SET_ASIDE)))
     runs = {store / SET_ASIDE / match[0]: int(match[1]) for match in matches}
     paths = sorted(runs, key=lambda path: (runs[path], path.stat().st_mtime_ns), reverse=True)

@@ -52,7 +52,7 @@ class StagedTable:
 
     def _scan(self, files: list[DataFile], since: date = date.min) -> pl.LazyFrame:
         files = [file for file in files if file.reaches(since)]
-        # A changed value must not pass into results, or into a new file with a sound checksum.
+        # Verify first, or a corrupt value could reach results or be rewritten with a new checksum.
         refuse(self._delta.damage([f for f in files if f not in self._added], thorough=True))
         rows = self._delta.scan(files)
         return rows if since == date.min else rows.filter(pl.col("date") >= since)

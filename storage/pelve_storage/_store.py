@@ -131,7 +131,7 @@ class Store:
             raise StoreError(f"there is no table {table!r}; use `runs()` or one of {tables}")
         data = table_at(self.path, table)[0]
         if table == "alerts":
-            if read_format(self.path) == 1:  # only the ledger can tell if its log ends early
+            if read_format(self.path) == 1:  # no manifest, so check the log against the ledger
                 for versions in self.runs()["versions"].tail(1):
                     self._files(table, json.loads(versions)[table])
             rows = data.scan(self._files(table, None))

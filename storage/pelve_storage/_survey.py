@@ -20,10 +20,10 @@ _ATTEMPTS = 5
 
 
 class Survey:
-    """`manifest` is the stored one, brought up to date from the logs.
+    """A store's contents and damage. `manifest` is the stored one, updated from the logs.
 
-    A quick survey looks at what the last run needs, and at the size alone of a large file. A
-    thorough one reads every file, those of earlier runs too.
+    A quick survey checks the last run's files, and of a large file only the size. A thorough one
+    reads every file, those of earlier runs too.
     """
 
     def __init__(self, store: Path, *, thorough: bool) -> None:
@@ -55,7 +55,7 @@ class Survey:
         self.of_set_aside = [damage for path in aside for damage in set_aside_damage(path)]
 
     def _follow(self, name: str, versions: list[int]) -> None:
-        """Verify a table, and add those of the ledger's `versions` that the manifest lacks."""
+        """Verify a table, and add to the manifest any of the ledger's `versions` that it lacks."""
         (table, log), history = table_at(self.store, name), self.manifest[name]
         if name in JOURNALS:
             versions = [max([log.newest(), *versions])]
@@ -68,12 +68,15 @@ class Survey:
                 history = history.followed_by(version, files)
             elif version == newest:
                 damage = damage or [Damage(log.folder, f"its version {version} cannot be read")]
-                # A journal's entry that never reached the manifest was never finished.
+                # In `runs` and `alerts`, skip an unreadable commit that the manifest lacks: the
+                # writer was killed before it finished.
                 if name not in JOURNALS or history.newest < 0:
                     history = history.followed_by(version, [UNKNOWN] if version else [])
         if history.newest >= 0:
             self.manifest.tables[name] = history
-        files = [spell.file for spell in history.spells] if self._thorough else history.files()
+        files = (
+            [lifetime.file for lifetime in history.lifetimes] if self._thorough else history.files()
+        )
         self.of_logs[name] = damage
         self.of_data[name] = {
             file: found for file in files for found in table.damage([file], thorough=self._thorough)
@@ -90,7 +93,10 @@ class Survey:
 
 
 def steady_survey(store: Path, *, thorough: bool) -> Survey:
-    """A survey without the lock. A writer's work can look like damage, but not twice alike."""
+    """Survey the store without its lock.
+
+    A write in progress can look like damage, so repeat until two surveys find the same damage.
+    """
     survey = Survey(store, thorough=thorough)
     for _ in range(_ATTEMPTS):
         if not (damage := survey.damage()):
@@ -107,7 +113,10 @@ def refuse_damage(store: Path, *, thorough: bool) -> None:
 
 @contextmanager
 def naming_damage(store: Path) -> Iterator[None]:
-    """Damage inside a large file shows only when polars reads it, in words that name no file."""
+    """Turn a failed read into an error that names the damaged file, if there is one.
+
+    A quick check misses damage inside a large file, and polars' own error names no file.
+    """
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

@@ -134,5 +134,5 @@ _TABLES: dict[str, Columns] = {
     },
 }
 SCHEMAS = {name: pl.Schema(columns) for name, columns in _TABLES.items()}
-# These record failed runs too, so their newest version is the true one.
+# Failed runs write to these too, so readers take their newest version, not the last finished run's.
 JOURNALS = ("runs", "alerts")

@@ -47,10 +47,10 @@ def _commit(store: Path, manifest: Manifest, name: str, files: list[DataFile]) -
 
 
 class RunWriter:
-    """Starts from the last finished run, undoing whatever a dead one left. Needs `writer_lock`.
+    """Writes one run, after undoing what a killed run left. Needs `writer_lock`.
 
-    It migrates the store and mends its records first, and `mended` says how. `damaged` has each
-    table's damaged data files, which are for `salvage` to deal with.
+    It first migrates the store and mends its records, with notes in `mended`. `damaged` has each
+    table's damaged data files, which `Salvage` removes.
     """
 
     def __init__(self, path: Path, *, thorough: bool = False, repair: bool = False) -> None:
@@ -65,7 +65,7 @@ class RunWriter:
         self.previous: dict[str, Any] | None = None
         if self._finished.height:
             self.previous = self._finished.row(-1, named=True)
-        # A run that got as far as its row in the ledger may have finished after all.
+        # A run that left a ledger file may have finished, so keep its files, in `damaged/`.
         self._in_doubt = any(run >= self.run for run, _ in table_at(self.path, "runs")[0].written())
         self._tables = {name: self._recover(name) for name in SCHEMAS}
 
@@ -107,7 +107,7 @@ class RunWriter:
         }
         versions["runs"] = self._manifest["runs"].newest + 1
 
-        # The run before stays too: a reader may be in the middle of it.
+        # Always keep the previous run, since a reader may still be scanning it.
         kept = self._finished.filter(
             (pl.col("finished_at") >= record.finished_at - keep) | (pl.col("run") == pl.max("run")),
             pl.col("run") >= pl.max("oldest_run"),
@@ -141,7 +141,7 @@ class RunWriter:
                 move_aside(self.path, self.path / name / file)
 
     def delete_expired(self) -> None:
-        """Delete what only runs past the retention time need, unless a salvage may want it."""
+        """Delete the files that only expired runs need. A damaged store keeps them for repair."""
         if self.previous is None or self.damaged:
             return
         for name in SCHEMAS:
@@ -155,7 +155,7 @@ class RunWriter:
 
 
 def rewrite_alerts(path: Path, run: int, alerts: pl.DataFrame) -> None:
-    """Commit the table by itself, after `run`. Needs `writer_lock`."""
+    """Replace the table `alerts` in a commit of its own, after `run`. Needs `writer_lock`."""
     manifest, damage = read_manifest(path)
     data, log = table_at(path, "alerts")
     history, version = manifest["alerts"], log.newest()

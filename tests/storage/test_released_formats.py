@@ -12,11 +12,11 @@ import pytest
 from deltalake import DeltaTable
 from polars.testing import assert_frame_equal
 
-from pelve_storage import FORMAT_VERSION, _delta
+from pelve_storage import _delta
 from pelve_storage._tables import SCHEMAS
 from project import RESULTS, Project
 
-VERSIONS = range(1, FORMAT_VERSION + 1)
+VERSIONS = (1, 3)  # format 2 was never released
 
 
 def unpacked(folder, version):
