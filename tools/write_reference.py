@@ -3,6 +3,7 @@
 No wording comes from typer or pydantic, so the pages do not depend on their versions.
 """
 
+import dataclasses
 import datetime
 import inspect
 import json
@@ -21,6 +22,7 @@ from pydantic.fields import FieldInfo
 from pelve_jobs._cli import COMMANDS, build_app
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sources import KINDS, SourceSection
+from pelve_jobs._reading.options import ReadOptions, spell_as_flag
 
 FOLDER = Path(__file__).parents[1] / "docs/reference"
 
@@ -28,6 +30,7 @@ _NOTICE = "<!-- `make docs` writes this page from jobs/pelve_jobs/{}. Make chang
 _COMMANDS_INTRO = """\
 `pelve COMMAND --help` prints what this page says of a command, and `pelve --version` the version.
 Results go to stdout and the log to stderr. The job's settings are in [the config](config.md)."""
+_READER_INTRO = "You need these options only where [the reader](files.md) asks for one."
 _CONFIG_INTRO = """\
 `pelve init` writes a commented `pelve.toml` to start from. Paths are relative to that file, and an
 unknown key is an error. Where a key takes a list of values, a single value will do."""
@@ -42,6 +45,7 @@ _GUIDES = {
     "alerts": "[alerts](../how-to/alerts.md)",
     "report": "[the report](../how-to/report.md)",
 }
+_READER_KEYS = [field.name for field in dataclasses.fields(ReadOptions)]
 _PLACEHOLDERS = {Path: "PATH", int: "N", float: "NUMBER", str: "TEXT"}
 _TYPES = {
     str: "text",
@@ -57,6 +61,15 @@ def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     cells = ([" ".join(cell.split()).replace("|", r"\|") for cell in row] for row in rows)
     lines = [f"| {' | '.join(row)} |" for row in (header, *cells)]
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def _folded(rows: list[list[str]], shared: list[list[str]], link: str) -> list[list[str]]:
+    """The rows, with the `shared` ones replaced by a last row that names them and links to them."""
+    names = [f"`{row[0].strip('`').split()[0]}`" for row in rows if row in shared]
+    if len(names) < 2:
+        return rows
+    blanks = [""] * (len(rows[0]) - 2)
+    return [*(row for row in rows if row not in shared), [", ".join(names), *blanks, link]]
 
 
 def _either(words: list[str]) -> str:
@@ -108,6 +121,12 @@ def commands_page() -> Iterator[str]:
     links = ([f"[`pelve {name}`](#pelve-{name})", text] for name, text in COMMANDS.items())
     yield _table(["Command", "Does"], links)
     yield root.epilog
+    reader_flags = set(map(spell_as_flag, _READER_KEYS))
+    reader_rows = [
+        _option_row(parameter, annotation)
+        for parameter, annotation in parameters(dict(subcommands)["pelve estimate"])
+        if reader_flags.intersection(parameter.opts)
+    ]
     for name, command in subcommands:
         usage = [name, "[OPTIONS]"] + [
             ("{}" if parameter.required else "[{}]").format(_placeholder(parameter, annotation))
@@ -115,7 +134,10 @@ def commands_page() -> Iterator[str]:
             if parameter.param_type_name == "argument"
         ]
         yield from (f"## {name}", f"`{' '.join(usage)}`", *_help(command))
-        yield _table(["Option", "Meaning"], (_option_row(*pair) for pair in parameters(command)))
+        rows = [_option_row(*pair) for pair in parameters(command)]
+        link = "See [reading a file](#reading-a-file)."
+        yield _table(["Option", "Meaning"], _folded(rows, reader_rows, link))
+    yield from ("## Reading a file", _READER_INTRO, _table(["Option", "Meaning"], reader_rows))
 
 
 @cache
@@ -166,8 +188,7 @@ def _default(field: FieldInfo) -> str:
     return "none" if is_unset else f"`{json.dumps(default)}`"
 
 
-def _keys(model: type[BaseModel], leave_out: Iterable[str] = ()) -> Iterator[str]:
-    """A model's docstring, and the table of its keys."""
+def _key_rows(model: type[BaseModel], leave_out: Iterable[str] = ()) -> list[list[str]]:
     rows = []
     for key, field in model.model_fields.items():
         is_kind = model is SourceSection and key == "kind"
@@ -175,6 +196,15 @@ def _keys(model: type[BaseModel], leave_out: Iterable[str] = ()) -> Iterator[str
         type_ += _bounds(field.metadata)
         if key not in leave_out:
             rows.append([f"`{key}`", type_, _default(field), _meaning(model, key)])
+    return rows
+
+
+def _keys(model: type[BaseModel], leave_out: Iterable[str] = ()) -> Iterator[str]:
+    """A model's docstring, and the table of its keys. The reader's keys are explained once."""
+    rows = _key_rows(model, leave_out)
+    if model is not KINDS["file"]:
+        reader_rows = [row for row in _key_rows(KINDS["file"]) if row[0].strip("`") in _READER_KEYS]
+        rows = _folded(rows, reader_rows, "As for [a file of prices](#kind--file).")
     yield inspect.getdoc(model)
     yield _table(["Key", "Type", "Default", "Meaning"], rows)
 
