@@ -32,7 +32,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports --no-cache
 
 release-check: $(VENV)/.tools
-	$(BIN)/python tools/release_check.py
+	$(PYTEST) tools/test_released_docs.py
 
 docs: $(VENV)/.tools
 	$(BIN)/python tools/write_reference.py

@@ -1,4 +1,4 @@
-"""Where the public API, commands and config are defined, for the release check and the manual."""
+"""Where the public API, commands and config are defined, for the manual."""
 
 import inspect
 from collections.abc import Iterator

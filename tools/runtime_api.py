@@ -1,6 +1,6 @@
 """A griffe extension that describes the public names as a program finds them.
 
-The source would not do: docstrings are completed at import, and names live in private modules.
+The site's API pages use it, since the source defines those names in private modules.
 """
 
 import inspect
