@@ -190,12 +190,8 @@ TEST_METHODS = {
     )
 } | {name: (test.method, test.source) for name, test in TESTS.items()}
 
-# Programs may take these rows by position, so the tables keep them first and in this order.
-_FIRST_ROWS = (
-    *("kupiec", "independence", "christoffersen", "traffic_light", "acerbi_szekely"),
-    *("es_e_process", "pelve", "pelve_e_process", "realised_pelve"),
-)
-ROWS = list(dict.fromkeys([*_FIRST_ROWS, *TESTS, OVERALL]))
+# The rows of each series, in reading order.
+ROWS = list(TEST_LABELS)
 
 
 def in_reading_order(table: pl.DataFrame) -> pl.DataFrame:

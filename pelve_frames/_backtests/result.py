@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pelve_frames._backtests.registry import in_reading_order
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -23,7 +21,7 @@ class Backtest:
     tests
         A row for each series and test: `ticker` in a panel, `test`, `days`, `observed`,
         `expected`, `statistic`, `p_value`, `outcome`, `verdict`, the days that are `missing`, and
-        `q_value`, the p-value adjusted for the number of series. The test "overall" is the
+        `q_value`, the p-value adjusted for the number of series. The first, "overall", is the
         series' one verdict, which is wrong for at most 5% of right forecasts.
     summary
         A row for each test, pooled over a panel, with the number of `series` that were tested on
@@ -47,5 +45,5 @@ class Backtest:
     eps: float
 
     def __repr__(self) -> str:
-        lines = map(": ".join, in_reading_order(self.summary).select("test", "verdict").rows())
+        lines = map(": ".join, self.summary.select("test", "verdict").rows())
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="    ") for line in lines)

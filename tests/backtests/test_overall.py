@@ -84,13 +84,14 @@ def test_the_verdict_names_the_faults_and_the_limits_of_a_pass():
     assert verdicts(only_var.head(10))["overall"]["outcome"] == "untested"
 
 
-def test_printing_leads_with_the_verdict_and_the_tables_keep_their_first_rows():
+def test_printing_and_the_tables_lead_with_the_verdict():
     result = pf.score_forecasts(true_forecasts(1000, factor=0.7), 0.05, losses=True)
     text = str(result)
     assert text.startswith("overall:")
     assert text.index("pelve_scale_free:") < text.index("pelve:")
     assert max(map(len, text.splitlines())) <= 100
-    assert result.tests["test"].gather([0, 6, 8]).to_list() == ["kupiec", "pelve", "realised_pelve"]
+    assert result.tests["test"][:3].to_list() == ["overall", "kupiec", "traffic_light"]
+    assert result.summary["test"].equals(result.tests["test"])
 
 
 @pytest.mark.slow
