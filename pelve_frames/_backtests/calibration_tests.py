@@ -5,8 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
+from pelve_frames._backtests.es_tests import no_es
 from pelve_frames._backtests.timing_tests import LAGS, too_short_for_lags
 from pelve_frames._backtests.verdicts import (
+    Fault,
     ScoredSeries,
     TestResult,
     outcome_of,
@@ -22,8 +24,6 @@ _ENOUGH_FOR_CALIBRATION = 100
 _DRAWS, _SAMPLES = 150_000, (1000, 5000)
 # With more breaches, the bootstrap's distribution is close to normal.
 _MOST_RESAMPLED = 1000
-
-_NO_ES = untested("no day has a forecast of ES")
 
 
 def _days_with_es(series: ScoredSeries) -> tuple[Floats, Floats, Floats]:
@@ -43,7 +43,7 @@ def calibration_statistic(loss: Floats, var: Floats, es: Floats, eps: float) -> 
 def conditional_calibration(series: ScoredSeries) -> TestResult:
     loss, var, es = _days_with_es(series)
     if not loss.size:
-        return _NO_ES
+        return no_es(series)
     if few := too_few_breaches(loss > var):
         return few
     statistic = calibration_statistic(loss, var, es, series.eps)
@@ -81,7 +81,7 @@ def exceedance_residuals(series: ScoredSeries) -> TestResult:
     """`observed` is the mean loss on the days of a breach, and `expected` their mean ES."""
     loss, var, es = _days_with_es(series)
     if not loss.size:
-        return _NO_ES
+        return no_es(series)
     if few := too_few_breaches(breach := loss > var):
         return few
     residuals = (loss - es)[breach]
@@ -90,7 +90,7 @@ def exceedance_residuals(series: ScoredSeries) -> TestResult:
     statistic = float(found[0])
     p_value = _bootstrap_p_value(residuals, statistic)
     observed, expected = float(loss[breach].mean()), float(es[breach].mean())
-    headline = "ES is too low" if outcome_of(p_value) == "reject" else "No sign that ES is too low"
+    headline = Fault.ES_LOW if outcome_of(p_value) == "reject" else "No sign that ES is too low"
     verdict = f"{headline}: the mean breach is {_amount(observed)}, forecast {_amount(expected)}."
     verdict += short_sample_note(loss.size * series.eps)
     return TestResult(
@@ -141,18 +141,18 @@ def du_escanciano_conditional(series: ScoredSeries) -> TestResult:
     """Box and Pierce's test on the cumulative violations, centred on their forecast mean."""
     violations = _cumulative_violations(series)
     days = violations.size
-    if refusal := _unusable_pit(series) or too_short_for_lags(days):
+    if refusal := _unusable_pit(series) or too_short_for_lags(series, days):
         return refusal
     centred = violations - series.eps / 2
     variance, *covariances = (
         float(centred[lag:] @ centred[: days - lag]) / (days - lag) for lag in range(LAGS + 1)
     )
     if not variance:
-        return untested("every day is as deep in the tail as the others", days)
+        return untested(f"every {series.unit} is as deep in the tail as the others", days)
     statistic = days * sum((covariance / variance) ** 2 for covariance in covariances)
     p_value = float(special.chdtrc(LAGS, statistic))
-    verdict = f"No sign that deep breaches follow each other within {LAGS} days."
+    verdict = f"No sign that deep breaches follow each other within {LAGS} {series.unit}s."
     if outcome_of(p_value) == "reject":
-        verdict = f"Deep breaches follow each other within {LAGS} days."
+        verdict = f"Deep breaches follow each other within {LAGS} {series.unit}s."
     verdict += short_sample_note(days * series.eps)
     return TestResult(outcome_of(p_value), verdict, days, None, None, statistic, p_value)

@@ -12,7 +12,7 @@ from pelve_frames._backtests.historical import estimates, for_next_day
 from pelve_frames._backtests.history import History, Start, read_losses
 from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
 from pelve_frames._backtests.user_forecasts import joined, read_forecasts
-from pelve_frames._backtests.verdicts import SIGNIFICANCE, in_own_unit, plural
+from pelve_frames._backtests.verdicts import SIGNIFICANCE, plural, row_unit
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Column, Floats, Frame
@@ -74,10 +74,12 @@ def _adaptive_scores(history: History, losses: Floats, eps: float) -> Floats:
     return _scores(losses, forecasts, eps)
 
 
-def _against_baseline(totals: Floats, counts: Floats) -> tuple[float | None, float | None, str]:
+def _against_baseline(
+    totals: Floats, counts: Floats, unit: str
+) -> tuple[float | None, float | None, str]:
     """Diebold and Mariano's test on each day's total and number of score differences."""
     if totals.size < LEAST_DAYS:
-        return None, None, f"Not tested: it needs {LEAST_DAYS} days that all forecasters cover."
+        return None, None, f"Not tested: it needs {LEAST_DAYS} {unit}s that all forecasters cover."
     statistic, p_value = long_run_test(totals, counts)
     if p_value >= SIGNIFICANCE:
         return statistic, p_value, f"Cannot be told from {_BASELINE}."
@@ -176,20 +178,21 @@ def compare_forecasters(
     day_of_row = history.calendar(common).searchsorted(history.days[common])
     counts, baseline = np.bincount(day_of_row).astype(float), scores[_BASELINE][common]
 
+    unit = row_unit(history.intraday)
     rows: list[tuple[object, ...]] = []
     for name, own in scores.items():
         differences = own[common] - baseline
         means = (own[common].mean(), differences.mean()) if counts.size else (None, None)
-        test = _against_baseline(np.bincount(day_of_row, differences).astype(float), counts)
+        test = _against_baseline(np.bincount(day_of_row, differences).astype(float), counts, unit)
         if name == _BASELINE and counts.size:
             test = None, None, "The baseline."
         if name == _ADAPTIVE and uncovered:
-            note = f" It takes the {_BASELINE} forecast on {plural(uncovered, 'row', 'rows')}."
+            note = f" It takes the {_BASELINE} forecast on {plural(uncovered, 'row')}."
             test = test[0], test[1], test[2] + note
         rows.append((name, counts.size, *means, *test))
     if _FIXED not in scores:
         needed = least_samples(options.eps / _BASEL_MULTIPLIER)
-        verdict = f"Not tested: VaR at eps / 2.5 needs a window of {needed:,} days."
+        verdict = f"Not tested: VaR at eps / 2.5 needs a window of {needed:,} {unit}s."
         rows.append((_FIXED, 0, None, None, None, None, verdict))
-    table = in_own_unit(pl.DataFrame(rows, _SCHEMA, orient="row"), history.intraday)
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
     return table.sort("score", nulls_last=True, maintain_order=True)

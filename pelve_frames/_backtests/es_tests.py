@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pelve_frames._backtests.verdicts import (
+    Fault,
     Outcome,
     ScoredSeries,
     TestResult,
@@ -19,6 +20,10 @@ from pelve_frames._core.types import Floats
 _THRESHOLDS = (2, 5, 10)
 
 
+def no_es(series: ScoredSeries) -> TestResult:
+    return untested(f"no {series.unit} has a forecast of ES")
+
+
 def shortfall_ratios(series: ScoredSeries) -> Floats:
     """Each day's L·1{L > VaR} / (ε·ES), whose mean should be 1; NaN without a positive ES."""
     ratios: Floats = series.loss * series.breach / np.where(series.es > 0, series.es, np.nan)
@@ -26,7 +31,7 @@ def shortfall_ratios(series: ScoredSeries) -> Floats:
 
 
 def shortfall_verdict(mean_ratio: float, p_value: float) -> str:
-    headline = "ES is too low" if outcome_of(p_value) == "reject" else "No sign that ES is too low"
+    headline = Fault.ES_LOW if outcome_of(p_value) == "reject" else "No sign that ES is too low"
     return f"{headline}: losses beyond VaR add up to {mean_ratio:,.2f} times the forecast."
 
 
@@ -53,8 +58,8 @@ def acerbi_szekely(series: ScoredSeries) -> TestResult:
     ratios = shortfall_ratios(series)
     ratios = ratios[~np.isnan(ratios)]
     if not ratios.size:
-        return untested("no day has a positive forecast of ES")
-    if short := too_short(ratios.size, series.eps):
+        return untested(f"no {series.unit} has a positive forecast of ES")
+    if short := too_short(series, ratios.size):
         return short
     mean = float(ratios.mean())
     p_value = _upper_p_value(mean, ratios, series.eps)
@@ -89,5 +94,5 @@ def e_process_result(series: ScoredSeries, grem: Floats, subject: str) -> TestRe
 
 def es_e_process(series: ScoredSeries) -> TestResult:
     if np.isnan(series.es_grem).all():
-        return untested("no day has a forecast of ES")
+        return no_es(series)
     return e_process_result(series, series.es_grem, "ES")

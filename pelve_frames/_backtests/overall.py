@@ -8,6 +8,7 @@ from pelve_frames._backtests.registry import TESTS
 from pelve_frames._backtests.verdicts import (
     FEW_EXPECTED,
     SIGNIFICANCE,
+    Fault,
     ScoredSeries,
     TestResult,
     outcome_of,
@@ -15,28 +16,29 @@ from pelve_frames._backtests.verdicts import (
 )
 from pelve_frames._core.types import Floats
 
-# The tests whose small p-values can be trusted on short samples. Beside each is what its rejection
-# means, or None where that is the start of its own verdict.
+# The tests whose small p-values can be trusted on short samples. Each has the fault that its
+# rejection shows if `observed` is above `expected` and, where that differs, if it is below.
 CORE_TESTS = {
-    "kupiec": None,
-    "traffic_light": "The last 250 days have too many exceptions",
-    "independence": None,
-    "duration": None,
-    "acerbi_szekely": "ES is too low",
-    "es_e_process": "ES was too low at times",
-    "pelve_scale_free": None,
-    "pelve_e_process": "PELVE or VaR was too low at times",
+    "kupiec": [Fault.VAR_LOW, Fault.VAR_HIGH],
+    "traffic_light": [Fault.RECENT_EXCEPTIONS],
+    "independence": [Fault.CLUSTERED, Fault.TOO_EVEN],
+    "duration": [Fault.CLUSTERED],
+    "acerbi_szekely": [Fault.ES_LOW],
+    "es_e_process": [Fault.ES_LOW_AT_TIMES],
+    "pelve_scale_free": [Fault.PELVE_LOW, Fault.PELVE_HIGH],
+    "pelve_e_process": [Fault.PELVE_LOW_AT_TIMES],
 }
-_IMPLIED_BY = {
-    "ES was too low at times": "ES is too low",
-    "PELVE or VaR was too low at times": "PELVE or VaR is too low",
-}
+_IMPLIED_BY = {Fault.ES_LOW_AT_TIMES: Fault.ES_LOW, Fault.PELVE_LOW_AT_TIMES: Fault.PELVE_LOW}
 _ERROR_RATE = f"Right forecasts fail at most {SIGNIFICANCE:.0%} of the time."
 
 
-def _faults(rejected: Mapping[str, TestResult]) -> str:
-    found = [CORE_TESTS[name] or result.verdict.split(":")[0] for name, result in rejected.items()]
-    return " ".join(f"{f}." for f in dict.fromkeys(found) if _IMPLIED_BY.get(f) not in found)
+def _faults(rejected: Mapping[str, TestResult], unit: str) -> str:
+    """Return a sentence for each fault that the rejected tests show, unless another implies it."""
+    found = dict.fromkeys(
+        CORE_TESTS[name][0 if (result.observed or 0) > (result.expected or 0) else -1]
+        for name, result in rejected.items()
+    )
+    return " ".join(f"{f.format(unit=unit)}." for f in found if _IMPLIED_BY.get(f) not in found)
 
 
 def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> str:
@@ -54,7 +56,8 @@ def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> st
         notes.append(f"{' and '.join(absent)} {'are' if absent[1:] else 'is'} not tested.")
     for name, forecast in (("ES", series.es), ("PELVE", series.pelve)):
         if name not in absent and (days := int(np.sum(~np.isnan(forecast)))) < forecast.size:
-            notes.append(f"{name} is tested on only {days:,} of the {forecast.size:,} days.")
+            total = f"{forecast.size:,} {series.unit}s"
+            notes.append(f"{name} is tested on only {days:,} of the {total}.")
     if series.breach.size * series.eps < FEW_EXPECTED:
         notes.append("The sample is short, so a pass says little.")
     return "".join(f" {note}" for note in notes)
@@ -71,11 +74,11 @@ def overall(series: ScoredSeries, results: Mapping[str, TestResult]) -> TestResu
     adjusted = dict(zip(p_values, q_values(np.array([*p_values.values()])).tolist(), strict=True))
     least, p_value = min(p_values.values(), default=1.0), min(adjusted.values(), default=1.0)
     if rejected := {name: results[name] for name in adjusted if adjusted[name] < SIGNIFICANCE}:
-        verdict = f"The forecasts fail. {_faults(rejected)} {_ERROR_RATE}"
+        verdict = f"The forecasts fail. {_faults(rejected, series.unit)} {_ERROR_RATE}"
     elif results["kupiec"].outcome == "untested":
         return results["kupiec"]
     else:
-        tests = plural(len(p_values), "core test", "core tests")
+        tests = plural(len(p_values), "core test")
         verdict = f"The forecasts pass {tests} taken together.{_reservations(series, results)}"
     return TestResult(outcome_of(p_value), verdict, series.breach.size, None, None, least, p_value)
 

@@ -11,6 +11,7 @@ from scipy import special
 from pelve_frames._backtests.es_tests import e_process_result
 from pelve_frames._backtests.verdicts import (
     FEW_EXPECTED,
+    Fault,
     ScoredSeries,
     TestResult,
     outcome_of,
@@ -56,25 +57,25 @@ def scaled_excesses(series: ScoredSeries) -> Floats:
 def pelve_verdict(mean: float, p_value: float) -> str:
     if outcome_of(p_value) == "pass":
         return "No sign that PELVE is off: realised ES at its level is within chance of VaR."
-    error, side = ("low", "above") if mean > 0 else ("high", "below")
-    return f"PELVE or VaR is too {error}: realised ES at PELVE's level is {side} VaR."
+    fault, side = (Fault.PELVE_LOW, "above") if mean > 0 else (Fault.PELVE_HIGH, "below")
+    return f"{fault}: realised ES at PELVE's level is {side} VaR."
 
 
 def _no_forecast(series: ScoredSeries) -> TestResult:
     if np.isfinite(series.pelve).any():
         return untested("a forecast of PELVE needs `pelve_value_at_risk`, the VaR at its level")
     if np.isinf(series.pelve).any():
-        return untested("PELVE is infinite on every day, so no ES equals VaR")
-    return untested("no day has a forecast of PELVE")
+        return untested(f"PELVE is infinite on every {series.unit}, so no ES equals VaR")
+    return untested(f"no {series.unit} has a forecast of PELVE")
 
 
 def _infinite_note(series: ScoredSeries) -> str:
     infinite = int(np.isinf(series.pelve).sum())
-    return f" Left out: {plural(infinite, 'day', 'days')} of infinite PELVE." if infinite else ""
+    return f" Left out: {plural(infinite, series.unit)} of infinite PELVE." if infinite else ""
 
 
-def _too_few_expected(in_tail: float, needed: int, days: int) -> TestResult | None:
-    reason = f"{in_tail:.1f} days are expected in PELVE's tail, and it needs {needed}"
+def _too_few_expected(in_tail: float, needed: int, days: int, unit: str) -> TestResult | None:
+    reason = f"{in_tail:.1f} {unit}s are expected in PELVE's tail, and it needs {needed}"
     return untested(reason, days) if in_tail < needed else None
 
 
@@ -89,7 +90,7 @@ def pelve(series: ScoredSeries) -> TestResult:
     days, in_tail = values.size, float(es_eps.sum())
     if not days:
         return _no_forecast(series)
-    if short := _too_few_expected(in_tail, FEW_EXPECTED, days):
+    if short := _too_few_expected(in_tail, FEW_EXPECTED, days, series.unit):
         return short
     mean, var = float(values.mean()), float(series.var[known].mean())
     if values.min() == values.max() or not values.std():
@@ -134,24 +135,25 @@ def scale_free(series: ScoredSeries) -> TestResult:
     known = ~np.isnan(values)
     flat = int(np.sum(~np.isnan(series.pelve_var) & ~known))
     if not (days := int(known.sum())):
-        return untested("the forecast tail is flat on every day") if flat else _no_forecast(series)
+        reason = f"the forecast tail is flat on every {series.unit}"
+        return untested(reason) if flat else _no_forecast(series)
     forecast = float(series.pelve[known].mean())
     tail = min(forecast * series.eps, 1.0)
-    if short := _too_few_expected(days * tail, _LEAST_EXPECTED, days):
+    if short := _too_few_expected(days * tail, _LEAST_EXPECTED, days, series.unit):
         return short
     excesses = values[values > 0]
     ratio = float(excesses.sum()) / (days * tail)
     p_value = _two_sided_p_value(excesses, days, tail, forecast)
     verdict = scale_free_verdict(ratio, p_value) + _infinite_note(series)
     if flat:
-        verdict += f" Left out: {plural(flat, 'day', 'days')} with a flat tail."
+        verdict += f" Left out: {plural(flat, series.unit)} with a flat tail."
     return TestResult(outcome_of(p_value), verdict, days, ratio, 1.0, ratio, p_value)
 
 
 def scale_free_verdict(ratio: float, p_value: float) -> str:
     headline = "No sign that PELVE is off"
     if outcome_of(p_value) == "reject":
-        headline = f"PELVE or VaR is too {'low' if ratio > 1 else 'high'}"
+        headline = Fault.PELVE_LOW if ratio > 1 else Fault.PELVE_HIGH
     return f"{headline}: excess losses at its level are {ratio:,.2f} times the forecast."
 
 
@@ -169,8 +171,8 @@ def realised_pelve(series: ScoredSeries) -> TestResult:
     usable = np.isfinite(series.pelve) & (series.var > 0)
     days = int(usable.sum())
     if not days:
-        return untested("no day has a positive VaR to scale its loss by")
-    if short := too_short(days, series.eps):
+        return untested(f"no {series.unit} has a positive VaR to scale its loss by")
+    if short := too_short(series, days):
         return short
     estimator = Tail(series.eps, losses=True, fields=("pelve",))
     scaled = series.loss[usable] / series.var[usable]

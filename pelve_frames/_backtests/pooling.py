@@ -35,7 +35,7 @@ class Pool:
     """The series of a panel, placed on their common calendar."""
 
     def __init__(self, series: Sequence[ScoredSeries], calendar: Integers) -> None:
-        self.eps, self.days = series[0].eps, calendar.size
+        self.eps, self.unit, self.days = series[0].eps, series[0].unit, calendar.size
         self.members = [(own, _places(calendar, own.days)) for own in series]
 
     def by_day(self, values_of: DailyValues) -> tuple[Floats, Floats]:
@@ -51,7 +51,7 @@ class Pool:
     def too_short(self, days: int) -> TestResult | None:
         """More series do not make up for few days, since they may be perfectly correlated."""
         needed = max(LEAST_DAYS, round(FEW_EXPECTED / self.eps))
-        reason = f"a pooled test needs {needed:,} days, and there are {days:,}"
+        reason = f"a pooled test needs {needed:,} {self.unit}s, and there are {days:,}"
         return untested(reason, days) if days < needed else None
 
 
@@ -63,9 +63,11 @@ def _places(calendar: Integers, days: Integers) -> slice | Integers:
     return slice(first, last + 1) if last + 1 - first == days.size else calendar.searchsorted(days)
 
 
-def _on_average(verdict: str) -> str:
-    """A pooled test cannot see errors that cancel across series or years, and says so."""
-    return f"On average, {verdict.replace('No sign', 'no sign')}"
+def _on_average(verdict: str, p_value: float) -> str:
+    """Prefix the verdict, since a pooled test misses errors that cancel across series or years."""
+    # A rejection opens with the name of a measure, which keeps its capital.
+    first = verdict[0] if outcome_of(p_value) == "reject" else verdict[0].lower()
+    return f"On average, {first}{verdict[1:]}"
 
 
 def coverage(pool: Pool, _: Results) -> TestResult:
@@ -74,7 +76,7 @@ def coverage(pool: Pool, _: Results) -> TestResult:
         return short
     breaches, expected = int(totals.sum()), float(counts.sum()) * pool.eps
     statistic, p_value = long_run_test(totals - counts * pool.eps, counts)
-    verdict = _on_average(coverage_verdict(breaches, expected, p_value))
+    verdict = _on_average(coverage_verdict(breaches, expected, p_value), p_value)
     return TestResult(outcome_of(p_value), verdict, days, breaches, expected, statistic, p_value)
 
 
@@ -85,7 +87,7 @@ def shortfall(pool: Pool, _: Results) -> TestResult:
     mean = float(totals.sum() / counts.sum())
     statistic, p_value = long_run_test(totals - counts, counts)
     p_value = p_value / 2 if statistic > 0 else 1 - p_value / 2
-    verdict = _on_average(shortfall_verdict(mean, p_value))
+    verdict = _on_average(shortfall_verdict(mean, p_value), p_value)
     return TestResult(outcome_of(p_value), verdict, days, mean, 1.0, 1 - mean, p_value)
 
 
@@ -96,7 +98,7 @@ def pelve(pool: Pool, _: Results) -> TestResult:
     total_var = pool.by_day(lambda s: np.where(np.isnan(s.pelve_var), np.nan, s.var))[0].sum()
     mean, var = float(totals.sum() / counts.sum()), float(total_var / counts.sum())
     statistic, p_value = long_run_test(totals, counts)
-    verdict = _on_average(pelve_verdict(mean, p_value))
+    verdict = _on_average(pelve_verdict(mean, p_value), p_value)
     return TestResult(outcome_of(p_value), verdict, days, var + mean, var, statistic, p_value)
 
 
@@ -105,7 +107,7 @@ def scale_free(pool: Pool, _: Results) -> TestResult:
     if short := pool.too_short(days := totals.size):
         return short
     ratio, p_value = float(totals.sum() / counts.sum()), long_run_test(totals - counts, counts)[1]
-    verdict = _on_average(scale_free_verdict(ratio, p_value))
+    verdict = _on_average(scale_free_verdict(ratio, p_value), p_value)
     return TestResult(outcome_of(p_value), verdict, days, ratio, 1.0, ratio, p_value)
 
 
@@ -145,10 +147,11 @@ def rejections(_: Pool, results: Results) -> TestResult:
     return TestResult("descriptive", verdict, max(result.days for result in results))
 
 
-def zones(_: Pool, results: Results) -> TestResult:
+def zones(pool: Pool, results: Results) -> TestResult:
     outcomes = Counter(result.outcome for result in results)
     green, yellow, red = outcomes["pass"], outcomes["warning"], outcomes["reject"]
-    verdict = f"In their last 250 days, {green:,} are green, {yellow:,} yellow and {red:,} red."
+    counts = f"{green:,} are green, {yellow:,} yellow and {red:,} red"
+    verdict = f"In their last 250 {pool.unit}s, {counts}."
     return TestResult("descriptive", verdict, max(result.days for result in results))
 
 

@@ -18,8 +18,8 @@ from pelve_frames._backtests.verdicts import (
     RESULT_SCHEMA,
     ScoredSeries,
     TestResult,
-    in_own_unit,
     plural,
+    row_unit,
     untested,
 )
 from pelve_frames._core.threads import map_slices
@@ -30,7 +30,7 @@ _NUMBERS = ["loss", *FORECASTS, *_E_PROCESSES, PIT]
 _COLUMNS = ["loss", *FORECASTS, "breach", *_E_PROCESSES, PIT]
 Results = Mapping[str, TestResult]
 _NO_DAYS = (
-    "no day has both a loss and a forecast; unless the forecasts are your own, use a longer "
+    "no {unit} has both a loss and a forecast; unless the forecasts are your own, use a longer "
     "history or a shorter window, or if values are missing, a lower `min_samples`"
 )
 
@@ -52,7 +52,7 @@ def score(
     was due on its day only with `losses_are_due`.
     """
     days, first_day = history.days, history.first_day(start)
-    date_type = history.rows["date"].dtype
+    unit, date_type = row_unit(history.intraday, horizon), history.rows["date"].dtype
     is_scored = np.zeros(days.size, np.bool_)
 
     def score_series(rows: slice) -> tuple[dict[str, Any], ScoredSeries, Results]:
@@ -73,7 +73,8 @@ def score(
             arrays = [array[known[first:]] for array in arrays]
         columns: dict[str, Any] = dict(zip(_NUMBERS, arrays, strict=True))
         inputs = [columns[name] for name in ("loss", *FORECASTS, "es_grem", "pelve_grem")]
-        series = ScoredSeries(eps, date_type, gaps, days[rows][known], 1 - columns[PIT], *inputs)
+        tails = 1 - columns[PIT]
+        series = ScoredSeries(eps, unit, date_type, gaps, days[rows][known], tails, *inputs)
         return columns | {"breach": series.breach}, series, _run_tests(series)
 
     parts, series, results = zip(*map_slices(score_series, history.slices), strict=True)
@@ -84,7 +85,6 @@ def score(
         owners = np.arange(len(series)).repeat(len(ROWS))
         tests.insert_column(0, history.names.gather(owners))
     summary = _summary(series, results, history.calendar(is_scored))
-    tests, summary = (in_own_unit(table, history.intraday, horizon) for table in (tests, summary))
     return Backtest(forecasts, tests, summary, eps)
 
 
@@ -92,7 +92,8 @@ def _run_tests(series: ScoredSeries) -> Results:
     """Each result has its count of `missing` days, but its verdict does not yet say it."""
     lacked = int(series.gaps.missing.sum())
     if not series.days.size:
-        return dict.fromkeys(ROWS, untested(_NO_DAYS)._replace(missing=lacked))
+        result = untested(_NO_DAYS.format(unit=series.unit))
+        return dict.fromkeys(ROWS, result._replace(missing=lacked))
     results = {}
     for name, test in TESTS.items():
         result = results[name] = test.function(series)
@@ -106,14 +107,16 @@ def _run_tests(series: ScoredSeries) -> Results:
     return results | {OVERALL: overall(series, results)._replace(missing=lacked)}
 
 
-def _with_gaps(name: str, result: TestResult, empty: int, pooled: bool = False) -> TestResult:
+def _with_gaps(
+    name: str, result: TestResult, empty: int, unit: str, pooled: bool = False
+) -> TestResult:
     """Add to the verdict how many days it lacks. The traffic light's own says so already."""
     verdict = result.verdict
     if result.missing and (pooled or name != "traffic_light" or result.outcome == "untested"):
-        lacked = plural(result.missing, "day", "days")
+        lacked = plural(result.missing, unit)
         verdict += f" They lack {lacked} in all." if pooled else f" It lacks {lacked}."
     if empty and name in (OVERALL, "traffic_light"):
-        verdict += f" Not counted: {plural(empty, 'row', 'rows')} without a loss, as on a holiday."
+        verdict += f" Not counted: {plural(empty, 'row')} without a loss, as on a holiday."
     return result._replace(verdict=verdict)
 
 
@@ -128,7 +131,7 @@ def _tests(series: Sequence[ScoredSeries], results: Sequence[Results]) -> pl.Dat
     empty = [int(own.gaps.empty.sum()) for own in series]
     table = _to_frame(
         [
-            _with_gaps(name, own[name], count)
+            _with_gaps(name, own[name], count, series[0].unit)
             for own, count in zip(results, empty, strict=True)
             for name in ROWS
         ]
@@ -150,7 +153,7 @@ def _summary(
         if len(series) > 1 and tested:
             row = panel_overall(every) if name == OVERALL else TESTS[name].pooled(pool, tested)
         row = row._replace(missing=sum(result.missing for result in every))
-        rows.append(_with_gaps(name, row, empty, pooled=len(series) > 1))
+        rows.append(_with_gaps(name, row, empty, pool.unit, pooled=len(series) > 1))
         counts.append(len(tested))
         rejected.append(sum(result.outcome == "reject" for result in tested))
     summary = _to_frame(rows).insert_column(1, pl.Series("series", counts))

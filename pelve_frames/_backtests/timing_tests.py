@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pelve_frames._backtests.verdicts import (
+    Fault,
     ScoredSeries,
     TestResult,
     outcome_of,
@@ -51,7 +52,7 @@ def duration(series: ScoredSeries) -> TestResult:
     p_value = float(special.chdtrc(1, ratio))
     # A Weibull spell can be shorter than a day and a real one cannot, which raises the shape.
     outcome = outcome_of(p_value) if shape < 1 else "pass"
-    headline = "Breaches cluster" if outcome == "reject" else "No sign that breaches cluster"
+    headline = Fault.CLUSTERED if outcome == "reject" else "No sign that breaches cluster"
     verdict = f"{headline}: the spells between them have shape {shape:.2f}, 1 expected."
     if outcome != outcome_of(p_value):
         verdict += " The small p-value is for a shape above 1, which right forecasts often have."
@@ -78,7 +79,7 @@ def dynamic_quantile(series: ScoredSeries) -> TestResult:
     days = series.breach.size
     if few := too_few_breaches(series.breach):
         return few
-    if short := too_short_for_lags(days):
+    if short := too_short_for_lags(series, days):
         return short
     statistic, regressors = dynamic_quantile_statistic(series.loss, series.var, series.eps)
     p_value = float(special.chdtrc(regressors, statistic))
@@ -89,7 +90,7 @@ def dynamic_quantile(series: ScoredSeries) -> TestResult:
     return TestResult(outcome_of(p_value), verdict, days, None, None, statistic, p_value)
 
 
-def too_short_for_lags(days: int) -> TestResult | None:
+def too_short_for_lags(series: ScoredSeries, days: int) -> TestResult | None:
     needed = 5 * LAGS
-    reason = f"it needs {needed} days, and there are {days}"
+    reason = f"it needs {needed} {series.unit}s, and there are {days}"
     return untested(reason, days) if days < needed else None

@@ -6,6 +6,7 @@ import polars as pl
 from scipy import special
 
 from pelve_frames._backtests.verdicts import (
+    Fault,
     Outcome,
     ScoredSeries,
     TestResult,
@@ -48,13 +49,13 @@ def _independence_ratio(breach: Booleans) -> tuple[float, int, float]:
 def coverage_verdict(breaches: int, expected: float, p_value: float) -> str:
     headline = "No sign that VaR is off"
     if outcome_of(p_value) == "reject":
-        headline = "VaR is too low" if breaches > expected else "VaR is too high"
+        headline = Fault.VAR_LOW if breaches > expected else Fault.VAR_HIGH
     return f"{headline}: {plural(breaches, 'breach', 'breaches')}, {expected:,.1f} expected."
 
 
 def kupiec(series: ScoredSeries) -> TestResult:
     days, breaches = series.breach.size, int(series.breach.sum())
-    if short := too_short(days, series.eps):
+    if short := too_short(series, days):
         return short
     expected, ratio = days * series.eps, _coverage_ratio(breaches, days, series.eps)
     p_value = float(special.chdtrc(1, ratio))
@@ -64,16 +65,18 @@ def kupiec(series: ScoredSeries) -> TestResult:
 
 def independence(series: ScoredSeries) -> TestResult:
     days, breaches = series.breach.size, int(series.breach.sum())
-    if short := too_short(days, series.eps):
+    if short := too_short(series, days):
         return short
     if breaches in (0, days):
-        return untested(f"{'every' if breaches else 'no'} day is a breach", days)
+        return untested(f"{'every' if breaches else 'no'} {series.unit} is a breach", days)
     ratio, both, expected = _independence_ratio(series.breach)
     p_value = float(special.chdtrc(1, ratio))
     headline = "No sign that breaches cluster"
     if outcome_of(p_value) == "reject":
-        headline = "Breaches cluster" if both > expected else "Breaches are spaced too evenly"
-    verdict = f"{headline}: {both:,} came the day after another, {expected:,.1f} expected."
+        headline = Fault.CLUSTERED if both > expected else Fault.TOO_EVEN
+    verdict = (
+        f"{headline}: {both:,} came the {series.unit} after another, {expected:,.1f} expected."
+    )
     verdict += short_sample_note(days * series.eps)
     return TestResult(outcome_of(p_value), verdict, days, both, expected, ratio, p_value)
 
@@ -81,7 +84,7 @@ def independence(series: ScoredSeries) -> TestResult:
 def christoffersen(series: ScoredSeries) -> TestResult:
     """Conditional coverage: the sum of the statistics of `kupiec` and `independence`."""
     days, breaches = series.breach.size, int(series.breach.sum())
-    if short := too_short(days, series.eps):
+    if short := too_short(series, days):
         return short
     number = _coverage_ratio(breaches, days, series.eps)
     timing = _independence_ratio(series.breach)[0]
@@ -97,14 +100,14 @@ def christoffersen(series: ScoredSeries) -> TestResult:
 
 def traffic_light(series: ScoredSeries) -> TestResult:
     """The statistic is the chance of at most this many exceptions; the p-value, of at least."""
-    gaps, eps = series.gaps, series.eps
+    gaps, eps, unit = series.gaps, series.eps, series.unit
     missing = gaps.missing[gaps.trading][-_BASEL_DAYS:]
     days, lacked = missing.size, int(missing.sum())
     if series.date_type == pl.Datetime:
         reason = "Basel's zones are for a year of daily forecasts, not intraday ones"
         return untested(reason, series.breach.size)
     if days < _BASEL_DAYS:
-        return untested(f"the zones need {_BASEL_DAYS} days, and there are {days}", days)
+        return untested(f"the zones need {_BASEL_DAYS} {unit}s, and there are {days}", days)
     breaches = int(series.breach[::-1][: days - lacked].sum())
     exceptions, expected = breaches + lacked, days * eps
     at_most = float(special.bdtr(exceptions, days, eps))
@@ -114,10 +117,10 @@ def traffic_light(series: ScoredSeries) -> TestResult:
     counted = plural(breaches, "breach", "breaches")
     if lacked:
         counted = plural(exceptions, "exception", "exceptions")
-    verdict = f"{zone} zone: {counted} in the last {days} days, {expected:.1f} expected."
+    verdict = f"{zone} zone: {counted} in the last {days} {unit}s, {expected:.1f} expected."
     if lacked:
         verdict += (
             f" That is {plural(breaches, 'breach', 'breaches')}, and "
-            f"{plural(lacked, 'missing day', 'missing days')} without a VaR or a loss."
+            f"{plural(lacked, 'missing ' + unit)} without a VaR or a loss."
         )
     return TestResult(outcome, verdict, days, exceptions, expected, at_most, at_least, lacked)

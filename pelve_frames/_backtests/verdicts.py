@@ -1,6 +1,7 @@
 """What a test is given, what it reports, and the wording that the tests share."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -16,10 +17,22 @@ FEW_EXPECTED = 10
 # The tests that study the breaches themselves need this many.
 LEAST_BREACHES = 5
 
-# Not in "day 757", which names a day.
-_DAY = r"\bday(s\b|[,.]| [a-z])"
-
 Outcome = Literal["pass", "warning", "reject", "descriptive", "untested"]
+
+
+class Fault(StrEnum):
+    """What a rejection says is wrong with the forecasts. The value opens the verdict."""
+
+    VAR_LOW = "VaR is too low"
+    VAR_HIGH = "VaR is too high"
+    RECENT_EXCEPTIONS = "The last 250 {unit}s have too many exceptions"
+    CLUSTERED = "Breaches cluster"
+    TOO_EVEN = "Breaches are spaced too evenly"
+    ES_LOW = "ES is too low"
+    ES_LOW_AT_TIMES = "ES was too low at times"
+    PELVE_LOW = "PELVE or VaR is too low"
+    PELVE_HIGH = "PELVE or VaR is too high"
+    PELVE_LOW_AT_TIMES = "PELVE or VaR was too low at times"
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,7 @@ class ScoredSeries:
     """The days of one series that have a loss and a VaR. Other forecasts are NaN where absent."""
 
     eps: float
+    unit: str  # what verdicts call a row, from `row_unit`
     date_type: pl.DataType  # Date, Datetime for intraday bars, or Int64 for day numbers
     gaps: Gaps  # over all the series' rows
     days: Integers  # the physical values of `date_type`
@@ -74,12 +88,10 @@ RESULT_SCHEMA = pl.Schema(
 )
 
 
-def in_own_unit(table: pl.DataFrame, intraday: bool, horizon: int = 1) -> pl.DataFrame:
-    """The tests count rows and call them days. Reword the verdicts where a row is no day."""
+def row_unit(intraday: bool, horizon: int = 1) -> str:
+    """Return what verdicts call a row: "day", "bar", or a period such as "10-day period"."""
     unit = "bar" if intraday else "day"
-    if horizon > 1:
-        unit = f"{horizon}-{unit} period"
-    return table.with_columns(pl.col("verdict").str.replace_all(_DAY, f"{unit}${{1}}"))
+    return f"{horizon}-{unit} period" if horizon > 1 else unit
 
 
 def untested(reason: str, days: int = 0) -> TestResult:
@@ -90,23 +102,23 @@ def outcome_of(p_value: float) -> Outcome:
     return "reject" if p_value < SIGNIFICANCE else "pass"
 
 
-def plural(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
+def plural(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def short_sample_note(expected: float) -> str:
     return " The sample is short, so the p-value is rough." if expected < FEW_EXPECTED else ""
 
 
-def too_short(days: int, eps: float) -> TestResult | None:
-    """The result "untested" if less than one breach is expected, else None."""
-    if days * eps >= 1 - 1e-9:
+def too_short(series: ScoredSeries, days: int) -> TestResult | None:
+    """Return the result "untested" if less than one breach is expected, else None."""
+    if days * series.eps >= 1 - 1e-9:
         return None
-    return untested(f"in {plural(days, 'day', 'days')}, less than one breach is expected", days)
+    return untested(f"in {plural(days, series.unit)}, less than one breach is expected", days)
 
 
 def too_few_breaches(breach: Booleans) -> TestResult | None:
-    """The result "untested" if there are too few breaches to study, else None."""
+    """Return the result "untested" if there are too few breaches to study, else None."""
     if (count := int(breach.sum())) >= LEAST_BREACHES:
         return None
     return untested(f"it needs {LEAST_BREACHES} breaches, and has {count or 'none'}", breach.size)

@@ -143,7 +143,7 @@ def _from_frozen(dist: Any) -> Scaled:
     keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(keys, dist.args, strict=False)) | dist.kwds
     # One Poisson binomial distribution takes a list of probabilities.
-    lists = {"p"} if name.startswith("poisson_binom(") else set()
+    lists = {"p"} if family.name == "poisson_binom" else set()
     single = [value for key, value in given.items() if key not in lists]
     _check_single(name, [*single, *dist.support()], dist.support())
     *shapes, loc, scale = (given[key] if key in lists else float(given[key]) for key in keys)
