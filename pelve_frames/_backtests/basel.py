@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._backtests.gaps import Gaps
-from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._backtests.inputs import BacktestFrame, Start, read_losses
 from pelve_frames._backtests.user_forecasts import read_forecasts
 from pelve_frames._core.checks import check_columns, check_eps, checked_floats
 from pelve_frames._core.types import Floats, Frame
@@ -29,9 +29,9 @@ def _basel_eps(value: float) -> float:
 
 
 def _counts(
-    history: History, actual: Floats, hypothetical: Floats, var: Floats, start: Start
+    history: BacktestFrame, actual: Floats, hypothetical: Floats, var: Floats, start: Start
 ) -> pl.DataFrame:
-    """The keys of each trading day, with the counts over the 250 that end on it."""
+    """Return each trading day's keys, with the counts of exceptions over its last 250 days."""
     wanted = history.days >= history.first_day(start)
     trading = np.zeros(wanted.size, np.bool_)
 
@@ -55,7 +55,7 @@ def _counts(
 
 
 def _if_certain(by_count: pl.Series) -> pl.Expr:
-    """The entry for a row's exceptions, if the rest of its first year could not change it."""
+    """Look up each row's count of exceptions; null if the rest of its first year may change it."""
     fewest = pl.col("exceptions")
     best, worst = (
         pl.lit(by_count).gather(count.clip(upper_bound=len(by_count) - 1))

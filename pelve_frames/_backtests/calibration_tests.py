@@ -57,7 +57,7 @@ def conditional_calibration(series: ScoredSeries) -> TestResult:
 
 
 def _t_statistics(samples: Floats) -> Floats:
-    """One for each column whose values are not all equal."""
+    """Return the t statistic of each column, leaving out columns whose values are all equal."""
     count = len(samples)
     totals, squares = samples.sum(axis=0), np.einsum("ij,ij->j", samples, samples)
     spread = count * squares - totals**2
@@ -67,7 +67,7 @@ def _t_statistics(samples: Floats) -> Floats:
 
 
 def _bootstrap_p_value(residuals: Floats, statistic: float) -> float:
-    """The seed is fixed, so that the same data always give the same p-value."""
+    """Return the one-sided p-value. The seed is fixed, so the same data give the same result."""
     count = residuals.size
     if count > _MOST_RESAMPLED:
         return float(special.ndtr(-statistic))
@@ -113,7 +113,7 @@ def _unusable_pit(series: ScoredSeries) -> TestResult | None:
     if not known.any():
         return untested("it needs `pit`, the forecast chance of each outcome or less")
     breach, in_tail = series.breach[known], series.tail_probability[known] < series.eps
-    # Rounding may move a few days across VaR. More show that `pit` is of another forecast.
+    # Rounding explains a few mismatches. More mean that `pit` comes from a different forecast.
     if (wrong := int(np.sum(in_tail != breach))) > max(2, breach.sum() / 10):
         return untested(f"`pit` and VaR disagree on {wrong:,} breaches", breach.size)
     return too_few_breaches(in_tail)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._backtests.historical import estimates
-from pelve_frames._backtests.history import read_losses
+from pelve_frames._backtests.inputs import read_losses
 from pelve_frames._backtests.stress_windows import STRESS_DAYS, overlapping_sums, worst_so_far
 from pelve_frames._core.checks import check_flag, least_samples
 from pelve_frames._core.options import EstimationOptions
@@ -63,7 +63,7 @@ def _trailing(
 
 def _stressed(losses: Floats, first_row: int, for_var: EstimationOptions) -> dict[str, Floats]:
     """The measures of the worst window so far, and the numbers of its first and last rows."""
-    # Windows close up over missing days. Skipping those with a gap could skip the crisis.
+    # Drop the missing days, not the windows that hold them: such a window may be the crisis.
     rows = np.flatnonzero(~np.isnan(losses))
     columns = {name: np.full(losses.size, np.nan) for name in (*MEASURES, *_STRESS_DATES)}
     if rows.size >= STRESS_DAYS:

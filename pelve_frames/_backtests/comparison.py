@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._backtests.historical import estimates, for_next_day
-from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._backtests.inputs import BacktestFrame, Start, read_losses
 from pelve_frames._backtests.long_run import LEAST_DAYS, long_run_test
-from pelve_frames._backtests.user_forecasts import joined, read_forecasts
+from pelve_frames._backtests.user_forecasts import join_forecasts, read_forecasts
 from pelve_frames._backtests.verdicts import SIGNIFICANCE, plural, row_unit
 from pelve_frames._core.checks import least_samples
 from pelve_frames._core.options import EstimationOptions
@@ -61,14 +61,18 @@ def _built_in_scores(
     return {name: _scores(losses, for_next_day(f), options.eps) for name, f in forecasts.items()}
 
 
-def _given_scores(history: History, losses: Floats, name: str, frame: Frame, eps: float) -> Floats:
+def _given_scores(
+    history: BacktestFrame, losses: Floats, name: str, frame: Frame, eps: float
+) -> Floats:
     if name in _BUILT_IN:
         raise ValueError(f"`others` has the name {name!r}, which is built in; choose another")
-    forecasts = read_forecasts(joined(history, frame, _PAIR, f"others[{name!r}]"), losses, eps)
+    forecasts = read_forecasts(
+        join_forecasts(history, frame, _PAIR, f"others[{name!r}]"), losses, eps
+    )
     return _scores(losses, forecasts, eps)
 
 
-def _adaptive_scores(history: History, losses: Floats, eps: float) -> Floats:
+def _adaptive_scores(history: BacktestFrame, losses: Floats, eps: float) -> Floats:
     made = forecast_columns(history, losses, ForecastOptions([eps], _ADAPTIVE, 1))
     forecasts = history.columns(lambda rows: for_next_day({n: made[n][rows] for n in _PAIR}))
     return _scores(losses, forecasts, eps)

@@ -1,4 +1,4 @@
-"""The days that a series lacks once its forecasts have begun, and Basel's count of them."""
+"""Classify the rows of a series as scored, missing or holidays, as Basel counts them."""
 
 from dataclasses import dataclass
 

@@ -34,13 +34,13 @@ def window_pits(
     options: EstimationOptions,
     breach: Booleans,
 ) -> Floats:
-    """Each loss's place among those of the window before it, as the middle of its rank's share."""
+    """Return each loss's PIT: (rank - 0.5) / count, among itself and the window before it."""
     residuals = pl.Series(_residuals(losses, scales, means), nan_to_null=True)
     rows = options.window_size + 1
     ranks = residuals.rolling_rank(rows, "average", min_samples=1)
     counts = residuals.is_not_null().cast(pl.Int32).rolling_sum(rows, min_samples=1)
     pits, level = ((ranks - 0.5) / counts).to_numpy(), 1 - options.eps
-    # The share of the rank next to VaR straddles its level, so the breach decides the side.
+    # The rank next to VaR could fall on either side of 1 - eps, so make it agree with `breach`.
     pits = np.where(breach, np.maximum(pits, level + 1e-13), np.minimum(pits, level - 1e-13))
     return np.asarray(pits)
 
@@ -53,7 +53,7 @@ def estimates(
     fixed_pelve: float | None = None,
     means: Floats | None = None,
 ) -> dict[str, Floats]:
-    """The `fields` from the window that ends at each row. `PELVE_VAR` needs "pelve" among them."""
+    """Estimate `fields` on each row's trailing window. `PELVE_VAR` needs "pelve" among them."""
     residuals = _residuals(losses, scales, means)
     results = rolling_measures(residuals, options, tuple(f for f in fields if f in MEASURES))
     if fixed_pelve is not None:

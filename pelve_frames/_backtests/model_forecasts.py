@@ -1,4 +1,4 @@
-"""Backtest forecasts that stand on the day they were made, as those of `forecast` do."""
+"""Backtest forecasts that are dated by the day they were made, as those of `forecast` are."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from pelve_frames._backtests.historical import FORECASTS
-from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._backtests.inputs import BacktestFrame, Start, read_losses
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
-from pelve_frames._backtests.user_forecasts import joined
+from pelve_frames._backtests.user_forecasts import join_forecasts
 from pelve_frames._core.checks import check_count, check_eps, to_floats
 from pelve_frames._core.types import Floats, Frame, Integers
 from pelve_frames._forecasts.options import WINDOW_SIZE, check_horizon
 
 
-def _periods(history: History, losses: Floats, horizon: int) -> Integers:
+def _periods(history: BacktestFrame, losses: Floats, horizon: int) -> Integers:
     """The rows of periods that do not overlap, by period and day. Missing losses are passed over.
 
     Each series begins on a multiple of `horizon` in the panel's calendar, so that periods align.
@@ -26,15 +26,15 @@ def _periods(history: History, losses: Floats, horizon: int) -> Integers:
         # The first row has no forecast made before it.
         rows = np.arange(series.start + 1, series.stop)
         rows = rows[~np.isnan(losses[rows])]
-        # A series that keeps to its own dates may never be in step.
+        # A series with its own calendar may have no aligned day; it then starts at its first row.
         openings = np.flatnonzero(in_step[rows[:horizon] - 1])
         rows = rows[openings[0] if openings.size else 0 :]
         periods.append(rows[: rows.size - rows.size % horizon].reshape(-1, horizon))
     return np.concatenate(periods)
 
 
-def score_made(
-    history: History,
+def score_model_forecasts(
+    history: BacktestFrame,
     losses: Floats,
     made: Mapping[str, Floats],
     eps: float,
@@ -49,7 +49,7 @@ def score_made(
     else:
         periods = _periods(history, losses, horizon)
         rows, made_on, totals = periods[:, -1], periods[:, 0] - 1, losses[periods].sum(axis=1)
-        # The rows between the periods' ends go, so that the e-processes' windows count periods.
+        # Keep only each period's last row, so that the e-processes' windows count periods.
         edges = rows.searchsorted([0, *(own.stop for own in history.slices)]).tolist()
         slices = list(map(slice, edges, edges[1:]))
         history = replace(history, rows=history.rows[rows], slices=slices)
@@ -79,6 +79,6 @@ def backtest_stored(
     eps, horizon = check_eps(eps), check_horizon(horizon)
     window_size = check_count("window_size", window_size)
     history, losses = read_losses(frame, losses=False)
-    rows = joined(history, forecasts, FORECASTS, "forecasts").rows
+    rows = join_forecasts(history, forecasts, FORECASTS, "forecasts").rows
     made = {name: to_floats(rows[name]) for name in FORECASTS}
-    return score_made(history, losses, made, eps, horizon, window_size, start)
+    return score_model_forecasts(history, losses, made, eps, horizon, window_size, start)

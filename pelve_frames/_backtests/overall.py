@@ -42,7 +42,7 @@ def _faults(rejected: Mapping[str, TestResult], unit: str) -> str:
 
 
 def _reservations(series: ScoredSeries, results: Mapping[str, TestResult]) -> str:
-    """What a reader must know beside a pass."""
+    """Return the caveats to a pass: tests that reject alone, were not run, or had little data."""
     notes = []
     if alone := [TESTS[name].label for name in TESTS if results[name].outcome == "reject"]:
         tested = sum(result.p_value is not None for result in results.values())

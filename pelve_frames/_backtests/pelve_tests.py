@@ -49,7 +49,7 @@ def scaled_excesses(series: ScoredSeries) -> Floats:
     """Each day's (L - q)₊ / (VaR - q), whose mean is cε. It is NaN where the tail is flat."""
     spread = series.var - series.pelve_var
     excess = np.maximum(series.loss - series.pelve_var, 0.0)
-    # Beyond this, the spread is rounding in a flat tail.
+    # A smaller spread is rounding error in a flat tail.
     wide = spread > 1e-12 * np.maximum(np.abs(series.var), excess)
     return excess / np.where(wide, spread, np.nan)
 
@@ -107,7 +107,7 @@ def pelve(series: ScoredSeries) -> TestResult:
 
 
 def _two_sided_p_value(excesses: Floats, days: int, tail: float, pelve: float) -> float:
-    """Of the excesses' sum, if their number is binomial and each is gamma with mean 1.
+    """Return the p-value of the excesses' sum, for a binomial number of gammas with mean 1.
 
     A t-test fails here: a sample that lacks the rare large excesses has both a low mean and a low
     variance. So only the excesses' relative spread is taken from the sample.

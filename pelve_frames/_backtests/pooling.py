@@ -49,14 +49,14 @@ class Pool:
         return totals[counts > 0], counts[counts > 0]
 
     def too_short(self, days: int) -> TestResult | None:
-        """More series do not make up for few days, since they may be perfectly correlated."""
+        """Return "untested" if days are few. More series are no help: they may be correlated."""
         needed = max(LEAST_DAYS, round(FEW_EXPECTED / self.eps))
         reason = f"a pooled test needs {needed:,} {self.unit}s, and there are {days:,}"
         return untested(reason, days) if days < needed else None
 
 
 def _places(calendar: Integers, days: Integers) -> slice | Integers:
-    """Where the days lie in the calendar; a slice, which is faster, if they have no gap."""
+    """Return the days' positions in the calendar, as a slice (faster) if they have no gap."""
     if not days.size:
         return slice(0, 0)
     first, last = np.searchsorted(calendar, days[[0, -1]])

@@ -9,7 +9,7 @@ import polars as pl
 from pelve_frames._backtests.e_process import RULES, e_processes
 from pelve_frames._backtests.gaps import Gaps
 from pelve_frames._backtests.historical import FORECASTS, PIT
-from pelve_frames._backtests.history import History, Start, concatenated
+from pelve_frames._backtests.inputs import BacktestFrame, Start, concat_columns
 from pelve_frames._backtests.overall import overall, panel_overall, q_values
 from pelve_frames._backtests.pooling import Pool
 from pelve_frames._backtests.registry import OVERALL, ROWS, TESTS
@@ -36,7 +36,7 @@ _NO_DAYS = (
 
 
 def score(
-    history: History,
+    history: BacktestFrame,
     losses: Floats,
     forecasts_of: Callable[[slice], Mapping[str, Floats]],
     eps: float,
@@ -44,12 +44,12 @@ def score(
     start: Start,
     horizon: int = 1,
     *,
-    losses_are_due: bool = False,
+    forecast_implies_loss: bool = False,
 ) -> Backtest:
-    """`forecasts_of` gives all of `FORECASTS`, and maybe `PIT`, for the rows of one series.
+    """Run the tests. `forecasts_of` gives `FORECASTS`, and maybe `PIT`, for one series' rows.
 
-    A row is `horizon` long. Our own forecasters fill holidays too, so a forecast shows that a loss
-    was due on its day only with `losses_are_due`.
+    A row spans `horizon` days. With `forecast_implies_loss`, a VaR without a loss is a missing
+    day. Otherwise it is a holiday, since the built-in forecasters fill holidays too.
     """
     days, first_day = history.days, history.first_day(start)
     unit, date_type = row_unit(history.intraday, horizon), history.rows["date"].dtype
@@ -58,7 +58,7 @@ def score(
     def score_series(rows: slice) -> tuple[dict[str, Any], ScoredSeries, Results]:
         loss, forecasts = losses[rows], forecasts_of(rows)
         var, es, pelve, pelve_var = (forecasts[name] for name in FORECASTS)
-        due = var if losses_are_due else np.where(np.isnan(loss), np.nan, var)
+        due = var if forecast_implies_loss else np.where(np.isnan(loss), np.nan, var)
         gaps = Gaps.of(loss, due, days[rows] >= first_day)
         known = is_scored[rows] = gaps.scored
         first = int(known.argmax()) if known.any() else known.size
@@ -79,7 +79,7 @@ def score(
 
     parts, series, results = zip(*map_slices(score_series, history.slices), strict=True)
     keys = history.rows.select(history.keys).filter(pl.Series(is_scored))
-    forecasts = keys.hstack(pl.DataFrame(concatenated(parts), nan_to_null=True).select(_COLUMNS))
+    forecasts = keys.hstack(pl.DataFrame(concat_columns(parts), nan_to_null=True).select(_COLUMNS))
     tests = _tests(series, results)
     if history.key:
         owners = np.arange(len(series)).repeat(len(ROWS))
@@ -89,7 +89,7 @@ def score(
 
 
 def _run_tests(series: ScoredSeries) -> Results:
-    """Each result has its count of `missing` days, but its verdict does not yet say it."""
+    """Run every test on one series. `_with_gaps` later adds the `missing` days to verdicts."""
     lacked = int(series.gaps.missing.sum())
     if not series.days.size:
         result = untested(_NO_DAYS.format(unit=series.unit))
@@ -101,7 +101,7 @@ def _run_tests(series: ScoredSeries) -> Results:
             absent = np.isnan(getattr(series, test.needs))
             if test.needs == "pelve":
                 absent |= np.isfinite(series.pelve) & np.isnan(series.pelve_var)
-            # A forecast that was never given has not begun, and the verdict says so.
+            # Days count as missing only from the first day that has the forecast.
             begun = np.logical_or.accumulate(~absent)
             results[name] = result._replace(missing=lacked + int(np.sum(absent & begun)))
     return results | {OVERALL: overall(series, results)._replace(missing=lacked)}

@@ -22,16 +22,16 @@ _SHAPES = (0.001, 10.0)
 
 
 def _weibull_fit(breach: Booleans) -> tuple[float, float]:
-    """The shape of the spells between breaches, and its likelihood ratio against a shape of 1."""
+    """Return the Weibull shape of the durations, and its likelihood ratio against a shape of 1."""
     days = np.flatnonzero(breach) + 1
     complete = np.log(np.diff(days))
-    # The spells before the first breach and after the last are censored.
-    censored = [spell for spell in (days[0] * (days[0] > 1), breach.size - days[-1]) if spell]
+    # The durations before the first breach and after the last are censored.
+    censored = [length for length in (days[0] * (days[0] > 1), breach.size - days[-1]) if length]
     logs = np.append(complete, np.log(censored))
     mean = float(complete.mean())
 
     def log_likelihood(shape: float) -> float:
-        """For one complete spell, at the best scale, and less a constant."""
+        """Return the profile log likelihood per complete duration, up to a constant."""
         return math.log(shape) + shape * mean - math.log(np.exp(shape * logs).sum())
 
     # The likelihood is concave, so its slope has one root. This spares importing scipy.optimize.
@@ -50,7 +50,7 @@ def duration(series: ScoredSeries) -> TestResult:
         return few
     shape, ratio = _weibull_fit(series.breach)
     p_value = float(special.chdtrc(1, ratio))
-    # A Weibull spell can be shorter than a day and a real one cannot, which raises the shape.
+    # Real durations are whole days, which biases the shape up, so a shape above 1 never rejects.
     outcome = outcome_of(p_value) if shape < 1 else "pass"
     headline = Fault.CLUSTERED if outcome == "reject" else "No sign that breaches cluster"
     verdict = f"{headline}: the spells between them have shape {shape:.2f}, 1 expected."
@@ -67,7 +67,7 @@ def dynamic_quantile_statistic(loss: Floats, var: Floats, eps: float) -> tuple[f
     regressors = np.array(
         [np.ones(loss.size - LAGS), var[LAGS:], *earlier, loss[LAGS - 1 : -1] ** 2]
     )
-    # At one size, so that the unit of money does not decide which regressors are redundant.
+    # Scale each regressor to at most 1, so that the unit of money cannot make one look redundant.
     sizes = np.abs(regressors).max(axis=1, keepdims=True)
     regressors /= np.where(sizes > 0, sizes, 1.0)
     moments = regressors @ hits[LAGS:]

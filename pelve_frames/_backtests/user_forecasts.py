@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pelve_frames._backtests.historical import FORECASTS, PIT
-from pelve_frames._backtests.history import History, Start, read_losses
+from pelve_frames._backtests.inputs import BacktestFrame, Start, read_losses
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
 from pelve_frames._core.checks import (
@@ -23,9 +23,11 @@ from pelve_frames._forecasts.options import PELVE_VAR
 _ROUNDING = 1e-9
 
 
-def joined(history: History, frame: Frame, columns: Sequence[str], argument: str) -> History:
-    """The keys of `history`, with the `columns` of another frame beside them."""
-    given = History.from_frame(frame, columns, argument, history.intraday)
+def join_forecasts(
+    history: BacktestFrame, frame: Frame, columns: Sequence[str], argument: str
+) -> BacktestFrame:
+    """Left-join the `columns` of `frame` to the keys of `history`."""
+    given = BacktestFrame.from_frame(frame, columns, argument, history.intraday)
     keys = history.rows.select(history.keys)
     if given.rows.select(given.keys).schema != keys.schema:
         raise ValueError(f"`{argument}` must have the same keys as `frame`: {dict(keys.schema)}")
@@ -35,7 +37,7 @@ def joined(history: History, frame: Frame, columns: Sequence[str], argument: str
     return replace(history, argument=argument, rows=rows)
 
 
-def read_forecasts(history: History, losses: Floats, eps: float) -> dict[str, Floats]:
+def read_forecasts(history: BacktestFrame, losses: Floats, eps: float) -> dict[str, Floats]:
     """All of `FORECASTS`, NaN where absent. Forecasts that contradict each other are refused."""
 
     def column(field: str) -> Floats:
@@ -73,8 +75,8 @@ def _check_sign(var: Floats, losses: Floats) -> None:
         )
 
 
-def _read_pits(history: History, losses: Floats, var: Floats, eps: float) -> Floats:
-    """The column `pit` as that of the loss. It may be that of the return, as the breaches show."""
+def _read_pits(history: BacktestFrame, losses: Floats, var: Floats, eps: float) -> Floats:
+    """Return the loss's PIT. The column may hold the return's; the breaches show which."""
     pits = checked_floats(history.rows[PIT])
     history.refuse((pits < 0) | (pits > 1), "a `pit` outside 0 to 1", "give it as a probability")
     known = ~np.isnan(pits + losses + var)
@@ -140,4 +142,4 @@ def score_forecasts(
     def forecasts_of(rows: slice) -> dict[str, Floats]:
         return {name: column[rows] for name, column in forecasts.items()}
 
-    return score(history, values, forecasts_of, eps, window_size, start, losses_are_due=True)
+    return score(history, values, forecasts_of, eps, window_size, start, forecast_implies_loss=True)

@@ -8,8 +8,8 @@ from pelve_frames._backtests.historical import (
     for_next_day,
     window_pits,
 )
-from pelve_frames._backtests.history import Start, read_losses
-from pelve_frames._backtests.model_forecasts import score_made
+from pelve_frames._backtests.inputs import Start, read_losses
+from pelve_frames._backtests.model_forecasts import score_model_forecasts
 from pelve_frames._backtests.result import Backtest
 from pelve_frames._backtests.scoring import score
 from pelve_frames._core.options import EstimationOptions
@@ -133,7 +133,9 @@ def backtest(
         )
         history, values = read_losses(frame, losses)
         made = forecast_columns(history, values, chosen)
-        return score_made(history, values, made, chosen.eps[0], horizon, chosen.window_size, start)
+        return score_model_forecasts(
+            history, values, made, chosen.eps[0], horizon, chosen.window_size, start
+        )
 
     options = EstimationOptions(window_size, min_samples, eps, method)
     check_fixed_pelve(fixed_pelve, options.eps)

@@ -12,13 +12,13 @@ from pelve_frames._books.scenarios import Book
 from pelve_frames._core.types import Floats
 
 ES_CHANGES = ("es_trades", "es_market", "es_window")
-# A file's prices may be a day older than the source's. Their moves then differ, mostly by less
-# than the first of these factors and hardly ever by the second.
-_USUAL_GAP, _LARGEST_GAP = 1.2, 1.8
+# A holdings file's prices may be a day older than the source's. The two values of a position then
+# mostly differ by a factor under 1.2, and hardly ever by 1.8.
+_USUAL_PRICE_RATIO, _LARGEST_PRICE_RATIO = 1.2, 1.8
 
 
 def unchanged_losses(before: Book, unchanged: Book) -> Floats:
-    """What each covered position of `before` has lost since. `unchanged` holds the same, later."""
+    """Return each covered position's loss since `before`. `unchanged` is that book, later."""
     since = unchanged.moves.days[1:] > np.datetime64(before.date)
     growth = unchanged.moves.growth[:, since].prod(axis=1)
     of_key = {p.key: grown for p, grown in zip(unchanged.positions, growth, strict=True)}
@@ -36,16 +36,16 @@ def _split_factor(gap: float) -> float:
 def _untraded_value(
     quantity: float, drifted: float, new_quantity: float, new_value: float
 ) -> float:
-    """The old quantity at the new holdings' own price, counting a split as no trade."""
+    """Value the old quantity at the new holdings' price. A split does not count as a trade."""
     if not (quantity * drifted > 0 and new_quantity * new_value > 0):
         return drifted
     repriced = quantity * new_value / new_quantity
     gap, ratio = drifted / repriced, abs(new_quantity / quantity)
-    if abs(math.log(gap)) > math.log(_USUAL_GAP):
+    if abs(math.log(gap)) > math.log(_USUAL_PRICE_RATIO):
         factor = _split_factor(gap)
         if abs(math.log(ratio / factor)) < abs(math.log(ratio)):
             return repriced * factor
-    return repriced if abs(math.log(gap)) < math.log(_LARGEST_GAP) else drifted
+    return repriced if abs(math.log(gap)) < math.log(_LARGEST_PRICE_RATIO) else drifted
 
 
 def _es(book: Book, values: Floats) -> float:
@@ -54,7 +54,7 @@ def _es(book: Book, values: Floats) -> float:
 
 
 def es_changes(before: Book, unchanged: Book, now: Book) -> dict[str, float]:
-    """Move the values, then the window, and then trade. The three steps add up to the change."""
+    """Split the change in ES among market moves, the moving window and trades, in that order."""
     held = {p.key: value for p, value in zip(unchanged.positions, unchanged.values, strict=True)}
     if unchanged is not now:
         quantities = {p.key: p.quantity for p in unchanged.positions if not p.is_cash}

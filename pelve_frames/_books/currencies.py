@@ -13,7 +13,8 @@ _MINOR_UNITS = {
     "USX": ("USD", 0.01),
     "KWF": ("KWD", 0.001),
 }
-# Other codes may be shares, as NOK is, unless the row names that currency too.
+# These tickers are always cash. Another code, such as NOK, may be a share: it is cash only if the
+# row or the book names that currency, or the row says that it is cash.
 _ALWAYS_CURRENCIES = ("USD", "EUR", "GBP", "JPY", "CHF")
 _TRADED = (
     *_ALWAYS_CURRENCIES,
@@ -46,7 +47,7 @@ def check_currency(value: object) -> str:
 def cash_currency(ticker: str, named: Collection[str], *, is_cash: bool) -> str | None:
     """The code in a name such as "EUR" or "EUR cash", "" for plain "cash", and otherwise None.
 
-    `named` are the currencies of the row and of the book, and `is_cash` is what its class says.
+    `named` are the currencies of the row and of the book. `is_cash` comes from its asset class.
     """
     words = set(re.findall(r"[^\W_]+", ticker.upper()))
     codes = words - {"CASH"}

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._books.changes import ES_CHANGES, es_changes, unchanged_losses
-from pelve_frames._books.market import Market, Quotes, first_needed, read_rates
+from pelve_frames._books.market import PricesAndRates, Quotes, first_needed, read_rates
 from pelve_frames._books.parts import value_at_risk
 from pelve_frames._books.positions import Holdings, read_holdings
 from pelve_frames._books.result import book_losses, position_rows, total_row
@@ -30,7 +30,7 @@ class DailyBook:
     `positions` are dated, and carry their own values or quotes. `options` differ only in `eps`.
     """
 
-    # A day is compared with the one before, if that is no longer ago than this.
+    # The loss and the change in ES need a previous trading day at most this long ago.
     LOOKBACK = timedelta(LONGEST_CLOSURE_DAYS)
 
     def __init__(self, positions: pl.DataFrame, currency: str, options: Sequence[BookOptions]):
@@ -49,13 +49,13 @@ class DailyBook:
         day = max(since, self._dates[0]) - self.LOOKBACK
         return first_needed(day, self._options[0].used + 1, self._held_on(day))
 
-    def _book(self, market: Market, held_on: date, day: date) -> Book:
+    def _book(self, market: PricesAndRates, held_on: date, day: date) -> Book:
         first = first_needed(day, self._options[0].used + 1, held_on)
         recent = replace(market, prices=market.prices.within(first, day))
         return make_book(self._holdings(held_on), recent, self._currency, day, self._options[0])
 
-    def _books(self, market: Market, days: Sequence[date]) -> Iterator[Book]:
-        """On those of the days on which the book trades."""
+    def _books(self, market: PricesAndRates, days: Sequence[date]) -> Iterator[Book]:
+        """Yield the book for each of `days` on which it trades."""
         priced = set(market.prices.dates.tolist()) | set(market.rates.dates.tolist())
         for day in days:
             if day >= self._dates[0] and (day.weekday() < 5 or day in priced):
@@ -106,7 +106,7 @@ class DailyBook:
             for column in np.flatnonzero(quotes.dates == np.datetime64(day)):
                 if ticker in quotes.row_of:
                     exclude_price(quotes.values[quotes.row_of[ticker]], int(column))
-        market = Market(quotes, {}, read_rates(fx, until), has_quotes=False)
+        market = PricesAndRates(quotes, {}, read_rates(fx, until), has_quotes=False)
         since = max(since, self._dates[0])
         earlier = [since - timedelta(back) for back in range(1, self.LOOKBACK.days + 1)]
         before = next(self._books(market, earlier), None)

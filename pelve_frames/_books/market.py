@@ -22,19 +22,19 @@ LONGEST_RATE_GAP = 7
 _WEEKEND_SHARE = 0.1
 
 
-def reach(days: int) -> timedelta:
-    """A span of time that holds this many trading days of any market."""
+def _calendar_span(days: int) -> timedelta:
+    """Return a span of calendar time that holds `days` trading days in any market."""
     return timedelta(2 * days + 2 * LONGEST_CLOSURE_DAYS)
 
 
 def first_needed(day: date, days: int, held_since: date) -> date:
-    """The first date of the prices behind `days` scenarios, and behind older holdings' values."""
-    return min(day - reach(days), held_since) - timedelta(2 * LONGEST_CLOSURE_DAYS)
+    """Return the first date of prices needed for `days` scenarios, and to revalue old holdings."""
+    return min(day - _calendar_span(days), held_since) - timedelta(2 * LONGEST_CLOSURE_DAYS)
 
 
 @dataclass(frozen=True)
 class Quotes:
-    """`values[name, date]`, positive or NaN. A quote stands over a gap of `longest_gap` days."""
+    """`values[name, date]`, positive or NaN. A quote is carried over up to `longest_gap` days."""
 
     names: list[str]
     dates: Dates
@@ -93,11 +93,11 @@ class Quotes:
         return None
 
     def trading_days(self, names: Collection[str], until: date, count: int | None) -> Dates:
-        """The last `count` days on which any has a quote; weekends only if all trade on them."""
+        """Return the last `count` days on which any name is quoted; weekends only if all are."""
         if not (last := self.last_date(names, until)):
             return self.dates[:0]
         end = np.datetime64(last)
-        first = self.dates[0] if count is None else end - reach(count).days * DAY
+        first = self.dates[0] if count is None else end - _calendar_span(count).days * DAY
         dates, values = self._between(list(names), first, end)
         quoted, weekday = values > 0, np.is_busday(dates)
         weekends = (quoted[:, ~weekday].sum(axis=1) >= _WEEKEND_SHARE * quoted.sum(axis=1)).all()
@@ -105,7 +105,7 @@ class Quotes:
         return days[-(count or 0) :]
 
     def on(self, names: Sequence[str | None], days: Dates) -> tuple[Floats, Booleans]:
-        """By name and day: the latest quote, or NaN inside a long gap; and whether it is new."""
+        """Return the latest quote by name and day (NaN in a long gap), and whether it is new."""
         dates, values = self._between(names, days[0] - self.longest_gap * DAY, days[-1])
         # Column 0 stands for the time before any quote.
         values = np.hstack([np.full((len(names), 1), np.nan), values])
@@ -123,13 +123,13 @@ class Quotes:
 
 
 @dataclass(frozen=True)
-class Market:
-    """Prices, the currencies that they name, and rates. Minor units have been converted."""
+class PricesAndRates:
+    """Prices, their currencies by ticker, and exchange rates, all in major units."""
 
     prices: Quotes
     currencies: Mapping[str, str]
     rates: Quotes
-    # Whether a quantity may be valued at these prices.
+    # False if the prices are rescaled, so that a quantity times a price is no value.
     has_quotes: bool = True
 
     def rates_on(self, currencies: Sequence[str], home: str, days: Dates) -> Floats:
@@ -151,7 +151,7 @@ def _long_rows(argument: str, frame: Frame, key: str, column: str, until: date) 
 
 
 def _in_major_units(rows: pl.DataFrame) -> pl.DataFrame:
-    """With `currency` as a whole currency's code, and the `unit` that the row named."""
+    """Replace minor units in `currency` by the major one, and add their size as `unit`."""
     codes = rows["currency"].cast(pl.String)
     units = {code: major_unit(code) for code in codes.unique().drop_nulls() if code.strip()}
     whole, size = ({code: unit[part] for code, unit in units.items()} for part in (0, 1))
@@ -164,7 +164,7 @@ def _in_major_units(rows: pl.DataFrame) -> pl.DataFrame:
 def read_prices(
     prices: Frame, tickers: Collection[str], until: date, days: int | None, held_since: date
 ) -> tuple[Quotes, dict[str, str]]:
-    """The tickers' last `days` of prices, or all, and those from `held_since`; their currencies."""
+    """Return the prices for `days` scenarios (None for all), and each ticker's currency."""
     lazy = _long_rows("prices", prices, "ticker", "price", until)
     lazy = lazy.filter(pl.col("ticker").is_in(pl.Series(list(tickers), dtype=pl.String).implode()))
     last = lazy.drop_nulls("price").select(pl.max("date")).collect().item()

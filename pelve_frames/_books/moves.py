@@ -7,18 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from pelve_frames._books.market import Market
+from pelve_frames._books.market import PricesAndRates
 from pelve_frames._books.positions import Position
 from pelve_frames._core.types import Booleans, Dates, Floats
 
-# Holidays take under a tenth of the days. A price that is new less often hides its daily moves.
+# A position needs a new price on this share of days. Holidays alone take under a tenth.
 LEAST_PRICED_SHARE = 0.8
 
 
 def book_days(
-    positions: Sequence[Position], market: Market, home: str, until: date, count: int | None
+    positions: Sequence[Position], market: PricesAndRates, home: str, until: date, count: int | None
 ) -> Dates:
-    """The last days on which any of the positions is priced; for cash alone, any of its rates."""
+    """Return the last `count` days on which a position has a price or, for cash alone, a rate."""
     held = [p for p in positions if not p.is_closed]
     own = {p.ticker for p in held if not p.is_cash}
     proxies = {p.proxy for p in held if p.proxy}
@@ -30,16 +30,18 @@ def book_days(
 
 @dataclass(frozen=True)
 class Moves:
-    """By position and day, from the day before. `days` has that earlier day too."""
+    """One-day growth factors by position and day. `days` also holds the day before the first."""
 
     days: Dates
     price_growth: Floats  # the ratio of prices; NaN is unknown
     rate_growth: Floats
-    priced: Booleans  # a new price stands behind the move
+    priced: Booleans  # whether the day has a new price, not a carried one
     proxied: Booleans
 
     @classmethod
-    def of(cls, positions: Sequence[Position], market: Market, home: str, days: Dates) -> Self:
+    def of(
+        cls, positions: Sequence[Position], market: PricesAndRates, home: str, days: Dates
+    ) -> Self:
         def growth_of(names: list[str | None]) -> tuple[Floats, Booleans]:
             prices, is_new = market.prices.on(names, days)
             return prices[:, 1:] / prices[:, :-1], is_new[:, 1:]
@@ -47,12 +49,12 @@ class Moves:
         growth, priced = growth_of([None if p.is_ambiguous else p.ticker for p in positions])
         proxied = np.zeros(growth.shape, np.bool_)
         if rows := [row for row, p in enumerate(positions) if p.proxy]:
-            lent, lent_priced = growth_of([positions[row].proxy for row in rows])
+            proxy_growth, proxy_priced = growth_of([positions[row].proxy for row in rows])
             known = ~np.isnan(growth[rows])
             sparse = (priced[rows] & known).sum(axis=1) < LEAST_PRICED_SHARE * known.sum(axis=1)
             proxied[rows] = ~known | sparse[:, None]
-            growth[rows] = np.where(proxied[rows], lent, growth[rows])
-            priced[rows] = np.where(proxied[rows], lent_priced, priced[rows])
+            growth[rows] = np.where(proxied[rows], proxy_growth, growth[rows])
+            priced[rows] = np.where(proxied[rows], proxy_priced, priced[rows])
         rates = market.rates_on([p.currency for p in positions], home, days)
         rates[[p.is_closed for p in positions]] = 1.0
         fixed = [p.is_cash or p.is_closed for p in positions]
@@ -73,12 +75,14 @@ class Moves:
         return self.between(max(0, self.days.size - 1 - count), self.days.size - 1)
 
     def complete(self, needed: int) -> Booleans:
-        """Which positions have a move on each of `needed` days, these being all the days."""
+        """Return whether each position has `needed` moves, enough of them from new prices."""
         known = np.count_nonzero(self.growth > 0, axis=1) >= needed
         return np.asarray(known & (self.priced.sum(axis=1) >= LEAST_PRICED_SHARE * needed))
 
-    def cause(self, row: int, position: Position, market: Market, needed: int, day: date) -> str:
-        """Why a position that is held on `day` is not `complete`."""
+    def cause(
+        self, row: int, position: Position, market: PricesAndRates, needed: int, day: date
+    ) -> str:
+        """Return the reason, in words, why a position held on `day` is not `complete`."""
         if position.is_ambiguous and market.prices.has(position.ticker, day):
             return "held in several currencies, and its prices name none"
         priced, rated = self.price_growth[row] > 0, self.rate_growth[row] > 0
@@ -88,12 +92,12 @@ class Moves:
                 return f"no prices{whose}"
             if priced.all() and priced.size >= needed:
                 return f"a new price on only {self.priced[row].sum()} of {needed} days{whose}"
-            return self._lack("prices", priced, needed) + whose
+            return self._describe_gap("prices", priced, needed) + whose
         if rated.all():
             return f"the book has only {rated.size} of {needed} days"
-        return self._lack(f"{position.currency} rates", rated, needed)
+        return self._describe_gap(f"{position.currency} rates", rated, needed)
 
-    def _lack(self, what: str, known: Booleans, needed: int) -> str:
+    def _describe_gap(self, what: str, known: Booleans, needed: int) -> str:
         if not known.any():
             return f"no {what} from {self.days[0]} to {self.days[-1]}"
         first, last = np.flatnonzero(known)[[0, -1]]
@@ -105,7 +109,7 @@ class Moves:
 
 
 def simple_returns(growth: Floats, horizon: int) -> Floats:
-    """Over each `horizon` successive days, at the place of the last."""
+    """Return each row's simple returns over every run of `horizon` successive days."""
     count = growth.shape[1] - horizon + 1
     product = growth[:, :count].copy()
     for day in range(1, horizon):

@@ -11,14 +11,14 @@ from pelve_frames._core.types import DAY, Booleans
 
 # A weekend with a holiday on either side.
 _LONG_WEEKEND = 4
-# A split of two for one, or a reverse one, less a large move on the same day.
+# A price ratio above this looks like a split: 2 for 1, less a large move on the same day.
 _SPLIT_RATIO = 1.8
 
 
 def book_notes(
     book: Book, asked: date | None, held_on: date | None, has_later_prices: bool
 ) -> Iterator[str]:
-    """`asked` is the date that the caller or the holdings named."""
+    """Yield notes on doubtful inputs. `asked` is the date that the caller or the holdings named."""
     moves, held = book.moves.last(book.options.days), book.positions
     listed = book.covered & [not (p.is_cash or p.is_closed) for p in held]
 

@@ -20,27 +20,27 @@ def _tail_size(count: int, eps: float) -> float:
 
 
 def _by_scenario(losses: Floats, by_rank: Floats) -> Floats:
-    """Weights that were given from the largest loss down. Equal losses share theirs equally."""
+    """Reorder weights by rank (largest loss first) by scenario. Tied losses get their mean."""
     _, groups, sizes = np.unique(-losses, return_inverse=True, return_counts=True)
     shared: Floats = np.add.reduceat(by_rank, sizes.cumsum() - sizes) / sizes
     return shared[groups]
 
 
 def es_weights(losses: Floats, eps: float) -> Floats:
-    """ES is the sum of the losses times these. The boundary loss has its fractional weight."""
+    """Return the weights whose product with the losses is ES. The boundary one is fractional."""
     size = _tail_size(losses.size, eps)
     return _by_scenario(losses, np.clip(size - np.arange(losses.size), 0, 1) / size)
 
 
 def value_at_risk(losses: Floats, eps: float) -> float:
-    """At any tail probability up to 1; NaN at an unknown or infinite one."""
+    """Return the empirical VaR for any `eps` up to 1; NaN if `eps` is NaN or infinite."""
     if not math.isfinite(eps):
         return math.nan
     return float(np.sort(losses)[::-1][min(int(_tail_size(losses.size, eps)), losses.size - 1)])
 
 
 def var_weights(losses: Floats, eps: float) -> Floats:
-    """A triangle over the √(n eps) ranks either side of VaR's, scaled so that it gives VaR."""
+    """Return triangular weights over √(n eps) ranks either side of VaR, scaled to give VaR."""
     size = _tail_size(losses.size, eps)
     rank = int(size)
     distances = np.abs(np.arange(losses.size) - rank)
@@ -48,7 +48,7 @@ def var_weights(losses: Floats, eps: float) -> Floats:
     smooth = _by_scenario(losses, np.maximum(width + 1.0 - distances, 0) / (width + 1) ** 2)
     own = _by_scenario(losses, (distances == 0) * 1.0)
     var, mean = float(own @ losses), float(smooth @ losses)
-    # Near a VaR of zero the factor could have any size or sign.
+    # Near a VaR of zero, var / mean could have any size or sign, so use VaR's own scenario.
     return smooth * (var / mean) if mean and 0.5 <= var / mean <= 2 else own
 
 
@@ -60,7 +60,7 @@ def totals(losses: Floats, eps: float, horizon: int) -> dict[str, float]:
     return {name: float(result[0]) for name, result in zip(TOTALS, results, strict=True)}
 
 
-def _of_the_others(losses: Floats) -> Floats:
+def _leave_one_out(losses: Floats) -> Floats:
     """For each row, the sum of all others. Subtracting a huge row from the total would round."""
     others = np.zeros_like(losses)
     np.cumsum(losses[:-1], axis=0, out=others[1:])
@@ -70,11 +70,11 @@ def _of_the_others(losses: Floats) -> Floats:
 
 def pelves_without(book: Book) -> Floats:
     """For each covered position, the PELVE of the others on the same days."""
-    options, others = book.options, _of_the_others(book.raw_losses)
+    options, others = book.options, _leave_one_out(book.raw_losses)
     if len(others) == 1:
         return np.array([np.nan])
     if options.model != "historical":
-        others *= rescaling(_of_the_others(book.daily_losses), options)
+        others *= rescaling(_leave_one_out(book.daily_losses), options)
     edges = np.arange(len(others) + 1) * options.window_size
     tail = Tail(options.eps, losses=True, fields=("pelve",))
     return tail(others.ravel(), Spans.between(edges[:-1], edges[1:]), options.window_size)[0]

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._books.currencies import cash_currency, major_unit
-from pelve_frames._books.market import Market
+from pelve_frames._books.market import PricesAndRates
 from pelve_frames._core.checks import check_columns, checked_floats
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Floats, Frame
@@ -84,15 +84,15 @@ class Position:
     """The lots of one ticker in one currency."""
 
     ticker: str
-    currency: str  # whose moves it carries
+    currency: str  # the currency whose exchange rate moves its value
     is_cash: bool
     sector: str | None = None
     proxy: str | None = None
     asset_class: str | None = None
     quantity: float = 0.0
-    # The part that the holdings value themselves, by the currency that it is stated in.
+    # The money that the holdings state (a value, or quantity times price), by its currency.
     amounts: dict[str, float] = field(default_factory=dict)
-    # The rest, which times the price is money in `currency`.
+    # The quantity without a stated value. Times the market price, it is money in `currency`.
     unvalued: float = 0.0
     is_ambiguous: bool = False
 
@@ -102,7 +102,7 @@ class Position:
 
     @property
     def is_closed(self) -> bool:
-        """A future may have a quantity and no value, and is not closed."""
+        """Whether nothing is held. A future with a quantity but no value is still open."""
         return not (any(self.amounts.values()) or self.unvalued or abs(self.quantity) > 0)
 
     def add(self, lot: Lot, home: str, prices_name_currency: bool) -> None:
@@ -123,19 +123,21 @@ class Position:
             self.amounts[code] = self.amounts.get(code, 0.0) + amount * unit
 
 
-def _cash_code(lot: Lot, market: Market, home: str, until: date) -> str | None:
-    """None for a security. For cash, the currency in its name, or ""."""
+def _cash_code(lot: Lot, market: PricesAndRates, home: str, until: date) -> str | None:
+    """Return None for a security; for cash, the currency in its name, or "" if there is none."""
     kind = (lot.asset_class or "").lower()
     named = major_unit(lot.quote_currency or lot.currency or home)[0], home
     if kind == "cash":
         return cash_currency(lot.ticker, named, is_cash=True) or ""
-    # CASH and USD are listed symbols too.
+    # CASH and USD are also listed securities, so a ticker with prices is not cash.
     if kind or lot.proxy or market.prices.has(lot.ticker, until):
         return None
     return cash_currency(lot.ticker, named, is_cash=False)
 
 
-def home_currency(holdings: Holdings, market: Market, currency: str | None, has_fx: bool) -> str:
+def home_currency(
+    holdings: Holdings, market: PricesAndRates, currency: str | None, has_fx: bool
+) -> str:
     """The book's currency, or "" if nothing names it."""
     codes = {code for lot in holdings.lots for code in (lot.currency, lot.quote_currency)}
     named = {major_unit(code)[0] for code in codes if code}
@@ -164,7 +166,9 @@ def home_currency(holdings: Holdings, market: Market, currency: str | None, has_
     return currency
 
 
-def merge_lots(holdings: Holdings, market: Market, home: str, until: date) -> list[Position]:
+def merge_lots(
+    holdings: Holdings, market: PricesAndRates, home: str, until: date
+) -> list[Position]:
     """The positions, in the order of their first lots."""
     positions: dict[tuple[str, str, bool], Position] = {}
     for lot in holdings.lots:
@@ -188,7 +192,11 @@ def merge_lots(holdings: Holdings, market: Market, home: str, until: date) -> li
 
 
 def value_positions(
-    positions: Sequence[Position], market: Market, home: str, held_on: date | None, day: date
+    positions: Sequence[Position],
+    market: PricesAndRates,
+    home: str,
+    held_on: date | None,
+    day: date,
 ) -> Floats:
     """Values on `day` in the book's currency, or NaN.
 

@@ -127,7 +127,7 @@ def book_losses(book: Book) -> Floats | None:
 
 
 def total_row(book: Book) -> dict[str, Any]:
-    """NaN is unknown."""
+    """Return the row of `BookRisk.total`, with NaN for what is unknown."""
     losses, sizes, options = book_losses(book), np.abs(book.values), book.options
     gross, valued = float(np.nansum(sizes)), not np.isnan(sizes).all()
     share = sizes[book.covered].sum() / sizes.sum() if gross else math.nan

@@ -1,4 +1,4 @@
-"""The public function."""
+"""`book_risk`: VaR, ES and PELVE of a book of positions."""
 
 import datetime
 import warnings
@@ -6,7 +6,7 @@ import warnings
 import polars as pl
 
 from pelve_frames._books.currencies import check_currency
-from pelve_frames._books.market import Market, read_prices, read_rates
+from pelve_frames._books.market import PricesAndRates, read_prices, read_rates
 from pelve_frames._books.notes import book_notes
 from pelve_frames._books.positions import home_currency, read_holdings
 from pelve_frames._books.result import BookRisk, CoverageWarning, coverage_message, tabulate
@@ -132,7 +132,7 @@ def book_risk(
 
     days = None if stressed else options.used + 1
     quotes = read_prices(prices, holdings.tickers, until, days, holdings.date or until)
-    market = Market(*quotes, read_rates(fx, until))
+    market = PricesAndRates(*quotes, read_rates(fx, until))
     home = home_currency(holdings, market, currency, fx is not None)
     book, notes = make_book(holdings, market, home, until, options), list[str]()
     if stressed:

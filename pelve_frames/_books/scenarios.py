@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from pelve_frames._books.market import Market
+from pelve_frames._books.market import PricesAndRates
 from pelve_frames._books.moves import Moves, book_days, simple_returns
 from pelve_frames._books.positions import Holdings, Position, merge_lots, value_positions
 from pelve_frames._core.checks import check_choice, check_eps, check_window
@@ -19,13 +19,13 @@ from pelve_frames._forecasts.options import check_horizon
 from pelve_frames._forecasts.timeline import Timeline
 
 # The days before the window on which a volatility filter warms up: at least, and at most.
-_LEAST_LEAD, _LONGEST_LEAD = 30, 500
+_LEAST_WARM_UP, _LONGEST_WARM_UP = 30, 500
 _LARGEST_WINDOW = 25_000  # a century
 
 
 @dataclass(frozen=True)
 class BookOptions:
-    """Checked when made."""
+    """The options of `book_risk`, validated on construction."""
 
     eps: float
     window_size: int
@@ -49,15 +49,17 @@ class BookOptions:
 
     @property
     def needed(self) -> int:
-        return self.days + (self.model != "historical") * _LEAST_LEAD
+        """The daily moves that a position must have, with the shortest warm-up."""
+        return self.days + (self.model != "historical") * _LEAST_WARM_UP
 
     @property
     def used(self) -> int:
-        return self.days + (self.model != "historical") * _LONGEST_LEAD
+        """The daily moves that are read, with the longest warm-up."""
+        return self.days + (self.model != "historical") * _LONGEST_WARM_UP
 
 
 def _scales(daily: Floats, options: BookOptions) -> Floats:
-    """After each day, the model's scale for the horizon. Each row is filtered alone."""
+    """Return the model's scale for the horizon after each day, filtering each row separately."""
     from pelve_frames._forecasts.adaptive import filter_scales
     from pelve_frames._kernels.scale import EWMA_STATE, filter_ewma
 
@@ -76,7 +78,7 @@ def _scales(daily: Floats, options: BookOptions) -> Floats:
 
 
 def rescaling(daily: Floats, options: BookOptions) -> Floats:
-    """For each row of daily losses and each scenario: today's scale over that at its start."""
+    """Return, by row and scenario, today's scale divided by the scale when the scenario began."""
     scales = _scales(daily, options)
     factors = scales[:, -1:] / scales[:, -options.days - 1 : -options.horizon]
     factors[~daily.any(axis=1)] = 1.0
@@ -101,7 +103,7 @@ class Book:
 
     @cached_property
     def is_measurable(self) -> bool:
-        """Cash beside uncovered positions must not pass for a book without risk."""
+        """Whether any security is covered. Covered cash alone must not report a risk of zero."""
         risky = np.array([not (p.is_cash or p.is_closed) for p in self.positions])
         return bool((risky & self.covered).any() if risky.any() else self.covered.any())
 
@@ -111,30 +113,30 @@ class Book:
 
     @cached_property
     def _growth(self) -> Floats:
-        """Of the covered positions, as far back as all of them have moves."""
+        """The covered positions' growth factors, since the last day on which any lacks one."""
         growth = self.moves.growth[self.covered]
         return growth[:, max(np.flatnonzero(np.isnan(growth).any(axis=0)), default=-1) + 1 :]
 
     @cached_property
     def daily_losses(self) -> Floats:
-        """By covered position and day, with the days on which a filter warms up."""
+        """The losses by covered position and day, including the filter's warm-up days."""
         return self.values[self.covered, None] * (1.0 - self._growth)
 
     @cached_property
     def raw_losses(self) -> Floats:
-        """By covered position and scenario, before any filtering."""
+        """The losses by covered position and scenario, before any filtering."""
         returns = simple_returns(self._growth[:, -self.options.days :], self.options.horizon)
         return 0.0 - self.values[self.covered, None] * returns
 
     @cached_property
     def losses(self) -> Floats:
-        """By covered position and scenario. NaN where the filter has no scale."""
+        """The losses by covered position and scenario; NaN where the filter has no scale."""
         if self.options.model == "historical":
             return self.raw_losses
         return self.raw_losses * rescaling(self.daily_losses.sum(axis=0)[None], self.options)
 
-    def with_moves(self, moves: Moves, market: Market, options: BookOptions) -> "Book":
-        """The same values on other days."""
+    def with_moves(self, moves: Moves, market: PricesAndRates, options: BookOptions) -> "Book":
+        """Return the book with other scenario days, and with its coverage worked out for them."""
         recent, causes = moves.last(options.needed), []
         complete = recent.complete(options.needed)
         for row, (position, value) in enumerate(zip(self.positions, self.values, strict=True)):
@@ -149,7 +151,7 @@ class Book:
 
 def _why_unvalued(position: Position, value: float) -> str | None:
     if not np.isnan(value):
-        # A margined contract is worth nothing, and is not riskless.
+        # A future has a quantity and a value of zero, which must not count as no risk.
         is_hidden = value == 0 and not (position.is_cash or position.is_closed)
         return "a quantity, but a value of zero" if is_hidden else None
     if np.isnan(position.unvalued):
@@ -158,7 +160,7 @@ def _why_unvalued(position: Position, value: float) -> str | None:
 
 
 def make_book(
-    holdings: Holdings, market: Market, home: str, until: date, options: BookOptions
+    holdings: Holdings, market: PricesAndRates, home: str, until: date, options: BookOptions
 ) -> Book:
     """The book on its last trading day up to `until`."""
     positions = merge_lots(holdings, market, home, until)
@@ -167,7 +169,7 @@ def make_book(
         last = np.array([np.busday_offset(until, 0, roll="backward")])
         days = np.busday_offset(last, np.arange(-options.used, 1))
     moves = Moves.of(positions, market, home, days)
-    # Positions that are left out have no say in which days count.
+    # Take the scenario days from the covered positions only.
     complete = moves.last(options.needed).complete(options.needed)
     if not complete.all():
         kept = [p for p, whole in zip(positions, complete, strict=True) if whole]

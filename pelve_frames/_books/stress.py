@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pelve_frames._backtests.stress_windows import worst_so_far
-from pelve_frames._books.market import Market
+from pelve_frames._books.market import PricesAndRates
 from pelve_frames._books.moves import LEAST_PRICED_SHARE, Moves, book_days, simple_returns
 from pelve_frames._books.scenarios import Book
 from pelve_frames._core.checks import least_samples
@@ -23,7 +23,7 @@ def _window_counts(marked: Booleans, days: int) -> Integers:
     return np.asarray(sums[:, days:] - sums[:, :-days])
 
 
-def stressed_book(book: Book, market: Market) -> tuple[Book, list[str]]:
+def stressed_book(book: Book, market: PricesAndRates) -> tuple[Book, list[str]]:
     """The book on its worst days, and a note on the search. Of equal periods, the last is taken."""
     days = book_days(book.positions, market, book.currency, book.date, None)
     days = days if days.size else book.moves.days

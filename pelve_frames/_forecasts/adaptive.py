@@ -39,13 +39,13 @@ def _panel_days(dates: Integers, used: Booleans, surprises: Floats) -> scale.Pan
 def filter_scales(
     timeline: Timeline, filters: Filters, horizon: int, alone: bool
 ) -> tuple[Rows, Floats]:
-    """The rows with one day's scales, and the scales over the horizon."""
+    """Run the filters. Return the rows with their one-day scales, and the horizon's scales."""
     losses = read_only(timeline.losses)
     levels = scale.Levels(*np.empty((3, losses.size)))
     filters.run(scale.filter_levels, "level", scale.LEVEL_STATE, losses, levels)
 
     used = ~np.isnan(levels.surprise)
-    # A series that is alone shares its dates with no other.
+    # With `alone`, give each row a date of its own, so that no series affects another.
     dates = np.arange(losses.size) if alone else timeline.dates
     days = _panel_days(dates, used, levels.surprise)
     scales, loadings = np.empty((2, losses.size))
@@ -57,14 +57,14 @@ def filter_scales(
 
 
 def _overlap(horizon: int) -> float:
-    """The residuals that are worth one independent one, since neighbours share days."""
+    """Return how many overlapping residuals count as one independent residual."""
     return (horizon + 1) / 2
 
 
 def _own_shapes(
     timeline: Timeline, rows: Rows, periods: Integers, first: int, horizon: int
 ) -> Shapes:
-    """The shapes of `periods[first:]`."""
+    """Return each series' quantiles of residuals, before shrinking, for `periods[first:]`."""
     cells = (periods.size - first, timeline.series_count)
     quantiles = np.full((*cells, KNOTS.size), np.nan)
     shapes = Shapes(quantiles, np.zeros(cells), np.zeros(cells), np.zeros(cells, np.bool_))
@@ -78,7 +78,7 @@ def _own_shapes(
 
 
 def _shrunk(own: Shapes, horizon: int, alone: bool) -> tuple[Floats, Floats]:
-    """The shapes after borrowing from peers, and the number of residuals that each is worth."""
+    """Return the quantiles shrunk toward the peers', and their effective sample sizes."""
     quantiles, worth = own.quantiles.copy(), own.counts.copy()
     for place, known in enumerate([] if alone else own.counts > 0):
         inputs = (own.quantiles, own.counts, own.loadings)

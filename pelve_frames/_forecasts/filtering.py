@@ -62,7 +62,7 @@ class Filters:
         return values.cast(pl.Float64).to_numpy()
 
     def checkpoints(self) -> pl.DataFrame:
-        """The states at each stop, of the series that had rows or a state before it."""
+        """Return the states at each stop, for the series that had begun by then."""
         started = self.cuts[1:-1] > self.cuts[0]
         if self.saved is not None:
             started |= self.names.is_in(self.saved["name"].implode()).to_numpy()

@@ -14,7 +14,7 @@ from pelve_frames._forecasts.timeline import Timeline
 from pelve_frames._forecasts.windows import window_forecasts
 
 
-def read_series(
+def read_loss_series(
     frame: Frame, losses: bool, *, allow_empty: bool = False
 ) -> tuple[LongFrame, Floats]:
     """The keys of a user's frame, sorted by series and date, and the loss on each row."""
@@ -34,7 +34,7 @@ def key_columns(series: LongFrame) -> pl.DataFrame:
 def run_model(
     timeline: Timeline, filters: Filters, options: ForecastOptions, wanted: Integers, alone: bool
 ) -> Iterator[dict[str, Floats]]:
-    """The columns of the `wanted` rows for each eps. `alone` keeps the series apart."""
+    """Yield the `wanted` rows' columns for each eps. With `alone`, no series uses another."""
     from pelve_frames._forecasts.adaptive import adaptive_forecasts
 
     if options.model == "adaptive":
@@ -115,6 +115,6 @@ def forecast(
     └───────────────┴────────────────────┴───────┘
     """
     options = ForecastOptions([eps], model, horizon)
-    series, values = read_series(frame, losses)
+    series, values = read_loss_series(frame, losses)
     columns = forecast_columns(series, values, options)
     return key_columns(series).hstack(pl.DataFrame(columns, nan_to_null=True))

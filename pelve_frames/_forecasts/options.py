@@ -11,7 +11,7 @@ PELVE_VAR = "pelve_value_at_risk"
 COLUMNS = ("volatility", *MEASURES, PELVE_VAR, "lower", "upper")
 CONFIDENCE = 0.95
 WINDOW_SIZE = 500
-# Five years hold about one loss in a smaller tail, and too few separate spells of a longer horizon.
+# Five years hold about one loss beyond 0.1%, and too few separate periods of over 30 days.
 LEAST_EPS, LONGEST_HORIZON = 0.001, 30
 
 
@@ -28,7 +28,7 @@ def least_eps(model: Model, window_size: int = WINDOW_SIZE) -> float:
 
 @dataclass(frozen=True)
 class ForecastOptions:
-    """Checked when made. `window_size` is for the models "ewma" and "historical"."""
+    """The options of a forecast, validated. Only "ewma" and "historical" use `window_size`."""
 
     eps: tuple[float, ...]
     model: Model

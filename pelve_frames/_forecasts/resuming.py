@@ -11,13 +11,13 @@ from pelve_frames._core.checks import check_columns
 from pelve_frames._core.long_frames import LongFrame, as_dates
 from pelve_frames._core.types import Frame, Model
 from pelve_frames._forecasts.filtering import CHECKPOINT_SCHEMA, Filters
-from pelve_frames._forecasts.forecast import key_columns, read_series, run_model
+from pelve_frames._forecasts.forecast import key_columns, read_loss_series, run_model
 from pelve_frames._forecasts.options import COLUMNS, ForecastOptions
 from pelve_frames._forecasts.timeline import EPOCH, Timeline, checkpoint_date
 
 
 def _saved_at(checkpoint: pl.DataFrame, start: date) -> pl.DataFrame | None:
-    """None if the history begins after `start`, and so has no state there."""
+    """Return the checkpoint's rows for `start`, or None if the history begins later."""
     check_columns("checkpoint", checkpoint, CHECKPOINT_SCHEMA.names())
     saved = checkpoint.filter(date=start)
     if saved.is_empty() and (checkpoint["date"] < start).any():
@@ -27,7 +27,7 @@ def _saved_at(checkpoint: pl.DataFrame, start: date) -> pl.DataFrame | None:
     return None if saved.is_empty() else saved
 
 
-def _with_idle(series: LongFrame, saved: pl.DataFrame | None) -> LongFrame:
+def _with_idle_series(series: LongFrame, saved: pl.DataFrame | None) -> LongFrame:
     """Add the series that have a state but no rows, since they may yet trade again."""
     if saved is None:
         return series
@@ -75,13 +75,13 @@ def forecast_since(
     if since is not None and saved is not None:
         start = checkpoint_date(since)
         frame = frame.filter(pl.col("date") >= start)
-    series, losses = read_series(frame, losses=False, allow_empty=True)
+    series, losses = read_loss_series(frame, losses=False, allow_empty=True)
     keys = key_columns(series)
     if keys.is_empty():
         empty = pl.DataFrame(schema=dict.fromkeys(("eps", *COLUMNS), pl.Float64))
         return keys.hstack(empty), CHECKPOINT_SCHEMA.to_frame()
 
-    series = _with_idle(series, saved)
+    series = _with_idle_series(series, saved)
     timeline = Timeline.of(series, losses)
     first, last = (EPOCH + timedelta(int(day)) for day in timeline.calendar[[0, -1]])
     stops = [date(year + 1, 1, 1) for year in range((start or first).year, last.year)]

@@ -68,7 +68,7 @@ class Timeline:
         return periods
 
     def first_rows(self, days: Integers) -> Integers:
-        """By day and series: the series' first row on or after that day, or else its end."""
+        """Return, by day and series, the first row on or after that day, or the series' end."""
         places = self.calendar.searchsorted(days)
         rows = [
             start + self.dates[start:end].searchsorted(places)

@@ -26,7 +26,7 @@ Reader = Callable[[date, date], pl.DataFrame]
 
 
 def _longest_wait(horizon: int) -> timedelta:
-    """An outcome that comes later than this is not scored. It bounds what an update must read."""
+    """Return the longest time in which an outcome is scored. It bounds what an update reads."""
     return timedelta(LONGEST_CLOSURE_DAYS + 2 * horizon)
 
 
@@ -40,14 +40,14 @@ def _losses(returns: pl.DataFrame, horizon: int) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class StoredForecasts:
-    """Which forecasts are kept."""
+    """The tail probabilities, model and horizons of the forecasts that the job stores."""
 
     eps: Sequence[float]
     model: Model
     horizons: Sequence[int]
 
     def first_needed(self, since: date) -> date:
-        """The date of the checkpoint, and of the first returns, behind the rows from `since` on."""
+        """Return the date of the checkpoint and first returns needed to forecast from `since`."""
         return checkpoint_date(since - _longest_wait(max(self.horizons)))
 
     def steps(
@@ -80,7 +80,7 @@ class StoredForecasts:
     def _step(
         self, read: Reader, since: date, until: date, horizon: int, saved: pl.DataFrame, alone: bool
     ) -> tuple[list[pl.DataFrame], pl.DataFrame]:
-        """The rows of each eps, and the checkpoints after those `saved`."""
+        """Return a table of forecasts for each eps, and the checkpoints later than `saved`."""
         earliest = since - _longest_wait(max(self.horizons))
         # Each horizon reads the returns again, so that they are not held while rows are stored.
         returns = read(self.first_needed(since), until)
@@ -120,7 +120,7 @@ def sector_forecasts(
     sectors: Mapping[str, str | None],
     membership: pl.DataFrame | None,
 ) -> pl.DataFrame:
-    """The `members` of one part of `steps` and their means, by `sector` on its trading days."""
+    """Average one part of `steps` by `sector` and trading day, with the count of `members`."""
     tickers = sorted(sectors)
     position = rows["ticker"].cast(pl.Enum(tickers)).to_physical()
     groups = {WHOLE_UNIVERSE: tickers}

@@ -58,7 +58,7 @@ def _residuals(
 
 
 def _deviations(residuals: Floats, spans: Spans) -> Floats:
-    """Each from its own window alone, so that an outlier that has left leaves no rounding error."""
+    """Return each window's standard deviation. A running sum would keep an outlier's rounding."""
     from pelve_frames._kernels.deviation import window_deviations
 
     deviations = np.empty(spans.rows)
@@ -74,7 +74,7 @@ def _series_forecasts(
     options: ForecastOptions,
     eps: float,
 ) -> Floats:
-    """`COLUMNS` by the `wanted` rows of one series."""
+    """Return a matrix of `COLUMNS` by the `wanted` rows of one series."""
     residuals, origins, last_rows = _residuals(losses, scales, options)
     size, table = options.window_size, np.full((len(COLUMNS), wanted.size), np.nan)
     ends = last_rows.searchsorted(wanted, side="right")

@@ -17,15 +17,15 @@ from pelve_frames._panels import exchanges
 
 # A year and a week, so that each of last year's holidays is in view.
 EVIDENCE_DAYS = 372
-# No exchange closes for longer; and a series that is always this sparse has no hole.
+# No exchange closes for longer. A hole is a gap above this, and three times the gap before it.
 LONGEST_CLOSURE_DAYS = 14
 _HOLE_RATIO = 3
 # A date is compared with the busiest of this many dates, ending at itself.
 _MEMORY = 6
 
-# To confirm a calendar, a ticker needs this many prices and may have one spell of missed sessions.
+# To confirm a calendar, a ticker needs this many prices, and at most one run of missed sessions.
 _LEAST_PRICES = 20
-# A plain symbol must also have rested on this many of New York's holidays.
+# A symbol without a market's suffix must also lack prices on this many of New York's holidays.
 _LEAST_HOLIDAYS = 2
 _PRESUMED = "XNYS"
 # A ticker that refutes its calendar may keep the holidays of one of these.
@@ -60,8 +60,8 @@ def recently_priced(dates: Dates, priced: Booleans) -> Booleans:
 
 
 @dataclass(frozen=True)
-class _Verdict:
-    """What a ticker's own dates say of each day."""
+class _DueDays:
+    """For each day, whether a ticker should have a price, judged from its own dates alone."""
 
     due: Booleans
     # Due only if its peers trade, or if it has a row without a price.
@@ -77,8 +77,8 @@ def _count_before(marked: Booleans) -> Integers:
     return counts.cumsum(out=counts)
 
 
-class _Judge:
-    """Holds tickers' dates against calendars, on a run of consecutive `days`."""
+class _CalendarMatcher:
+    """Compares tickers' dates with exchange calendars, over a run of consecutive `days`."""
 
     def __init__(self, days: Dates) -> None:
         self._days, self._weekday = days, np.is_busday(days)
@@ -99,24 +99,24 @@ class _Judge:
 
         is_open, known = self._sessions(name)
         holiday = self._weekday & known & ~is_open
-        rested, traded = count(holiday & ~priced), count(holiday & priced)
-        refuted = (3 * traded > rested) | ~known
-        spell_begins = np.zeros(priced.size, np.bool_)
+        skipped, traded = count(holiday & ~priced), count(holiday & priced)
+        refuted = (3 * traded > skipped) | ~known
+        absence_begins = np.zeros(priced.size, np.bool_)
         open_days = np.flatnonzero(is_open)
-        attended = priced[open_days]
-        spell_begins[open_days[1:][attended[:-1] & ~attended[1:]]] = True
-        regular = (count(priced) >= _LEAST_PRICES) & (count(spell_begins) <= 1)
-        return regular & (rested >= least_holidays) & ~refuted, refuted
+        has_price = priced[open_days]
+        absence_begins[open_days[1:][has_price[:-1] & ~has_price[1:]]] = True
+        regular = (count(priced) >= _LEAST_PRICES) & (count(absence_begins) <= 1)
+        return regular & (skipped >= least_holidays) & ~refuted, refuted
 
-    def named(self, name: str, priced: Booleans) -> _Verdict:
+    def named(self, name: str, priced: Booleans) -> _DueDays:
         is_open, known = self._sessions(name)
-        return _Verdict(is_open, ~known & self._is_usual_day(priced), ~known, is_open | ~known)
+        return _DueDays(is_open, ~known & self._is_usual_day(priced), ~known, is_open | ~known)
 
     def _is_usual_day(self, priced: Booleans) -> Booleans:
-        """A weekday, or a weekend day on which it traded the week before."""
+        """Mark the weekdays, and the weekend days on which the ticker traded a week earlier."""
         return np.asarray(self._weekday | priced[self._week_ago])
 
-    def inferred(self, market: str, priced: Booleans) -> _Verdict:
+    def inferred(self, market: str, priced: Booleans) -> _DueDays:
         suggested = exchanges.calendar_of(market)
         name = suggested or _PRESUMED
         confirmed, refuted = self._fit(name, priced, 0 if suggested else _LEAST_HOLIDAYS)
@@ -126,16 +126,16 @@ class _Judge:
         if (priced & ~self._weekday).any():
             every_day, _ = self._fit(exchanges.EVERY_DAY, priced, 0)
         undecided = usual & np.where(refuted, True, is_open & ~confirmed) & ~every_day
-        # Building the other calendars takes seconds, so they wait for an absence to explain.
-        if not suggested and (undecided & refuted & _inside(priced) & ~priced).any():
+        # Building the other calendars takes seconds, so do it only if a missed day is unexplained.
+        if not suggested and (undecided & refuted & _first_to_last(priced) & ~priced).any():
             for other in _OTHER_MARKETS:
                 excused = ~self._sessions(other)[0] & ~self._fit(other, priced, 0)[1]
                 undecided &= ~(refuted & excused & self._weekday)
-        return _Verdict((confirmed & is_open) | every_day, undecided, refuted, ~every_day)
+        return _DueDays((confirmed & is_open) | every_day, undecided, refuted, ~every_day)
 
 
-def _inside(priced: Booleans) -> Booleans:
-    """From a ticker's first price to its last."""
+def _first_to_last(priced: Booleans) -> Booleans:
+    """Mark the days from a ticker's first price to its last."""
     inside = np.zeros_like(priced)
     inside[priced.argmax() : priced.size - priced[::-1].argmax()] = priced.any()
     return inside
@@ -143,13 +143,13 @@ def _inside(priced: Booleans) -> Booleans:
 
 @dataclass(frozen=True)
 class Calendars:
-    """`due[ticker, date]`, on the given dates and on those that only a calendar knows of."""
+    """`due[ticker, date]`: whether a price is expected. `dates` adds sessions that no row has."""
 
     dates: Dates
     due: Booleans
     # For each ticker, the two due days after its last price. Unknown future days are weekdays.
     next_due: Dates
-    # For each ticker, its last absence that other tickers' rows decide; NaT if there is none.
+    # For each ticker, the last unpriced day whose status depends on its peers; NaT if none.
     last_undecided: Dates
 
 
@@ -168,13 +168,14 @@ def find_calendars(
     blank: Booleans,
     named: Mapping[str, str],
 ) -> Calendars:
-    """`priced` and `blank`, tickers by dates, mark the rows with and without a price."""
+    """Work out each ticker's due days. `priced` and `blank` mark rows with and without a price."""
     next_due = np.full((len(tickers), 2), np.datetime64("NaT", "D"))
     last_undecided = next_due[:, 0].copy()
     if not dates.size:
         return Calendars(dates, priced, next_due, last_undecided)
     days = _every_day_around(dates)
-    judge, columns, future = _Judge(days), np.searchsorted(days, dates), days > dates[-1]
+    matcher = _CalendarMatcher(days)
+    columns, future = np.searchsorted(days, dates), days > dates[-1]
 
     def spread(row: Booleans) -> Booleans:
         wide = np.zeros(days.size, np.bool_)
@@ -186,13 +187,13 @@ def find_calendars(
     for row, ticker in enumerate(tickers):
         key = exchanges.market_of(ticker), named.get(ticker), np.packbits(priced[row]).tobytes()
         patterns.setdefault(key, []).append(row)
-    verdicts = {}
+    matches = {}
     quoted: dict[str, Integers] = {}
     for key, rows in patterns.items():
         market, name, own = key[0], key[1], spread(priced[rows[0]])
-        verdict = verdicts[key] = judge.named(name, own) if name else judge.inferred(market, own)
-        votes = len(rows) * (own & verdict.counts_as_peer)
-        quoted[market] = quoted.get(market, 0) + np.stack([votes, votes * verdict.refuted])
+        match = matches[key] = matcher.named(name, own) if name else matcher.inferred(market, own)
+        votes = len(rows) * (own & match.counts_as_peer)
+        quoted[market] = quoted.get(market, 0) + np.stack([votes, votes * match.refuted])
     peers_trade = {
         market: [market_days(days, counts) | future for counts in both]
         for market, both in quoted.items()
@@ -201,16 +202,13 @@ def find_calendars(
     due, needed = np.zeros((len(tickers), days.size), np.bool_), spread(np.ones_like(priced[0]))
     has_blanks = np.asarray(blank.any(axis=1))
     for key, rows in patterns.items():
-        verdict, own, (everyone, alike) = (
-            verdicts[key],
-            spread(priced[rows[0]]),
-            peers_trade[key[0]],
-        )
+        match, own = matches[key], spread(priced[rows[0]])
+        everyone, alike = peers_trade[key[0]]
         if not own.any():
             continue
-        inside, last = _inside(own), np.flatnonzero(own)[-1]
-        shared = verdict.due | (verdict.undecided & np.where(verdict.refuted, alike, everyone))
-        missed_if_blank = verdict.undecided | (key[1] == exchanges.OWN_DATES)
+        inside, last = _first_to_last(own), np.flatnonzero(own)[-1]
+        shared = match.due | (match.undecided & np.where(match.refuted, alike, everyone))
+        missed_if_blank = match.undecided | (key[1] == exchanges.OWN_DATES)
         for row in rows:
             due[row] = (
                 shared | (missed_if_blank & spread(blank[row])) if has_blanks[row] else shared
@@ -221,6 +219,6 @@ def find_calendars(
         needed[just_after] |= shared[just_after] & ~future[just_after]
         latest = reopened + np.arange(1, 3) * DAY
         next_due[rows] = np.sort(np.append(days[last + 1 :][shared[last + 1 :]][:2], latest))[:2]
-        if (absences := days[verdict.undecided & inside & ~own]).size:
+        if (absences := days[match.undecided & inside & ~own]).size:
             last_undecided[rows] = absences[-1]
     return Calendars(days[needed], due.compress(needed, axis=1), next_due, last_undecided)

@@ -32,7 +32,7 @@ class Side:
 
     @property
     def kind(self) -> str:
-        """Dates can be matched only with others of their kind."""
+        """The type of the dates, in words. Two sides can be paired only if it is the same."""
         dtype = None if self.dates is None else self.dates.dtype
         if isinstance(dtype, pl.Datetime):
             return f"timestamps {'with' if dtype.time_zone else 'without'} a time zone"
@@ -46,7 +46,7 @@ class Side:
 
     @property
     def is_sorted(self) -> bool:
-        """Whether an array is in order of size, which no sizeable series in time is."""
+        """Whether an undated array of over 20 values is sorted by size, so is not in time order."""
         if self.dates is not None:
             return False
         steps = np.diff(self.values[~np.isnan(self.values)])
@@ -108,7 +108,7 @@ def read_side(name: str, data: object, losses: bool) -> Side:
 
 
 def aligned(first: Side, second: Side, paired: bool | None) -> tuple[Side, Side, bool]:
-    """The sides, and whether equal `days` now mean the same day."""
+    """Return the sides with comparable `days`, and whether they are paired."""
     if paired is False:
         return first, second, False
     if first.dates is not None and second.dates is not None:

@@ -11,7 +11,7 @@ from pelve_frames._core.types import Frame, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.returns import price_returns
 from pelve_frames._panels.panel import Panel
-from pelve_frames._panels.weights import Targets, Weights
+from pelve_frames._panels.weights import TargetWeights, Weights
 
 
 def diversification_ratio(
@@ -83,7 +83,7 @@ def diversification_ratio(
     """
     estimator = Tail(eps, method, fields=("value_at_risk", "expected_shortfall"))
     panel = Panel.from_frame(prices, calendars)
-    targets = Targets.of(panel, weights, cash=0.0)
+    targets = TargetWeights.of(panel, weights, cash=0.0)
     held = panel.prices[targets.rows]
     days = panel.trading_days(targets.rows) | ~np.isnan(held).any(axis=0)
     positions = targets.weights[:, None] * price_returns(held[:, days], "simple")

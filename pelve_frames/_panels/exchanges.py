@@ -134,7 +134,7 @@ def sessions(name: str, days: Dates) -> tuple[Booleans, Booleans]:
     """On which days the calendar is open, and for which days that is known."""
     known = np.ones(days.size, np.bool_)
     if name == WEEKDAYS:
-        # Currencies rest on New Year's Day and, a week before it, on Christmas Day.
+        # Currency markets close on New Year's Day and on Christmas Day, which is a week before it.
         rests = [(day.astype("datetime64[Y]") == day) for day in (days, days + 7 * DAY)]
         return np.is_busday(days) & ~rests[0] & ~rests[1], known
     if name in (EVERY_DAY, OWN_DATES):

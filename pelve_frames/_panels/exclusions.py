@@ -10,7 +10,7 @@ from pelve_frames._panels.panel import Panel
 
 
 def exclude_price(prices: Floats, column: int) -> None:
-    """Blank a price, and join the later ones to the earlier, so that no portfolio catches up."""
+    """Blank a price, and rescale the later ones so that no portfolio sees the move across it."""
     prices[column] = np.nan
     before, after = (part[~np.isnan(part)] for part in (prices[:column], prices[column:]))
     if before.size and after.size:
@@ -18,7 +18,7 @@ def exclude_price(prices: Floats, column: int) -> None:
 
 
 def exclude_days(panel: Panel, days: Iterable[tuple[str, date]]) -> list[tuple[str, date]]:
-    """Make each a missed day. Returns those in the panel's span that are no day of their ticker."""
+    """Blank each day. Return those of unknown tickers, or on which the ticker does not trade."""
     unknown = []
     for ticker, day in days:
         row, column = panel.row_of.get(ticker), panel.column_of(day)

@@ -31,7 +31,7 @@ class MemberLosses:
             self._belongs[list(rows), group] = True
 
     def add(self, member: int, columns: Integers, losses: Floats, pelve: Floats) -> None:
-        """A member's rows, with its own PELVE on each; NaN where it does not count."""
+        """Record a member's losses, and its PELVE on each row: NaN where it does not count."""
         self._losses[member, columns], self._has_row[member, columns] = losses, True
         self.has_estimate[member, columns] = ~np.isnan(pelve)
         for group in np.flatnonzero(self._belongs[member]):

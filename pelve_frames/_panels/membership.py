@@ -11,10 +11,10 @@ from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Booleans, Dates, Frame
 
 
-def checked_spells(membership: Frame) -> pl.DataFrame:
-    """The spells, with open ends filled in."""
+def _checked_periods(membership: Frame) -> pl.DataFrame:
+    """Return the validated periods of membership, with open ends as the extreme dates."""
     schema = check_columns("membership", membership, ("ticker", "start_date", "end_date"))
-    spells = (
+    periods = (
         membership.lazy()
         .select(
             pl.col("ticker").cast(pl.String),
@@ -23,21 +23,21 @@ def checked_spells(membership: Frame) -> pl.DataFrame:
         )
         .collect()
     )
-    for ticker, start, end in spells.filter(pl.col("end_date") < pl.col("start_date")).iter_rows():
+    for ticker, start, end in periods.filter(pl.col("end_date") < pl.col("start_date")).iter_rows():
         raise ValueError(
             f"`membership` has {ticker} leave on {end}, before it joins on {start}; mend that row"
         )
-    return spells
+    return periods
 
 
 def member_matrix(membership: Frame, tickers: Sequence[str], dates: Dates) -> Booleans:
     """Whether each ticker is a member on each of the sorted dates."""
-    spells = checked_spells(membership)
+    periods = _checked_periods(membership)
     row_of = {ticker: row for row, ticker in enumerate(tickers)}
-    starts = np.searchsorted(dates, spells["start_date"].to_numpy())
-    ends = np.searchsorted(dates, spells["end_date"].to_numpy())
+    starts = np.searchsorted(dates, periods["start_date"].to_numpy())
+    ends = np.searchsorted(dates, periods["end_date"].to_numpy())
     members = np.zeros((len(tickers), dates.size), np.bool_)
-    for ticker, start, end in zip(spells["ticker"], starts, ends, strict=True):
+    for ticker, start, end in zip(periods["ticker"], starts, ends, strict=True):
         if ticker in row_of:
             members[row_of[ticker], start:end] = True
     return members

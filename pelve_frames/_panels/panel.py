@@ -90,8 +90,8 @@ class Panel:
         long.refuse(impossible, "a zero, negative or infinite price", "set such prices to null")
         tickers = long.names.to_list()
         rows = long.rows.with_columns(price=pl.Series(values, nan_to_null=True))
-        # An unpivoted table has nulls on each market's holidays, so a ticker with a known market
-        # is blank only on a day when all are.
+        # An unpivoted table has nulls on each market's holidays. So for a ticker with a known
+        # market, a null counts as a missed day only if no ticker has a price that day.
         named = named_calendars(tickers, calendars)
         plain = pl.col("ticker").is_in([t for t in tickers if not (market_of(t) or t in named)])
         blanks = rows.filter(pl.col("price").is_null())

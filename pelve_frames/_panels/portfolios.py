@@ -11,7 +11,7 @@ from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers, R
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
-from pelve_frames._panels.weights import Targets, Weights
+from pelve_frames._panels.weights import TargetWeights, Weights
 
 # A ticker stays in a portfolio at its last price for this many days, since it may only be halted.
 _DAYS_OF_GRACE = 10
@@ -75,7 +75,7 @@ def _days_held(panel: Panel, rows: list[int]) -> Integers:
 def follow_portfolio(
     panel: Panel, portfolio: Portfolio, membership: Frame | None, watched: Collection[str] = ()
 ) -> PortfolioPath:
-    targets = Targets.of(panel, portfolio.weights, portfolio.cash)
+    targets = TargetWeights.of(panel, portfolio.weights, portfolio.cash)
     rows = np.array(targets.rows, np.intp)
     columns = _days_held(panel, targets.rows)
     dates = panel.dates[columns]
@@ -83,7 +83,7 @@ def follow_portfolio(
     members = None if membership is None else member_matrix(membership, tickers, dates)
     rebalances = _rebalances(dates, portfolio.rebalance)
     sides = [side for side in (targets.weights > 0, targets.weights < 0) if side.any()]
-    # Named holdings that are bought only once must all be there to be bought.
+    # A portfolio of named holdings that buys only once waits until all of them have prices.
     needs_all = not portfolio.open_ended and (
         portfolio.rebalance == "never" or not portfolio.replace
     )

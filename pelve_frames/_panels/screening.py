@@ -30,10 +30,10 @@ SPIKE_DAYS = 10
 _SPIKE_PRICES = 3
 # The price then ends up within this share of the jump from where it began.
 _SPIKE_REMAINDER = 0.1
-# Next to no real move is this large, while a change of units, as from pence to pounds, is 100.
+# Almost no real move is by this factor, while a change from pence to pounds is by 100.
 _LEAST_UNIT_FACTOR = 20
 # Each split ratio, and how far the day's own move may take the log price from it. Real crashes
-# come near to halving a price, and often take a third, so 2 is held tightly and 3:2 is not listed.
+# can nearly halve a price, and often take a third, so 2 has a tight margin and 3:2 is not listed.
 _SPLITS = {2: 0.03, 3: 0.04} | dict.fromkeys((4, 5, 6, 7, 8, 10, 12, 15, 20), 0.05)
 
 _FLAGS = pl.Schema(
@@ -79,7 +79,7 @@ def _reversal(day: int, dates: Dates, moves: Floats, usual: float) -> int | None
     for later in range(day + 1, min(day + _SPIKE_PRICES + 1, moves.size)):
         if dates[later] - dates[day] > np.timedelta64(SPIKE_DAYS, "D"):
             break
-        # The ordinary moves of those days may be more than that share of a small jump.
+        # Allow two usual moves too, which can exceed that share of a small jump.
         allowed = np.fmax(_SPIKE_REMAINDER * size, 2 * usual)
         if abs(moves[day : later + 1].sum()) <= allowed and abs(moves[later]) > 0.75 * size:
             return later
@@ -102,8 +102,8 @@ def _errors(
     for day in map(int, np.flatnonzero(jumps)):
         if day <= explained:
             continue
-        # In a panic, a rebound or a round ratio is no sign of an error. The last week shows one
-        # sooner than the usual move does.
+        # In a panic, rebounds and round ratios are real. So compare the jump with the last week's
+        # moves too, which show a panic sooner than the 60-day mean does.
         week = np.abs(moves[max(1, day - _WEEK) : day])
         lately = np.fmax(usual[day], np.median(week) if week.size else np.nan)
         stands_out = not abs(moves[day]) < _USUAL_MOVES * lately

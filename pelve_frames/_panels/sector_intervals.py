@@ -72,7 +72,7 @@ def window_spans(panel: Panel, ticker: str, window_size: int) -> Integers:
 
 
 def with_bounds(rows: pl.DataFrame, interval: Interval) -> pl.DataFrame:
-    """Turn the `variances`, joined to the sectors' means, into `std_error`, `lower` and `upper`."""
+    """Turn the columns of `GroupInfluence.variances` into `std_error`, `lower` and `upper`."""
     finite = pl.col("members") - pl.col("infinite_pelve")
     bias = _BIAS[interval.tail.method] * pl.col("own")
     std_error = pl.when(pl.col("variance") > 0).then((pl.col("variance") + bias**2).sqrt() / finite)

@@ -18,7 +18,7 @@ _SUM_ROUNDING = 0.0101
 
 
 def checked_weights(weights: Mapping[str, float], cash: float) -> dict[str, float]:
-    """Shares of capital. Any other sum could mean cash, leverage or a slip, so it is refused."""
+    """Return the nonzero shares of capital. Refuse a sum that is neither 1 - `cash` nor 0."""
     shares = {name: check_number(f"weights[{name!r}]", share) for name, share in weights.items()}
     shares = {name: share for name, share in shares.items() if share}
     if not shares:
@@ -35,14 +35,14 @@ def checked_weights(weights: Mapping[str, float], cash: float) -> dict[str, floa
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetWeights:
     """The panel's `rows` that a portfolio may hold, and their weights."""
 
     rows: list[int]
     weights: Floats
 
     @classmethod
-    def of(cls, panel: Panel, weights: Weights, cash: float) -> "Targets":
+    def of(cls, panel: Panel, weights: Weights, cash: float) -> "TargetWeights":
         if isinstance(weights, Mapping):
             shares = checked_weights(weights, cash)
             if unknown := sorted(set(shares) - set(panel.tickers)):

@@ -48,8 +48,11 @@ def add_pieces(
     return totals + by_owner(pieces)
 
 
-def integrate(function: Callable[[Floats], Floats], knots: Floats) -> float:
-    """The integral from the first to the last of the rising `knots`, between which it is smooth."""
+def sum_pieces(function: Callable[[Floats], Floats], knots: Floats) -> float:
+    """Return the integral over the rising `knots` of a function that is smooth between them.
+
+    `_numerics.integrate` hunts for jumps instead, and gives up on a VaR with thousands of steps.
+    """
     owners = np.zeros(knots.size - 1, np.int64)
     total = add_pieces(lambda x, _: function(x), knots[:-1], np.diff(knots), owners, np.zeros(1))
     return float(total[0])

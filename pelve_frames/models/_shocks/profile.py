@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from pelve_frames._core.types import Floats
 from pelve_frames.models._far_tail import far_excess
-from pelve_frames.models._gauss import integrate
+from pelve_frames.models._gauss import sum_pieces
 from pelve_frames.models._piecewise import Piecewise, fit
 from pelve_frames.models._shocks.laws import Atoms, Law, Polyline
 from pelve_frames.models._shocks.thinning import thinned
@@ -148,7 +148,7 @@ class Profile:
         knots = np.concatenate([[low], tail.edges[first:last], [high]])
         if len(tail.powers) == 1:  # steps
             return float((height(tail(knots[:-1])) * np.diff(knots**order)).sum())
-        return integrate(lambda x: height(tail.unclipped(x)) * order * x ** (order - 1), knots)
+        return sum_pieces(lambda x: height(tail.unclipped(x)) * order * x ** (order - 1), knots)
 
     def range_mean(self, low: float, high: float) -> float:
         """The mean of VaR between two levels, which exists even if ES does not."""

@@ -19,7 +19,9 @@ Start = date | int | None
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-class History(LongFrame):
+class BacktestFrame(LongFrame):
+    """A user's frame, sorted by series and date, with all of its columns."""
+
     @classmethod
     def from_frame(
         cls,
@@ -27,8 +29,8 @@ class History(LongFrame):
         columns: Sequence[str],
         argument: str = "frame",
         intraday: bool | None = None,
-    ) -> "History":
-        """`columns` must be there. The others are kept too, since a volatility may use them."""
+    ) -> "BacktestFrame":
+        """Read a frame that must have `columns`. The others are kept for `volatility` to use."""
         schema = check_columns(argument, frame, ("date", *columns))
         keys = ["date", *[key for key in ("ticker", "portfolio") if key in schema][:1]]
         stamps = is_intraday(frame, keys) if intraday is None else intraday
@@ -43,7 +45,7 @@ class History(LongFrame):
         return self.rows["date"].to_physical().cast(pl.Int64).to_numpy()
 
     def calendar(self, wanted: Booleans) -> Integers:
-        """The `days` of the wanted rows, rising. A bar is given by the last of its timestamps."""
+        """Return the distinct `days` of the wanted rows, rising; for a bar, its last timestamp."""
         dates = self.rows["date"].filter(pl.Series(wanted)).unique().sort()
         days: Integers = dates.to_physical().cast(pl.Int64).to_numpy()
         if not self.intraday:
@@ -52,7 +54,7 @@ class History(LongFrame):
         return days[np.diff(bars[stamps.searchsorted(days)], append=bars.size) > 0]
 
     def _evaluated(self, name: str, column: Column, hint: str) -> pl.Series:
-        """The argument `name`, computed for each series alone."""
+        """Evaluate the expression that was passed as the argument `name`, series by series."""
         expression = to_expression(column, name)
         if isinstance(column, str) and column not in self.rows.columns:
             raise ValueError(
@@ -77,7 +79,7 @@ class History(LongFrame):
         return means if losses else -means
 
     def first_day(self, start: Start) -> int:
-        """`start` on the scale of `days`."""
+        """Convert `start` to an integer that compares with `days`."""
         if start is None:
             return int(np.iinfo(np.int64).min)
         if self.rows["date"].dtype == pl.Date and isinstance(start, date):
@@ -94,7 +96,7 @@ class History(LongFrame):
 
     def columns(self, function: Callable[[slice], Mapping[str, Floats]]) -> dict[str, Floats]:
         """Call `function` on the rows of each series, and concatenate the arrays that it gives."""
-        return concatenated(map_slices(function, self.slices))
+        return concat_columns(map_slices(function, self.slices))
 
 
 def _first_stamp(stamps: pl.Series, start: date) -> int:
@@ -111,13 +113,13 @@ def _first_stamp(stamps: pl.Series, start: date) -> int:
     return int(later.min(initial=np.iinfo(np.int64).max))
 
 
-def concatenated(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+def concat_columns(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def read_losses(frame: Frame, losses: bool) -> tuple[History, Floats]:
+def read_losses(frame: Frame, losses: bool) -> tuple[BacktestFrame, Floats]:
     """The series of a user's frame, and the loss on each of their rows."""
     column = loss_column(frame, losses)
-    history = History.from_frame(frame, [column])
+    history = BacktestFrame.from_frame(frame, [column])
     values = checked_floats(history.rows[column])
     return history, values if losses else 0.0 - values
