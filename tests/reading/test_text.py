@@ -4,6 +4,7 @@ import pytest
 
 from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._reading.table import limits
+from pelve_jobs._reading.table.decoding import decode
 from pelve_jobs._support.errors import UsageError
 
 PLAIN = "date,close\n2024-01-02,10.5\n2024-01-03,11.25\n"
@@ -13,7 +14,7 @@ ROWS = [("2024-01-02", "data", 10.5), ("2024-01-03", "data", 11.25)]
 @pytest.mark.parametrize(
     "content",
     [
-        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16")),
         *(PLAIN.replace(",", mark) for mark in (";", "\t", "|", "   ", " , ")),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace("\n", ",,\r\n\r\n"),
@@ -70,8 +71,9 @@ def test_refusals_name_the_cause(refusal, content, words):
         ("date;收盘", "gbk"),
     ],
 )
-def test_known_headers_show_the_code_page(read, header, encoding):
-    assert read(f"{header}\n2024-01-02;10,5\n2024-01-03;11,25\n".encode(encoding)) == ROWS
+def test_headers_in_another_code_page_are_read_once_it_is_named(read, header, encoding):
+    content = f"{header}\n2024-01-02;10,5\n2024-01-03;11,25\n".encode(encoding)
+    assert read(content, encoding=encoding) == ROWS
 
 
 @pytest.mark.parametrize(
@@ -80,14 +82,32 @@ def test_known_headers_show_the_code_page(read, header, encoding):
         ("Торги приостановлены до конца дня", "cp1251"),
         ("本資料は日経の著作物であり、無断で複写することはできません", "cp932"),
         ("本数据仅供参考，不构成任何投资建议", "gb18030"),  # noqa: RUF001
+        ("halted", "utf-16-be"),
+        ("halted", "utf-32"),
     ],
 )
-def test_without_known_headers_the_likeliest_code_page_is_suggested(
-    read, refusal, remark, encoding
-):
+def test_another_code_page_is_refused_until_it_is_named(read, refusal, remark, encoding):
     content = f"date;close;note\n2024-01-02;10,5;\n2024-01-03;11,25;{remark}\n".encode(encoding)
-    assert f"--encoding (perhaps {encoding}" in refusal(content)
+    assert "set --encoding" in refusal(content)
     assert read(content, encoding=encoding) == ROWS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("rows", [1, 3, 300])
+@pytest.mark.parametrize("cell", ["330€", "€819", "₹465", "798£", "Nestlé", "✓", "Яндекс", "万科"])
+def test_unicode_is_never_taken_for_cp1252(cell, rows, encoding):
+    text = "Date\tClose\n" + f"2024-01-01\t{cell}\n" * rows
+    assert decode(text.encode(encoding), "data") == (text, encoding.removesuffix("-sig"))
+
+
+@pytest.mark.parametrize("encoding", ["windows-1252", "latin1", "mac_roman", "UTF8", "utf-8-sig"])
+def test_a_named_encoding_is_used_however_odd_the_text_looks(encoding):
+    text = "loss\n798£\nÀÉÎÕÜ¿±\n"
+    assert decode(text.encode(encoding), "data", ReadOptions(encoding=encoding)) == (text, encoding)
+
+
+def test_a_wrong_encoding_is_refused(refusal):
+    assert "not read as utf-8 text" in refusal("Clôture\n1\n".encode("cp1252"), encoding="utf-8")
 
 
 @pytest.mark.parametrize(

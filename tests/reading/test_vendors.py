@@ -44,9 +44,9 @@ def test_csmar_is_read_from_its_returns(read):
     assert read(content) == [(ONE, "000001", 0.01), (TWO, "000001", 0.02)]
 
 
-def test_finams_headers_show_its_code_page(read):
+def test_finam_in_its_code_page(read):
     content = "<TICKER>;<PER>;<DATE>;<CLOSE>\n" + "Яндекс;D;20240102;1.5\n"
-    assert read(content.encode("cp1251")) == [(ONE, "Яндекс", 1.5)]
+    assert read(content.encode("cp1251"), encoding="cp1251") == [(ONE, "Яндекс", 1.5)]
 
 
 def test_crsps_headers_alone_do_not_settle_the_unit(refusal):
@@ -78,7 +78,7 @@ def test_permno_names_the_series_when_tickers_cannot(read, old, new):
         f"Date,Last,Settle\n{ONE},1.4,1.5\n{TWO},2.4,2.5\n",
         f"Security,X US Equity\nStart Date,{ONE}\nPeriod,D\n\nDate,PX_LAST,PX_VOLUME\n{TWO},2.5,9\n{ONE},1.5,9\n",
         "X.O\nVAP,Volume\n1.0 - 2.0,70\n\nExchange Date,Close,Net,%Chg\n03-Jan-2024,2.5,1,66%\n02-Jan-2024,1.5,0,0%\n",
-        "日付,始値,終値,終値調整値\n2024/1/2,1,3,1.5\n2024/1/3,1,5,2.5\n".encode("cp932"),
+        "日付,始値,終値,終値調整値\n2024/1/2,1,3,1.5\n2024/1/3,1,5,2.5\n",
         '"Дата","Цена","Откр."\n"2024-01-03","2,5","1,0"\n"2024-01-02","1,5","1,0"\n',
     ],
 )  # fmt: skip
@@ -108,9 +108,9 @@ def test_one_series(read, content):
         f"Instrument,Date,Price Close\nA,{ONE}T00:00:00Z,1.5\nA,{TWO}T00:00:00Z,2.5\nB,{TWO}T00:00:00Z,3.5\n",
         # tushare, akshare, Wind, the Moscow Exchange and Finam.
         ",ts_code,trade_date,close,pre_close,pct_chg\n0,A,20240103,2.5,1.5,66\n1,A,20240102,1.5,1,50\n2,B,20240103,3.5,3,16\n",
-        f"日期,股票代码,名称,开盘,收盘\n{ONE},'A,浦发银行,1,1.5\n{TWO},'A,浦发银行,1,2.5\n{TWO},'B,万科,1,3.5\n".encode("gbk"),
-        f"代码,简称,日期,前收盘价(元),收盘价(元)\nA,甲,{ONE},1,1.5\nA,甲,{TWO},1,2.5\nB,乙,{TWO},1,3.5\n\n数据来源:Wind\n".encode("gbk"),
-        f"history\n\nBOARDID;TRADEDATE;SHORTNAME;SECID;VALUE;CLOSE\nTQBR;{ONE};Сбербанк;A;9;1.5\nTQBR;{TWO};Сбербанк;A;9;2.5\nTQBR;{TWO};Газпром;B;9;3.5\n\nhistory.cursor\n\nINDEX;TOTAL;PAGESIZE\n0;3;100\n".encode("cp1251"),
+        f"日期,股票代码,名称,开盘,收盘\n{ONE},'A,浦发银行,1,1.5\n{TWO},'A,浦发银行,1,2.5\n{TWO},'B,万科,1,3.5\n",
+        f"代码,简称,日期,前收盘价(元),收盘价(元)\nA,甲,{ONE},1,1.5\nA,甲,{TWO},1,2.5\nB,乙,{TWO},1,3.5\n\n数据来源:Wind\n",
+        f"history\n\nBOARDID;TRADEDATE;SHORTNAME;SECID;VALUE;CLOSE\nTQBR;{ONE};Сбербанк;A;9;1.5\nTQBR;{TWO};Сбербанк;A;9;2.5\nTQBR;{TWO};Газпром;B;9;3.5\n\nhistory.cursor\n\nINDEX;TOTAL;PAGESIZE\n0;3;100\n",
         "<TICKER>;<PER>;<DATE>;<TIME>;<CLOSE>\nA;D;20240102;000000;1.5\nA;D;20240103;000000;2.5\nB;D;20240103;000000;3.5\n",
     ],
 )  # fmt: skip

@@ -1,6 +1,5 @@
 """Read the config file, and word its mistakes."""
 
-import codecs
 import difflib
 import tomllib
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sources import KINDS
+from pelve_jobs._reading.table.decoding import decode
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.secrets import remember_urls, without_secrets
 
@@ -24,12 +24,9 @@ def _read(path: Path) -> dict[str, Any]:
         )
     if path.stat().st_size > _LARGEST_FILE:
         raise UsageError(f"{path} is over 5 MB, too large for a config; check --config")
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads("\n".join(text.splitlines()))
-    except UnicodeDecodeError:
+        return tomllib.loads(decode(path.read_bytes(), str(path))[0])
+    except UsageError:  # its fix names --encoding, which does not apply to a config
         raise UsageError(f"{path} is not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(
@@ -75,7 +72,7 @@ def _worded(error: ErrorDetails) -> str:
 
 def load_config(path: Path) -> Config:
     settings = _read(path)
-    # A scheduler keeps its last config, with its URLs, unless this one is sound.
+    # Keep hiding the last config's URLs too: a scheduler goes on using it if this one is invalid.
     remember_urls(settings, only=False)
     try:
         config = Config.model_validate(settings)
