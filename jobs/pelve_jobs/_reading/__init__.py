@@ -1,9 +1,9 @@
 """The one reader of users' files: CSV, Excel and Parquet, as people save them.
 
-A file goes from bytes (`unpacking`) to a grid of cells (`text`, `excel`), to a table with named
-columns (`header`, `stacked`, `blocks`, `notes`), to a choice of columns (`layout`, `stamps`), to
-typed values (`dates`, `numbers`). Known words and layouts are data, in `names`, `vendors` and
-`yields`. What the file does not settle raises a `UsageError` naming the option that does.
+`table` turns bytes into named columns, and cells into dates and numbers. `series`, `holdings` and
+`forecasts` each read one kind of file with it. All share the user's `options`, the known headers
+in `names`, and the `account` of what was read. An ambiguous file raises a `UsageError` that names
+the option to set.
 """
 
 from pelve_jobs._reading.account import Account

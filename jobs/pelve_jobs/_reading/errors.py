@@ -19,7 +19,7 @@ class UnfinishedFileError(UsageError):
 
 @contextmanager
 def reporting_damage(source: Path | bytes) -> Iterator[None]:
-    """Cover the whole read, since a lazy scan can fail at any step that collects."""
+    """Report polars' errors as a damaged file. Wrap the whole read, as a lazy scan fails late."""
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:

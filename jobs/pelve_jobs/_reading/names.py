@@ -41,7 +41,7 @@ TICKER = _words("""ticker tickers symbol symbols ticker_symbol stock_symbol symb
 VENDOR_TICKER = _words("""ts_code secid stkcd wind_code 股票代码 证券代码 證券代號 銘柄コード
     証券コード код_инструмента 종목코드""")
 IDENTIFIER = _words("ric isin cusip sedol wkn permno instrument security asset stock")
-# These may head claim numbers or remarks, so they name tickers only where dates repeat.
+# These may head claim numbers or remarks, so they count as tickers only where dates repeat.
 PERHAPS_TICKER = _words("""code name id company series variable fund aktie titre valeur portfolio
     名称 简称 コード 銘柄 銘柄名 код инструмент""")
 
@@ -68,7 +68,7 @@ LOSS = _words("""loss losses loss_amount claim claims claim_amount claim_cost cl
 PNL = _words("pnl p/l daily_pnl daily_p/l profit_and_loss profit/loss")
 VALUE = _words("value values level wert valor valore waarde")
 PRICES = ADJUSTED | CLOSE | LAST | PRICE
-# The rest of a day's quote, which is never the series unless the user says so.
+# The other fields of a day's quote, which are read only if the user names them.
 QUOTE = _words("""open high low volume vol change dividends dividend stock_splits capital_gains
     adj_open adj_high adj_low adj_volume open_interest turnover erster eröffnung eröffnungskurs
     hoch tief volumen umsatz stücke ouverture ouv plus_haut plus_bas apertura máximo mínimo

@@ -14,7 +14,7 @@ from pelve_jobs._reading.options import ReadOptions
 from pelve_jobs._reading.table import layout
 from pelve_jobs._reading.table.loading import load_table
 from pelve_jobs._reading.table.model import Column, Table, column_names
-from pelve_jobs._reading.table.non_data import without_notes
+from pelve_jobs._reading.table.non_data import without_non_data
 from pelve_jobs._reading.table.rows import read_rows, require_distinct_dates, require_finite
 
 # Words that tell the header from a title above it.
@@ -64,7 +64,7 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
         first, *_ = outcomes.values()
         forecasts = _forecasts(table, meanings, first)
         values = [*outcomes.values(), *forecasts]
-        table = without_notes(table, date, values)
+        table = without_non_data(table, date, values)
         ticker = layout.find_ticker_column(table) or _desk_column(table, date)
         rows = read_rows(table, date, ticker, values)
         require_finite(table, rows, [c for c in values if meanings[c].role != "pelve"])
@@ -97,13 +97,13 @@ def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
 
 
 def _is_outage(filled: pl.Expr, keys: list[str]) -> pl.Expr:
-    """Blank rows are dropped as holidays, but a long run of them must count as missing days."""
+    """Match the rows of a blank run too long for a holiday, which count as missing days."""
     run = pl.struct(filled.alias("filled"), *keys[1:]).rle_id()
     return (pl.len().over(run) > LONGEST_HOLIDAY) & pl.struct(keys).is_unique()
 
 
 def _with_blanks_kept(account: Account, blank_rows: int) -> Account:
-    """Missing cells and an outage's rows are not skipped here, as they are in a file of prices."""
+    """Report missing cells and an outage's rows as kept, where `read_rows` calls them skipped."""
     skipped, notes = [], list(account.notes)
     for entry in account.skipped:
         if entry.reason is Reason.MISSING_CELL:
@@ -118,7 +118,7 @@ def _with_blanks_kept(account: Account, blank_rows: int) -> Account:
 
 
 def _outcomes(table: Table, meanings: dict[Column, Meaning]) -> dict[str, Column]:
-    """The column for `return` or `loss`, and then any for `hypothetical`."""
+    """Give the column for `return` or `loss`, and then any for `hypothetical`."""
     found = {c: meaning for c, meaning in meanings.items() if meaning.role in OUTCOMES}
     shortest = min((meaning.days for meaning in found.values()), default=1)
     plain, actual, hypothetical = (
@@ -139,7 +139,7 @@ def _outcomes(table: Table, meanings: dict[Column, Meaning]) -> dict[str, Column
 
 
 def _forecasts(table: Table, meanings: dict[Column, Meaning], outcome: Column) -> list[Column]:
-    """The forecasts that are for as many days as the outcome is."""
+    """Give the forecasts whose horizon is that of the outcome."""
     days = meanings[outcome].days
     found = [column for column, meaning in meanings.items() if meaning.role not in OUTCOMES]
     fitting = [column for column in found if meanings[column].days == days]
@@ -165,7 +165,7 @@ def _forecasts(table: Table, meanings: dict[Column, Meaning], outcome: Column) -
 
 
 def _desk_column(table: Table, date: Column | None) -> Column | None:
-    """The column that tells apart the rows of one date, such as Desk or Book."""
+    """Find the column that tells apart the rows of one date, such as Desk or Book."""
     desks = [column for word in _DESKS for column in table.headed({word})]
     if date is None:
         return desks[0] if desks else None
@@ -178,5 +178,5 @@ def _desk_column(table: Table, date: Column | None) -> Column | None:
 
     if not (desks or others) or not repeats():
         return None
-    # If none does, the first gives the error that names the repeated row.
+    # If no column makes the rows unique, take the first desk: an error then names the repeat.
     return next((c for c in desks + others if not repeats(c)), desks[0] if desks else None)

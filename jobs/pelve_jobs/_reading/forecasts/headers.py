@@ -25,11 +25,11 @@ _OUTCOMES = {
 }
 _BRACKETS = r"\([^()]*\)|\[[^\]]*\]"
 _UNIT = r"(?<![a-z])(?:in[ _])?k?(?:usd|eur|gbp|chf|jpy)(?: ?(?:k|mm?|mn))?(?![a-z])|\b1[,.']000\b"
-# Other words in brackets are taken for a unit, but these make it another quantity.
+# A header with one of these, as in "VaR (stressed)", is neither an outcome nor a forecast.
 _OTHER_QUANTITY = r"stress|limit|breach|exception|theoretical|rtpl|cumul|[ymq]td"
 _DAYS = r"[ _-]?(?:days?|d)(?![a-z])"
 _HORIZON = rf"(?<!\d)(\d\d?|one|ten){_DAYS}"
-# So many days are the model's window, not its horizon.
+# 100 days or more, as in "VaR 250d", is the model's window and not its horizon.
 _WINDOW = rf"(?<!\d)[1-7]\d{{2,3}}{_DAYS}"
 _DAY_BEFORE = r"(?<![a-z])t ?- ?1(?!\d)"
 _NUMBER = r"(\d*\.?\d+)[ _]?(%|pct|percent)?"
@@ -91,7 +91,7 @@ def _forecast(text: str, outside: str, days: int) -> Meaning | None:
 
 
 def _tail(digits: str, percent: str) -> float | None:
-    """The tail probability that a number names, as itself or as a confidence level."""
+    """Give the tail probability that a number names, as itself or as a confidence level."""
     share = float(digits) / 100
     if "." in digits:
         if not percent and float(digits) < 1 and float(digits) != 0.5:

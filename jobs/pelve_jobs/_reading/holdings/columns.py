@@ -22,27 +22,30 @@ def header_key(cell: str) -> str:
     bare = re.sub(r"(?i)[ _](in|en|em)[ _][a-z]{3}$|^constituent ", "", cell)
     plain = re.sub(rf"(?<![A-Za-z])({currencies.MARK})$", "", bare)
     key = next((key for key in map(names.key, (bare, plain)) if key in _KNOWN), names.key(bare))
-    # A key drops brackets and signs, but `Value (cost)` and `Value %` are no market values.
+    # `Value (cost)` and `Value %` would both fold to "value", but neither is a market value.
     if words.AT_COST.search(cell):
         return "cost"
     return "weightings" if "%" in cell and key in words.HEADERS["value"] else key
 
 
 def in_plain_words(header: list[str]) -> list[str]:
-    """A header, with the usual words in place of its vendor's own."""
+    """Give the header with the usual words in place of its vendor's own."""
     keys = list(map(header_key, header))
     meanings = next((words.DIALECTS[key] for key in keys if key in words.DIALECTS), {})
     return [meanings.get(key, cell) for key, cell in zip(keys, header, strict=True)]
 
 
 def lists_trades(keys: set[str]) -> bool:
-    return bool(words.OF_TRADES & (keys - {"tradeprice"} if keys & words.OF_OPEN else keys))
+    return bool(
+        words.TRADE_HEADERS
+        & (keys - {"tradeprice"} if keys & words.OPEN_POSITION_HEADERS else keys)
+    )
 
 
 def is_header(row: Row, named: set[str]) -> bool:
-    """That of a table of trades or of cash flows counts too, since it ends the positions above."""
+    """Whether a row heads a table. Trades and cash flows count, as they end the positions above."""
     keys = set(map(header_key, in_plain_words([cell for cell in row if cell])))
-    return words.OF_CASH_FLOWS in keys or (
+    return words.CASH_REPORT_HEADER in keys or (
         len(keys & (_KNOWN | named)) > 1
         and bool(keys & (_NAMING | named))
         and (bool(keys & _SIZING) or lists_trades(keys))
@@ -50,7 +53,7 @@ def is_header(row: Row, named: set[str]) -> bool:
 
 
 def _candidates(role: str, header: dict[str, str], body: pl.DataFrame) -> list[str]:
-    """The columns with the role's best word, among those that hold the right kind of cell."""
+    """Give the columns with the role's best word, among those that hold the right kind of cell."""
     for word in words.HEADERS[role]:
         found = [id for id, cell in header.items() if header_key(cell) == word]
         if word in words.HEADERS["amount"]:
@@ -65,7 +68,7 @@ def _candidates(role: str, header: dict[str, str], body: pl.DataFrame) -> list[s
 
 
 def _listed_identifiers(header: dict[str, str], body: pl.DataFrame) -> list[str]:
-    """First Trust's `Identifier` holds tickers, where other issuers' holds CUSIPs."""
+    """Give the identifier columns that hold tickers, as First Trust's does, and not CUSIPs."""
     return [
         id
         for id, cell in header.items()
@@ -75,8 +78,8 @@ def _listed_identifiers(header: dict[str, str], body: pl.DataFrame) -> list[str]
     ]
 
 
-def _gives_sides(column: pl.Series) -> bool:
-    """Whatever its header, a column of Long and Short does. Cash has no side."""
+def _holds_sides(column: pl.Series) -> bool:
+    """Whether a column holds only Long and Short, or L and S, apart from Cash."""
     texts = column.to_frame().filter(~cells.missing(pl.first())).to_series().str.to_lowercase()
     found = set(texts.drop_nulls()) - {"cash"}
     return found == {"l", "s"} or bool(found and found <= {"long", "short"})
@@ -100,7 +103,7 @@ def find_roles(
                     line,
                 )
         if role == "value" and len(found) == 2:
-            # Of `Value` and `Value in EUR`, the second is the same currency on every line.
+            # Prefer `Value in EUR` to `Value`, whose currency may differ from line to line.
             stated = [id for id in found if re.search(r"(?i)base|fund", header[id])]
             stated = stated or [id for id in found if currencies.in_text(header[id])]
             if len(stated) == 1:
@@ -116,7 +119,7 @@ def find_roles(
             roles[role] = found[0]
     if roles.get("contract") == roles.get("asset_class"):
         roles.pop("contract", None)
-    # A broker's `Type` is that of the account: cash or margin.
+    # A broker's `Type` may hold the side or the kind of account (cash, margin), not the class.
     if (id := roles.get("asset_class")) and header_key(header[id]) == "type":
         kinds = set(body[id].drop_nulls().str.to_lowercase())
         is_account = kinds <= {"cash", "margin", "short", "financing"} and body[id].count() > 1
@@ -128,7 +131,7 @@ def find_roles(
         for pattern, problem in words.UNREADABLE.items():
             if re.match(pattern, cell) and body[id].str.contains("[1-9]").any():
                 raise table.error(f"column {quoted(cell)} {problem}", line)
-        if "side" not in roles and not words.OF_TIME.search(cell) and _gives_sides(body[id]):
+        if "side" not in roles and not words.TERM_HEADER.search(cell) and _holds_sides(body[id]):
             roles = {role: other for role, other in roles.items() if other != id} | {"side": id}
     if amount := roles.pop("amount", None):
         is_money = currencies.in_text(header[amount]) or (

@@ -16,7 +16,7 @@ _SIGNS = {
     **{"US$": "USD", "CA$": "CAD", "C$": "CAD", "AU$": "AUD", "A$": "AUD", "NZ$": "NZD"},
     **{"HK$": "HKD", "S$": "SGD", "R$": "BRL", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW"},
     **{"GBX": PENCE, "GBx": PENCE, "GBp": PENCE, "pence": PENCE, "Pence": PENCE, "(p)": PENCE},
-    # Several currencies share this sign, so other evidence comes first.
+    # Several currencies use "$", so it stays unresolved here.
     "$": "$",
 }
 _NAMES = {
@@ -36,7 +36,7 @@ MARK = "|".join([*map(re.escape, _SIGNS), *sorted(CODES)])
 
 
 def in_text(text: str | None) -> str | None:
-    """The currency in a header or a name, such as `Value in EUR` or `Price (£)`."""
+    """Find the currency in a header or a name, such as `Value in EUR` or `Price (£)`."""
     found = re.search(rf"(?<![A-Za-z])({MARK})(?![A-Za-z])", text or "")
     if found:
         return _SIGNS.get(found[1], found[1])
@@ -45,13 +45,13 @@ def in_text(text: str | None) -> str | None:
 
 
 def in_cell(cell: pl.Expr) -> pl.Expr:
-    """The currency beside a number, as in `$1.50`, `EUR 12` or `95.2p`."""
+    """Extract the currency beside a number, as in `$1.50`, `EUR 12` or `95.2p`."""
     marked = cell.str.extract(f"({MARK})").replace(_SIGNS)
     return pl.when(cell.str.contains(r"\dp$")).then(pl.lit(PENCE)).otherwise(marked)
 
 
 def named(text: str | None) -> str | None:
-    """The currency that a whole cell names, by its code, sign or name."""
+    """Give the currency that a whole cell names, by its code, sign or name."""
     if text is None:
         return None
     if text in _SIGNS or text.upper() in _SIGNS:

@@ -56,7 +56,7 @@ class Holdings:
 
 
 def _load(path: Path, options: ReadOptions) -> Table:
-    """The whole grid, with a Parquet file's names as its first row."""
+    """Load the whole grid, with a Parquet file's names as its first row."""
     file = only_file(path)
     if isinstance(file.content, bytes) and not file.content.startswith(PARQUET):
         grid, account = load_grid(file.content, file.name, options)
@@ -69,7 +69,7 @@ def _load(path: Path, options: ReadOptions) -> Table:
 
 
 def _require_history(table: Table, rows: pl.DataFrame) -> None:
-    """Dates of purchase would pass for days with one position each."""
+    """Refuse dates that look like purchase dates: each would be read as a day's whole book."""
     days = rows.select("ticker", day=pl.col("date").rank("dense")).unique()
     later = days.filter(pl.col("day") > 1)
     kept = later.join(days.with_columns(pl.col("day") + 1), on=["ticker", "day"]).height
@@ -192,7 +192,7 @@ def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings
     _require_history(table, rows)
     frame = _summed(table, rows)
     latest = frame.filter(pl.col("date").eq_missing(pl.col("date").max()))
-    # A leveraged fund weighs its swaps on top of its assets.
+    # A leveraged fund's weights add up to 1 only without its swaps, so try both sums.
     weights, assets = latest["weight"], latest.remove(asset_class="other")["weight"]
     miss = min(abs(float(part.sum()) - 1) for part in (weights, assets))
     if weights.count() and (weights >= 0).all() and miss > 0.05:

@@ -7,7 +7,7 @@ from pelve_jobs._reading.holdings import currencies
 from pelve_jobs._reading.holdings.listings import listing
 from pelve_jobs._reading.holdings.words import CLASSES
 
-# The price of the underlying share says nothing about these.
+# Asset classes that cannot be valued from a share's price.
 UNLIKE_SHARES = ("bond", "option", "future", "other")
 
 _MONTH = "(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
@@ -39,8 +39,8 @@ _SHARE_SYMBOL = re.compile(r"[A-Z0-9]{1,6}([ ./-][A-Z]{1,2})?")
 
 
 @dataclass(frozen=True)
-class Line:
-    """What a line says of its instrument. `at_par` is None where its numbers do not show it."""
+class Instrument:
+    """What a line says of its instrument. `at_par`: one unit is worth 1, or None if unknown."""
 
     symbol: str | None
     name: str | None
@@ -60,11 +60,11 @@ def stated_class(text: str | None) -> str | None:
 
 
 def could_be_cash(ticker: str, currency: str | None = None) -> bool:
-    """CASH and USD are listed securities too. COP and NOK are shares, unless in that currency."""
+    """Whether a ticker may mean cash. COP and NOK are shares, unless they are the `currency`."""
     return ticker in ("CASH", "USD", "EUR", "GBP", "JPY", "CHF", currency)
 
 
-def _is_cash(line: Line, stated: str | None) -> bool:
+def _is_cash(line: Instrument, stated: str | None) -> bool:
     symbol, name = (line.symbol or "").upper(), (line.name or "").upper()
     # Fidelity marks its core cash with two stars, which elsewhere may mark a footnote.
     is_core = re.fullmatch(r"\w+\*\*", symbol) and line.at_par is not False
@@ -94,7 +94,7 @@ def _is_cash(line: Line, stated: str | None) -> bool:
     return bool(re.fullmatch("[A-Z]{3}XX", symbol) or (says_cash and line.at_par))
 
 
-def _asset_class(line: Line) -> str | None:
+def _asset_class(line: Instrument) -> str | None:
     stated = stated_class(line.asset_class)
     symbol, name = (line.symbol or "").upper(), (line.name or "").upper()
     if _is_cash(line, stated):
@@ -107,7 +107,7 @@ def _asset_class(line: Line) -> str | None:
         return "option"
     if _FUTURE.search(name) or symbol.startswith("/"):
         return "future"
-    # Some funds have this word in their names, and a swap under a share's ticker moves with it.
+    # Do not class a listed line as a swap: it is a fund named so, or it moves with its share.
     is_listed = _SHARE_SYMBOL.fullmatch(symbol) or ISIN.fullmatch(line.identifier or symbol)
     if _SWAP.search(name) and stated != "fund" and not is_listed:
         return "other"
@@ -116,11 +116,11 @@ def _asset_class(line: Line) -> str | None:
             return "option"
         if line.has_maturity or _BOND.search(name) or _BOND.search(symbol):
             return "bond"
-    # A priced security that is filed under cash, such as a fund of bills.
+    # A priced security that the file calls cash, such as a fund of bills, gets no class.
     return None if stated == "cash" else stated
 
 
-def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
+def identify(line: Instrument, *, local: bool) -> tuple[str, str | None, str | None]:
     """Give the ticker, the asset class and the currency in which the instrument moves."""
     kind = _asset_class(line)
     if kind == "cash":
@@ -146,5 +146,5 @@ def identify(line: Line, *, local: bool) -> tuple[str, str | None, str | None]:
     # CASH or USD is a share if it has a market, a name or a price. Otherwise prices decide later.
     if could_be_cash(ticker) and (currency or line.name or line.at_par is False):
         kind = kind or "equity"
-    # Outside the US the file's currency beats the market's, as London also quotes in dollars.
+    # Outside the US, prefer the file's currency to the venue's: London also quotes in dollars.
     return ticker, kind, currency if currency == "USD" else line.currency or currency

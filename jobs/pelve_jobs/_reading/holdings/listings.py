@@ -9,7 +9,7 @@ from pelve_jobs._reading.names import fold
 
 
 @dataclass(frozen=True)
-class Market:
+class Venue:
     suffix: str
     currency: str
     bloomberg: list[str]
@@ -18,7 +18,7 @@ class Market:
 
 
 # Suffix; currency; Bloomberg's codes; the country; a pattern for the exchange's folded name.
-# A country's lesser exchanges name no country.
+# Only a country's main exchange lists the country.
 _TABLE = """
 .DE; EUR; GY GR; DE Germany Deutschland; xetra|xetr|frankfurt|deutscheb|^ibis|^fwb
 .PA; EUR; FP; FR France Frankreich; paris|xpar|^sbf$
@@ -67,74 +67,74 @@ _TABLE = """
 ; USD; US UW UN UQ UA UP UR UF UV; US USA United_States Vereinigte_Staaten; \
 ^nasdaq(?!omx|nordic)|^nyse(?!euronext)|newyork|^(arca|amex|bats|pink|xnys|xnas|us)$|^cboebzx
 """
-MARKETS = [
-    Market(suffix, currency, codes.split(), [*map(fold, countries.split())], exchanges)
+VENUES = [
+    Venue(suffix, currency, codes.split(), [*map(fold, countries.split())], exchanges)
     for line in _TABLE.strip().splitlines()
     for suffix, currency, codes, countries, exchanges in [map(str.strip, line.split(";"))]
 ]
-_US = MARKETS[-1]
-# US share classes that some issuers write with nothing before the letter.
+_US = VENUES[-1]
+# US share classes that some issuers write without a point, as in BRKB.
 _RUN_TOGETHER = re.compile(r"(?:BRK|BF|HEI|LEN|MOG|CWEN|UHAL|GEF|LGF|PBR|CRD)[AB]")
-# Share classes, Canada's trust units and the boards of Istanbul and Bangkok are no suffixes.
+# A Yahoo suffix, but not a share class (.A), a trust unit (.UN) or a trading board (.E, .R).
 _SUFFIXED = re.compile(
     rf".+(\.(?!([ABCER]|UN)$)[A-Z]{{1,2}}|\.TWO|=[XF]|-({'|'.join(CODES)})[TC]?)|\^.+"
 )
 
 
-def by_suffix(ticker: str) -> Market | None:
-    return next((m for m in MARKETS if m.suffix and ticker.endswith(m.suffix)), None)
+def by_suffix(ticker: str) -> Venue | None:
+    return next((m for m in VENUES if m.suffix and ticker.endswith(m.suffix)), None)
 
 
-def trading_in(currency: str | None) -> list[Market]:
-    found = [m for m in MARKETS if m.currency == ("GBP" if currency == PENCE else currency)]
-    return [market for market in found if market.countries] or found
+def trading_in(currency: str | None) -> list[Venue]:
+    found = [m for m in VENUES if m.currency == ("GBP" if currency == PENCE else currency)]
+    return [venue for venue in found if venue.countries] or found
 
 
 @cache
-def _by_exchange(exchange: str) -> Market | None:
-    return next((m for m in MARKETS if re.search(m.exchanges, fold(exchange))), None)
+def _by_exchange(exchange: str) -> Venue | None:
+    return next((m for m in VENUES if re.search(m.exchanges, fold(exchange))), None)
 
 
-def on_market(symbol: str, market: Market) -> str:
-    if market is _US:
+def on_market(symbol: str, venue: Venue) -> str:
+    if venue is _US:
         if _RUN_TOGETHER.fullmatch(symbol):
             return f"{symbol[:-1]}.{symbol[-1]}"
         return re.sub(r"(?<=[A-Z])[ /](?=[A-C]$)", ".", symbol)
     # Interactive Brokers adds a small letter for the venue, as in SAPd.
     local = re.sub(r"(?<=[A-Z0-9])[a-z]$|\.[ER]$", "", symbol).rstrip("./*")
     local = re.sub(r"[ ./]+", "-", local)
-    digits = {".HK": 4, ".KS": 6, ".KQ": 6, ".SZ": 6}.get(market.suffix, 0)
+    digits = {".HK": 4, ".KS": 6, ".KQ": 6, ".SZ": 6}.get(venue.suffix, 0)
     if digits and local.isdigit():
         local = local.lstrip("0").zfill(digits)
-    return local + market.suffix
+    return local + venue.suffix
 
 
 def listing(
     symbol: str, exchange: str | None, country: str | None, currency: str | None, *, local: bool
 ) -> tuple[str, str | None]:
-    """Give the ticker, and its market's currency if the file shows the market.
+    """Give the ticker, and its venue's currency if the file shows the venue.
 
     With `local`, the symbol is an exchange's own, so a foreign currency means a foreign listing.
     """
     if coded := re.fullmatch(r"(.+?) ([A-Z][A-Z12])(?i: equity)?", symbol):
-        for market in MARKETS:
-            # Stockholm's own symbol NDA SE is not Bloomberg's for a Swiss listing.
-            is_own = exchange and local and currency not in (None, "USD", PENCE, market.currency)
-            if coded[2] in market.bloomberg and not is_own:
-                return on_market(coded[1], market), market.currency
+        for venue in VENUES:
+            # NDA SE in kronor is Stockholm's own symbol, although SE is Bloomberg's Swiss code.
+            is_own = exchange and local and currency not in (None, "USD", PENCE, venue.currency)
+            if coded[2] in venue.bloomberg and not is_own:
+                return on_market(coded[1], venue), venue.currency
     if _SUFFIXED.fullmatch(symbol):
         return symbol, None
-    if exchange and (venue := _by_exchange(exchange)):
-        return on_market(symbol, venue), venue.currency
+    if exchange and (found := _by_exchange(exchange)):
+        return on_market(symbol, found), found.currency
     if currency == "USD" or not (country or (currency and (local or exchange))):
         return on_market(symbol, _US), None
     # Some issuers add the country, as in MRK-DE.
     if (tagged := re.fullmatch(r"(.+)-([A-Z]{2})", symbol)) and currency:
         symbol, country = tagged[1], tagged[2]
-    markets = trading_in(currency) if currency else MARKETS
-    if len(markets) > 1:
-        markets = [market for market in markets if fold(country or "") in market.countries]
-    if len(markets) == 1:
-        return on_market(symbol, markets[0]), markets[0].currency
-    # A region such as Europe says nothing certain about the listing, but a currency does.
+    venues = trading_in(currency) if currency else VENUES
+    if len(venues) > 1:
+        venues = [venue for venue in venues if fold(country or "") in venue.countries]
+    if len(venues) == 1:
+        return on_market(symbol, venues[0]), venues[0].currency
+    # The venue is unknown. Tag a foreign listing, as in "MRK (EUR)", to keep it from a US ticker.
     return (f"{symbol} ({currency or country})" if currency or local else symbol), None

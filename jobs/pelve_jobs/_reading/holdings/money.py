@@ -8,8 +8,8 @@ import polars as pl
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.holdings import currencies
 from pelve_jobs._reading.holdings.currencies import PENCE
-from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, Line, identify
-from pelve_jobs._reading.holdings.tables import Stacked
+from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, Instrument, identify
+from pelve_jobs._reading.holdings.tables import StackedTables
 from pelve_jobs._reading.table.model import Table
 
 # Prices are rounded, so a value may miss quantity times price by this share.
@@ -28,12 +28,12 @@ def _with_codes(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
+def _identified(rows: pl.DataFrame, stacked: StackedTables) -> pl.DataFrame:
     quantity, value, price = pl.col("quantity"), pl.col("value"), pl.col("price")
     marks = (currencies.in_cell(pl.col("local_value")), pl.col("price_mark"))
     in_pence = pl.when(pl.col("price_mark") == PENCE).then("price_mark")
     certain = [mark.replace("$", None) for mark in marks]
-    # A European broker's dollar sign is the US dollar's.
+    # Beside values in GBP, EUR or CHF, a price in "$" is in US dollars.
     is_european = pl.col("value_mark").is_in(["GBP", "EUR", "CHF"])
     certain.append(pl.when(is_european & (pl.col("price_mark") == "$")).then(pl.lit("USD")))
     is_unit = (value / quantity - 1).abs() < _ROUNDING
@@ -51,15 +51,15 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
             pl.when(quantity.is_null() & quantity.is_not_null().any()).then(True),
         ),
     )
-    keys = [field.name for field in fields(Line)]
+    keys = [field.name for field in fields(Instrument)]
     lines = rows.select(keys).unique(maintain_order=True)
-    # Two currencies under one symbol are two listings.
+    # A symbol in two currencies shows that the file uses each exchange's own symbols.
     clash = lines.drop_nulls("symbol").select(pl.col("currency").n_unique().over("symbol").max())
     local = bool({"local_currency", "local_value", "detail"} & stacked.headers.keys())
     local = local or stacked.headers.get("currency") == "CurrencyPrimary"  # Interactive Brokers
     local = local or (clash.item() or 0) > 1
     found = pl.DataFrame(
-        [identify(Line(*line), local=local) for line in lines.iter_rows()],
+        [identify(Instrument(*line), local=local) for line in lines.iter_rows()],
         dict.fromkeys(("ticker", "kind", "moves_in"), pl.String),
         orient="row",
     )
@@ -67,8 +67,8 @@ def _identified(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
     return rows.with_columns(asset_class="kind", named="currency", currency="moves_in")
 
 
-def _with_value_currency(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
-    """Values are in the currency that the file states, or else that its numbers show."""
+def _with_value_currency(rows: pl.DataFrame, stacked: StackedTables) -> pl.DataFrame:
+    """Add `value_currency`: as stated, or else the one in which value is quantity times price."""
     currency, is_cash = pl.col("currency"), pl.col("asset_class").eq_missing("cash")
     pounds = currency.replace(PENCE, "GBP")
     price = pl.when(is_cash).then(1).otherwise(pl.col("price") * pl.col("multiplier").fill_null(1))
@@ -94,12 +94,12 @@ def _with_value_currency(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
     if is_converted and "currency" in stacked.headers:
         shown = pl.col("stated")
     elif is_local and len(own) == len(fits):
-        # A listing's market says nothing of the currency in which the file values it.
+        # Use the currency that the file names, not the venue's: the value may be converted.
         shown = pl.coalesce("stated", "named", pl.when(is_cash).then(currency))
     elif len(own) == 1:
         shown = pl.lit(own[0])
     mark = pl.col("value_mark")
-    # A dollar sign is the US dollar's, unless the file names another dollar.
+    # "$" means US dollars, unless the file names another dollar.
     is_other = shown.is_in(["CAD", "AUD", "NZD", "SGD", "HKD"]) & pl.col("stated").is_not_null()
     dollars = pl.when(is_other).then(shown).otherwise(pl.lit("USD"))
     marked = pl.when(mark == "$").then(dollars).otherwise(mark)
@@ -123,14 +123,14 @@ def _with_value_currency(rows: pl.DataFrame, stacked: Stacked) -> pl.DataFrame:
 
 def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
     kind, quantity, value = pl.col("asset_class"), pl.col("quantity"), pl.col("value")
-    # Whatever is worth nothing but has a notional value is a derivative.
+    # An unclassed row with no value but a notional is a future.
     is_worthless = (value == 0).fill_null(pl.col("symbol").is_null() & value.is_not_null().any())
     is_margined = kind.is_null() & is_worthless & (pl.col("notional") != 0)
     rows = rows.with_columns(
         asset_class=pl.when(is_margined).then(pl.lit("future")).otherwise(kind)
     )
     is_cash, is_future = kind.eq_missing("cash"), kind.eq_missing("future")
-    # With no count of contracts, a future's value or weight is all that shows its exposure.
+    # A future with neither a quantity nor a notional keeps its value or weight as its exposure.
     is_future &= pl.coalesce(quantity, "notional").is_not_null()
     contracts = quantity * pl.col("price") * pl.col("multiplier")
     in_own = is_cash & value.is_null()
@@ -161,7 +161,7 @@ def _with_exposures(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def as_positions(table: Table, stacked: Stacked, rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `ticker`. `currency` becomes the one that moves a row; `value_currency` its value's."""
+def as_positions(table: Table, stacked: StackedTables, rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `ticker`, the quote currency as `currency`, and that of the value as `value_currency`."""
     rows = _identified(_with_codes(table, rows), stacked)
     return _with_exposures(_with_value_currency(rows, stacked))

@@ -10,9 +10,9 @@ from pelve_jobs._reading import names
 from pelve_jobs._reading.account import listed, quoted
 from pelve_jobs._reading.holdings import words
 from pelve_jobs._reading.holdings.instruments import stated_class
-from pelve_jobs._reading.holdings.tables import IS_NUMBER, Stacked
+from pelve_jobs._reading.holdings.tables import IS_NUMBER, StackedTables
 from pelve_jobs._reading.options import DateOrder
-from pelve_jobs._reading.table.date_spellings import spell_out
+from pelve_jobs._reading.table.date_formats import parse_date
 from pelve_jobs._reading.table.dates import read_dates
 from pelve_jobs._reading.table.model import Column, Table
 from pelve_jobs._reading.table.numbers import read_numbers
@@ -35,12 +35,12 @@ _SCALES = {
 }
 
 
-def _view(table: Table, stacked: Stacked, rows: pl.DataFrame, *roles: str) -> Table:
+def _view(table: Table, stacked: StackedTables, rows: pl.DataFrame, *roles: str) -> Table:
     columns = (Column(r, stacked.headers.get(r, r), pl.String(), "numbers") for r in roles)
     return replace(table, frame=rows.lazy(), columns=tuple(columns))
 
 
-def without_prose(table: Table, stacked: Stacked) -> tuple[pl.DataFrame, pl.DataFrame]:
+def without_prose(table: Table, stacked: StackedTables) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Give the positions and totals, marked by `is_total`, and the other rows."""
     sizes = pl.col(words.SIZES)
     total = f"^(?:{words.TOTAL.pattern})$"
@@ -67,15 +67,17 @@ def without_prose(table: Table, stacked: Stacked) -> tuple[pl.DataFrame, pl.Data
                 line,
             )
     used = rows.filter("is_used")
-    # Lots repeat the position that their summary gives.
+    # Drop the lots if the file also has their summary rows, or they would count twice.
     is_lot = pl.col("detail").str.to_lowercase().eq_missing("lot")
     if not used.select((is_lot | pl.col("detail").is_null()).all()).item():
         used = used.filter(~is_lot)
     return used, rows.filter(~pl.col("is_used"))
 
 
-def with_numbers(table: Table, stacked: Stacked, rows: pl.DataFrame) -> tuple[pl.DataFrame, Table]:
-    """Values are in units, weights are fractions, and short positions are negative."""
+def with_numbers(
+    table: Table, stacked: StackedTables, rows: pl.DataFrame
+) -> tuple[pl.DataFrame, Table]:
+    """Parse the numbers: values in units, weights as fractions, and short positions negative."""
     roles = ("quantity", "value", "notional", "price", "multiplier")
     in_percent = rows["weight"].str.contains("%").any()
     rows = rows.with_columns(
@@ -125,9 +127,9 @@ def _signed(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def require_signed_shorts(
-    table: Table, stacked: Stacked, rows: pl.DataFrame, prose: pl.DataFrame
+    table: Table, stacked: StackedTables, rows: pl.DataFrame, prose: pl.DataFrame
 ) -> None:
-    """A title does not show where its short positions end, so they need a sign of their own."""
+    """Refuse positive amounts under a title such as Shorts, since nothing shows where they end."""
     titles = [(0, text) for text in stacked.titles[-1:]] + prose.select("line", "prose").rows()
     for line, text in titles:
         if words.SHORT_TITLE.fullmatch(text):
@@ -140,8 +142,8 @@ def require_signed_shorts(
                 )
 
 
-def scale_doubts(stacked: Stacked) -> list[str]:
-    """A title's scale may be that of the quantities too, so only a header's is applied."""
+def scale_doubts(stacked: StackedTables) -> list[str]:
+    """Warn of "in thousands" in a title. It is not applied, as it may cover quantities too."""
     header = stacked.headers.get("value", "")
     if not header or re.search("|".join(_SCALES), header.lower()):
         return []
@@ -154,7 +156,7 @@ def scale_doubts(stacked: Stacked) -> list[str]:
 
 
 def prose_doubts(table: Table, prose: pl.DataFrame) -> list[str]:
-    """A named row with many cells is no remark, so its amount may be under an unknown header."""
+    """Warn of skipped rows with a name and many cells: the amount may have an unknown header."""
     named = pl.coalesce(words.NAMING)
     left = prose.filter(pl.col("width") > 3, ~pl.col("is_total"), named.is_not_null())
     labels = left.select(pl.format(f"'{{}}' ({table.unit} {{}})", named, "line")).to_series()
@@ -163,7 +165,7 @@ def prose_doubts(table: Table, prose: pl.DataFrame) -> list[str]:
     return [f"Left out, with no quantity, value or weight: {listed(labels.to_list(), 5)}"]
 
 
-def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOrder | None:
+def _usual_order(stacked: StackedTables, dates: pl.Series, prose: list[str]) -> DateOrder | None:
     if dates.str.contains(r"^\d\d?\.\d\d?\.\d{4}").all():
         return "dmy"
     for order, pattern in words.DATE_ORDERS.items():
@@ -172,8 +174,8 @@ def _usual_order(stacked: Stacked, dates: pl.Series, prose: list[str]) -> DateOr
     return "mdy" if stacked.is_american else None
 
 
-def _dates_quotes(rows: pl.DataFrame) -> bool:
-    """Some brokers date each price, so one day's book has a few dates and no position has two."""
+def _are_quote_dates(rows: pl.DataFrame) -> bool:
+    """Whether the dates are those of each price: a few days apart, and one for each position."""
     day, position = pl.col("date"), pl.coalesce(words.NAMING)
     found = rows.filter(~pl.col("is_total")).select(
         (day.max() - day.min()).is_between(timedelta(1), _QUOTE_LAG)
@@ -184,7 +186,7 @@ def _dates_quotes(rows: pl.DataFrame) -> bool:
 
 
 def with_dates(
-    table: Table, stacked: Stacked, rows: pl.DataFrame, prose: list[str]
+    table: Table, stacked: StackedTables, rows: pl.DataFrame, prose: list[str]
 ) -> tuple[pl.DataFrame, str]:
     """Date each row by its column or else by a title or footer, and say which."""
     header = stacked.headers.get("date")
@@ -197,7 +199,7 @@ def with_dates(
         rows = rows.with_columns(pl.col("date").forward_fill().backward_fill())
     else:
         found = (match for text in prose if len(text) < 200 and (match := _AS_OF.search(text)))
-        match = next((match for match in found if spell_out(match[1], None)), None)
+        match = next((match for match in found if parse_date(match[1], None)), None)
         if match is None:
             return rows.with_columns(date=pl.lit(None, pl.Date)), "none"
         origin = quoted(match.string)
@@ -214,6 +216,6 @@ def with_dates(
         dates = read_dates(replace(view, options=options), view.columns)
         origin += ", as in US files" if order == "mdy" else ""
     rows = rows.with_columns(date=dates.expressions[0])
-    if not table.options.date_column and _dates_quotes(rows):
+    if not table.options.date_column and _are_quote_dates(rows):
         rows, origin = rows.with_columns(pl.max("date")), f"the latest in {origin}"
     return rows, f"{origin}: {dates.format}"

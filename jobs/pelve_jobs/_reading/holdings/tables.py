@@ -23,7 +23,7 @@ IS_NUMBER = rf"^[-+−–(<\s']*(?:{cells.CURRENCY})?[-+−–(\s]*[.,]?\d[^/:]{
 
 
 @dataclass(frozen=True)
-class Stacked:
+class StackedTables:
     """`rows` has `line`, `section`, `label` (the first cell), `width` and each role's text.
 
     `headers` has the header of each role found, and `titles` the rows above the first table.
@@ -37,7 +37,7 @@ class Stacked:
 
 
 def _cash_above(titles: pl.DataFrame, headers: dict[str, str]) -> pl.DataFrame:
-    """A row for the cash that some brokers state only above the table, in section -1."""
+    """Give a row for the cash that some brokers state only above the table, in section -1."""
     role = next((role for role in ("value", "quantity") if role in headers), None)
     for _, line, *row in titles.iter_rows():
         first, second, *_ = [str(cell) for cell in row if cell] + ["", ""]
@@ -51,8 +51,8 @@ def _cash_above(titles: pl.DataFrame, headers: dict[str, str]) -> pl.DataFrame:
     return pl.DataFrame()
 
 
-def stack_tables(table: Table) -> Stacked:
-    """`table` holds a whole grid, with no header taken from it."""
+def stack_tables(table: Table) -> StackedTables:
+    """Stack the tables of positions in `table`, a whole grid with its headers still in it."""
     plain = pl.exclude("line").str.normalize("NFKC").str.replace_all(r"\s+", " ")
     grid = table.frame.with_columns(cells.without_text_guard(plain)).collect()
     ids = grid.columns[1:]
@@ -90,7 +90,7 @@ def stack_tables(table: Table) -> Stacked:
                 f"{table.options.spell('table_number')} picks it"
             )
             continue
-        if words.OF_CASH_FLOWS in own:
+        if words.CASH_REPORT_HEADER in own:
             notes.append(
                 f"The cash report on {table.unit} {line} is not used; to count cash, export an "
                 "activity statement"
@@ -126,7 +126,7 @@ def stack_tables(table: Table) -> Stacked:
             is_derivative = text["contract"].str.contains("(?i)^(swap|option)$")
             stated = text["asset_class"]
             text["asset_class"] = pl.when(is_derivative).then(text["contract"]).otherwise(stated)
-        if any(marks <= own for marks in words.INDIAN):
+        if any(marks <= own for marks in words.INDIAN_HEADERS):
             text = {"exchange": pl.lit("NSE"), "currency": pl.lit("INR")} | text
         for role in ("value", "price"):
             if role in roles:
@@ -141,11 +141,11 @@ def stack_tables(table: Table) -> Stacked:
     if not parts:
         raise table.error("it lists trades or top holdings only; export all the positions instead")
     roles_left = [*words.HEADERS, "value_mark", "price_mark"]
-    # A row of a skipped table is no title, unless it is a single cell.
+    # Look for cash in titles only: rows above the first header, and rows of one cell.
     is_title = (pl.col("at") < starts[0]) | (pl.sum_horizontal(pl.col(ids).is_not_null()) == 1)
     parts.append(_cash_above(grid[: 0 if number else used[0]].filter(is_title), headers))
     rows = pl.concat(
         [*parts, pl.DataFrame(schema=dict.fromkeys(roles_left, pl.String))], how="diagonal_relaxed"
     )
     titles = [" ".join(filter(None, row[2:])) for row in grid[: starts[0]].iter_rows()]
-    return Stacked(rows, headers, titles, bool(keys & words.AMERICAN), notes)
+    return StackedTables(rows, headers, titles, bool(keys & words.US_HEADERS), notes)

@@ -10,7 +10,7 @@ _MOST_WARNINGS = 3
 
 
 def _with_sums(rows: pl.DataFrame, size: str, is_sum: pl.Expr) -> pl.DataFrame:
-    """Add what the other rows come to: `since` the last sum, `until` the next, and in the day."""
+    """Add the positions' sums: `since` the last total, `until` the next, `above`, and `whole`."""
     own = pl.when(~pl.col("is_sum")).then(size).fill_null(0)
     rows = rows.with_columns(is_sum=is_sum.fill_null(False)).with_columns(
         ended=pl.col("is_sum").shift(fill_value=False).cum_sum(), begun=pl.col("is_sum").cum_sum()
@@ -31,7 +31,7 @@ def _equals(size: str, *sums: str) -> pl.Expr:
 
 
 def _without_subtotals(rows: pl.DataFrame, size: str) -> pl.DataFrame:
-    """A row such as `Energy total`, or `Energy` over its group, is a sum only if it adds up."""
+    """Drop rows such as `Energy total`, or `Energy` above its group, that equal its sum."""
     label, is_total = pl.coalesce("symbol", "name"), pl.col("is_total")
     is_bare = pl.col("price").is_null() & ~is_total
     closes = is_bare & label.str.contains(r"(?i)^(sub-?)?total\b.|.\b(sub-?)?totals?:?$")
@@ -43,7 +43,7 @@ def _without_subtotals(rows: pl.DataFrame, size: str) -> pl.DataFrame:
     opens = (opens & pl.col("quantity").is_not_null().any()).fill_null(False)
     sums = _with_sums(rows, size, opens | is_total)
     headings = sums.select(opens & _equals(size, "until")).to_series()
-    # One such row may be chance, as when cash equals the next position.
+    # Require two such headings: one may be chance, as when cash equals the next position.
     return rows.filter(~headings) if headings.sum() > 1 else rows
 
 

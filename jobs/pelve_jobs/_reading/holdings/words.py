@@ -79,15 +79,15 @@ HEADERS = {
 NAMING = ("symbol", "name", "identifier")
 SIZES = ("quantity", "value", "weight", "notional")
 # A table with one of these lists trades, not holdings.
-OF_TRADES = frozenset(
+TRADE_HEADERS = frozenset(
     _ranked("""transaction_type trans_code activity_type action proceeds settlement_date settle_date
         transaction_activity pos_effect misc_fees p/l_diff trade_price""")
 )
 # The cash report in a Flex query of Interactive Brokers.
-OF_CASH_FLOWS = fold("ending_cash")
+CASH_REPORT_HEADER = fold("ending_cash")
 # Beside one of these, a trade price is what an open position cost.
-OF_OPEN = frozenset(_ranked("mark mark_value net_liq dte"))
-# By a header that only one vendor uses, what its other headers mean.
+OPEN_POSITION_HEADERS = frozenset(_ranked("mark mark_value net_liq dte"))
+# For a header that only one vendor uses, the meanings of that vendor's other headers.
 DIALECTS = {
     fold(marker): {fold(word): meaning for word, meaning in meanings.items()}
     for marker, meanings in {
@@ -99,8 +99,8 @@ DIALECTS = {
         "quantity_discrepant": {"quantity_available": "Quantity"},  # Zerodha
     }.items()
 }
-# Indian brokers name no market, and their HAL is not Halliburton.
-INDIAN = ({*_ranked("cur_val ltp")}, {*_ranked("quantity_discrepant")})
+# Headers of Indian brokers, who name no exchange. Without them, HAL would be read as Halliburton.
+INDIAN_HEADERS = ({*_ranked("cur_val ltp")}, {*_ranked("quantity_discrepant")})
 # Columns that cannot be read as they stand if they hold an amount, with the cause and the fix.
 UNREADABLE = {
     r"(?i)short[ _](quantity|qty|shares|position|(market[ _])?value|mv)\b": (
@@ -115,7 +115,7 @@ UNREADABLE = {
     ),
 }
 # Only US issuers use these, so their dates have the month first.
-AMERICAN = frozenset(_ranked("cusip holding_ticker shares/par shares/contracts mark_value"))
+US_HEADERS = frozenset(_ranked("cusip holding_ticker shares/par shares/contracts mark_value"))
 # Titles and footers that show their vendor, and so the order of its dates.
 DATE_ORDERS: dict[DateOrder, str] = {
     "mdy": r"[AP]M ET\b|Fund Holdings Data as of|^Daily Holdings \(%\)",  # Also Global X, VanEck.
@@ -124,7 +124,7 @@ DATE_ORDERS: dict[DateOrder, str] = {
 
 SIDES = dict.fromkeys(_ranked("long l buy b cover"), 1) | dict.fromkeys(_ranked("short s sell"), -1)
 # Under these headers, Long and Short are spans of time.
-OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|tax|gain")
+TERM_HEADER = re.compile(r"(?i)term\b|period|duration|maturity|tax|gain")
 # The title of a group of short positions.
 SHORT_TITLE = re.compile(
     r"(?i)(shorts?( (positions?|sales|stocks|equities|securities|book))?|.*\bsold short):?"

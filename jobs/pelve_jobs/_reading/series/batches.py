@@ -13,7 +13,7 @@ import polars as pl
 from pelve_jobs._reading import names
 from pelve_jobs._reading.account import Format, Reason, Skipped
 from pelve_jobs._reading.options import ReadOptions
-from pelve_jobs._reading.series.choice import Choice, choose_columns
+from pelve_jobs._reading.series.choice import ChosenColumns, choose_columns
 from pelve_jobs._reading.series.one_table import SeriesFile, read_table
 from pelve_jobs._reading.series.yields import says_yield
 from pelve_jobs._reading.table import cells
@@ -21,8 +21,8 @@ from pelve_jobs._reading.table.blocks import stack_blocks
 from pelve_jobs._reading.table.decoding import decode
 from pelve_jobs._reading.table.loading import load_table
 from pelve_jobs._reading.table.model import Column, Table
-from pelve_jobs._reading.table.non_data import without_notes
-from pelve_jobs._reading.table.stamps import DATE_PARTS, join_date_parts
+from pelve_jobs._reading.table.non_data import without_non_data
+from pelve_jobs._reading.table.numeric_dates import DATE_PARTS, join_date_parts
 from pelve_jobs._reading.table.text import split_cells
 from pelve_jobs._reading.table.unpacking import PARQUET, WORKBOOKS, File
 from pelve_jobs._support.errors import UsageError
@@ -49,30 +49,30 @@ def read_files(files: Iterable[File], options: ReadOptions) -> Iterator[tuple[Se
             table, choice = _open(file, options)
             series = read_table(table, choice, in_folder=True)
             yield series, 1
-            if text and len(layouts) < _MOST_LAYOUTS and _is_model(table, choice, series):
+            if text and len(layouts) < _MOST_LAYOUTS and _is_template(table, choice, series):
                 layouts.append(_Layout.of(table, choice, series, text))
     for layout in layouts:
         yield from layout.flush(1)
 
 
-def _open(file: File, options: ReadOptions) -> tuple[Table, Choice]:
+def _open(file: File, options: ReadOptions) -> tuple[Table, ChosenColumns]:
     table = load_table(file, options)
     table = table if table.account.format is Format.PARQUET else stack_blocks(table)
     table = join_date_parts(table)
     choice = choose_columns(table)
-    return without_notes(table, choice.date, choice.values), choice
+    return without_non_data(table, choice.date, choice.values), choice
 
 
 def _text(file: File, options: ReadOptions) -> str:
-    """Give a text file's content, or nothing if it needs more care than a batch takes."""
+    """Give a file's text, or "" if it must be read alone: it is binary, or may be cut short."""
     if not isinstance(file.content, bytes) or file.content.startswith((PARQUET, *WORKBOOKS)):
         return ""
     text, _ = decode(file.content, file.name, options)
     return text if text.endswith("\n") or not options.expects_line_break else ""
 
 
-def _is_model(table: Table, choice: Choice, series: SeriesFile) -> bool:
-    """Whether the header alone led to this choice, so that it holds for other files."""
+def _is_template(table: Table, choice: ChosenColumns, series: SeriesFile) -> bool:
+    """Whether the header alone chose the columns, so that files with that header can follow."""
     return (
         choice.date is not None
         and choice.date.id != DATE_PARTS
@@ -80,7 +80,7 @@ def _is_model(table: Table, choice: Choice, series: SeriesFile) -> bool:
         and (choice.ticker is not None or series.tickers == [table.stem])
         and table.account.separator not in (None, " ")
         and not (table.account.notes or series.yields)
-        # Securities that stood side by side share their lines.
+        # Line numbers repeat if `stack_blocks` stacked securities that stood side by side.
         and table.frame.select(pl.col("line").is_unique().all()).collect().item()
         and not any(c.content == "nothing" for c in table.headed(names.FIELDS - names.QUOTE))
     )
@@ -92,7 +92,7 @@ def _masked(text: str, stem: str) -> list[str]:
 
 
 def _shape(text: str) -> str:
-    """The first line without its numbers, which stands in for a header where there is none."""
+    """Give the first line without its numbers, to compare files that have no header."""
     return re.sub(r"[0-9.]", "", text[: text.find("\n")])
 
 
@@ -106,11 +106,11 @@ class _Body:
 
 @dataclass
 class _Layout:
-    """The first file of a layout, the text above and below its rows, and the files that wait."""
+    """A template file, the text above and below its rows, and the queue of files that match."""
 
     table: Table
-    choice: Choice
-    model: SeriesFile
+    choice: ChosenColumns
+    template: SeriesFile
     head: str
     foot: str
     shape: str
@@ -118,7 +118,7 @@ class _Layout:
     waiting_rows: int = 0
 
     @classmethod
-    def of(cls, table: Table, choice: Choice, series: SeriesFile, text: str) -> "_Layout":
+    def of(cls, table: Table, choice: ChosenColumns, series: SeriesFile, text: str) -> "_Layout":
         numbers, lines = table.frame.select("line").collect()["line"], text.split("\n")
         head = "".join(f"{line}\n" for line in lines[: numbers[0] - 1])
         foot = "\n".join(lines[numbers[-1] :]).strip("\n")
@@ -170,8 +170,8 @@ class _Layout:
             return None
         if not series or series.mixed_dates:
             return None
-        account = replace(series.account, ticker_column=self.model.account.ticker_column)
-        return replace(series, account=account) if series.kind == self.model.kind else None
+        account = replace(series.account, ticker_column=self.template.account.ticker_column)
+        return replace(series, account=account) if series.kind == self.template.kind else None
 
     def _joined(self, bodies: list[_Body]) -> Table | None:
         account, choice = self.table.account, self.choice
@@ -189,11 +189,11 @@ class _Layout:
         index = counts.cum_sum().search_sorted(grid["line"])
         grid = grid.with_columns(file=pl.Series([body.file.stem for body in bodies]).gather(index))
         rows = grid.filter(pl.any_horizontal(pl.exclude("line", "file").is_not_null()))
-        # Alone, a file with no values or with repeated dates may be read from other columns.
+        # Refuse a file with no values or with repeated dates: read alone, it may use other columns.
         keys = pl.struct(column.cell for column in chosen[:-1])
         first_cells = chosen[-1].cell.head(40)
         is_regular = ~cells.missing(first_cells).all()
-        if self.model.kind == "prices":
+        if self.template.kind == "prices":
             is_regular &= first_cells.str.contains(r"^-.*\d").mean() <= 0.25
         if choice.ticker is None and any(
             c.key not in names.FIELDS for c in self.table.columns if c not in chosen

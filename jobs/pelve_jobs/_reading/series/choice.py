@@ -18,28 +18,26 @@ SNAPSHOT = (
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The columns to read."""
-
+class ChosenColumns:
     date: Column | None
     ticker: Column | None
     values: list[Column]
 
 
-def choose_columns(table: Table) -> Choice:
+def choose_columns(table: Table) -> ChosenColumns:
     vendor = vendor_of(table)
     date = layout.find_date_column(table)
-    ticker = _lasting_ticker(table, vendor)
+    ticker = _ticker_or_identifier(table, vendor)
     if date and not ticker:
         ticker = _ticker_for_repeated_dates(table, date)
-    # One day's prices of many tickers are no history, but the job can add them to one.
+    # Refuse a list of holdings. The job, whose kind is "prices", may add one day's to its store.
     if ticker and (not date or (table.headed(names.HOLDING) and table.options.kind != "prices")):
         _require_histories(table, ticker)
     returns = [column for key in vendor.returns for column in table.headed({key})]
     has_other_price = table.headed(names.PRICES.difference(vendor.unadjusted))
     if returns and not table.options.columns and not has_other_price:
         if table.options.kind in (None, vendor.kind):
-            return Choice(date, ticker, returns[:1])
+            return ChosenColumns(date, ticker, returns[:1])
         for price in table.headed(vendor.unadjusted) if table.options.kind == "prices" else ():
             raise table.error(
                 f"{vendor.name}'s {quoted(price.name)} is not adjusted for splits or dividends; "
@@ -47,20 +45,20 @@ def choose_columns(table: Table) -> Choice:
                 f"with {table.options.spell('columns')}"
             )
     if vendor.kind and not (vendor.returns or table.options.columns or ticker):
-        return Choice(date, None, [column for column in table.columns if column != date])
-    return Choice(date, ticker, layout.find_value_columns(table, date, ticker))
+        return ChosenColumns(date, None, [column for column in table.columns if column != date])
+    return ChosenColumns(date, ticker, layout.find_value_columns(table, date, ticker))
 
 
-def _lasting_ticker(table: Table, vendor: Vendor) -> Column | None:
+def _ticker_or_identifier(table: Table, vendor: Vendor) -> Column | None:
     """Prefer the vendor's identifier to tickers that change, are shared or have gaps."""
-    lasting = table.headed({vendor.identifier or "-"})
-    if not lasting or table.options.ticker_column:
+    identifiers = table.headed({vendor.identifier or "-"})
+    if not identifiers or table.options.ticker_column:
         return layout.find_ticker_column(table)
     for ticker in table.headed(names.TICKER)[:1]:
-        pairs = table.frame.select(ticker.id, lasting[0].id).unique().collect()
+        pairs = table.frame.select(ticker.id, identifiers[0].id).unique().collect()
         if all(column.drop_nulls().n_unique() == pairs.height for column in pairs):
             return ticker
-    return lasting[0]
+    return identifiers[0]
 
 
 def _require_histories(table: Table, ticker: Column) -> None:
@@ -70,7 +68,7 @@ def _require_histories(table: Table, ticker: Column) -> None:
 
 
 def is_snapshot(counts: pl.Series) -> bool:
-    """Tell a list of holdings by its rows for each ticker. Cash and lots may repeat a few."""
+    """Whether most tickers have one row, as in a list of holdings. Cash and lots may have more."""
     return len(counts) > 1 and counts.median() == 1 and bool((counts < 20).all())
 
 
@@ -95,8 +93,8 @@ def _ticker_for_repeated_dates(table: Table, date: Column) -> Column | None:
     dates = sample[date.id].n_unique()
     if dates == sample.height:
         return None
-    # Such a column has a few labels, and tells apart many rows that share a date.
-    telling = [
+    # A column of tickers has few distinct values, and tells apart the rows that share a date.
+    candidates = [
         column
         for column in others
         if not column.dtype.is_nested()
@@ -105,13 +103,14 @@ def _ticker_for_repeated_dates(table: Table, date: Column) -> Column | None:
         > dates * (1 if column.key in names.PERHAPS_TICKER else 1.2)
         and (column.content == "text" or 2 * sample[column.id].n_unique() <= sample.height)
     ]
-    if not telling:
+    if not candidates:
         return None
-    if ticker := layout.find_ticker_column(replace(table, columns=tuple(telling)), loosely=True):
+    narrowed = replace(table, columns=tuple(candidates))
+    if ticker := layout.find_ticker_column(narrowed, vague_headers=True):
         return ticker
     spell = table.options.spell
     raise table.error(
         f"dates repeat, so there may be several series; name the tickers' column with "
-        f"{spell('ticker_column')} (perhaps {column_names(telling)}), or set {spell('kind')} to "
+        f"{spell('ticker_column')} (perhaps {column_names(candidates)}), or set {spell('kind')} to "
         "losses if each row is a claim"
     )

@@ -18,8 +18,8 @@ _LARGE_MOVE = 0.25
 _CASH_RETURN = 0.015
 # Prices and yields move little from one row to the next, compared with their whole range.
 _IS_LEVEL = (pl.col("count") >= 20) & (pl.col("step") <= 0.3 * pl.col("spread"))
-# A price may have a faulty day, but a low level that is often below zero is a rate.
-_DIPS = pl.col("negative") >= pl.when(pl.col("level") < 10).then(0.02).otherwise(0.1)
+# A price may have a few negative errors. A rate is low and often negative: 2% of rows suffice.
+_IS_OFTEN_NEGATIVE = pl.col("negative") >= pl.when(pl.col("level") < 10).then(0.02).otherwise(0.1)
 _HEADERS: dict[Kind, frozenset[str]] = {
     "prices": names.PRICES,
     "returns": names.RETURN,
@@ -73,8 +73,10 @@ def decide_kind(
         )
     if is_dated and profile.height and profile.select(_IS_LEVEL.all()).item():
         is_return = named or names.says_percent(columns[0].name)
-        if is_return or profile.select(_DIPS.any()).item():
-            raise _ask(table, "each value is near the last, as with yields and not with returns")
+        if is_return or profile.select(_IS_OFTEN_NEGATIVE.any()).item():
+            raise _kind_error(
+                table, "each value is near the last, as with yields and not with returns"
+            )
     return _from_profile(table, columns, profile, percent_signs, is_dated=is_dated)
 
 
@@ -82,7 +84,7 @@ def _require_prices(table: Table, series: pl.LazyFrame, why: str, *, is_dated: b
     value = pl.col("value")
     negative = series.select(value).head(10_000).select((value < 0).mean()).collect().item()
     if (negative or 0) > 0.25:
-        raise _ask(table, f"{why}, but many of its values are negative")
+        raise _kind_error(table, f"{why}, but many of its values are negative")
     is_scattered = (pl.col("move") > 0.3) & (pl.col("count") >= 10)
     if not is_dated and _profile(series, is_dated=False).filter(is_scattered).height:
         raise table.error(
@@ -104,7 +106,7 @@ def _from_profile(
     if percent_signs:
         if named in ("returns", "log-returns") or (profile["negative"] > 0).all():
             return named if named == "log-returns" else "returns", "the cells have percent signs"
-        raise _ask(
+        raise _kind_error(
             table, "the values are percentages but none is negative, so they may be rates or losses"
         )
     if all(names.says_percent(column.name) for column in columns):
@@ -114,13 +116,13 @@ def _from_profile(
             or named == "log-returns"
             or not (named or (profile["negative"] > 0).all())
         ):
-            raise _ask(
+            raise _kind_error(
                 table, f"{by_header}, but its values do not look like simple returns in percent"
             )
         return "percent", by_header
     if named is not None:
         if large.height:
-            raise _ask(
+            raise _kind_error(
                 table, f"{by_header}, but its values are large for fractions and may be in percent"
             )
         return named, by_header
@@ -131,33 +133,38 @@ def _from_values(
     table: Table, profile: pl.DataFrame, large: pl.DataFrame, *, is_dated: bool
 ) -> tuple[Kind, str]:
     # Series of under 20 values are ignored as evidence, unless all are that short.
-    telling = profile.filter(pl.col("count") >= 20)
-    profile = telling if telling.height else profile
-    # Gross returns are positive and close together too, but each is unrelated to the last.
+    long_series = profile.filter(pl.col("count") >= 20)
+    profile = long_series if long_series.height else profile
+    # Gross returns such as 1.01 look like prices, but each is unrelated to the one before.
     is_noise = (
         (pl.col("count") >= 20)
         & (pl.col("step") > 0.8 * pl.col("spread"))
         & pl.col("level").is_between(0.9, 1.1)
     )
-    like_prices = ~_DIPS & (pl.col("move").fill_null(0) < 0.15) & (pl.col("level") > 0) & ~is_noise
+    like_prices = (
+        ~_IS_OFTEN_NEGATIVE
+        & (pl.col("move").fill_null(0) < 0.15)
+        & (pl.col("level") > 0)
+        & ~is_noise
+    )
     odd = profile.filter(~like_prices.fill_null(value=False))
     if is_dated and odd.is_empty():
         return "prices", "the values are positive and each is near the last"
     if large.is_empty() and (profile["negative"] > 0.1).all():
         return "returns", "the values are small and of both signs"
     if odd.height < profile.height and is_dated:
-        raise _ask(
+        raise _kind_error(
             table,
             f"some series look like prices but {quoted(odd['ticker'][0])} does not; choose those "
             f"of one kind with {table.options.spell('columns')}, or if all are alike",
             ",",
         )
     if (profile["negative"] > 0.1).all():
-        raise _ask(
+        raise _kind_error(
             table,
             "the values have both signs but are large for fractions, so they may be in percent",
         )
-    raise _ask(
+    raise _kind_error(
         table, "neither the header nor the values show whether these are prices, returns or losses"
     )
 
@@ -179,7 +186,7 @@ def _profile(series: pl.LazyFrame, *, is_dated: bool) -> pl.DataFrame:
     )
 
 
-def _ask(table: Table, doubt: str, mark: str = ";") -> UsageError:
+def _kind_error(table: Table, doubt: str, mark: str = ";") -> UsageError:
     return table.error(
         f"{doubt}{mark} set {table.options.spell('kind')} to prices, returns (0.01 is 1%), "
         "percent (1 is 1%), log-returns, losses, or pnl (money, a gain being positive)"

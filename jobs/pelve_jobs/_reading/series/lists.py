@@ -12,7 +12,7 @@ from pelve_jobs._reading.table import cells, layout
 from pelve_jobs._reading.table.dates import read_dates
 from pelve_jobs._reading.table.loading import load_table
 from pelve_jobs._reading.table.model import Column, Table, column_names
-from pelve_jobs._reading.table.non_data import without_list_notes
+from pelve_jobs._reading.table.non_data import without_list_footer
 
 _HEADERS = (
     names.TICKER | names.IDENTIFIER | names.SECTOR | names.INDUSTRY | names.START | names.END
@@ -57,7 +57,7 @@ def read_universe(source: Path | bytes, options: ReadOptions = DEFAULTS) -> pl.D
 
 
 def read_membership(path: Path, options: ReadOptions = DEFAULTS) -> pl.DataFrame:
-    """Read `ticker`, `start_date` and `end_date`, one row a spell. A null date is an open end."""
+    """Read `ticker`, `start_date` and `end_date`, a row a period. A null date is an open end."""
     with reporting_damage(path):
         table, ticker = _load_list(path, options)
         starts, ends = table.headed(names.START), table.headed(names.END)
@@ -80,11 +80,11 @@ def read_membership(path: Path, options: ReadOptions = DEFAULTS) -> pl.DataFrame
         rows = _with_tickers(
             table, ticker, start_date=start, end_date=end[0] if end else pl.lit(None, pl.Date)
         )
-    for spell in rows.filter(pl.col("end_date") < pl.col("start_date")).head(1).to_dicts():
+    for period in rows.filter(pl.col("end_date") < pl.col("start_date")).head(1).to_dicts():
         raise table.error(
-            f"{quoted(spell['ticker'])} ends on {spell['end_date']}, before it starts on "
-            f"{spell['start_date']}; correct the dates",
-            spell["line"],
+            f"{quoted(period['ticker'])} ends on {period['end_date']}, before it starts on "
+            f"{period['start_date']}; correct the dates",
+            period["line"],
         )
     return rows.drop("line")
 
@@ -106,7 +106,7 @@ def _load_list(source: Path | bytes, options: ReadOptions) -> tuple[Table, Colum
             f"cannot tell which column holds the tickers, {found}; head it ticker or symbol, or "
             f"name it with {options.spell('ticker_column')}"
         )
-    return without_list_notes(table, ticker), ticker
+    return without_list_footer(table, ticker), ticker
 
 
 def _is_bare_list(table: Table) -> bool:

@@ -7,7 +7,7 @@ import polars as pl
 from pelve_jobs._reading import names
 from pelve_jobs._reading.account import Account, quoted, quoted_list
 from pelve_jobs._reading.options import Kind
-from pelve_jobs._reading.series.choice import Choice
+from pelve_jobs._reading.series.choice import ChosenColumns
 from pelve_jobs._reading.series.kinds import decide_kind, kind_in_header
 from pelve_jobs._reading.series.vendors import FRACTION_CODES, PERCENT_CODES, Vendor, vendor_of
 from pelve_jobs._reading.series.yields import find_yields, yearly_rates
@@ -34,7 +34,7 @@ class SeriesFile:
     mixed_dates: bool = False
 
 
-def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
+def read_table(table: Table, choice: ChosenColumns, *, in_folder: bool) -> SeriesFile:
     date, ticker, values = choice.date, choice.ticker, choice.values
     vendor = vendor_of(table)
     rows = read_rows(table, date, ticker, values, _missing_codes(table, values, vendor))
@@ -50,7 +50,7 @@ def read_table(table: Table, choice: Choice, *, in_folder: bool) -> SeriesFile:
             f"{quoted(values[0].name)} is not adjusted for splits; its minus signs are dropped",
         )
     yields = find_yields(table, values, frame, tickers)
-    # Without the vendor's identifier, its headers may be anyone's.
+    # Headers such as RET prove the vendor only beside its identifier, such as PERMNO.
     is_certain = vendor.identifier is None or table.headed({vendor.identifier})
     if table.options.kind is None and is_certain and (kind := vendor.kind_of(table, values)):
         reason = f"as in files from {vendor.name}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.table.model import Column, Table
 
-# As a return in percent, each of these is a code for a missing value and not a loss.
+# Codes for a missing value among returns in percent, and among returns as fractions.
 PERCENT_CODES = ("-99.99", "-999", "-999.99", "-9999")
 FRACTION_CODES = (*PERCENT_CODES, "-44", "-55", "-66", "-77", "-88", "-99")
 
@@ -18,7 +18,7 @@ class Vendor:
 
     Headers are given as `names.key` folds them. `returns` are of `kind` and come before any price,
     best first. Without `returns`, every column is of `kind`, in the first table and in those whose
-    title matches `titles`. `unadjusted` prices ignore splits, and may carry a minus as a mark.
+    title matches `titles`. `unadjusted` prices ignore splits, and may use a minus as a flag.
     `identifier` stays the same when a ticker changes.
     """
 

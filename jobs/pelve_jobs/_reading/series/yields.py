@@ -1,4 +1,4 @@
-"""Recognise yields and interest rates, whose relative changes are nobody's returns."""
+"""Recognise yields and interest rates, whose relative changes are not returns."""
 
 import re
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def find_yields(
     table: Table, columns: Sequence[Column], series: pl.LazyFrame, tickers: list[str]
 ) -> list[str]:
     """Give the series that are named like yields and also move like them."""
-    # A line such as "Yield, 3%" is a fact about a share, and no title.
+    # Skip lines such as "Yield, 3%", which describe a share and do not title the table.
     titles = [line for line in table.preamble.splitlines() if not re.search(r"[,:] *\d", line)]
     context = [table.stem, *titles]
     context += [columns[0].name] if len(columns) == 1 else []
@@ -48,7 +48,7 @@ def find_yields(
     named = [
         name
         for name in tickers
-        # Among shares, 3M is a company.
+        # "3M" with no other tenor beside it is the company.
         if says_yield(name) or (name in tenors and tenors != {"3M"})
     ]
     value = pl.col("value")

@@ -11,9 +11,8 @@ import polars as pl
 
 from pelve_jobs._reading.account import quoted
 from pelve_jobs._reading.options import DateOrder
-from pelve_jobs._reading.table import cells
-from pelve_jobs._reading.table import date_spellings as spellings
-from pelve_jobs._reading.table.date_spellings import SERIAL, UNIX, Spelt, spell_column
+from pelve_jobs._reading.table import cells, date_formats
+from pelve_jobs._reading.table.date_formats import SERIAL, UNIX, ParsedDate, parse_dates
 from pelve_jobs._reading.table.model import Column, Table
 from pelve_jobs._support.errors import UsageError
 
@@ -59,7 +58,7 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
             ["year first"],
         )
     cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
-    day = spellings.without_fraction(cell.str.replace(cells.CLOCK, ""))
+    day = date_formats.without_fraction(cell.str.replace(cells.CLOCK, ""))
     distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
     distinct = distinct.unique(maintain_order=True).with_columns(day=day)
     reader = _Reader(table, texts, distinct)
@@ -108,24 +107,24 @@ class _Reader:
     distinct: pl.DataFrame
 
     def parse(self) -> tuple[dict[str, dt.date], list[str]]:
-        spelt: dict[str, Spelt] = {}
+        candidates: dict[str, ParsedDate] = {}
         days = self.distinct["day"].unique(maintain_order=True).to_list()
-        for day, found in zip(days, spell_column(days, self.table.options.date_order), strict=True):
+        for day, found in zip(days, parse_dates(days, self.table.options.date_order), strict=True):
             if found is None:
                 raise self._error(day, "is not a date", self._fix_for_bad_cell())
-            spelt[day] = found
-        parsed = {day: found.date for day, found in spelt.items() if found.date}
-        self._require_plausible_serials(spelt, parsed)
-        open_days = {day: found.readings for day, found in spelt.items() if not found.date}
-        forms = [found.form for found in spelt.values() if found.date]
+            candidates[day] = found
+        parsed = {day: found.date for day, found in candidates.items() if found.date}
+        self._require_plausible_serials(candidates, parsed)
+        ambiguous = {day: found.readings for day, found in candidates.items() if not found.date}
+        forms = [found.form for found in candidates.values() if found.date]
         if set(forms) == {UNIX} and (eastern := _eastern_days(parsed)):
             parsed, forms = parsed | eastern, ["Unix time, dated east of UTC to fall on weekdays"]
-        if open_days:
-            order = self._settle_order(open_days)
-            by_order = {day: readings[order] for day, readings in open_days.items()}
+        if ambiguous:
+            order = self._settle_order(ambiguous)
+            by_order = {day: readings[order] for day, readings in ambiguous.items()}
             self._require_no_swap(parsed, by_order)
             parsed |= by_order
-            forms += [f"{_ORDERS[order]}, as in {next(iter(open_days))}"] * len(open_days)
+            forms += [f"{_ORDERS[order]}, as in {next(iter(ambiguous))}"] * len(ambiguous)
         return parsed, [form for form, _ in Counter(forms).most_common()]
 
     def _settle_order(self, days: dict[str, dict[DateOrder, dt.date]]) -> DateOrder:
@@ -159,25 +158,25 @@ class _Reader:
         return next(iter(columns))
 
     def _require_plausible_serials(
-        self, spelt: dict[str, Spelt], parsed: dict[str, dt.date]
+        self, candidates: dict[str, ParsedDate], parsed: dict[str, dt.date]
     ) -> None:
         """Refuse a stray number among written dates, unless it falls near them."""
-        for form in (spellings.YEARS, spellings.YEAR_MONTH):
-            periods = [day for day, found in spelt.items() if found.form == form]
-            if 0 < len(periods) < len(spelt):
-                others = [day for day, found in spelt.items() if found.form != form]
+        for form in (date_formats.YEARS, date_formats.YEAR_MONTH):
+            periods = [day for day, found in candidates.items() if found.form == form]
+            if 0 < len(periods) < len(candidates):
+                others = [day for day, found in candidates.items() if found.form != form]
                 stray = min(periods, others, key=len)[0]
                 raise self._error(stray, "is not written like the other dates", "correct the cell")
         written = [
             date
-            for found in spelt.values()
+            for found in candidates.values()
             if found.form not in (SERIAL, UNIX)
             for date in ([found.date] if found.date else found.readings.values())
         ]
         if not written:
             return
         low, high = min(written).year - 1, max(written).year + 1
-        serials = [day for day, found in spelt.items() if found.form in (SERIAL, UNIX)]
+        serials = [day for day, found in candidates.items() if found.form in (SERIAL, UNIX)]
         strays = [day for day in serials if not low <= parsed[day].year <= high]
         if strays and len(serials) <= len(written):
             raise self._error(strays[0], "is a number among dates", "correct the cell")
@@ -212,15 +211,15 @@ class _Reader:
 
 
 def _eastern_days(utc: dict[str, dt.date]) -> dict[str, dt.date]:
-    """Date bars that start on the evening before in UTC, and so seem to open on Sundays."""
+    """Add 12 hours to Unix times if that moves all off weekends: Asian days start early in UTC."""
     if sum(date.weekday() == 6 for date in utc.values()) < 2:
         return {}
-    later = {day: spellings.unix_date(spellings.unix_seconds(day) + 43_200) for day in utc}
+    later = {day: date_formats.unix_date(date_formats.unix_seconds(day) + 43_200) for day in utc}
     return later if all(date.weekday() < 5 for date in later.values()) else {}
 
 
 def _is_daily(dates: list[dt.date]) -> bool:
-    """Tell a run of days from yearly dates misread as one, which is short and has weekends."""
+    """Whether the dates run day by day. Misread yearly dates do too, but few and over weekends."""
     if len(dates) < 32 and (len(dates) < 8 or any(date.weekday() > 4 for date in dates)):
         return False
     return median(abs(later - earlier).days for earlier, later in pairwise(dates)) <= 7

@@ -62,7 +62,7 @@ def _check_extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str
         while chunk := stream.read(1 << 22):
             if "worksheets/" not in member.filename:
                 continue
-            # Cells that are only formatted take no room.
+            # Ignore cells that have a format but no value: they are not loaded.
             xml = re.sub(rb"<(?:c|row) [^<>]*/>", b"", overlap + chunk)
             overlap = chunk[-40:]
             height = max([height, *map(int, set(_CELL_ROW.findall(xml)))])

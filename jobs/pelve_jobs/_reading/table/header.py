@@ -42,9 +42,10 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
     candidates = [
         index
         for index, row in enumerate(probed[:first])
-        if not any(map(cells.looks_like_date, row)) and _spans(row, probed[first], data_width)
+        if not any(map(cells.looks_like_date, row))
+        and _spans_the_data(row, probed[first], data_width)
     ]
-    # A lone word such as Returns is a title if a row of names follows it.
+    # A single word such as Returns is a title if a row of names follows it.
     if (
         candidates
         and _filled(last := probed[candidates[-1]]) > 1
@@ -66,9 +67,9 @@ def find_data_header(rows: Sequence[Row], known: frozenset[str]) -> Header | Non
 
 
 def find_list_header(rows: Sequence[Row], known: frozenset[str]) -> Header:
-    """Find the header of a table of text, where only its words set it apart."""
+    """Find the header of a table of text: the row with most `known` words."""
     counts = [_count_known(row, known) for row in rows[:30]]
-    # In a bare list of tickers, a word such as RIC under the first line is one of them.
+    # In a bare list, RIC below the first line is a ticker and not a header.
     is_bare = all(_filled(row) == 1 and "".join(filter(None, row)).isupper() for row in rows[:30])
     if not any(counts) or (is_bare and not counts[0]):
         return Header(0, 0, [None] * len(rows[0]))
@@ -179,10 +180,10 @@ def _stacked_header(rows: Sequence[Row], first: int) -> Header | None:
     for column in range(2, len(spread)):
         spread[column] = spread[column] or (spread[column - 1] if lower[column] else None)
     fields, tickers = sorted([spread, lower], key=lambda row: -_count_known(row[1:], names.PRICES))
-    # Without one of these signs, the second row may hold units instead.
-    is_signed = index_row is not None or names.key(tickers[0] or "") in names.TICKER
+    # Without a Date row below or a Ticker label, the second row may hold units.
+    is_labelled = index_row is not None or names.key(tickers[0] or "") in names.TICKER
     is_paired = [*map(bool, fields[1:])] == [*map(bool, tickers[1:])]
-    if not (is_signed and is_paired and _count_known(fields[1:], names.PRICES)):
+    if not (is_labelled and is_paired and _count_known(fields[1:], names.PRICES)):
         return None
     stop = first if index_row is None else index_row + 1
     date = "Date" if index_row is None else rows[index_row][0]
@@ -212,7 +213,7 @@ def _matching(row: Row, pattern: str) -> set[str]:
     return {cell for cell in row if cell and re.fullmatch(pattern, cell)}
 
 
-def _spans(row: Row, data: Row, data_width: int) -> bool:
+def _spans_the_data(row: Row, data: Row, data_width: int) -> bool:
     """Tell a header from a title, which fills only the first cell."""
     if _filled(row) > 1 or data_width == 1:
         return True

@@ -8,7 +8,7 @@ from pelve_jobs._reading import names
 from pelve_jobs._reading.account import Format, quoted
 from pelve_jobs._reading.options import Kind
 from pelve_jobs._reading.table.model import Column, Table, column_names
-from pelve_jobs._reading.table.stamps import find_stamps
+from pelve_jobs._reading.table.numeric_dates import find_numeric_dates
 
 _PRICE_RANKS = (names.ADJUSTED, names.CLOSE, names.LAST, names.PRICE)
 _RANKS: dict[Kind | None, tuple[frozenset[str], ...]] = {
@@ -20,7 +20,7 @@ _RANKS: dict[Kind | None, tuple[frozenset[str], ...]] = {
     "losses": (names.LOSS, names.VALUE),
     "pnl": (names.PNL, names.VALUE),
 }
-# With this many other series beside it, a column headed NAV or LOW is one more ticker.
+# Beside this many other series, a column headed NAV or LOW is taken for a ticker too.
 _MANY_SERIES = 5
 
 
@@ -39,7 +39,7 @@ def find_date_column(table: Table) -> Column | None:
     headed = table.headed(names.DATE)
     # "Data" is a date in Italian and Polish, and a heading for anything in English.
     headed = [column for column in headed if column.key != "data" or column.content == "dates"]
-    # Under a header such as Period, words are dates that could not be read, and are reported.
+    # Text under a header such as Period is taken for bad dates, so that it gets an error.
     unread = [
         column
         for column in table.headed(names.PERHAPS_DATE - names.NOT_ONLY_DATES)
@@ -56,15 +56,19 @@ def find_date_column(table: Table) -> Column | None:
         or misheaded
         or unread
     )
-    return table.only(candidates, "the dates", "date_column") if candidates else find_stamps(table)
+    return (
+        table.only(candidates, "the dates", "date_column")
+        if candidates
+        else find_numeric_dates(table)
+    )
 
 
-def find_ticker_column(table: Table, *, loosely: bool = False) -> Column | None:
+def find_ticker_column(table: Table, *, vague_headers: bool = False) -> Column | None:
     if table.options.ticker_column is not None:
         matches = table.named(table.options.ticker_column, "ticker_column")
         return table.only(matches, "the tickers", None)
     ranks = [names.TICKER, names.VENDOR_TICKER, names.IDENTIFIER]
-    if loosely:
+    if vague_headers:
         ranks += [frozenset({"code"}), names.PERHAPS_TICKER]
     for keys in ranks:
         matches = [
@@ -139,7 +143,7 @@ def _by_header(table: Table, free: list[Column], *, is_wide: bool) -> list[Colum
     ranks = _RANKS[table.options.kind]
     filled = [column for column in free if column.content != "nothing"]
     best = _best_ranked(filled, ranks) or _best_ranked(free, ranks)
-    # NAV is also a company, and beside Growth and Momentum, Value is one series of several.
+    # The best header may name one series of many: the ticker NAV, or the factor Value.
     is_doubtful = has_series and all(
         names.could_be_ticker(column.name) or column.key in names.VALUE for column in best
     )
@@ -186,7 +190,7 @@ def _close_of_bars(table: Table, numeric: list[Column]) -> Column | None:
         for column in numeric[:4]
     )
     is_bar = first.is_between(low, high) & close.is_between(low, high)
-    # Four unrelated series can lie in this order too, but further apart than they move in a day.
+    # Four unrelated series can have this order too, but their range far exceeds a day's move.
     fits = (is_bar.mean() > 0.95) & ((high - low).mean() < 10 * close.diff().abs().mean())
     return numeric[3] if table.frame.head(1000).select(fits).collect().item() else None
 
@@ -197,7 +201,7 @@ def _may_hold_series(table: Table, column: Column, *, is_wide: bool) -> bool:
     if column.content == "nothing":
         return is_wide and column.header is not None and column.key not in names.REMARK
     if column.content == "text":
-        # A series may start with words for "not yet listed". Those are reported, not passed over.
+        # Keep a series that starts with text such as "not listed", so that it gets an error.
         return is_wide and column.dtype == pl.String and _holds_fractions(table, column, rows=None)
     if len(table.columns) == 1:
         return True
@@ -218,7 +222,7 @@ def _is_row_index(table: Table, column: Column) -> bool:
 
 
 def _holds_fractions(table: Table, column: Column, rows: int | None = 1000) -> bool:
-    """Tell a series of prices headed Stock from a column of codes."""
+    """Whether a cell has decimals, which tells prices headed Stock from a column of codes."""
     if column.dtype != pl.String and not column.dtype.is_float():
         return False
     frame = table.frame if rows is None else table.frame.head(rows)

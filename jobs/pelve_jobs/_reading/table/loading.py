@@ -19,7 +19,7 @@ from pelve_jobs._reading.table.header import (
     split_joined_names,
 )
 from pelve_jobs._reading.table.model import Column, Table, content_of
-from pelve_jobs._reading.table.stacked import Start, one_table, table_starts, text_of
+from pelve_jobs._reading.table.stacked import TableStart, one_table, table_starts, text_of
 from pelve_jobs._reading.table.text import looks_cut_short, split_text
 from pelve_jobs._reading.table.unpacking import PARQUET, WORKBOOKS, File, only_file
 
@@ -44,7 +44,7 @@ def load_table(
 
 
 def load_grid(data: bytes, name: str, options: ReadOptions) -> tuple[pl.DataFrame, Account]:
-    """The cells of a text file or a workbook, before any header is sought."""
+    """Give the cells of a text file or a workbook, with the header still among them."""
     if data.startswith(WORKBOOKS):
         # Imported late, so that other formats do not wait for fastexcel.
         from pelve_jobs._reading.table.excel import split_workbook
@@ -118,7 +118,7 @@ def _from_grid(
         raise UnfinishedFileError(f"{account.source} is empty")
     rows, header = _find_header(grid, account, options, words, is_list=is_list)
     preamble = "\n".join(map(text_of, rows[: header.start]))
-    starts = [Start(0, "")] if is_list else table_starts(grid, rows, header)
+    starts = [TableStart(0, "")] if is_list else table_starts(grid, rows, header)
     number = options.table_number or 1
     if len(starts) > 1 or number > 1:
         grid, account = one_table(grid, starts, account, options)

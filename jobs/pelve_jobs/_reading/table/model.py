@@ -87,7 +87,7 @@ class Table:
         return [column for column in self.columns if column.key in keys]
 
     def named(self, name: str, option: str) -> list[Column]:
-        """Find what the user means by a name: as typed if possible, else more loosely."""
+        """Find the columns of this name: as typed, else ignoring case and marks, else the unit."""
         folded = names.fold(name) or name
         for matches in (
             [column for column in self.columns if name in (column.name, column.header)],
@@ -102,7 +102,7 @@ class Table:
         )
 
     def only(self, matches: list[Column], what: str, option: str | None) -> Column:
-        """Give the one match, or ask which is meant."""
+        """Give the one match, or raise an error that asks which is meant."""
         if len(matches) == 1:
             return matches[0]
         distinct = len({column.name for column in matches}) == len(matches)

@@ -1,6 +1,6 @@
 """Set aside the rows under the header that are not data: comments, units, totals and footers.
 
-A row is set aside only if it cannot be a damaged row of data. Those stay, and are reported.
+A row that could be damaged data stays, so that it gets an error.
 """
 
 import re
@@ -23,8 +23,8 @@ _LONGEST_FOOTER = 100
 _ROW_COUNT = re.compile(r"(?i)\(?\d+ (rows?|records?|lines?|zeilen)\b.*")
 
 
-def without_notes(table: Table, date: Column | None, values: Sequence[Column]) -> Table:
-    """Drop the notes from a table of values."""
+def without_non_data(table: Table, date: Column | None, values: Sequence[Column]) -> Table:
+    """Drop comments, units, totals and the footer from a table of values."""
     if table.account.format is Format.PARQUET:
         return table
     table = _without_comments(table)
@@ -81,7 +81,7 @@ def _without_comments(table: Table) -> Table:
     return table.without(lines.to_list(), Reason.COMMENT)
 
 
-def without_list_notes(table: Table, ticker: Column) -> Table:
+def without_list_footer(table: Table, ticker: Column) -> Table:
     """Drop comments and the footer from a list of tickers."""
     if table.account.format is Format.PARQUET:
         return table
@@ -98,7 +98,7 @@ def without_list_notes(table: Table, ticker: Column) -> Table:
                 sum(map(bool, others)) == 1 and table.columns[0] != ticker and _is_prose(text)
             )
         elif any(isinstance(other, str) and re.search(r"[^\W\d]{2}", other) for other in others):
-            # A name with a sector or the like beside it is a member, however it is spelt.
+            # A row with text beside the ticker, such as a sector, is rarely a footer.
             is_total = names.key(cell) in names.SUMMARY and not cell.isupper()
             is_note = cell.endswith(":") or ": " in cell or is_total
         elif cell.isupper():

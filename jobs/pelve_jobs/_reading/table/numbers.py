@@ -78,22 +78,22 @@ class _Stack:
         cell, bare, plain = pl.col("cell"), pl.col("bare"), pl.col("plain")
         stack = self.texts.alias("cell").to_frame().with_row_index("at")
         stack = stack.with_columns(plain=cell.cast(pl.Float64, strict=False))
-        dressed = stack.filter(plain.is_null() & cell.is_not_null())
-        dressed = dressed.filter(~cells.missing(cell.str.strip_chars())).with_columns(
+        formatted = stack.filter(plain.is_null() & cell.is_not_null())
+        formatted = formatted.filter(~cells.missing(cell.str.strip_chars())).with_columns(
             bare=_bare(cell)
         )
-        undressed = stack.filter(plain.is_not_nan()).with_columns(bare=cell)
-        present = pl.concat([undressed, dressed])
+        unformatted = stack.filter(plain.is_not_nan()).with_columns(bare=cell)
+        present = pl.concat([unformatted, formatted])
         decimal = self.table.options.decimal or self._decimal_mark(present)
         # With a decimal point, what polars could cast is already right.
-        rest = dressed if decimal == "." else present
+        rest = formatted if decimal == "." else present
         rest = rest.with_columns(value=_value(bare, decimal))
         if (bad := rest.filter(pl.col("value").is_null())).height:
             raise self._not_a_number(bad, decimal)
         values = stack["plain"].fill_nan(None).scatter(rest["at"], rest["value"])
-        percent = self._percent_columns(dressed, values)
+        percent = self._percent_columns(formatted, values)
         if percent:
-            marked = dressed.filter(cell.str.contains("%", literal=True))["at"]
+            marked = formatted.filter(cell.str.contains("%", literal=True))["at"]
             values = values.scatter(marked, values.gather(marked) / 100)
         return values, decimal, percent
 
@@ -130,8 +130,8 @@ class _Stack:
         texts = pl.concat([pl.Series(dtype=pl.String), *sample])
         return texts.alias("cell").to_frame().select(bare=_bare(pl.col("cell")))
 
-    def _percent_columns(self, dressed: pl.DataFrame, values: pl.Series) -> frozenset[Column]:
-        marked = dressed.filter(pl.col("cell").str.contains("%", literal=True))["at"]
+    def _percent_columns(self, formatted: pl.DataFrame, values: pl.Series) -> frozenset[Column]:
+        marked = formatted.filter(pl.col("cell").str.contains("%", literal=True))["at"]
         if marked.is_empty():
             return frozenset()
         indexes = (marked // len(self.lines)).unique()

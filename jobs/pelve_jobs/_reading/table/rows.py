@@ -106,10 +106,10 @@ def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None
     keys = [key for key in ("date", "ticker") if key in rows.frame.collect_schema()]
     frame = rows.frame.filter(pl.any_horizontal(pl.col(ids).is_not_null()))
     # The dates are checked in several passes, to bound the memory that grouping takes.
-    shares = 1 + rows.account.rows_used // 2_000_000
-    for share in range(shares):
+    passes = 1 + rows.account.rows_used // 2_000_000
+    for remainder in range(passes):
         found = (
-            frame.filter(pl.col("date").to_physical() % shares == share)
+            frame.filter(pl.col("date").to_physical() % passes == remainder)
             .group_by(keys)
             .agg(first=pl.col("line").min(), last=pl.col("line").max())
             .filter(pl.col("first") != pl.col("last"))

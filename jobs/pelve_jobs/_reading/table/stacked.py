@@ -17,7 +17,7 @@ _PLAIN_VALUE = r"^[-+($]*[0-9][-+0-9.,/: %)e]*$"
 
 
 @dataclass(frozen=True)
-class Start:
+class TableStart:
     """The row of the grid at which a table or its title begins."""
 
     row: int
@@ -28,11 +28,11 @@ def text_of(row: Row) -> str:
     return ", ".join(filter(None, row))
 
 
-def table_starts(grid: pl.DataFrame, top: Sequence[Row], header: Header) -> list[Start]:
+def table_starts(grid: pl.DataFrame, top: Sequence[Row], header: Header) -> list[TableStart]:
     """Find each table. `top` has the grid's first rows, and `header` is that of the first table."""
     above = [tuple(row[:_PROBED_COLUMNS]) for row in top[: header.stop]]
     title = text_of(top[header.start - 1]) if header.start else ""
-    starts = [Start(0, "" if title.endswith(".") else title)]
+    starts = [TableStart(0, "" if title.endswith(".") else title)]
     for first, run in _runs_of_words(grid, header.stop):
         # The first rows of words continue the header, and the last are a footer.
         after = first + len(run)
@@ -57,12 +57,12 @@ def table_starts(grid: pl.DataFrame, top: Sequence[Row], header: Header) -> list
         else:
             is_new = bool(titles) or is_apart
         if is_new:
-            starts.append(Start(first, titles[-1] if titles else ""))
+            starts.append(TableStart(first, titles[-1] if titles else ""))
     return starts
 
 
 def one_table(
-    grid: pl.DataFrame, starts: list[Start], account: Account, options: ReadOptions
+    grid: pl.DataFrame, starts: list[TableStart], account: Account, options: ReadOptions
 ) -> tuple[pl.DataFrame, Account]:
     """Keep the table that the user chose, or else the first, and say so."""
     number, option = options.table_number or 1, options.spell("table_number")
@@ -114,7 +114,7 @@ def _starts_again(labels: pl.Series, row: int, header: Header) -> bool:
         return False
     if label.isdigit() and last.isdigit() and {len(label), len(last)} in ({4, 6}, {6, 8}, {4, 8}):
         return names.key(header.names[0] or "") not in names.FIELDS | names.COUNTER
-    # Claims may share a date, but their numbers do not start again.
+    # A repeated date among claims is normal. Any other repeated key starts a new table.
     is_claim = cells.looks_like_date(label) and not names.LOSS.isdisjoint(keys)
     is_key = any(header.names[1:]) and names.key(header.names[0] or "") not in names.FIELDS
     return is_key and not is_claim and label in labels[:row]

@@ -48,7 +48,7 @@ def without_summaries(table: Table, values: Sequence[Column]) -> Table:
     try:
         rows = read_numbers(table, values).frame
     except UsageError:
-        return table  # The cell is reported when the rows are read, unless it is a vendor's code.
+        return table  # `read_rows` reports the bad cell, unless it is a code for missing.
     rows = rows.select("line", label=label.cell.cast(pl.String), value=values[0].cell)
     return table.without(_confirmed_lines(rows.drop_nulls("value").collect()), Reason.SUMMARY)
 
@@ -68,7 +68,7 @@ def _plain_rows(labels: pl.Series, column: Column) -> list[int]:
         at_ends.update(word for word in counts if counts[word] == 1 and _STATISTIC.fullmatch(word))
     numbered = labels.cast(pl.Int64, strict=False).drop_nulls()
     if len(numbered) > max(4, len(labels) / 2) and (numbered.diff().abs() == 1).all():
-        # Where rows are numbered, one with a word in place of its number is no observation.
+        # In numbered rows, one with a word in place of its number is a summary.
         at_ends.update(word for word in counts if not re.search(r"\d", word))
     ends: tuple[Iterable[int], ...] = (range(len(labels)), reversed(range(len(labels))))
     runs = [list(takewhile(lambda row: labels[row] in at_ends, rows)) for rows in ends]

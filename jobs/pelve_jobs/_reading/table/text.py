@@ -173,7 +173,7 @@ def split_cells(text: str, separator: str, source: str) -> pl.DataFrame:
 
 def _split_irregular(text: str, separator: str, source: str) -> pl.DataFrame:
     """Split text with line breaks in cells or loose quotes, which polars refuses or miscounts."""
-    # An open quote swallows the extra last line, which is how it is noticed.
+    # If a quote is left open, the added line "end" does not come back as a row.
     reader = csv.reader(io.StringIO(text + "\nend"), delimiter=separator, skipinitialspace=True)
     starts, rows, line = [], [], 1
     try:

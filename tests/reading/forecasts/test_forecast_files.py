@@ -20,15 +20,6 @@ FIRST, SECOND = date(2024, 1, 2), date(2024, 1, 3)
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(text):
-        (tmp_path / "data.csv").write_text(text)
-        return tmp_path / "data.csv"
-
-    return write
-
-
-@pytest.fixture
 def read(write):
     def read(text, eps=0.01, **options):
         return forecasts_in(write(text), ReadOptions(**options), [eps])[eps].frame

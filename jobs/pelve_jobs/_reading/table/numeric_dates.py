@@ -12,8 +12,7 @@ import polars as pl
 
 from pelve_jobs._reading import names
 from pelve_jobs._reading.account import quoted
-from pelve_jobs._reading.table import cells
-from pelve_jobs._reading.table import date_spellings as spellings
+from pelve_jobs._reading.table import cells, date_formats
 from pelve_jobs._reading.table.model import Column, Table
 
 DATE_PARTS = "date_parts"
@@ -42,8 +41,8 @@ def join_date_parts(table: Table) -> Table:
     return replace(table, frame=frame, columns=(*table.columns[:1], date, *table.columns[1:]))
 
 
-def find_stamps(table: Table) -> Column | None:
-    """Take such a column if its header or its place confirms it. Otherwise ask."""
+def find_numeric_dates(table: Table) -> Column | None:
+    """Give a column of such dates if its header or place confirms it; raise if it is in doubt."""
     columns = [
         column
         for column in table.columns[:30]
@@ -55,7 +54,7 @@ def find_stamps(table: Table) -> Column | None:
         and any(other.content == "numbers" for other in table.columns if other != column)
     ]
     sample = table.frame.select(column.cell.cast(pl.String) for column in columns)
-    sample = sample.head(_SAMPLE_ROWS).select(spellings.without_fraction(pl.all()))
+    sample = sample.head(_SAMPLE_ROWS).select(date_formats.without_fraction(pl.all()))
     doubtful = []
     for column, series in zip(columns, sample.collect(), strict=True):
         # Titles and footers are still among the cells.
@@ -83,16 +82,16 @@ def _verdict(table: Table, column: Column, texts: list[str]) -> Literal["dates",
     # An index without a name holds either dates or row numbers.
     is_index = column.key == "index" or (column == table.columns[0] and column.header is None)
     is_named = not is_index and (names.is_date_word(column.name) or column.key in names.YEAR)
-    if form == spellings.YEARS:
+    if form == date_formats.YEARS:
         # A year may be missing, or the years may start again for the next ticker.
         steps = _steps(numbers)
         is_yearly = is_named and 0 not in steps and not _holds_claims(table)
         if (is_named or is_index) and steps.count(1) >= len(steps) * (0.6 if is_yearly else 1):
             return "dates"
-    elif form and is_named and (form != spellings.SERIAL or _is_sorted(numbers)):
+    elif form and is_named and (form != date_formats.SERIAL or _is_sorted(numbers)):
         return "dates"
     elif form and _runs_like_time(texts, form):
-        return "dates" if is_named or (is_index and form != spellings.SERIAL) else "perhaps"
+        return "dates" if is_named or (is_index and form != date_formats.SERIAL) else "perhaps"
     is_unreadable = 2 * sum(bool(_UNREADABLE.fullmatch(text)) for text in texts) > len(texts)
     if is_unreadable and (is_named or is_index or column.content == "text"):
         return "perhaps"
@@ -102,7 +101,7 @@ def _verdict(table: Table, column: Column, texts: list[str]) -> Literal["dates",
 
 
 def _holds_claims(table: Table) -> bool:
-    """Claims have no order, so a year or a month beside them is only a label."""
+    """Whether the rows are losses, beside which a year or a month is a label and not a date."""
     return table.options.kind == "losses" or bool(table.headed(names.LOSS))
 
 
@@ -111,10 +110,10 @@ def _is_sorted(numbers: list[int]) -> bool:
 
 
 def _form(texts: list[str]) -> str | None:
-    """Give the one way in which the cells spell past dates, if there is one."""
+    """Give the one format in which nine cells in ten are past dates, or None."""
     latest = dt.date.today() + dt.timedelta(days=366)
-    spelt = spellings.spell_column(texts, None)
-    forms = [each.form for each in spelt if each and each.date and each.date <= latest]
+    parsed = date_formats.parse_dates(texts, None)
+    forms = [each.form for each in parsed if each and each.date and each.date <= latest]
     # A few faulty cells are reported later, with their lines.
     return forms[0] if len(set(forms)) == 1 and len(forms) >= 0.9 * len(texts) else None
 
@@ -128,15 +127,15 @@ def _numbers(texts: list[str]) -> list[int]:
 
 
 def _runs_like_time(texts: list[str], form: str) -> bool:
-    """Tell dates from amounts, which have no order, and from serial numbers, which crowd."""
+    """Whether the numbers step like dates. Amounts are unordered, and IDs skip no weekends."""
     numbers = _numbers(texts)
     if len(set(numbers)) < 2:
         return len(numbers) < 2
-    if form == spellings.SERIAL:
+    if form == date_formats.SERIAL:
         is_weekday = all(number % 7 > 1 for number in numbers)
         return is_weekday and len(set(numbers)) >= 20 and median(_steps(numbers)) <= 7
     is_sorted = _is_sorted(numbers)
-    if form != spellings.UNIX:
+    if form != date_formats.UNIX:
         return (is_sorted and min(filter(None, _steps(numbers))) <= 100) or len(set(numbers)) > 24
-    steps = _steps(sorted({spellings.unix_seconds(str(number)) for number in numbers})) or [0]
+    steps = _steps(sorted({date_formats.unix_seconds(str(number)) for number in numbers})) or [0]
     return (is_sorted and median(steps) >= 60) or (len(steps) > 9 and math.gcd(*steps) % 3600 == 0)

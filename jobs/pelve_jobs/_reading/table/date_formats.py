@@ -1,4 +1,4 @@
-"""The ways to write one date."""
+"""Parse one date, in any of the formats that files use."""
 
 import datetime as dt
 import re
@@ -50,7 +50,7 @@ _FILLERS = re.compile(r"(?i)(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日년�
 
 
 @dataclass(frozen=True)
-class Spelt:
+class ParsedDate:
     """Either the `date` that a cell can only mean, or its valid `readings` in each order."""
 
     form: str
@@ -59,12 +59,12 @@ class Spelt:
 
 
 def without_fraction(cell: pl.Expr) -> pl.Expr:
-    """Drop the time of day from a serial number, and what storing as a float adds to any date."""
+    """Drop the time of day from a serial number, and the ".0" of a date stored as a float."""
     return cell.str.replace(r"^(\d{5}|\d{8,19})[.,]\d+(?:e0)?$|^(\d{4}|\d{6})\.0$", "${1}${2}")
 
 
 def unix_seconds(digits: str) -> int:
-    """The number of digits tells seconds from milli-, micro- and nanoseconds."""
+    """Give whole seconds. The number of digits shows milli-, micro- or nanoseconds."""
     return int(digits[: len(digits) - 3 * max(0, (len(digits.lstrip("-")) - 8) // 3)])
 
 
@@ -72,26 +72,28 @@ def unix_date(seconds: int) -> dt.date:
     return _UNIX_EPOCH + dt.timedelta(days=seconds // 86_400)
 
 
-def spell_column(texts: list[str], order: DateOrder | None) -> list[Spelt | None]:
-    """Read each cell, and those that only their column explains."""
-    spelt = [spell_out(text, order) for text in texts]
-    if all(re.fullmatch("[0-9]{6}", text) for text in texts) and 2 * spelt.count(None) > len(texts):
-        return [spell_out(f"{text[:2]}/{text[2:4]}/{text[4:]}", order) for text in texts]
+def parse_dates(texts: list[str], order: DateOrder | None) -> list[ParsedDate | None]:
+    """Parse a column. Some formats, such as YYMMDD and `Jan-20`, show only in all its cells."""
+    parsed = [parse_date(text, order) for text in texts]
+    if all(re.fullmatch("[0-9]{6}", text) for text in texts) and 2 * parsed.count(None) > len(
+        texts
+    ):
+        return [parse_date(f"{text[:2]}/{text[2:4]}/{text[4:]}", order) for text in texts]
     if months := _run_of_months(texts):
-        return [Spelt(_FIRST_OF_MONTH, months[text]) for text in texts]
+        return [ParsedDate(_FIRST_OF_MONTH, months[text]) for text in texts]
     # Unix times before 1973 have few digits, or a minus.
     reaches_back = any(re.fullmatch("-?[0-9]{9}|-[0-9]{10,13}", text) for text in texts)
     is_unix = 2 * sum(len(text) > 8 for text in texts) > len(texts)
     if reaches_back and is_unix and all(re.fullmatch("-?[0-9]{1,13}", text) for text in texts):
         return [
-            Spelt(UNIX, unix_date(seconds)) if abs(seconds) < _LATEST_SECOND else None
+            ParsedDate(UNIX, unix_date(seconds)) if abs(seconds) < _LATEST_SECOND else None
             for seconds in map(unix_seconds, texts)
         ]
-    return spelt
+    return parsed
 
 
 def _run_of_months(texts: list[str]) -> dict[str, dt.date]:
-    """`Jan-20` may be a day, but not among more than twelve months that follow each other."""
+    """Read cells such as `Jan-20` as months if over twelve follow each other; else give {}."""
     months = {}
     for text in dict.fromkeys(texts):
         parts = re.fullmatch(r"([^\W\d]{3,9})\.?[-/ ](\d\d)", text)
@@ -104,7 +106,7 @@ def _run_of_months(texts: list[str]) -> dict[str, dt.date]:
 
 
 @lru_cache(maxsize=1 << 16)  # Cached, since the files of a folder repeat the same dates.
-def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
+def parse_date(text: str, order: DateOrder | None) -> ParsedDate | None:
     """Read a date that has no time of day, or give None if it is not one."""
     if len(text) > 64:
         return None
@@ -141,19 +143,19 @@ def spell_out(text: str, order: DateOrder | None) -> Spelt | None:
         "ymd": _date(first, second, third),
     }
     readings = {order: date for order, date in candidates.items() if date}
-    return Spelt("", readings=readings) if readings else None
+    return ParsedDate("", readings=readings) if readings else None
 
 
-def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
+def _from_digits(text: str, order: DateOrder | None) -> ParsedDate | None:
     if len(text) == 4:
         return _fixed(YEARS, text, "1", "1")
     if len(text) == 6:
         return _fixed(YEAR_MONTH, text[:4], text[4:], "1")
     if len(text) == 5 and int(text) < 80_000:
-        return Spelt(SERIAL, _EXCEL_EPOCH + dt.timedelta(days=int(text)))
+        return ParsedDate(SERIAL, _EXCEL_EPOCH + dt.timedelta(days=int(text)))
     if len(text) == 8:
-        if spelt := _fixed("YYYYMMDD", text[:4], text[4:6], text[6:]):
-            return spelt
+        if parsed := _fixed("YYYYMMDD", text[:4], text[4:6], text[6:]):
+            return parsed
         if order == "dmy":
             return _fixed("DDMMYYYY", text[4:], text[2:4], text[:2])
         if order == "mdy":
@@ -162,12 +164,12 @@ def _from_digits(text: str, order: DateOrder | None) -> Spelt | None:
         return None
     seconds = unix_seconds(text)
     has_time = seconds % 86_400 and re.fullmatch(r"(19|20)\d{6}([01]\d|2[0-3])([0-5]\d){0,2}", text)
-    if has_time and (spelt := _fixed("YYYYMMDD with a time", text[:4], text[4:6], text[6:8])):
-        return spelt
-    return Spelt(UNIX, unix_date(seconds)) if seconds < _LATEST_SECOND else None
+    if has_time and (parsed := _fixed("YYYYMMDD with a time", text[:4], text[4:6], text[6:8])):
+        return parsed
+    return ParsedDate(UNIX, unix_date(seconds)) if seconds < _LATEST_SECOND else None
 
 
-def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> Spelt | None:
+def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) -> ParsedDate | None:
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return _fixed(_FIRST_OF_MONTH, numbers[0], month, "1")
     if len(numbers) != 2:
@@ -178,9 +180,9 @@ def _with_month_name(month: str, numbers: list[str], order: DateOrder | None) ->
     return _fixed("with month names", year, month, day)
 
 
-def _fixed(form: str, year: str, month: str, day: str) -> Spelt | None:
+def _fixed(form: str, year: str, month: str, day: str) -> ParsedDate | None:
     date = _date(year, month, day)
-    return Spelt(form, date) if date else None
+    return ParsedDate(form, date) if date else None
 
 
 def _date(year: str, month: str, day: str) -> dt.date | None:
