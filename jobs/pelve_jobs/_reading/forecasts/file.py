@@ -53,7 +53,7 @@ class ForecastFile:
 def read_forecasts(path: Path, options: ReadOptions) -> ForecastFile:
     """Cells with a percent sign are divided by 100. A file without dates keeps its order."""
     with reporting_damage(path):
-        table = load_table(Path(path), options, known=_KNOWN)
+        table = load_table(path, options, known=_KNOWN)
         date = layout.find_date_column(table)
         meanings = {
             column: meaning

@@ -157,10 +157,10 @@ def _remarks(rows: pl.DataFrame) -> list[str]:
     return [f"{what}: {listed(items, 5)}" for what, items in found.items() if items]
 
 
-def read_holdings(path: Path | str, options: ReadOptions = DEFAULTS) -> Holdings:
+def read_holdings(path: Path, options: ReadOptions = DEFAULTS) -> Holdings:
     """Read positions from CSV, Excel or Parquet. What is unclear raises a `UsageError`."""
-    with reporting_damage(Path(path)):
-        table, base = _load(Path(path), options), None
+    with reporting_damage(path):
+        table, base = _load(path, options), None
         grid = table.frame.collect()
         if grid.width < 2 or grid.is_empty():
             raise UnfinishedFileError(f"{table.source} is empty")

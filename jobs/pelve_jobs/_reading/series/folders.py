@@ -18,7 +18,6 @@ from pelve_jobs._support.errors import UsageError
 
 def read_series(path: Path, options: ReadOptions = DEFAULTS) -> SeriesFile:
     """Read a file or a folder. Prices are not screened: zeros and repeated dates come through."""
-    path = Path(path)
     with reporting_damage(path):
         files, others = folder_files(path) if path.is_dir() else (unpack(path), 0)
         first = list(islice(files, 2))

@@ -17,16 +17,8 @@ from pelve_jobs._reading.table.non_data import without_list_footer
 _HEADERS = (
     names.TICKER | names.IDENTIFIER | names.SECTOR | names.INDUSTRY | names.START | names.END
 ) | {"code", "name", *names.VENDOR_TICKER}
-_STILL_IN = (
-    "present",
-    "current",
-    "now",
-    "open",
-    "ongoing",
-    "9999-12-31",
-    "31/12/9999",
-    "12/31/9999",
-)
+_FAR_FUTURE = ("9999-12-31", "31/12/9999", "12/31/9999")
+_STILL_IN = ("present", "current", "now", "open", "ongoing", *_FAR_FUTURE)
 
 
 def read_universe(source: Path | bytes, options: ReadOptions = DEFAULTS) -> pl.DataFrame:
@@ -90,9 +82,7 @@ def read_membership(path: Path, options: ReadOptions = DEFAULTS) -> pl.DataFrame
 
 
 def _load_list(source: Path | bytes, options: ReadOptions) -> tuple[Table, Column]:
-    table = load_table(
-        source if isinstance(source, bytes) else Path(source), options, known=_HEADERS, is_list=True
-    )
+    table = load_table(source, options, known=_HEADERS, is_list=True)
     ticker = layout.find_ticker_column(table) or next(iter(table.headed({"code"})), None)
     if ticker is None and _is_bare_list(table):
         ticker = table.columns[0]

@@ -42,39 +42,30 @@ def read_dates(table: Table, columns: Sequence[Column], *, blanks: Sequence[str]
         for column in columns
         if column.dtype not in (pl.Date, pl.Datetime)
     }
-    if not texts:
-        return Dates([_stored(column) for column in columns], ["stored as dates"])
+    parsed, forms = _parse_texts(table, texts, blanks) if texts else ({}, ["stored as dates"])
+    return Dates([parsed[c] if c in parsed else _stored(c) for c in columns], forms)
+
+
+def _parse_texts(
+    table: Table, texts: dict[Column, pl.Expr], blanks: Sequence[str]
+) -> tuple[dict[Column, pl.Expr], list[str]]:
     # A long table repeats each date for every ticker, so only distinct cells are parsed.
     distinct = pl.concat(
         table.frame.select(text.alias("cell")).drop_nulls().unique(maintain_order=True).collect()
         for text in texts.values()
     )
     if _all_iso(distinct["cell"]):
-        return Dates(
-            [
-                texts[column].str.to_date(_ISO) if column in texts else _stored(column)
-                for column in columns
-            ],
-            ["year first"],
-        )
+        return {column: text.str.to_date(_ISO) for column, text in texts.items()}, ["year first"]
     cell = cells.without_text_guard(pl.col("cell").str.strip_chars())
     day = date_formats.without_fraction(cell.str.replace(cells.CLOCK, ""))
     distinct = distinct.filter(~cells.missing(cell) & ~cell.str.to_lowercase().is_in(list(blanks)))
     distinct = distinct.unique(maintain_order=True).with_columns(day=day)
-    reader = _Reader(table, texts, distinct)
-    parsed, forms = reader.parse()
-    dates = (
-        distinct["day"].replace_strict(parsed, return_dtype=pl.Date)
-        if parsed
-        else pl.Series(dtype=pl.Date)
-    )
-    expressions = [
-        texts[column].replace_strict(distinct["cell"], dates, default=None, return_dtype=pl.Date)
-        if column in texts
-        else _stored(column)
-        for column in columns
-    ]
-    return Dates(expressions, forms)
+    parsed, forms = _Reader(table, texts, distinct).parse()
+    dates = distinct["day"].replace_strict(parsed, default=None, return_dtype=pl.Date)
+    return {
+        column: text.replace_strict(distinct["cell"], dates, default=None, return_dtype=pl.Date)
+        for column, text in texts.items()
+    }, forms
 
 
 def _all_iso(texts: pl.Series) -> bool:
@@ -111,7 +102,11 @@ class _Reader:
         days = self.distinct["day"].unique(maintain_order=True).to_list()
         for day, found in zip(days, parse_dates(days, self.table.options.date_order), strict=True):
             if found is None:
-                raise self._error(day, "is not a date", self._fix_for_bad_cell())
+                fix = (
+                    "write it like 2024-01-31 or remove the row; if the dates are in another "
+                    f"column, set {self.table.options.spell('date_column')}"
+                )
+                raise self._error(day, "is not a date", fix)
             candidates[day] = found
         parsed = {day: found.date for day, found in candidates.items() if found.date}
         self._require_plausible_serials(candidates, parsed)
@@ -194,12 +189,6 @@ class _Reader:
                 "has probably swapped their day and month",
                 "use the file as it was before it was opened",
             )
-
-    def _fix_for_bad_cell(self) -> str:
-        return (
-            "write it like 2024-01-31 or remove the row; if the dates are in another column, set "
-            + self.table.options.spell("date_column")
-        )
 
     def _error(self, day: str, problem: str, fix: str) -> UsageError:
         cell = self.distinct.filter(pl.col("day") == day)["cell"][0]

@@ -16,7 +16,7 @@ from pelve_jobs._support.errors import UsageError
 
 # Ends the text of a cell stored as a fraction. It leaves the value unchanged, and tells the
 # number 1.234 from the text "1.234", whose point may mark thousands.
-STORED_NUMBER = "e0"
+_STORED_NUMBER = "e0"
 
 _CELL_COLUMN = re.compile(rb""" r=["']([A-Z]{1,7})\d""")
 _CELL_ROW = re.compile(rb""" r=["'][A-Z]*(\d{1,10})""")
@@ -121,7 +121,7 @@ def _grid(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     text, number = pl.col("text"), pl.col("number")
     is_fraction = pl.col("stored").is_not_null() & (number != number.round())
     digits = number.cast(pl.String)
-    exact = pl.when(digits.str.contains("e")).then(digits).otherwise(digits + STORED_NUMBER)
+    exact = pl.when(digits.str.contains("e")).then(digits).otherwise(digits + _STORED_NUMBER)
     cell = pl.when(is_fraction).then(exact).otherwise(cells.trimmed(text))
     columns = {
         f"c{index}": pl.DataFrame(dict(zip(("text", "number", "stored"), view, strict=True)))

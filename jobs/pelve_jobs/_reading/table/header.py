@@ -77,14 +77,14 @@ def find_list_header(rows: Sequence[Row], known: frozenset[str]) -> Header:
     return Header(best, best + 1, rows[best])
 
 
-def split_joined_names(header: Row) -> tuple[Row, Row | None]:
+def split_joined_names(header: Row) -> tuple[Row, Row]:
     """Split names like `AAPL.Close`, `Close_AAPL` and `('Close', 'AAPL')` into field and ticker."""
     pairs = [_field_and_ticker(name or "") for name in header]
     found = [pair for pair in pairs if pair]
     has_price = any(names.key(field) in names.PRICES for field, _ in found)
     has_plain_price = any(name and names.key(name) in names.PRICES for name in header)
     if len(found) < 2 or not has_price or has_plain_price:
-        return header, None
+        return header, [None] * len(header)
     return (
         [pair[0] if pair else name for name, pair in zip(header, pairs, strict=True)],
         [pair[1] if pair else None for pair in pairs],

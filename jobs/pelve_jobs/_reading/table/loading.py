@@ -51,21 +51,13 @@ def load_grid(data: bytes, name: str, options: ReadOptions) -> tuple[pl.DataFram
 
         limits.require_at_most(limits.WORKBOOK_BYTES, len(data), "bytes", name)
         grid, sheet = split_workbook(data, name, options)
-        account = Account(name, Format.EXCEL, sheet=sheet)
-    else:
-        text, encoding = decode(data, name, options)
-        ended = text.endswith("\n")
-        cut = options.expects_line_break and not ended and looks_cut_short(text)
-        grid, separator = split_text(text[: text.rfind("\n") + 1] if cut else text, name, options)
-        account = Account(
-            name,
-            Format.TEXT,
-            encoding=encoding,
-            separator=separator,
-            skipped=(Skipped(Reason.CUT_LINE, 1),) if cut else (),
-            ends_in_line_break=ended,
-        )
-    return grid, account
+        return grid, Account(name, Format.EXCEL, sheet=sheet)
+    text, encoding = decode(data, name, options)
+    ended = text.endswith("\n")
+    cut = options.expects_line_break and not ended and looks_cut_short(text)
+    grid, separator = split_text(text[: text.rfind("\n") + 1] if cut else text, name, options)
+    account = Account(name, Format.TEXT, encoding, separator, ends_in_line_break=ended)
+    return grid, replace(account, skipped=(Skipped(Reason.CUT_LINE, 1),)) if cut else account
 
 
 def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Table:
@@ -85,18 +77,11 @@ def _scan_parquet(source: Path | bytes, name: str, options: ReadOptions) -> Tabl
     ]
     headers, tickers = split_joined_names(stored)
     columns = tuple(
-        Column(
-            series.name,
-            headers[index],
-            series.dtype,
-            content_of(series),
-            tickers[index] if tickers else None,
-        )
-        for index, series in enumerate(sample)
+        Column(series.name, headers[i], series.dtype, content_of(series), tickers[i])
+        for i, series in enumerate(sample)
     )
-    return Table(
-        frame.with_row_index("line", offset=1), columns, Account(name, Format.PARQUET), options
-    )
+    account = Account(name, Format.PARQUET)
+    return Table(frame.with_row_index("line", offset=1), columns, account, options)
 
 
 def _from_grid(
@@ -210,10 +195,6 @@ def _columns(header: Header, body: pl.DataFrame) -> tuple[Column, ...]:
         if name is None and series.count() == 0:
             continue
         name = name and " ".join(name.lstrip("#").split() or [name])
-        ticker = tickers[index] if tickers else None
-        columns.append(
-            Column(
-                series.name, name, series.dtype, content_of(series.drop_nulls().head(40)), ticker
-            )
-        )
+        content = content_of(series.drop_nulls().head(40))
+        columns.append(Column(series.name, name, series.dtype, content, tickers[index]))
     return tuple(columns)

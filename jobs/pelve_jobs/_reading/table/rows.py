@@ -96,9 +96,8 @@ def read_rows(
         values_used=count,
         skipped=tuple(skipped),
     )
-    return Rows(
-        frame, tickers, numbers.percent, account, dates is not None and len(dates.forms) > 1
-    )
+    mixed_dates = dates is not None and len(dates.forms) > 1
+    return Rows(frame, tickers, numbers.percent, account, mixed_dates)
 
 
 def require_distinct_dates(table: Table, rows: Rows, ids: Sequence[str]) -> None:
