@@ -15,24 +15,26 @@ def add_pieces(
     function: Callable[[Floats, Integers], Floats],
     starts: Floats,
     widths: Floats,
-    owners: Integers,
-    totals: Floats,
+    owners: Integers | None = None,
+    totals: Floats | None = None,
 ) -> Floats:
     """Add the integral over each piece to the entry of `totals` that owns it.
 
     `function` takes a row of points for each piece, and the pieces' owners. It must keep one sign,
-    and be smooth within a piece.
+    and be smooth within a piece. By default there is one total, which starts at 0.
     """
+    owners = np.zeros(starts.size, np.int64) if owners is None else owners
+    totals = np.zeros(1) if totals is None else totals
 
     def gauss(starts: Floats, widths: Floats, owners: Integers) -> Floats:
         points = starts[:, None] + widths[:, None] * (_NODES + 1) / 2
         return function(points, owners) @ _WEIGHTS * widths / 2
 
-    def by_owner(values: Floats) -> Floats:
+    def by_owner(owners: Integers, values: Floats) -> Floats:
         return np.bincount(owners, values, totals.size).astype(float)
 
     pieces = gauss(starts, widths, owners)
-    most_pieces = by_owner(np.ones(owners.size)) + 50
+    most_pieces = by_owner(owners, np.ones(owners.size)) + 50
     for _ in range(_MOST_HALVINGS):
         if not pieces.size:
             break
@@ -40,19 +42,9 @@ def add_pieces(
         owners = np.tile(owners, 2)
         halves = gauss(starts, widths, owners)
         change = np.tile(np.abs(halves.reshape(2, -1).sum(axis=0) - pieces), 2)
-        rough = change > _TOLERANCE * np.abs(totals + by_owner(halves))[owners]
+        rough = change > _TOLERANCE * np.abs(totals + by_owner(owners, halves))[owners]
         # If the number of pieces explodes, the remaining error is rounding noise.
-        rough &= (by_owner(rough.astype(float) / 2) <= most_pieces)[owners]
-        totals = totals + by_owner(np.where(rough, 0.0, halves))
+        rough &= (by_owner(owners, rough.astype(float) / 2) <= most_pieces)[owners]
+        totals = totals + by_owner(owners, np.where(rough, 0.0, halves))
         starts, widths, owners, pieces = starts[rough], widths[rough], owners[rough], halves[rough]
-    return totals + by_owner(pieces)
-
-
-def sum_pieces(function: Callable[[Floats], Floats], knots: Floats) -> float:
-    """Return the integral over the rising `knots` of a function that is smooth between them.
-
-    `_numerics.integrate` hunts for jumps instead, and gives up on a VaR with thousands of steps.
-    """
-    owners = np.zeros(knots.size - 1, np.int64)
-    total = add_pieces(lambda x, _: function(x), knots[:-1], np.diff(knots), owners, np.zeros(1))
-    return float(total[0])
+    return totals + by_owner(owners, pieces)

@@ -11,7 +11,7 @@ import numpy as np
 from pelve_frames._core.types import COUNT_ROUNDING, Floats
 from pelve_frames.models._far_tail import far_excess
 from pelve_frames.models._functions.reading import UserFunction
-from pelve_frames.models._gauss import sum_pieces
+from pelve_frames.models._gauss import add_pieces
 from pelve_frames.models._model import ArrayModel, may_wait
 from pelve_frames.models._numerics import Function
 from pelve_frames.models._orders import exceedance_probability
@@ -148,7 +148,8 @@ class FunctionModel(ArrayModel):
             )
             if np.hypot.reduce((part(middles, moved) - at(middles)) * widths) > WORST_ERROR * size:
                 raise too_rough(name)
-        return base + float((total + sum_pieces(at, knots)) / eps)
+        [area] = add_pieces(lambda u, _: at(u), knots[:-1], np.diff(knots))
+        return base + float((total + area) / eps)
 
     def _mean_of(self, function: Function, eps: float, name: str) -> float:
         return self._mean(lambda _, var: function(var), eps, name)

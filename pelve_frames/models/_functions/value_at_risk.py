@@ -22,7 +22,7 @@ from pelve_frames.models._functions.model import (
     too_rough,
 )
 from pelve_frames.models._functions.reading import Recorder, UserFunction, takes_from_one
-from pelve_frames.models._gauss import sum_pieces
+from pelve_frames.models._gauss import add_pieces
 from pelve_frames.models._model import TailModel
 
 # A function that computes 1 - u still works at this level.
@@ -128,7 +128,7 @@ class FromValueAtRisk(FunctionModel):
         top, bottom = self._quantiles(np.array([low, high])) + self.origin
         if np.hypot.reduce(errors) > WORST_ERROR * (abs(top) + abs(bottom)) * (high - low) > 0:
             raise too_rough("this range's VaR")
-        area = sum_pieces(self.table, knots)
+        area = float(add_pieces(lambda u, _: self.table(u), knots[:-1], np.diff(knots))[0])
         if high > edges[-1]:
             gains, error = self._far_gains
             size = abs(area) + abs(top) * (high - low) + gains

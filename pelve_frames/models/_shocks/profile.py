@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from pelve_frames._core.types import Floats
 from pelve_frames.models._far_tail import far_excess
-from pelve_frames.models._gauss import sum_pieces
+from pelve_frames.models._gauss import add_pieces
 from pelve_frames.models._piecewise import Piecewise, fit
 from pelve_frames.models._shocks.laws import Atoms, Law, Polyline
 from pelve_frames.models._shocks.thinning import thinned
@@ -148,7 +148,11 @@ class Profile:
         knots = np.concatenate([[low], tail.edges[first:last], [high]])
         if len(tail.powers) == 1:  # steps
             return float((height(tail(knots[:-1])) * np.diff(knots**order)).sum())
-        return sum_pieces(lambda x: height(tail.unclipped(x)) * order * x ** (order - 1), knots)
+
+        def integrand(x: Floats, _owners: object) -> Floats:
+            return height(tail.unclipped(x)) * order * x ** (order - 1)
+
+        return float(add_pieces(integrand, knots[:-1], np.diff(knots))[0])
 
     def range_mean(self, low: float, high: float) -> float:
         """The mean of VaR between two levels, which exists even if ES does not."""
