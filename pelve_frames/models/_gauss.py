@@ -25,13 +25,14 @@ def add_pieces(
     """
     owners = np.zeros(starts.size, np.int64) if owners is None else owners
     totals = np.zeros(1) if totals is None else totals
+    size = totals.size
 
     def gauss(starts: Floats, widths: Floats, owners: Integers) -> Floats:
         points = starts[:, None] + widths[:, None] * (_NODES + 1) / 2
         return function(points, owners) @ _WEIGHTS * widths / 2
 
     def by_owner(owners: Integers, values: Floats) -> Floats:
-        return np.bincount(owners, values, totals.size).astype(float)
+        return np.bincount(owners, values, size).astype(float)
 
     pieces = gauss(starts, widths, owners)
     most_pieces = by_owner(owners, np.ones(owners.size)) + 50
