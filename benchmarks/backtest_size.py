@@ -14,7 +14,7 @@ from scipy import stats
 
 import pelve_frames as pf
 from pelve_frames._backtests.long_run import long_run_test
-from pelve_frames.engine import TEST_LABELS
+from pelve_frames.engine import Study
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from simulated_forecasts import t_shortfall, true_forecasts
@@ -37,7 +37,7 @@ def simulate(days, eps=0.05, *, runs=RUNS, estimated=False, warm_up=WINDOW, **op
 
 def print_rates(tables):
     print("| Test |", " | ".join(tables), "|")
-    for test, label in TEST_LABELS.items():
+    for test, label in Study.TEST_LABELS.items():
         rows = [table.filter(test=test) for table in tables.values()]
         if any(own["p_value"].count() for own in rows):
             print(f"| {label} |", " | ".join(f"{r.select(REJECTED).item():.1f}" for r in rows), "|")

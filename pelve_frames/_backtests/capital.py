@@ -1,6 +1,6 @@
 """What Basel's move from VaR at 99% to ES at 97.5% does to capital."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,14 @@ import polars as pl
 from pelve_frames._backtests.historical import estimates
 from pelve_frames._backtests.inputs import read_losses
 from pelve_frames._backtests.stress_windows import STRESS_DAYS, overlapping_sums, worst_so_far
-from pelve_frames._core.checks import check_flag, least_samples
-from pelve_frames._core.options import EstimationOptions
+from pelve_frames._core.checks import check_flag
+from pelve_frames._core.options import VAR_EPS, EstimationOptions
 from pelve_frames._core.types import MEASURES, Column, Floats, Frame, Method
 from pelve_frames._expressions.whole import expected_shortfall, pelve, value_at_risk
 from pelve_frames._forecasts.options import check_horizon
 from pelve_frames._panels.sectors import sector_risk
 
-VAR_EPS, ES_EPS = 0.01, 0.025
+ES_EPS = 0.025
 _STRESS_DATES = ("stress_start", "stress_end")
 
 
@@ -29,28 +29,11 @@ def _neutral_level(pelve: pl.Expr) -> pl.Expr:
     return pl.when(pelve.is_finite()).then(1 - pelve * VAR_EPS).alias("neutral_level")
 
 
-def has_capital(window_size: int) -> bool:
-    """Whether a window is long enough for the 99% VaR."""
-    return window_size >= least_samples(VAR_EPS)
-
-
 def whole_sample_capital(column: pl.Expr, method: Method, losses: bool) -> list[pl.Expr]:
     """`capital_ratio` and `neutral_level` of all of a column's values."""
     how: dict[str, Any] = {"method": method, "losses": losses}
     var, es = value_at_risk(column, VAR_EPS, **how), expected_shortfall(column, ES_EPS, **how)
     return [_capital_ratio(var, es), _neutral_level(pelve(column, VAR_EPS, **how))]
-
-
-def capital_overview(capital: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """From rows of `capital_impact`, each series' means over its days, and its last day."""
-    ratio, level = pl.col("capital_ratio"), pl.col("neutral_level")
-    return capital.group_by(keys).agg(
-        days=pl.len(),
-        mean_ratio=ratio.mean(),
-        last_ratio=ratio.sort_by("date").last(),
-        mean_neutral_level=level.mean(),
-        last_neutral_level=level.sort_by("date").last(),
-    )
 
 
 def _trailing(

@@ -6,8 +6,6 @@ To add a test, write its function of one series and add an entry here.
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-import polars as pl
-
 from pelve_frames._backtests import (
     calibration_tests,
     es_tests,
@@ -192,8 +190,3 @@ TEST_METHODS = {
 
 # The rows of each series, in reading order.
 ROWS = list(TEST_LABELS)
-
-
-def in_reading_order(table: pl.DataFrame) -> pl.DataFrame:
-    """The overall verdict first, then the tests of VaR, of ES and of PELVE."""
-    return table.sort(pl.col("test").cast(pl.Enum(list(TEST_LABELS))), maintain_order=True)

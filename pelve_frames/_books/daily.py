@@ -17,6 +17,7 @@ from pelve_frames._books.parts import value_at_risk
 from pelve_frames._books.positions import Holdings, read_holdings
 from pelve_frames._books.result import book_losses, position_rows, total_row
 from pelve_frames._books.scenarios import Book, BookOptions, make_book
+from pelve_frames._core.types import Model
 from pelve_frames._forecasts.options import PELVE_VAR
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
 from pelve_frames._panels.exclusions import exclude_price
@@ -27,16 +28,24 @@ TickerDays = Collection[tuple[str, date]]
 class DailyBook:
     """Each day's result depends only on the holdings, prices and rates up to that day.
 
-    `positions` are dated, and carry their own values or quotes. `options` differ only in `eps`.
+    `positions` are dated, and carry their own values or quotes.
     """
 
     # The loss and the change in ES need a previous trading day at most this long ago.
     LOOKBACK = timedelta(LONGEST_CLOSURE_DAYS)
 
-    def __init__(self, positions: pl.DataFrame, currency: str, options: Sequence[BookOptions]):
+    def __init__(
+        self,
+        positions: pl.DataFrame,
+        currency: str,
+        eps: Sequence[float],
+        window_size: int,
+        model: Model,
+    ):
         self._snapshots = {day: rows for (day,), rows in positions.group_by("date")}
         self._dates: list[date] = sorted(self._snapshots)
-        self._currency, self._options = currency, options
+        self._currency = currency
+        self._options = [BookOptions(tail, window_size, model, 1) for tail in eps]
         self._holdings = lru_cache(maxsize=2)(self._read)
 
     def _read(self, held_on: date) -> Holdings:

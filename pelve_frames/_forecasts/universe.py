@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from pelve_frames._core.types import Model
-from pelve_frames._forecasts.options import COLUMNS, WINDOW_SIZE
+from pelve_frames._forecasts.options import COLUMNS, WINDOW_SIZE, ForecastOptions, least_eps
 from pelve_frames._forecasts.resuming import forecast_since
 from pelve_frames._forecasts.timeline import checkpoint_date
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
-from pelve_frames._panels.harm import Harm
+from pelve_frames._panels.error_effects import ErrorEffects
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
@@ -45,6 +45,14 @@ class StoredForecasts:
     eps: Sequence[float]
     model: Model
     horizons: Sequence[int]
+
+    def __post_init__(self) -> None:
+        ForecastOptions(self.eps, self.model, max(self.horizons))
+
+    @staticmethod
+    def reachable(eps: Sequence[float], model: Model) -> list[float]:
+        """The tail probabilities among `eps` that the model can forecast."""
+        return [tail for tail in eps if tail >= least_eps(model)]
 
     def first_needed(self, since: date) -> date:
         """Return the date of the checkpoint and first returns needed to forecast from `since`."""
@@ -100,7 +108,7 @@ class StoredForecasts:
         return parts, reached
 
 
-def error_counts(panel: Panel, harms: Mapping[str, Callable[[int], Harm]]) -> pl.DataFrame:
+def error_counts(panel: Panel, series: Mapping[str, Callable[[int], ErrorEffects]]) -> pl.DataFrame:
     """`date`, `ticker` and `likely_errors`, where a series has any in its last 500 days.
 
     That is the window of two models. The adaptive one caps an error, and has forgotten it by then.
@@ -108,8 +116,8 @@ def error_counts(panel: Panel, harms: Mapping[str, Callable[[int], Harm]]) -> pl
     tables = [
         pl.Schema({"date": pl.Date, "ticker": pl.String, "likely_errors": pl.Float64}).to_frame()
     ]
-    for name, harm in harms.items():
-        rows = {"date": panel.dates, "ticker": name, "likely_errors": harm(WINDOW_SIZE).counts()}
+    for name, errors in series.items():
+        rows = {"date": panel.dates, "ticker": name, "likely_errors": errors(WINDOW_SIZE).counts()}
         tables.append(pl.DataFrame(rows).filter(pl.col("likely_errors") > 0))
     return pl.concat(tables)
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from pelve_frames._core.checks import check_columns
 from pelve_frames._core.long_frames import LongFrame
-from pelve_frames._core.options import SETTING
+from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import MEASURES, Booleans, Dates, Floats, Frame
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import to_matrix
@@ -141,7 +141,7 @@ def sector_risk(
     └────────┴─────────┴────────────────┴───────┘
     """
     schema = check_columns("assets", assets, ("date", "ticker", *MEASURES))
-    settings = [name for name in SETTING if name in schema]
+    settings = [name for name in EstimationOptions.SETTING if name in schema]
     universe = checked_sectors(sectors)
     rows = assets.lazy().select("date", pl.col("ticker").cast(pl.String), *settings, *MEASURES)
     listed = rows.join(universe.lazy(), on="ticker", how="semi").drop_nulls("date").collect()

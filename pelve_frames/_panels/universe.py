@@ -1,6 +1,6 @@
 """Every asset and sector result of a universe, in one pass over batches of its tickers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -12,12 +12,11 @@ from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Floats, Frame, Method
 from pelve_frames._estimators.intervals import INFLUENCE, Interval
 from pelve_frames._panels.assets import estimate_tickers, to_rows
-from pelve_frames._panels.harm import AssetHarm
+from pelve_frames._panels.error_effects import AssetEffects
 from pelve_frames._panels.member_losses import MemberLosses
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.screening import Errors
-from pelve_frames._panels.sector_comparisons import sector_differences, sector_means
 from pelve_frames._panels.sector_intervals import GroupInfluence, window_spans, with_bounds
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE, SectorTotals, checked_sectors
 
@@ -47,7 +46,7 @@ class UniverseRisk:
                 counts = results["likely_errors"] = np.zeros_like(results["pelve"])
                 for row, ticker in enumerate(batch):
                     if ticker in self.errors:
-                        counts[row] = AssetHarm(panel, ticker, self.errors, window_size).counts()
+                        counts[row] = AssetEffects(panel, ticker, self.errors, window_size).counts()
             yield batch, results
 
     def run(
@@ -113,12 +112,6 @@ class UniverseRisk:
         keys = ["date", "sector"]
         table = with_bounds(totals.means().join(pl.concat(variances), on=keys), self.interval)
         return table.sort(keys), multi
-
-    def differences(self, wanted: Sequence[tuple[str, date, date | None]]) -> pl.DataFrame:
-        """`compare_pelve` of each sector on its day, against the rest and an earlier day."""
-        days = sorted({day for _, *own in wanted for day in own if day})
-        means = sector_means(self.panel, self.sectors, self.membership, self.options, days)
-        return sector_differences(means, wanted, self.interval.tail, self.interval.confidence)
 
 
 def sector_pelve_interval(

@@ -11,10 +11,10 @@ from polars.testing import assert_frame_equal
 
 import pelve_frames as pf
 import pelve_jobs
+from pelve_frames.engine import history
 from pelve_jobs._alerts.checking import check_health
 from pelve_jobs._config import sources
 from pelve_jobs._config.loading import load_config
-from pelve_jobs._pipeline import history
 from pelve_jobs._sources.protocol import Delivery
 from project import SECTORS, Project, cell, day, random_prices
 

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import pelve_frames as pf
 from pelve_frames._forecasts import universe
-from pelve_jobs._pipeline import history
+from pelve_frames.engine import history
 from project import CONFIG, Project, cell, day, pelve, random_prices, scaled
 
 SECTORS = dict.fromkeys("ABC", "Banks") | dict.fromkeys("DEFG", "Oil")

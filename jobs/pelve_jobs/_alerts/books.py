@@ -9,18 +9,12 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import coverage_message
-from pelve_jobs._alerts.conditions import BREACHES_REPORTED, Condition
+from pelve_jobs._alerts.conditions import BREACHES_REPORTED, Condition, Topic
 from pelve_jobs._books.queries import book_history, book_positions, scored_days
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._support.text import money
 from pelve_storage import Store
-
-BOOK = "book "
-
-
-def limit_key(rule: str, subject: str, threshold: float | None) -> str:
-    return f"{subject}: {rule} {threshold}"
 
 
 def _limits(book: PortfolioSection) -> dict[str, float]:
@@ -31,13 +25,13 @@ def _watches_breaches(config: Config) -> bool:
     return config.alerts.var_breach and "portfolios" in config.alerts.watch
 
 
-def watched_limits(config: Config) -> set[str]:
-    """The `limit_key` of each rule that the config sets on a book."""
+def watched_limits(config: Config) -> set[tuple[str, Topic, float | None]]:
+    """The name, topic and threshold of each rule that the config sets on a book."""
     rules: dict[str, float | None] = {"holdings": None}
     if _watches_breaches(config):
         rules["var_breach"] = config.watched.eps
     return {
-        limit_key(rule, BOOK + book.name, threshold)
+        (rule, Topic("book", book.name), threshold)
         for book in config.books
         for rule, threshold in (rules | _limits(book)).items()
     }
@@ -46,7 +40,7 @@ def watched_limits(config: Config) -> set[str]:
 def _limit_conditions(
     book: PortfolioSection, total: Mapping[str, Any], positions: pl.DataFrame
 ) -> Iterator[Condition]:
-    subject, currency, top = BOOK + book.name, total["currency"], positions.row(0, named=True)
+    topic, currency, top = Topic("book", book.name), total["currency"], positions.row(0, named=True)
     measures = {
         "value_at_risk": ("VaR", total["value_at_risk"]),
         "expected_shortfall": ("ES", total["expected_shortfall"]),
@@ -60,13 +54,13 @@ def _limit_conditions(
             share = total[rule]
             is_low = share is None or share < limit or total["expected_shortfall"] is None
             text = f"on {total['date']}: {left_out or 'Every position is covered.'}"
-            yield Condition(rule, subject, limit, is_low, not is_low, text, share)
+            yield Condition(rule, topic, limit, is_low, not is_low, text, share)
         elif (value := measures[rule][1]) is not None:
             text = (
                 f"{measures[rule][0]} at eps {total['eps']:g} is {money(value, currency)} on "
                 f"{total['date']}, against a limit of {money(limit, currency)}.{doubts}"
             )
-            yield Condition(rule, subject, limit, value > limit, value <= limit, text, value)
+            yield Condition(rule, topic, limit, value > limit, value <= limit, text, value)
 
 
 def _breaches(name: str, history: pl.DataFrame, start: date) -> Iterator[Condition]:
@@ -79,7 +73,9 @@ def _breaches(name: str, history: pl.DataFrame, start: date) -> Iterator[Conditi
                 f"its unchanged positions lost {money(loss, currency)} on {day}, more than the VaR "
                 f"of {money(var, currency)} at eps {eps:g}"
             )
-        yield Condition("var_breach", BOOK + name, eps, loss > var, loss <= var, text, loss, day)
+        yield Condition(
+            "var_breach", Topic("book", name), eps, loss > var, loss <= var, text, loss, day
+        )
 
 
 def book_problems(run: Mapping[str, Any]) -> dict[str, str]:
@@ -95,7 +91,9 @@ def book_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterato
     for book in config.books:
         problem = problems.get(book.name)
         text = problem or f"run {last['run']} has read its files"
-        yield Condition("holdings", BOOK + book.name, None, bool(problem), not problem, text)
+        yield Condition(
+            "holdings", Topic("book", book.name), None, bool(problem), not problem, text
+        )
         history = book_history(scan, config, book.name)
         for total in history.tail(1).to_dicts():
             yield from _limit_conditions(book, total, book_positions(scan, total))

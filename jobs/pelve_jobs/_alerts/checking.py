@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from pelve_frames.engine import WHOLE_UNIVERSE
+from pelve_frames.engine import Universe
 from pelve_jobs._alerts.books import book_conditions, watched_limits
-from pelve_jobs._alerts.conditions import Condition, current_conditions
+from pelve_jobs._alerts.conditions import Condition, Topic, current_conditions
 from pelve_jobs._alerts.delivery import deliver, destinations, waiting_note
 from pelve_jobs._alerts.health import failed, last_run, staleness
-from pelve_jobs._alerts.state import changes
+from pelve_jobs._alerts.state import Watched, changes
 from pelve_jobs._alerts.unstored import Unstored
 from pelve_jobs._config.model import Config
 from pelve_jobs._support.failure import describe, log_failure
@@ -29,15 +29,11 @@ def _logging_errors() -> Iterator[None]:
         log_failure(error, "Alerts could not be updated: ")
 
 
-def _subjects(config: Config, store: Store) -> set[str]:
-    subjects = {
-        f"sector {WHOLE_UNIVERSE}",
-        *(f"portfolio {p.name}" for p in config.weighted_portfolios),
-    }
+def _watched(config: Config, store: Store) -> Watched:
+    topics = {Topic("portfolio", portfolio.name) for portfolio in config.weighted_portfolios}
     members = store.scan("tickers").filter(role="member").select("ticker", "sector").collect()
-    for name in members.columns:
-        subjects.update(f"{name} {value}" for value in members[name].drop_nulls())
-    return subjects | watched_limits(config)
+    topics |= {Topic(column.name, name) for column in members for name in column.drop_nulls()}
+    return {Topic("sector", Universe.WHOLE), *topics, *watched_limits(config)}
 
 
 class _Alerts:
@@ -59,13 +55,13 @@ class _Alerts:
         self,
         conditions: Iterable[Condition],
         run: int = 0,
-        subjects: set[str] | None = None,
+        watched: Watched | None = None,
         *,
         first_backfill: bool = False,
     ) -> None:
         self._run = run
         eps = (self._config.watched_forecast or {}).get("eps")
-        new = changes(self.rows, conditions, self._config.alerts, eps, subjects, run)
+        new = changes(self.rows, conditions, self._config.alerts, eps, watched, run)
         if first_backfill:
             is_news = pl.col("rule").is_in(["failed_run", "holdings"])
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
@@ -100,7 +96,7 @@ def _check(
     alerts = _Alerts(config, with_store=True)
     failure = failure or alerts.damage
     conditions: list[Condition] = []
-    run, subjects = 0, None
+    run, watched = 0, None
     try:
         store = Store(config.store_path)
         runs = store.runs()
@@ -109,7 +105,7 @@ def _check(
         with naming_damage(store.path):
             conditions += staleness(config, store, runs)
             if after_run and (runs["outcome"] != "failed").any():
-                subjects = _subjects(config, store)
+                watched = _watched(config, store)
                 conditions += current_conditions(config, store, runs)
                 conditions += book_conditions(config, store, runs)
     except Exception as error:  # rules that cannot be checked are a failure in themselves
@@ -118,7 +114,7 @@ def _check(
             failure = f"the alerts' rules could not be checked: {describe(error)}"
     if failure:
         conditions = [*failed(config, failure), *(c for c in conditions if c.rule != "failed_run")]
-    alerts.update(conditions, run, subjects, first_backfill=first_backfill)
+    alerts.update(conditions, run, watched, first_backfill=first_backfill)
     alerts.send()
     return alerts.rows
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import date, timedelta
 from functools import partial
 from itertools import product
+from typing import NamedTuple, Self
 
 import polars as pl
 
@@ -25,15 +26,29 @@ BREACHES_REPORTED = timedelta(14)
 _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 
+class Topic(NamedTuple):
+    """What an alert is about. The column `subject` holds it as text, such as "sector Energy"."""
+
+    kind: str  # job, store, book, sector, portfolio or ticker
+    name: str = ""
+
+    @classmethod
+    def from_stored(cls, subject: str) -> Self:
+        return cls(*subject.split(" ", 1))
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, self))
+
+
 @dataclass(frozen=True)
 class Condition:
-    """One rule on one subject. If it neither `raises` nor `clears`, its alert stays as it is.
+    """One rule on one topic. If it neither `raises` nor `clears`, its alert stays as it is.
 
     A condition with a `day` is an event: it is raised for each such day, and ends unannounced.
     """
 
     rule: str
-    subject: str
+    topic: Topic
     threshold: float | None
     raises: bool
     clears: bool
@@ -42,8 +57,8 @@ class Condition:
     day: date | None = None
 
 
-def _subject(level: str, name: str) -> str:
-    return f"{LEVELS[level][1]} {name}"
+def _topic(level: str, name: str) -> Topic:
+    return Topic(LEVELS[level][1], name)
 
 
 def pelve_bounds(
@@ -58,7 +73,7 @@ def pelve_bounds(
         for threshold in rules.pelve_above if bound is not None else []:
             yield Condition(
                 "pelve",
-                _subject(level, name),
+                _topic(level, name),
                 threshold,
                 bound > threshold,
                 bound < threshold - rules.pelve_margin,
@@ -78,7 +93,7 @@ def e_processes(
         if (value := row[f"{claim}_grem"]) is not None:
             yield Condition(
                 f"{claim}_e_process",
-                _subject("portfolio", row["portfolio"]),
+                _topic("portfolio", row["portfolio"]),
                 threshold,
                 value >= threshold,
                 value < threshold**0.5,
@@ -109,7 +124,7 @@ def breaches(
             )
         yield Condition(
             "var_breach",
-            _subject(row["level"], row["name"]),
+            _topic(row["level"], row["name"]),
             row["eps"],
             breached,
             not breached,

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pelve_jobs._alerts.conditions import Condition
+from pelve_jobs._alerts.conditions import Condition, Topic
 from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._config.model import Config
 from pelve_storage import Store
 
 
-def failed(config: Config, message: str, subject: str = "job") -> Iterator[Condition]:
+def failed(config: Config, message: str, kind: str = "job") -> Iterator[Condition]:
     if config.alerts.failed_run:
-        yield Condition("failed_run", subject, None, True, False, message)
+        yield Condition("failed_run", Topic(kind), None, True, False, message)
 
 
 def last_run(config: Config, runs: pl.DataFrame, *, may_clear: bool) -> Iterator[Condition]:
@@ -21,12 +21,14 @@ def last_run(config: Config, runs: pl.DataFrame, *, may_clear: bool) -> Iterator
         if outcome == "failed":
             yield from failed(config, f"run {run} failed: {message}")
         elif config.alerts.failed_run and may_clear:
-            for subject in ("job", "store"):
-                yield Condition("failed_run", subject, None, False, True, f"run {run} finished")
+            for topic in (Topic("job"), Topic("store")):
+                yield Condition("failed_run", topic, None, False, True, f"run {run} finished")
 
 
 def staleness(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
     finished = runs.filter(pl.col("outcome") != "failed")
     if config.alerts.stale and finished.height:
         freshness = Freshness.of(config.schedule, store, finished["run"][-1])
-        yield Condition("stale", "job", None, freshness.stale, not freshness.stale, str(freshness))
+        yield Condition(
+            "stale", Topic("job"), None, freshness.stale, not freshness.stale, str(freshness)
+        )

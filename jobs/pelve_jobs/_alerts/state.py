@@ -6,11 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from pelve_jobs._alerts.books import BOOK, limit_key
-from pelve_jobs._alerts.conditions import Condition
+from pelve_jobs._alerts.conditions import Condition, Topic
 from pelve_jobs._config.sections import Alerts
 from pelve_storage.engine import SCHEMAS
 
+# The topics that the config watches. A book's rules are each listed, with their thresholds.
+Watched = set[Topic | tuple[str, Topic, float | None]]
+# How `alerts.watch` names each kind of topic.
+_WATCH_KEYS = {"ticker": "assets", "sector": "sectors", "portfolio": "portfolios"}
 _KEY = ("rule", "subject", "threshold")
 # A breach is sent again if a corrected or late price changes its loss by more than this.
 _RESTATED_SHARE = 0.25
@@ -22,20 +25,21 @@ def open_alerts(alerts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _is_watched(
-    alert: dict[str, Any], rules: Alerts, breach_eps: float | None, subjects: set[str] | None
+    alert: dict[str, Any], rules: Alerts, breach_eps: float | None, watched: Watched | None
 ) -> bool:
     if alert["rule"] in ("stale", "failed_run"):
         return bool(getattr(rules, alert["rule"]))
-    if alert["subject"].startswith(BOOK):
-        return subjects is None or limit_key(*(alert[name] for name in _KEY)) in subjects
-    level = alert["subject"].partition(" ")[0].replace("ticker", "asset") + "s"
+    topic = Topic.from_stored(alert["subject"])
+    if topic.kind == "book":
+        return watched is None or (alert["rule"], topic, alert["threshold"]) in watched
+    level = _WATCH_KEYS[topic.kind]
     if alert["rule"] == "pelve":
-        watched = level in rules.watch and alert["threshold"] in rules.pelve_above
+        applies = level in rules.watch and alert["threshold"] in rules.pelve_above
     elif alert["rule"] == "var_breach":
-        watched = level in rules.watch and rules.var_breach and alert["threshold"] == breach_eps
+        applies = level in rules.watch and rules.var_breach and alert["threshold"] == breach_eps
     else:
-        watched = alert["threshold"] in rules.e_process
-    return watched and (subjects is None or alert["subject"] in subjects)
+        applies = alert["threshold"] in rules.e_process
+    return applies and (watched is None or topic in watched)
 
 
 def _event(
@@ -64,19 +68,19 @@ def changes(
     conditions: Iterable[Condition],
     rules: Alerts,
     breach_eps: float | None,
-    subjects: set[str] | None,
+    watched: Watched | None,
     run: int,
 ) -> pl.DataFrame:
     """The rows to add. An alert whose rule or subject has left the config ends unannounced.
 
-    `breach_eps` is that of the watched forecasts. `subjects` is None where they are not known.
+    `breach_eps` is that of the watched forecasts. `watched` is None where it is not known.
     """
     raised = {tuple(row[name] for name in _KEY): row for row in open_alerts(alerts).to_dicts()}
     rows = [
         {name: row[name] for name in _KEY}
         | {"state": "cleared", "message": "no longer watched", "delivery": "none"}
         for row in raised.values()
-        if not _is_watched(row, rules, breach_eps, subjects)
+        if not _is_watched(row, rules, breach_eps, watched)
     ]
     days = alerts.sort("alert").unique(["rule", "subject", "date"], keep="last")
     reported = {
@@ -84,7 +88,7 @@ def changes(
         for row in days.filter(state="raised").select("rule", "subject", "date", "value").rows()
     }
     for condition in conditions:
-        key = condition.rule, condition.subject, condition.threshold
+        key = condition.rule, str(condition.topic), condition.threshold
         if condition.day:
             row = _event(condition, reported.get((*key[:2], condition.day)), raised.get(key))
         elif condition.clears if key in raised else condition.raises:
@@ -92,7 +96,7 @@ def changes(
         else:
             row = None
         if row:
-            rows.append(vars(condition) | {"delivery": "pending"} | row)
+            rows.append(vars(condition) | {"subject": key[1], "delivery": "pending"} | row)
             raised.pop(key, None)
             if row["state"] == "raised":
                 raised[key] = rows[-1]

@@ -1,259 +1,202 @@
-"""The library's backtests of one subject, as tables keyed by `level` and `name`."""
+"""From the options of `pelve backtest` to what is tested, at each tail probability."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import logging
+from dataclasses import asdict, replace
 from datetime import date
-from functools import cached_property
-from typing import Any, Literal
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 import polars as pl
 
-import pelve_frames as pf
-from pelve_frames.engine import WHOLE_UNIVERSE, EstimationOptions, Gaps, Model
-from pelve_jobs._pipeline.forecasts import period_ahead
-from pelve_jobs._sources.series import Subject, chosen
+from pelve_frames.engine import (
+    BacktestRequest,
+    EstimationOptions,
+    Study,
+    Subject,
+    check_eps,
+    least_samples,
+)
+from pelve_jobs._books.queries import backtest_subject
+from pelve_jobs._config.model import Config
+from pelve_jobs._config.sections import Estimate, usual_min_samples
+from pelve_jobs._pipeline.history import stored_history, stored_universe
+from pelve_jobs._reading import ReadOptions
+from pelve_jobs._sources.forecast_file import forecasts_in, series_in, tails_in
+from pelve_jobs._sources.series import chosen
+from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
+from pelve_storage import Store
 
-BASEL_TAILS = (0.01, 0.025)
-BASEL_CAVEAT = "Our reading of the rules is second-hand; check it against those that bind you."
-# Up to this many series of a panel are each shown in full.
-FEW_SERIES = 12
-_VAR = pl.col("value_at_risk")
-_FILTERS: dict[str, Callable[[str], pl.Expr]] = {
-    "ewma": pf.ewma_volatility,
-    "garch": pf.garch_volatility,
-}
+_log = logging.getLogger(__name__)
 
-
-def _keyed(rows: pl.DataFrame, level: str, name: pl.Expr) -> pl.DataFrame:
-    return rows.select(
-        pl.lit(level).alias("level"), name.alias("name"), pl.exclude("ticker", "sector")
-    )
-
-
-def _spanned(rows: pl.DataFrame, start: date | None) -> pl.DataFrame:
-    """Leave out each series' warm-up and its days to come, and mark what is taken for a holiday."""
-    outcome = pl.max_horizontal(pl.col("^(loss|hypothetical)$")).cast(pl.Float64)
-    wanted = pl.col("date") >= start if start else pl.lit(value=True)
-    parts = rows.select("ticker", outcome.alias("loss"), _VAR, wanted=wanted).partition_by("ticker")
-    gaps = [Gaps.of(*(column.to_numpy() for column in own.drop("ticker"))) for own in parts]
-    trading, empty = (
-        pl.Series(np.concatenate([np.zeros(0, np.bool_), *(getattr(own, kind) for own in gaps)]))
-        for kind in ("trading", "empty")
-    )
-    return rows.with_columns(holiday=empty).filter(trading | empty)
+# The studies at each tail probability. Every list has the same subjects in the same order.
+Levels = dict[float, list[Study]]
+# Each book's study, by tail probability and name; None where no day can be scored.
+Books = dict[float, dict[str, Study | None]]
 
 
-@dataclass(frozen=True)
-class BacktestRequest:
-    """What to backtest, besides the options of the estimate."""
-
-    volatility: Literal["ewma", "garch"] | None = None
-    fixed_pelve: float | None = None
-    start: date | None = None
-    tickers: tuple[str, ...] = ()
-    forecasts: bool = False  # the subject holds the user's own
-    model: Model | None = None
-    horizon: int = 1
-
-    @property
-    def has_model(self) -> bool:
-        return self.model is not None or self.horizon != 1
+def _options(defaults: EstimationOptions, eps: float, given: dict[str, Any]) -> EstimationOptions:
+    """The defaults with the `given` options. A new window resets `min_samples` to 95% of it."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("window_size", defaults.window_size) != defaults.window_size:
+        given.setdefault("min_samples", usual_min_samples(given["window_size"]))
+    return replace(defaults, eps=eps, **given)
 
 
-@dataclass(frozen=True)
-class Study:
-    """Each table is computed when it is first asked for."""
+def _check_request(request: BacktestRequest, given: dict[str, Any]) -> None:
+    if request.forecasts and request.has_model:
+        raise UsageError("--model and --horizon do not apply to --forecasts; remove them")
+    if request.forecasts or request.has_model:
+        mode = "--forecasts" if request.forecasts else "--model or --horizon"
+        for name in ("min_samples", "method", "volatility", "fixed_pelve"):
+            if (given | asdict(request))[name] is not None:
+                raise UsageError(f"--{name.replace('_', '-')} does not apply to {mode}; remove it")
 
-    subject: Subject
-    request: BacktestRequest
-    options: EstimationOptions
-    is_book: bool = False
 
-    @property
-    def level(self) -> str:
-        return "book" if self.is_book else self.subject.level
+def _own_tails(file: Path, reading: ReadOptions, asked: list[float]) -> list[float]:
+    if len(asked) == 1:
+        return asked
+    named = tails_in(file, reading)
+    if not named and asked:
+        raise UsageError(
+            f"{file} has a VaR that names no level, so it cannot be scored at several; give one "
+            "--eps, or head the columns as in VaR 99% and VaR 97.5%"
+        )
+    if not named:
+        raise UsageError("--forecasts needs --eps, their tail probability: 0.01 for 99% VaR")
+    return asked or named
 
-    @cached_property
-    def names(self) -> list[str]:
-        return self.subject.names
 
-    @property
-    def source(self) -> str:
-        """What made the forecasts, in words."""
-        options, request, values = self.options, self.request, self.subject.values
-        if request.forecasts:
-            return "your own"
-        if request.has_model:
-            period = period_ahead(request.horizon)
-            return f"{request.model or 'historical'}, for {period}, from {values}"
-        parts = [options.method, f"{options.window_size:,} days of {values}"]
-        if request.volatility:
-            parts.append(f"filtered by {request.volatility.upper()}")
-        if request.fixed_pelve is not None:
-            parts.append(f"PELVE fixed at {request.fixed_pelve:g}")
-        return ", ".join(parts)
+def _pack_tails(estimate: Estimate, window_size: int | None) -> list[float]:
+    """The config's and Basel's tail probabilities, less those too small for the window."""
+    window_size = estimate.window_size if window_size is None else window_size
+    tails = sorted({*estimate.eps, *Study.BASEL_TAILS})
+    short = [eps for eps in tails[:-1] if window_size < least_samples(eps)]
+    for eps in short:
+        _log.warning("eps %g is left out: it needs a window of %d days", eps, least_samples(eps))
+    return tails[len(short) :]
 
-    @cached_property
-    def result(self) -> pf.Backtest:
-        options, start = self.options, self.request.start
-        if self.is_book:
-            return pf.score_forecasts(self.subject.frame, options.eps, losses=True)
-        if self.request.forecasts:
-            return pf.score_forecasts(
-                self.subject.frame,
-                options.eps,
-                window_size=options.window_size,
-                losses=self.subject.losses,
-                start=start,
+
+def _stored_subjects(config: Config) -> list[Subject]:
+    """The universe's members as one panel, then each portfolio, as of the last finished run."""
+    store = Store(config.store_path)
+    run = store.last_run()
+    scan = partial(store.scan, run=run)
+    universe = stored_universe(scan, stored_history(config, store, run))
+    if held := sorted(config.universe.excluded_tickers & universe.sectors.keys()):
+        _log.warning("The store still holds %s; `pelve run` applies the exclusion", some_of(held))
+    returns = universe.panel.returns_table(sorted(universe.sectors))
+    sectors = scan("tickers").filter(role="member").select("ticker", "sector").collect()
+    subjects = [Subject("asset", returns, "log returns", sectors, universe.membership)]
+    portfolios = scan("portfolio_returns").rename({"portfolio": "ticker"})
+    for own in portfolios.sort("ticker", "date").collect().partition_by("ticker"):
+        subjects.append(Subject("portfolio", own, "log returns"))
+    return [subject for subject in subjects if subject.frame.height]
+
+
+def studies_of(
+    file: Path | None,
+    config: Config | None,
+    reading: ReadOptions,
+    request: BacktestRequest,
+    given: dict[str, Any],
+    asked: list[float],
+    *,
+    for_pack: bool,
+) -> Levels:
+    _check_request(request, given)
+    if not file and (request.forecasts or reading != ReadOptions()):
+        raise UsageError("--forecasts and the options for reading a file need a FILE; name one")
+    estimate = config.estimate if config else Estimate()
+    tails = list(dict.fromkeys(map(check_eps, asked)))
+    if file and request.forecasts:
+        tails = _own_tails(file, reading, tails)
+    elif not tails:
+        tails = _pack_tails(estimate, given["window_size"]) if for_pack else estimate.eps[:1]
+    settings = [_options(estimate.options[0], eps, given) for eps in tails]
+
+    subjects = _stored_subjects(config) if config else []
+    if file and not request.forecasts:
+        subjects = [series_in(file, reading)]
+    levels, forecasts = {}, {}
+    if file and request.forecasts:
+        forecasts = forecasts_in(file, reading, tails, alone=len(asked) == 1)
+    for options in settings:
+        if forecasts:
+            subjects = [forecasts[options.eps]]
+        if request.start and any(subject.frame["date"].dtype != pl.Date for subject in subjects):
+            raise UsageError("--start needs a file with one row for each date; remove it")
+        levels[options.eps] = [
+            Study(subject, request, options) for subject in chosen(subjects, request.tickers)
+        ]
+    return levels
+
+
+def require_scored_days(studies: list[Study]) -> None:
+    if any(study.result.forecasts.height for study in studies):
+        return
+    request, options = studies[0].request, studies[0].options
+    cause = "no row has both an outcome and a VaR; fill them in"
+    if request.has_model:
+        cause = "the model needs 14 months of values or a full window; use a longer history"
+    elif not request.forecasts:
+        warm_up = " after the filter's first days" if request.volatility else ""
+        cause = (
+            f"a forecast needs {options.min_samples:,} earlier values{warm_up}; "
+            "use a longer history or a smaller --window-size"
+        )
+    last = studies[0].subject.frame["date"].max()
+    if request.start and isinstance(last, date) and request.start > last:
+        cause = f"the data end on {last}; set an earlier --start"
+    elif request.start:
+        cause = f"from {request.start} on, {cause}, or set an earlier --start"
+    raise UsageError(f"there is no day to score: {cause}")
+
+
+def book_studies(levels: Levels, config: Config | None) -> Books:
+    """The studies of the forecasts that the job stored for each book. --ticker leaves them out."""
+    books: Books = {eps: {} for eps in levels}
+    request = next(iter(levels.values()))[0].request
+    if not config or not config.books or request.tickers:
+        return books
+    store = Store(config.store_path)
+    rows = store.scan("book_risk", run=store.last_run()).sort("date")
+    for (eps, studies), book in product(levels.items(), config.books):
+        history = rows.filter(eps=eps, portfolio=book.name).collect()
+        books[eps][book.name] = None
+        if subject := backtest_subject(history, request.start or date.min):
+            stored = BacktestRequest(forecasts=True, model=history["model"][-1])
+            books[eps][book.name] = Study(subject, stored, studies[0].options, is_book=True)
+    return books
+
+
+def scored_books(books: Books) -> list[Study]:
+    return [study for own in books.values() for study in own.values() if study]
+
+
+def stacked(studies: list[Study], name: str) -> pl.DataFrame:
+    parts: list[pl.DataFrame] = [getattr(study, name) for study in studies]
+    return pl.concat(parts, how="diagonal")  # only sectors have `members`
+
+
+def table_of(levels: Levels, name: str, config: Config | None = None) -> pl.DataFrame:
+    if name == "capital":  # it is the same at every eps
+        return stacked(next(iter(levels.values())), name)
+    studies = [study for own in levels.values() for study in own]
+    if name == "basel":
+        studies = [
+            s for s in (*studies, *scored_books(book_studies(levels, config))) if s.has_basel
+        ]
+        if not studies:
+            raise UsageError(
+                "Basel's table is for one-day forecasts at 99% and 97.5%; add --eps 0.01 or "
+                "--eps 0.025, and leave out --horizon"
             )
-        if self.request.has_model:
-            return pf.backtest(
-                self.subject.frame,
-                options.window_size,
-                options.eps,
-                losses=self.subject.losses,
-                start=start,
-                model=self.request.model,
-                horizon=self.request.horizon,
-            )
-        return pf.backtest(
-            **self._arguments,
-            eps=options.eps,
-            method=options.method,
-            fixed_pelve=self.request.fixed_pelve,
-            start=start,
-        )
-
-    @cached_property
-    def _arguments(self) -> dict[str, Any]:
-        """Those that all functions share. The filter runs once, since GARCH is slow."""
-        frame, losses, volatility = self.subject.frame, self.subject.losses, self.request.volatility
-        if volatility:
-            forecast = _FILTERS[volatility]("loss" if losses else "return")
-            frame = frame.with_columns(volatility=forecast.over("ticker", order_by="date"))
-        return {
-            "frame": frame,
-            "window_size": self.options.window_size,
-            "min_samples": self.options.min_samples,
-            "losses": losses,
-            "volatility": "volatility" if volatility else None,
-        }
-
-    def _as_a_whole(self, rows: pl.DataFrame) -> pl.DataFrame:
-        first, *rest = self.names
-        level, name = ("pooled", WHOLE_UNIVERSE) if rest else (self.level, first)
-        return _keyed(rows, level, pl.lit(name)).with_columns(eps=self.options.eps)
-
-    def _by_series(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return _keyed(rows, self.level, pl.col("ticker")).with_columns(eps=self.options.eps)
-
-    @cached_property
-    def summary(self) -> pl.DataFrame:
-        return self._as_a_whole(self.result.summary)
-
-    @cached_property
-    def tests(self) -> pl.DataFrame:
-        return self._by_series(self.result.tests)
-
-    @cached_property
-    def overall(self) -> pl.DataFrame:
-        return self.tests.filter(test="overall")
-
-    @cached_property
-    def forecasts(self) -> pl.DataFrame:
-        return self._by_series(self.result.forecasts)
-
-    @cached_property
-    def _with_gaps(self) -> pl.DataFrame:
-        """Each day's losses and VaR, also where one of them is missing."""
-        frame, losses, keys = self.subject.frame, self.subject.losses, ["ticker", "date"]
-        if self.request.horizon > 1:
-            return self.result.forecasts.select(*keys, "loss", _VAR)
-        outcomes = {"loss": pl.col(self.subject.column)}
-        if "hypothetical" in frame.columns:
-            outcomes["hypothetical"] = pl.col("hypothetical")
-        outcomes = {name: value if losses else 0.0 - value for name, value in outcomes.items()}
-        if self.request.forecasts:
-            return frame.select(*keys, _VAR, **outcomes).sort(keys).fill_nan(None)
-        rows = frame.select(*keys, **outcomes).fill_nan(None)
-        return rows.join(self.result.forecasts.select(*keys, _VAR), on=keys, how="left").sort(keys)
-
-    @cached_property
-    def span(self) -> pl.DataFrame:
-        return _spanned(self._with_gaps, self.request.start)
-
-    @cached_property
-    def days(self) -> pl.DataFrame:
-        """The trading days that the tests span, with the evidence against ES on each."""
-        scored = self.result.forecasts.select("ticker", "date", "expected_shortfall", "es_grem")
-        days = self.span.filter(~pl.col("holiday"))
-        return days.join(scored, on=["ticker", "date"], how="left", maintain_order="left")
-
-    @property
-    def has_basel(self) -> bool:
-        return round(self.options.eps, 12) in BASEL_TAILS and self.request.horizon == 1
-
-    @cached_property
-    def basel(self) -> pl.DataFrame:
-        start = self.request.start
-        return self._by_series(
-            pf.basel_table(self._with_gaps, self.options.eps, losses=True, start=start)
-        )
-
-    @cached_property
-    def latest_basel(self) -> pl.DataFrame:
-        """Each series' last row, the highest count first."""
-        rows = self.basel.filter(pl.col("date") == pl.max("date").over("name"))
-        return rows.sort("exceptions", descending=True, maintain_order=True)
-
-    def apart(self) -> "list[Study]":
-        """A user's few series are desks or models, which each need a verdict of their own."""
-        if not self.request.forecasts or not 1 < len(self.names) <= FEW_SERIES:
-            return [self]
-        return [replace(self, subject=own) for own in chosen([self.subject], self.names)]
-
-    def on_hypothetical(self) -> "Study | None":
-        """The same forecasts against the hypothetical P&L, if the file has one."""
-        frame = self.subject.frame
-        if "hypothetical" not in frame.columns or not frame["hypothetical"].count():
-            return None
-        # The forecast's probabilities are those of the actual outcomes.
-        frame = frame.drop(self.subject.column, "pit", strict=False)
-        frame = frame.rename({"hypothetical": self.subject.column})
-        return replace(self, subject=replace(self.subject, frame=frame))
-
-    @cached_property
-    def comparison(self) -> pl.DataFrame:
-        frame = self.subject.frame
-        has_own = "expected_shortfall" in frame.columns and frame["expected_shortfall"].count()
-        table = pf.compare_forecasters(
-            **self._arguments,
-            eps=self.options.eps,
-            others={"yours": frame} if has_own else None,
-            start=self.request.start,
-        )
-        return self._as_a_whole(table)
-
-    @cached_property
-    def capital(self) -> pl.DataFrame:
-        return self.capital_with()
-
-    def capital_with(self, horizon: int = 1, *, stressed: bool = False) -> pl.DataFrame:
-        """By day, for each sector if there are sectors, and otherwise for each series."""
-        subject = self.subject
-        # Basel's ten-day and stressed figures take the losses as they were.
-        unfiltered: dict[str, Any] = {"volatility": None} if stressed or horizon > 1 else {}
-        table = pf.capital_impact(
-            **(self._arguments | unfiltered),
-            method=self.options.method,
-            sectors=subject.sectors,
-            membership=subject.membership,
-            horizon=horizon,
-            stressed=stressed,
-        )
-        if self.request.start:
-            table = table.filter(pl.col("date") >= self.request.start)
-        if subject.sectors is None:
-            return _keyed(table, subject.level, pl.col("ticker"))
-        return _keyed(table, "sector", pl.col("sector"))
+    elif name in ("summary", "tests"):
+        others = [other for study in studies if (other := study.on_hypothetical())]
+        level = pl.lit("hypothetical").alias("level")
+        tables = (getattr(other, name).with_columns(level) for other in others)
+        return pl.concat([stacked(studies, name), *tables])
+    return stacked(studies, name)

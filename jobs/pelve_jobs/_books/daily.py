@@ -39,9 +39,9 @@ from pelve_storage import StoreError
 from pelve_storage.engine import SCHEMAS, RunWriter, copy_holdings
 
 _DATE, _BOOK = pl.col("date"), pl.col("portfolio")
-# For an ISIN, yfinance would pick one of the listings itself.
+# ISINs are not fetched, since yfinance would pick one of their listings at will.
 _IS_ISIN = pl.col("ticker").str.contains(r"^[A-Z]{2}[A-Z0-9]{9}\d$")
-# Older holdings, or older results, are worth a note.
+# Holdings or results that are more days old than this get a note.
 _OLD_DAYS = 7
 
 
@@ -50,7 +50,7 @@ def _changed_days(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
 
 
 class Books:
-    """Reads the files when made, since the source must know which tickers to fetch."""
+    """The books of a run. Their files are read first, to tell the source what to fetch."""
 
     def __init__(self, config: Config, writer: RunWriter, *, restate: bool) -> None:
         self._config, self._writer, self._restate = config, writer, restate
@@ -63,7 +63,9 @@ class Books:
         for book in config.books:
             stored = writer["holdings"].scan().filter(portfolio=book.name).collect()
             self._stored[book.name] = stored
-            with self._guarded(book, "its holdings cannot be read, so the stored ones stand"):
+            with self._noting_failure(
+                book, "its holdings cannot be read, so the stored ones stand"
+            ):
                 path = config.locate(book.positions or "")
                 file = read_positions(book, path, self._notes)
                 if not config.source.lists_tickers:
@@ -78,7 +80,7 @@ class Books:
         return [f"book {name!r}: {problem}" for name, problem in self._problems.items()]
 
     @contextmanager
-    def _guarded(self, book: PortfolioSection, outcome: str) -> Iterator[None]:
+    def _noting_failure(self, book: PortfolioSection, outcome: str) -> Iterator[None]:
         try:
             yield
         except StoreError:
@@ -92,7 +94,7 @@ class Books:
         rows = rows.with_columns(_DATE.fill_null(date.max))
         days = rows["date"].unique().sort().to_list()
         following = dict(zip(days, [*days[1:], date.max], strict=False))
-        # Only a file may have a series for a bond or a contract.
+        # Yahoo is asked only for shares, but a file of prices may also list bonds and futures.
         listed = pl.col("asset_class").ne_missing("cash") if from_file else IS_SHARE & ~_IS_ISIN
         lasts = rows.filter(listed).group_by("ticker").agg(_DATE.max()).rows()
         sold = [(ticker, following[day]) for ticker, day in lasts]
@@ -101,21 +103,21 @@ class Books:
                 self._sold_on[name] = max(day, self._sold_on.get(name, day))
 
     def with_former(self, former: Mapping[str, date], others: Collection[str]) -> dict[str, date]:
-        """The tickers that need no prices after a day, given that `others` need them too."""
+        """Each ticker's last needed day: when it has left the universe and every book."""
         ends = dict.fromkeys(others, date.max) | dict(former)
         for ticker, day in self._sold_on.items():
             ends[ticker] = max(day, ends.get(ticker, day))
         return {ticker: day for ticker, day in ends.items() if day < date.max}
 
     def booked(self, intake: Intake) -> set[str]:
-        """The tickers to keep a record of. Yahoo is then not asked again for a sold unknown one."""
+        """The books' tickers to store. An unknown one is kept, so that Yahoo is not asked again."""
         from_file = self._config.source.lists_tickers
         return {ticker for ticker in self.wanted if ticker in intake.coverage or not from_file}
 
     def without_unlisted(
         self, missing: Mapping[str, str], intake: Intake, others: Collection[str]
     ) -> dict[str, str]:
-        """A position that the source does not know is not covered, which no retry mends."""
+        """`missing` without positions that the source does not know, as a retry cannot help."""
         unlisted = self.wanted - intake.coverage.keys() - set(others)
         return {t: why for t, why in missing.items() if not (t in unlisted and why in NO_DATA)}
 
@@ -123,7 +125,9 @@ class Books:
         stored = rows = self._stored[book.name]
         prices, far = self._writer["prices"], None
         if (file := self._files.get(book.name)) is not None:
-            with self._guarded(book, "its holdings cannot be used, so the stored ones stand"):
+            with self._noting_failure(
+                book, "its holdings cannot be used, so the stored ones stand"
+            ):
                 merged = merged_holdings(stored, file, today, self._notes, restate=self._restate)
                 far, rows = price_doubts(merged, prices, intake, today), merged
         rows = with_quotes(rows, prices, intake, today)
@@ -138,18 +142,16 @@ class Books:
         return rows
 
     def _rates(
-        self,
-        book: PortfolioSection,
-        base: str,
-        currencies: set[str],
-        context: SourceContext | None,
+        self, book: PortfolioSection, base: str, currencies: set[str], context: SourceContext | None
     ) -> tuple[pl.DataFrame, date]:
-        """Stage the book's rates; give them, and the first day on which they changed."""
+        """Stage the book's rates. Returns them, and the first day on which they changed."""
         table = self._writer["exchange_rates"]
         everything = table.scan().collect()
         stored = rows = everything.filter(portfolio=book.name, base=base)
         if currencies and context:
-            with self._guarded(book, "its exchange rates cannot be had, so the stored ones stand"):
+            with self._noting_failure(
+                book, "its exchange rates cannot be had, so the stored ones stand"
+            ):
                 known = stored.clear() if "exchange_rates" in self._writer.damaged else stored
                 fresh = fresh_rates(self._config, book, context, base, currencies, known)
                 fresh = fresh.with_columns(portfolio=pl.lit(book.name), base=pl.lit(base))
@@ -218,7 +220,7 @@ class Books:
         holdings = {book.name: self._holdings(book, intake, today) for book in books}
         traded, tickers = self._stage_holdings(holdings), writer["tickers"].scan().collect()
         for book in (book for book in books if holdings[book.name].height):
-            with self._guarded(book, "its risk cannot be computed"):
+            with self._noting_failure(book, "its risk cannot be computed"):
                 positions, series = positions_of(book, holdings[book.name], tickers)
                 self._notes += [f"book {book.name!r}: {t}" for t in listing_doubts(book, positions)]
                 base = book_currency(book, positions)

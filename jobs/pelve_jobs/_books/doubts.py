@@ -14,14 +14,14 @@ from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 from pelve_storage.engine import StagedTable
 
-# Few dividends rescale past prices by as much, and a split of five for four does.
+# Past prices that are rescaled by more than this show a split (5:4 is 1.25), not a dividend.
 _LEAST_SPLIT = 1.2
 _FEWEST_LOST, _LOST_SHARE = 3, 0.25
-# A file's price that is further than this from the source's may be what was paid.
+# A file's price that differs from the source's by more than this share may be a purchase price.
 _OTHER_PRICE = 0.25
-# The source's price for an earlier day may have been adjusted.
-_RECENT = timedelta(7)
-# Their exchanges quote in hundredths, but many files of prices do not.
+# An older price of the source may have been adjusted, so it is no quote for the holdings.
+RECENT = timedelta(7)
+# Exchanges quote these currencies in hundredths, such as pence, but many files of prices do not.
 IN_HUNDREDTHS = ("GBP", "ZAR", "ILS")
 
 
@@ -63,7 +63,7 @@ def lost_rows(holdings: pl.DataFrame) -> str | None:
 def far_prices(
     rows: Iterable[Mapping[str, Any]], found: Mapping[str, float], units: Mapping[str, str | None]
 ) -> tuple[str | None, str | None]:
-    """Of rows that the file's price values: a remark on slips of units, and one on other gaps.
+    """Two notes on file prices far from the source's: those 100 times off, and the others.
 
     By ticker, `found` is the source's price and `units` the currency that the source names.
     """
@@ -76,7 +76,7 @@ def far_prices(
         (code, unit), (own_code, own_unit) = major_unit(named or ""), major_unit(stated or "")
         ratio = abs(row["price"]) / found[ticker] * (own_unit / unit if stated and named else 1)
         if (code or own_code) in IN_HUNDREDTHS and abs(abs(math.log10(ratio)) - 2) < 0.5:
-            # Prices that name no unit may be in either, and give only the moves.
+            # If the source names no unit, its prices give only returns, so the factor is harmless.
             slips |= {ticker} if named else set()
         elif abs(ratio - 1) > _OTHER_PRICE and (code == own_code or not (stated and named)):
             others.add(ticker)
@@ -94,14 +94,14 @@ def far_prices(
 def price_doubts(
     holdings: pl.DataFrame, prices: StagedTable, intake: Intake, today: date
 ) -> str | None:
-    """The remark of `far_prices` on the latest holdings. A slip of units is an error."""
+    """The note of `far_prices` on the latest holdings. Raises if a price is 100 times off."""
     rows = _last_two(holdings)[1].filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
     if rows.is_empty():
         return None
     day, tickers = rows["date"][0], rows["ticker"].to_list()
-    found = source_prices(tickers, prices, intake, day - _RECENT).filter(pl.col("found_on") <= day)
+    found = source_prices(tickers, prices, intake, day - RECENT).filter(pl.col("found_on") <= day)
     units = {t: intake.currencies.get(s) for t, s in series_of(tickers, intake.coverage).items()}
     slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
     if slip:
         raise UsageError(slip)
-    return other if today - day <= _RECENT else None
+    return other if today - day <= RECENT else None

@@ -6,16 +6,14 @@ from datetime import timedelta
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import ERROR_KINDS, Panel, screen_panel
-from pelve_jobs._books.doubts import far_prices
+from pelve_frames.engine import PriceHistory
+from pelve_jobs._books.doubts import RECENT, far_prices
 from pelve_jobs._books.prices import Prices
 from pelve_jobs._books.summary import CASES
 from pelve_jobs._books.valuation import MarketData, Row, needs_price
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
-# A price that is older than this is no quote for the holdings.
-RECENT = timedelta(7)
 # The screening compares a jump with the moves before it.
 _SCREENING_LEAD = timedelta(180)
 
@@ -31,11 +29,13 @@ def _likely_errors(risk: pf.BookRisk, market: MarketData) -> Iterator[str]:
     )
     if rows.is_empty():
         return
-    flags, _ = screen_panel(Panel.from_frame(rows, {"*": "own"}))
+    flags = PriceHistory.from_frame(rows, {"*": "own"}).flags
     errors = flags.drop_nulls("likely_error").filter(pl.col("date") >= first)
     errors = errors.sort(pl.col("value").log1p().abs(), descending=True)
     worst = errors.unique("ticker", keep="first", maintain_order=True)
-    if names := [f"{t} on {day} ({ERROR_KINDS[kind]})" for day, t, _, _, kind in worst.rows()]:
+    if names := [
+        f"{t} on {day} ({PriceHistory.ERROR_KINDS[kind]})" for day, t, _, _, kind in worst.rows()
+    ]:
         yield f"Likely price errors in the risk: {errors.height:,}, as in {some_of(names, 4)}."
 
 
@@ -52,7 +52,7 @@ def case_notes(cases: Mapping[str, pf.BookRisk], market: MarketData) -> Iterator
 def valuation_notes(
     rows: list[Row], prices: Prices, market: MarketData, risk: pf.BookRisk
 ) -> Iterator[str]:
-    """Raises if the source's prices cannot value shares."""
+    """Notes on how positions were valued. Raises if the source's prices cannot value shares."""
 
     def names(chosen: list[Row]) -> str:
         return some_of(dict.fromkeys(row["ticker"] for row in chosen), 5)
@@ -74,7 +74,7 @@ def valuation_notes(
     slip, far = far_prices(unvalued, last, units)
     if slip:
         raise UsageError(slip)
-    # An adjusted price of long ago is no quote either.
+    # For old holdings the source's prices may be adjusted, so a difference is expected.
     is_recent = not held_on or abs(held_on - max(market.prices["date"].unique())) <= RECENT
     if far and is_recent:
         yield f"{far[0].upper()}{far[1:]}."

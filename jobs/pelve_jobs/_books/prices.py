@@ -1,4 +1,4 @@
-"""The prices behind `pelve book`, from a file or from Yahoo, and which series is whose."""
+"""The prices behind `pelve book`, from a file or from Yahoo, and the series of each position."""
 
 import atexit
 import re
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from pelve_frames.engine import market_of, split_unusable
+from pelve_frames.engine import Symbol, split_unusable
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._reading import ReadOptions, read_series
@@ -27,8 +27,9 @@ if TYPE_CHECKING:
     from pelve_jobs._sources.yahoo_client import YahooClient
 
 _SCHEMA = pl.Schema({"date": pl.Date(), "ticker": pl.String(), "price": pl.Float64()})
+FIRST_YAHOO_DAY = date(1999, 1, 4)
 # After this many failures in a row, Yahoo is taken to be out of reach.
-_PATIENCE = 3
+_MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def _in_a_config(option: str) -> str:
 
 
 def file_prices(path: Path, reading: ReadOptions) -> Prices:
-    """Of `reading`, only the choice of column applies; the rest is for the holdings."""
+    """A file's prices. Only `reading.columns` applies; the other options are for the holdings."""
     if reading.kind not in (None, "prices"):
         raise UsageError("a book needs prices, so --kind does not apply; remove it")
     options = ReadOptions("prices", columns=reading.columns, spell=_in_a_config)
@@ -79,17 +80,17 @@ def open_yahoo() -> "YahooClient":
 
 
 def yahoo_symbols(ticker: str, currency: str | None) -> list[str]:
-    """What to ask for. For an ISIN, yfinance would pick one of the listings itself."""
+    """The symbols to ask Yahoo for. An ISIN has none, since yfinance would guess its listing."""
     if ISIN.fullmatch(ticker):
         return []
     markets = trading_in(currency)
-    if len(markets) == 1 and markets[0].suffix and not market_of(ticker):
+    if len(markets) == 1 and markets[0].suffix and not Symbol(ticker).market:
         return [ticker, on_market(ticker, markets[0])]
     return [ticker]
 
 
 def yahoo_prices(client: "YahooClient", tickers: Collection[str], start: date) -> Prices:
-    """A symbol that Yahoo does not know is left out. A failure of the service is an error."""
+    """Yahoo's prices, without the symbols that it does not know. Raises if the service fails."""
     from pelve_jobs._sources.yahoo_client import FetchError, RateLimitedError, UnreachableError
 
     found, failed = {}, dict[str, FetchError]()
@@ -99,7 +100,7 @@ def yahoo_prices(client: "YahooClient", tickers: Collection[str], start: date) -
             found[ticker], in_a_row = client.fetch(ticker, start), 0
         except (RateLimitedError, UnreachableError) as error:
             failed[ticker], in_a_row = error, in_a_row + 1
-            if in_a_row == _PATIENCE:
+            if in_a_row == _MOST_FAILURES:
                 break
         except FetchError:
             in_a_row = 0
@@ -139,7 +140,7 @@ class Matcher:
         return self._prices.currencies.get(series) or (market.currency if market else None)
 
     def series_of(self, ticker: str, currency: str | None) -> str | None:
-        """`currency` is the one in which the position is quoted, if known."""
+        """The series of a position that is quoted in `currency`, or None if none clearly is."""
         market = by_suffix(ticker)
         currency = currency or (market.currency if market else None)
         own = self.find(ticker)

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
+from pelve_frames.engine import Subject
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.latest import Scan
-from pelve_jobs._sources.series import Subject
 from pelve_jobs._support.errors import JobError
 
 BOOK_TABLES = {"books": "book_risk", "positions": "position_risk", "holdings": "holdings"}
@@ -61,7 +61,7 @@ def scored_days(history: pl.DataFrame) -> pl.DataFrame:
 
 
 def backtest_book(history: pl.DataFrame, start: date = date.min) -> pf.Backtest | None:
-    """Days that lack a loss or a VaR stay in, so that the tests count them as missing."""
+    """The backtest from `start`, or None. Days without a loss or a VaR count as missing."""
     if scored_days(history).filter(start <= _DATE).is_empty():
         return None
     days = forecast_days(history).filter(start <= _DATE)

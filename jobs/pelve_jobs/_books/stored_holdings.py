@@ -75,7 +75,7 @@ def read_positions(section: PortfolioSection, path: Path, notes: list[str]) -> p
 
 
 def refuse_unclear_cash(rows: pl.DataFrame) -> None:
-    """Yahoo has prices under CASH and USD, so having prices does not show a row to be a share."""
+    """Raise on a symbol such as CASH or USD that has no asset class: Yahoo has prices for both."""
     for ticker in filter(could_be_cash, rows.filter(pl.col("asset_class").is_null())["ticker"]):
         raise UsageError(
             f"{ticker} could be cash or the security with that symbol; call it 'Cash USD' or the "
@@ -87,8 +87,8 @@ def _differing_days(first: pl.DataFrame, second: pl.DataFrame, columns: list[str
     return set(pl.concat([first, second]).unique(columns, keep="none")["date"])
 
 
-def _is_left_over(stored: pl.DataFrame, file: pl.DataFrame, today: date) -> bool:
-    """Whether an undated file still prices its shares as the last holdings of an earlier day do."""
+def _is_stale_file(stored: pl.DataFrame, file: pl.DataFrame, today: date) -> bool:
+    """Whether an undated file with prices equals an earlier day's holdings, and so is stale."""
     last = max(stored["date"].unique(), default=today)
     has_amount = pl.col("value").is_not_null() | pl.col("price").is_not_null()
     priced = file.filter(IS_SHARE, has_amount, pl.col("quantity").is_not_null())
@@ -105,7 +105,7 @@ def merged_holdings(
     Stored days before `today` are the past. Only `restate` changes one, or adds one among them.
     """
     name = file["portfolio"][0]
-    if _is_left_over(stored, file, today):
+    if _is_stale_file(stored, file, today):
         notes.append(f"book {name!r} has the same file as on {max(stored['date'])}")
         return stored
     file = file.with_columns(_DATE.fill_null(today))
@@ -127,7 +127,7 @@ def merged_holdings(
 def source_prices(
     tickers: Collection[str], prices: StagedTable, intake: Intake, since: date
 ) -> pl.DataFrame:
-    """By `ticker`, the price `found` for the day `found_on`, on the source's present scale."""
+    """Rows of `ticker`, date (`found_on`) and price (`found`), on the source's present scale."""
     series = series_of(tickers, intake.coverage)
     owners = pl.DataFrame(
         [(name, ticker, intake.scales.get(name) or 1.0) for ticker, name in series.items()],

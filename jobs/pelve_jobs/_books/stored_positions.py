@@ -15,16 +15,16 @@ from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
 
-def _whole(codes: pl.Series) -> set[str]:
+def _major_currencies(codes: pl.Series) -> set[str]:
     return {major_unit(code)[0] for code in codes.unique().drop_nulls()}
 
 
 def currencies_of(positions: pl.DataFrame) -> set[str]:
-    return _whole(positions["currency"]) | _whole(positions["quote_currency"])
+    return _major_currencies(positions["currency"]) | _major_currencies(positions["quote_currency"])
 
 
 def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
-    """That of the config, or else the only one in the holdings; "" if they name none."""
+    """The config's currency, or else the only one in the holdings; "" if they name none."""
     if book.currency:
         return book.currency
     if len(named := currencies_of(positions)) > 1:
@@ -35,17 +35,13 @@ def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
 
 
 def _listing(
-    ticker: str,
-    of_source: str | None,
-    stated: str | None,
-    has_price: bool,
-    has_quantity: bool,
+    ticker: str, of_source: str | None, stated: str | None, has_price: bool, has_quantity: bool
 ) -> tuple[str, str | None, bool]:
     """A row's ticker, the currency of its price, and whether a price can value it."""
     market = by_suffix(ticker)
     if stated and of_source and major_unit(stated)[0] != major_unit(of_source)[0]:
         if not has_quantity:
-            return ticker, of_source, False  # a value alone may just have been converted
+            return ticker, of_source, False  # the file may state the value in another currency
         return f"{ticker} ({stated})", stated, has_price  # the series may be another company's
     if has_price and stated:
         return ticker, stated, True
@@ -59,7 +55,7 @@ def proxies_of(book: PortfolioSection, holdings: pl.DataFrame) -> set[str]:
 
 
 def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) -> str | None:
-    """A note on the latest shares whose prices, for all that is known, may be in hundredths."""
+    """A note on the latest shares whose prices name no unit and may be in hundredths."""
     rows = holdings.filter(IS_SHARE, pl.col("value").is_null(), pl.col("date") == pl.max("date"))
     doubtful = [
         ticker
@@ -80,7 +76,7 @@ def unit_doubts(holdings: pl.DataFrame, currencies: Mapping[str, str | None]) ->
 
 
 def listing_doubts(book: PortfolioSection, positions: pl.DataFrame) -> Iterator[str]:
-    """Notes on the latest positions: proxies that just miss one, and prices without a currency."""
+    """Notes on proxies that lack their position's suffix, and on prices without a currency."""
     rows = positions.filter(pl.col("date") == pl.max("date"))
     held = set(rows["ticker"])
     for ticker in rows.filter(pl.col("proxy").is_null())["ticker"]:
@@ -100,7 +96,7 @@ def listing_doubts(book: PortfolioSection, positions: pl.DataFrame) -> Iterator[
 
 
 def _with_plain_cash(holdings: pl.DataFrame, priced: Collection[str]) -> pl.DataFrame:
-    """A symbol such as CASH or EUR, of which the file says no more, is cash if it has no prices."""
+    """The holdings, with symbols such as CASH or EUR as cash if they have no class or prices."""
     ticker = pl.col("ticker")
     names = [t for t in holdings["ticker"].unique() if could_be_cash(t) and t not in priced]
     is_cash = ticker.is_in(pl.Series(names, dtype=pl.String).implode())
@@ -145,7 +141,7 @@ def positions_of(
     proxy = pl.col("listed").replace_strict(book.proxies, default=None, return_dtype=pl.String)
     # The price of a bond or a contract is not the value of one unit.
     price = pl.when(pl.col("usable") & IS_SHARE).then(pl.coalesce("price", "quote"))
-    # Beside symbols such as SAP.DE, a plain one is a US listing. The days before stay as they were.
+    # From the first day with a suffixed symbol such as SAP.DE, plain symbols are US listings.
     suffixed = [ticker for ticker in held if ticker in series and by_suffix(ticker)]
     since = min(rows.filter(pl.col("ticker").is_in(suffixed))["date"].unique(), default=date.max)
     is_plain = pl.col("priced_in").is_null() & pl.col("ticker").is_in(list(series)) & ~is_cash

@@ -10,7 +10,7 @@ from pelve_storage import Store
 
 
 def store_prices(config: Config) -> Prices:
-    """As of the last finished run, with the config's exclusions."""
+    """The prices as of the last finished run, with the config's exclusions."""
     store = Store(config.store_path)
     run = store.last_run()
     panel = stored_history(config, store, run).panel

@@ -1,10 +1,10 @@
 """Keep the table `exchange_rates` up to date for one book."""
 
 from collections.abc import Collection
-from datetime import date
 
 import polars as pl
 
+from pelve_jobs._books.prices import FIRST_YAHOO_DAY
 from pelve_jobs._books.rates import file_rates, yahoo_rates
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
@@ -15,8 +15,6 @@ from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
-_FIRST_YAHOO_DAY = date(1999, 1, 4)
-
 
 def fresh_rates(
     config: Config,
@@ -26,7 +24,7 @@ def fresh_rates(
     currencies: Collection[str],
     stored: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Rows of `date`, `currency` and `rate`. Yahoo is asked only for what may be new."""
+    """Rows of `date`, `currency` and `rate`. Yahoo is asked only for the recent days."""
     source = config.source if isinstance(config.source, YahooSection) else None
     if book.rates and book.rates != "yahoo":
         if not (path := config.locate(book.rates)).exists():
@@ -46,7 +44,7 @@ def fresh_rates(
         context.stop,
     )
     lasts = dict(stored.group_by("currency").agg(pl.max("date")).rows())
-    first = config.source.start or _FIRST_YAHOO_DAY
+    first = config.source.start or FIRST_YAHOO_DAY
     return pl.concat(
         yahoo_rates(client, [code], base, lasts[code] - OVERLAP if code in lasts else first)
         for code in sorted(currencies)

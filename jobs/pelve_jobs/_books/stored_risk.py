@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames.engine import BookOptions, DailyBook
+from pelve_frames.engine import DailyBook
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.update import fingerprint
@@ -37,8 +37,7 @@ class BookUpdate:
             {"ticker": pl.String, "owner": pl.String},
         )
         estimate, universe = config.estimate, config.universe
-        options = [BookOptions(eps, estimate.window_size, book.model, 1) for eps in estimate.eps]
-        self._daily = DailyBook(positions, currency, options)
+        self._daily = DailyBook(positions, currency, estimate.eps, estimate.window_size, book.model)
         flags = self._owned(writer["data_flags"].scan().drop_nulls("likely_error"))
         errors = sorted(flags.select("ticker", "date").rows())
         named = [(t, day) for t in series for s, day in universe.excluded_days if s == series[t]]
@@ -60,14 +59,14 @@ class BookUpdate:
         return rows.with_columns(ticker="owner").drop("owner").collect()
 
     def memo(self, until: date) -> dict[str, Any]:
-        """What the results up to a day rest on. A ticker that is bought later is no part of it."""
+        """A fingerprint of the settings and of the tickers bought up to a day, for the next run."""
         listings = [row for row in self._listings if row[0] <= until]
         return {"fingerprint": fingerprint(self._settings, listings), "until": str(until)}
 
     def first_change(
         self, memo: Mapping[str, Any], prices: Mapping[str, date], others: date, until: date
     ) -> date:
-        """From the last run's `memo`, each ticker's first changed price, and any other change."""
+        """The first day to recompute. `prices` and `others` give the first days that changed."""
         if not memo or memo != self.memo(date.fromisoformat(memo["until"])):
             return date.min
         done = min(until, date.fromisoformat(memo["until"]))

@@ -10,8 +10,10 @@ from statistics import median
 import polars as pl
 
 import pelve_frames as pf
-from pelve_jobs._books.notes import RECENT, case_notes, valuation_notes
+from pelve_jobs._books.doubts import RECENT
+from pelve_jobs._books.notes import case_notes, valuation_notes
 from pelve_jobs._books.prices import (
+    FIRST_YAHOO_DAY,
     Prices,
     file_prices,
     open_yahoo,
@@ -22,14 +24,7 @@ from pelve_jobs._books.rates import file_rates, yahoo_rates
 from pelve_jobs._books.stored_prices import store_prices
 from pelve_jobs._books.summary import BookSetting, BookStudy
 from pelve_jobs._books.trades import Trade, traded_lots
-from pelve_jobs._books.valuation import (
-    MarketData,
-    RateSource,
-    Row,
-    as_frame,
-    needs_price,
-    prepare,
-)
+from pelve_jobs._books.valuation import MarketData, RateSource, Row, as_frame, needs_price, prepare
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import Holdings, ReadOptions
 from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, could_be_cash
@@ -37,10 +32,9 @@ from pelve_jobs._support.errors import UsageError, as_usage_errors
 from pelve_jobs._support.text import some_of
 
 YAHOO = "yahoo"
-_FIRST_YAHOO_DAY = date(1999, 1, 4)
 # The days on which a volatility filter warms up, and a margin.
 _SPARE_DAYS = 560
-# A value further than this from what its weight implies was not computed from a quote.
+# A value further than this from what its weight implies rests on a wrong price, as after a split.
 _WEIGHT_TOLERANCE, _WEIGHT_ROUNDING = 0.2, 5e-5
 
 
@@ -94,8 +88,8 @@ def _rows_of_the_day(holdings: Holdings, request: BookRequest, notes: list[str])
 def _open_sources(request: BookRequest, rows: list[Row]) -> tuple[Prices, RateSource | None]:
     last = request.day or rows[0]["date"] or date.today()
     days = request.setting.window_size + request.setting.horizon + _SPARE_DAYS
-    start = max(last - timedelta(min(1.6 * days, 20_000)), _FIRST_YAHOO_DAY)
-    start = _FIRST_YAHOO_DAY if request.stressed else start
+    start = max(last - timedelta(min(1.6 * days, 20_000)), FIRST_YAHOO_DAY)
+    start = FIRST_YAHOO_DAY if request.stressed else start
     origin = request.rates or (YAHOO if request.prices == YAHOO else None)
     client = open_yahoo() if YAHOO in (request.prices, origin) else None
     if isinstance(request.prices, Config):
@@ -178,7 +172,7 @@ def _value_by_weight(rows: list[Row], lots: list[Row], risk: pf.BookRisk) -> lis
 
 
 def _backdate(lot: Row, market: MarketData, request: BookRequest) -> None:
-    """A trade's money is that of --date, but `book_risk` moves it from the holdings' date."""
+    """Rescale a trade's amount from --date to the holdings' date, where `book_risk` starts."""
     moved, meant = (
         _risk([lot | {"date": day}], market, request, stressed=False).total["value"].item()
         for day in (lot["date"], None)

@@ -108,7 +108,7 @@ class BookStudy:
         ]
 
     def covered(self, case: str) -> str:
-        """Rounded down, so that a book with a gap never shows 100%."""
+        """The covered share, rounded down so that a book with a gap never shows 100%."""
         share = self.total(case)["covered_share"]
         return "an unknown share" if share is None else f"{math.floor(1000 * share + 1e-9) / 10:g}%"
 

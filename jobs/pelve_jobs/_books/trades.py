@@ -51,14 +51,14 @@ def _lot(trade: Trade, held: Row) -> Row:
         if held["asset_class"] == "cash":
             raise UsageError(f"--trade: {trade.ticker} has no shares; add a currency to the amount")
         return lot | {"quantity": trade.amount, "currency": held["quote_currency"]}
-    # The position's own value for each share is right even where the prices are adjusted.
+    # Scale the held row, since its value per share is right even if the prices are adjusted.
     part = trade.amount / (100 if trade.unit else held["quantity"])
     sizes = ("quantity", "value", "weight")
     return held | {name: held[name] * part for name in sizes if held[name] is not None}
 
 
 def traded_lots(trades: Sequence[Trade], rows: list[Row]) -> list[Row]:
-    """Each has `is_trade`, and that of a ticker that is not held has `is_new` too."""
+    """A row for each trade, with `is_trade` set, and `is_new` if the ticker is not held."""
     held = {symbol_key(row["ticker"]): row for row in rows} | {row["ticker"]: row for row in rows}
     lots = []
     for trade in trades:

@@ -14,7 +14,7 @@ from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
 Row = dict[str, Any]
-# From the currencies that are needed and the book's, the `fx` frame.
+# Gives the `fx` frame, from the currencies that are needed and the book's currency.
 RateSource = Callable[[Collection[str], str], pl.DataFrame]
 
 _POSITIONS = pl.Schema(
@@ -45,7 +45,7 @@ class MarketData:
 
 
 def _settle_cash(row: Row, notes: list[str]) -> None:
-    """For a symbol such as CASH or USD, of which the file says no more."""
+    """Take a symbol such as CASH or USD that has no asset class as cash, unless it has prices."""
     ticker = row["ticker"]
     if row["series"]:
         notes.append(f"{ticker} has prices, so it is taken as a security. For cash, write 'Cash'.")
@@ -67,7 +67,7 @@ def _match(rows: list[Row], prices: Prices, notes: list[str]) -> None:
         series = None if row["asset_class"] == "cash" else matcher.series_of(ticker, quoted_in)
         namesake = matcher.find(ticker) if row["asset_class"] != "cash" else None
         if namesake and not series and ticker not in counted:
-            # A value alone may just have been converted.
+            # Without a quantity, the file may simply state the value in another currency.
             series, row["quote_currency"] = namesake, matcher.currency_of(namesake)
             doubtful.append(f"{ticker} ({row['quote_currency']})")
         elif namesake and not series:
@@ -154,7 +154,7 @@ def _book_currency(rows: list[Row], given: str | None, notes: list[str]) -> str 
     currency = given or min(named, default=None)
     if currency and unstated:
         notes.append(f"The file names no currency for its values, which are taken as {currency}.")
-    # A trade's money says nothing of the prices of a position that is held, which comes first.
+    # Take the quote currency from the held row, not from the trade.
     firsts = {row["ticker"]: row for row in reversed(rows)}
     assumed = {}
     for row in rows:
@@ -172,7 +172,7 @@ def _book_currency(rows: list[Row], given: str | None, notes: list[str]) -> str 
 
 
 def _in_own_currency(row: Row, market: MarketData, day: date) -> None:
-    """Without a series, only the currency of its value can tell `book_risk` what moves a row."""
+    """Convert an unpriced row's value to its quote currency, so that this rate moves it."""
     own, paid_in = major(row["quote_currency"]), row["currency"] or market.currency
     if own == major(paid_in or own) or row["value"] is None:
         return
@@ -232,7 +232,7 @@ def prepare(
         notes.append(f"Impossible or conflicting prices are taken as missing: {tickers}.")
     usable = usable.join(owners, on="ticker").select("date", "price", "currency", ticker="owner")
     if usable.is_empty():
-        # With only a date, `book_risk` can still value the book and say what is not covered.
+        # One dummy price gives `book_risk` a date, so that it can say what is not covered.
         any_price = prices.rows.select(pl.max("date"), price=1.0, ticker=pl.lit("")).drop_nulls()
         usable = pl.concat([usable, any_price.collect()], how="diagonal")
     market = MarketData(usable, fx, currency)

@@ -9,9 +9,8 @@ from typing import Annotated, Literal
 import polars as pl
 from typer import Argument, Option
 
-from pelve_frames.engine import Method, Model, capital_overview, has_capital
-from pelve_jobs._analyses.backtest import BacktestRequest
-from pelve_jobs._analyses.backtest_levels import (
+from pelve_frames.engine import BacktestRequest, Method, Model
+from pelve_jobs._analyses.backtest import (
     Levels,
     book_studies,
     require_scored_days,
@@ -47,8 +46,8 @@ _PACK_SUFFIXES = (".html", ".xlsx")
 def _overview(levels: Levels, config: Config | None, *, as_json: bool) -> None:
     studies = [study for own in levels.values() for study in own]
     first, books, capital = studies[0], book_studies(levels, config), pl.DataFrame()
-    if has_capital(first.options.window_size):
-        capital = capital_overview(table_of(levels, "capital"), ["level", "name"])
+    if first.options.has_capital:
+        capital = first.capital_overview(table_of(levels, "capital"))
         capital = capital.sort(pl.col("level") == "portfolio", "name")
     if as_json:
         tables = {name: table_of(levels, name) for name in ("summary", "comparison")}

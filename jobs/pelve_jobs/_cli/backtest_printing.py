@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pelve_frames.engine import TEST_LABELS, in_reading_order
-from pelve_jobs._analyses.backtest import BASEL_CAVEAT, Study
+from pelve_frames.engine import Study
 from pelve_jobs._cli.output import print_table, say, say_wrapped, table_lines
+from pelve_jobs._report.pack import BASEL_CAVEAT, forecaster_of
 from pelve_jobs._support.text import confidence
 
 _MOST_ROWS = 30
@@ -30,7 +30,7 @@ def _print_rows(rows: pl.DataFrame, most: int | None = None) -> None:
 def print_in_full(rows: pl.DataFrame) -> None:
     """Every column. The keys head each part, and each verdict stands below its numbers."""
     if "test" in rows.columns:
-        rows = in_reading_order(rows).rename({"p_value": "p", "q_value": "q"}, strict=False)
+        rows = rows.rename({"p_value": "p", "q_value": "q"}, strict=False)
     for number, own in enumerate(rows.partition_by(_KEYS)):
         level, name, eps = own.select(_KEYS).row(0)
         say_wrapped("\n" * bool(number) + f"{level.capitalize()} {name}, eps {eps:g}")
@@ -50,11 +50,11 @@ def print_in_full(rows: pl.DataFrame) -> None:
 
 
 def print_verdicts(summary: pl.DataFrame, *, pooled: bool = False) -> None:
-    columns = [pl.col("test").replace(TEST_LABELS), pl.col("p_value").alias("p")]
+    columns = [pl.col("test").replace(Study.TEST_LABELS), pl.col("p_value").alias("p")]
     if pooled:
         alone = pl.format("{}/{}", "rejected", "series")
         columns.append(pl.when(pl.col("test") != "realised_pelve").then(alone).alias("rejected"))
-    _print_rows(in_reading_order(summary).select(*columns, "verdict"))
+    _print_rows(summary.select(*columns, "verdict"))
 
 
 def _print_basel(study: Study) -> None:
@@ -103,7 +103,9 @@ def print_study(study: Study) -> None:
 
 def print_level(studies: Sequence[Study]) -> None:
     first = studies[0]
-    say_wrapped(f"Forecasts at eps {first.options.eps:g}: {first.source}. Tests reject at 5%.")
+    say_wrapped(
+        f"Forecasts at eps {first.options.eps:g}: {forecaster_of(first)}. Tests reject at 5%."
+    )
     for study in studies:
         for own in study.apart():
             print_study(own)

@@ -10,7 +10,7 @@ from platform import python_version
 from typing import Any
 
 from pelve_jobs import __version__
-from pelve_jobs._analyses.backtest_levels import Levels
+from pelve_jobs._analyses.backtest import Levels
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._reading.options import spell_as_flag

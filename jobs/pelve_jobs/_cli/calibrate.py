@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from typer import Argument, Option
 
-from pelve_frames.engine import MEASURES, PELVE_ROUNDING, Method, least_samples
-from pelve_jobs._cli.calibrate_request import Fit, Request
+from pelve_frames.engine import Method
+from pelve_jobs._analyses.calibrate import CalibrationRequest, Fit
 from pelve_jobs._cli.options import JsonOption, OutputOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
 from pelve_jobs._reading import ReadOptions
@@ -17,47 +17,16 @@ from pelve_jobs._support.errors import UsageError
 
 _log = logging.getLogger(__name__)
 
-_USUAL_LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
 _MOST_DRAWS, _MOST_PRINTED = 10_000_000, 100_000
 
 
-def _named(fit: Fit, rows: pl.DataFrame) -> pl.DataFrame:
-    return rows if fit.ticker is None else rows.select(pl.lit(fit.ticker).alias("ticker"), pl.all())
-
-
-def _levels(fit: Fit, asked: list[float]) -> pl.DataFrame:
-    """A figure that rests on the arbitrary part of the model, or on too few losses, is null."""
-    model, limit = fit.model, fit.model.arbitrary_beyond * (1 + PELVE_ROUNDING)
-    levels = sorted(set(asked) or {*fit.targets, *(eps for eps in _USUAL_LEVELS if eps <= limit)})
-    if levels[-1] > limit:
-        whose = f"{fit.ticker}'s" if fit.ticker else "The"
-        _log.warning("%s model is arbitrary beyond eps=%.4g; no figures there", whose, limit)
-    rows = []
-    for eps in levels:
-        row = {"eps": eps}
-        if eps <= limit:
-            row |= {"value_at_risk": model.value_at_risk(eps)}
-            row |= {"expected_shortfall": model.expected_shortfall(eps)}
-        if eps <= max(fit.targets):
-            row |= {"pelve": model.pelve(eps)}
-        if fit.observed and (fit.count or 0) >= least_samples(eps):
-            row |= {f"sample_{name}": getattr(fit.observed, name)(eps) for name in MEASURES}
-        rows.append(row)
-    names = ["eps", *MEASURES, *(f"sample_{name}" for name in MEASURES if fit.observed)]
-    return _named(fit, pl.DataFrame(rows, schema=dict.fromkeys(names, pl.Float64)))
-
-
 def _draws(fits: list[Fit], count: int, seed: int | None, most: int) -> pl.DataFrame:
-    """Losses beyond the VaR at the largest target level, a share that is the same for all fits."""
     if count * len(fits) > most:
         fix = "ask for fewer" if most == _MOST_DRAWS else "add --output FILE"
         raise UsageError(f"--sample would give {count * len(fits):,} rows, above {most:,}; {fix}")
-    generator, eps = np.random.default_rng(seed), max(fits[0].targets)
-    _log.info("Drawing from the worst %g%% of outcomes", 100 * eps)
-    return pl.concat(
-        _named(fit, pl.DataFrame({"loss": fit.model.sample(count, seed=generator, eps=eps)}))
-        for fit in fits
-    )
+    _log.info("Drawing from the worst %g%% of outcomes", 100 * max(fits[0].targets))
+    generator = np.random.default_rng(seed)
+    return pl.concat(fit.draws(count, generator) for fit in fits)
 
 
 def _print(fit: Fit, levels: pl.DataFrame) -> None:
@@ -122,7 +91,7 @@ def calibrate(
     pelve calibrate --target 0.01=3.2 --target 0.05=2.9
     pelve calibrate claims.csv --sample 1000 --seed 1 -o tail.csv
     """
-    request = Request(
+    request = CalibrationRequest(
         file,
         reading,
         target or [],
@@ -149,7 +118,7 @@ def calibrate(
         else:
             say(draws.write_csv().rstrip())
         return
-    tables = [_levels(fit, request.at) for fit in fits]
+    tables = [fit.levels(request.at) for fit in fits]
     if output:
         export(pl.concat(tables), output)
     elif as_json:

@@ -10,10 +10,11 @@ from typer import Argument
 from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._cli.options import JsonOption
 from pelve_jobs._cli.output import print_json, say
-from pelve_jobs._cli.show import print_forecasts, print_results, select
+from pelve_jobs._cli.show import print_forecasts, print_results
 from pelve_jobs._cli.show_books import print_totals
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._monitor.run import run_once
+from pelve_jobs._pipeline.queries import select
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import start_logging
 from pelve_storage import Store

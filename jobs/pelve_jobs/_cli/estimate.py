@@ -9,23 +9,21 @@ import polars as pl
 from typer import Argument, Option
 
 from pelve_frames.engine import (
-    INTERVAL,
     Dependence,
-    Interval,
+    EstimationOptions,
     Method,
     Model,
-    Tail,
+    Subject,
     check_confidence,
     check_eps,
-    check_window,
 )
-from pelve_jobs._cli.estimate_meaning import meaning
-from pelve_jobs._cli.estimate_tables import last_forecasts, overall, rolling
+from pelve_jobs._analyses.estimate import last_forecasts, overall
 from pelve_jobs._cli.options import JsonOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
+from pelve_jobs._config.sections import usual_min_samples
 from pelve_jobs._pipeline.forecasts import period_ahead
 from pelve_jobs._reading import ReadOptions, read_series
-from pelve_jobs._sources.series import Subject, check_tickers, subject_of
+from pelve_jobs._sources.series import check_tickers, subject_of
 from pelve_jobs._support.errors import UsageError, as_usage_errors
 
 _DEFAULT_WINDOW = 500
@@ -122,8 +120,8 @@ def estimate(
         check_eps(eps)
         check_confidence(confidence)
         window_size = _DEFAULT_WINDOW if window_size is None else window_size
-        if rolls or plot:
-            check_window(window_size, min_samples, eps)
+        needed = usual_min_samples(window_size) if min_samples is None else min_samples
+        window = EstimationOptions(window_size, needed, eps, method) if rolls or plot else None
     for target, suffixes in ((output, ()), (plot, (".html",))):
         if target:
             check_output(target, *suffixes, sparing=[path])
@@ -137,16 +135,12 @@ def estimate(
         file = replace(file, tickers=list(dict.fromkeys(tickers)))
         subject = replace(subject, frame=subject.frame.filter(pl.col("ticker").is_in(tickers)))
     dependence = dependence or ("serial" if file.dated or file.kind != "losses" else "iid")
-    fields = (*INTERVAL, "value_at_risk", "expected_shortfall")
-    interval = Interval(Tail(eps, method, subject.losses), confidence, dependence, fields)
+    how = {"method": method, "confidence": confidence, "dependence": dependence}
     with as_usage_errors():
-        table = overall(file, subject, interval)
+        table = overall(file, subject, eps, how)
         windows = (
-            rolling(subject, interval, window_size, min_samples)
-            if rolls or plot
-            else pl.DataFrame()
+            subject.rolling_estimates(window, confidence, dependence) if window else pl.DataFrame()
         )
-    table = table.with_columns(meaning=pl.Series([meaning(row, eps) for row in table.to_dicts()]))
     if rolls and windows.is_empty():
         raise UsageError(
             f"no series fills a window of {window_size}, the longest having "
@@ -157,7 +151,6 @@ def estimate(
     setting = (
         f"All {subject.values}: {method}, eps {eps:g}, {100 * confidence:.4g}% intervals for {kind}"
     )
-    how = {"method": method, "confidence": confidence, "dependence": dependence}
     if plot:
         from pelve_jobs._report.estimate import write_plot  # loads plotly
 

@@ -15,7 +15,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from pelve_frames.engine import ERROR_KINDS, MULTI_PELVES
+from pelve_frames.engine import PriceHistory, Universe
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.files import replacing
 from pelve_jobs._support.text import printable
@@ -35,7 +35,7 @@ _HEADINGS = {
 _RETURN_FORMATS = dict.fromkeys(
     ("volatility", "value_at_risk", "expected_shortfall", "pelve_value_at_risk", "loss"), ".2%"
 ) | {"breach_rate": ".1%", "breach": ".2g"}
-_FORMATS = dict.fromkeys(("pelve", "lower", "upper", *MULTI_PELVES), ".2f")
+_FORMATS = dict.fromkeys(("pelve", "lower", "upper", *Universe.MULTI_PELVES), ".2f")
 _PROSE_WIDTH = 100
 
 
@@ -91,7 +91,7 @@ def print_errors(errors: pl.DataFrame, most: int | None = 10) -> None:
         "ticker",
         pl.col("error_date").alias("date"),
         "move",
-        pl.col("likely_error").replace_strict(ERROR_KINDS).alias("looks like"),
+        pl.col("likely_error").replace_strict(PriceHistory.ERROR_KINDS).alias("looks like"),
         pl.col("es_effect").alias("ES effect"),
         pl.format("{} {}", "level", "name").alias("on"),
         pl.col("exclude").alias("to exclude it"),

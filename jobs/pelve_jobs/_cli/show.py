@@ -1,7 +1,6 @@
 """`pelve show`."""
 
 import logging
-from collections.abc import Callable
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Literal
 import polars as pl
 from typer import Option
 
-from pelve_frames.engine import MULTI_PELVES, SETTING
+from pelve_frames.engine import EstimationOptions, Universe
 from pelve_jobs._books.queries import BOOK_TABLES, book_rows, latest_totals
 from pelve_jobs._cli.options import (
     DEFAULT_CONFIG,
@@ -22,63 +21,21 @@ from pelve_jobs._cli.options import (
 from pelve_jobs._cli.output import check_output, export, print_errors, print_json, print_table, say
 from pelve_jobs._cli.show_books import print_books, print_holdings, print_totals
 from pelve_jobs._config.model import Config
-from pelve_jobs._pipeline.effects import past_effects
 from pelve_jobs._pipeline.forecasts import how_they_differ, latest_forecasts, period_ahead
-from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results
+from pelve_jobs._pipeline.latest import Scan
 from pelve_jobs._pipeline.likely_errors import ranked_errors
-from pelve_jobs._support.errors import JobError, UsageError
+from pelve_jobs._pipeline.queries import (
+    LEVELS_SHOWN,
+    LISTS,
+    effects_on,
+    has_only_forecasts,
+    last_day,
+    select,
+)
+from pelve_jobs._support.errors import UsageError
 from pelve_storage import Store
 
 _log = logging.getLogger(__name__)
-
-_LEVELS_SHOWN = {
-    "summary": ["sector", "portfolio"],
-    "sectors": ["sector"],
-    "portfolios": ["portfolio"],
-    "assets": ["asset"],
-}
-_LISTS = {"flags": "data_flags", "alerts": "alerts"}
-_ORDER = [
-    "date",
-    "alert",
-    *SETTING,
-    "level",
-    "name",
-    "horizon",
-    "sector",
-    "portfolio",
-    "ticker",
-    "flag",
-]
-
-
-def _results(table: str, rows_of: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
-    if table != "summary":
-        return rows_of(*_LEVELS_SHOWN[table])
-    parts = [
-        rows_of(level).rename({level: "name"}).with_columns(level=pl.lit(level))
-        for level in _LEVELS_SHOWN[table]
-    ]
-    first = ["date", "level", "name"]
-    return pl.concat(parts, how="diagonal").select(*first, pl.exclude(first))
-
-
-def _on_day(rows: pl.LazyFrame, day: date | None) -> pl.LazyFrame:
-    """The last day with results, up to `day`."""
-    dates = pl.col("date")
-    found, first = (
-        rows.select(a=dates.filter(dates <= (day or date.max)).max(), b=dates.min())
-        .collect()
-        .row(0)
-    )
-    if first is None:
-        raise JobError(
-            "this table holds no results; a result needs a window of prices "
-            "(estimate.window_size), a forecast 14 months, and a portfolio a [[portfolio]] section"
-        )
-    if found is None:
-        raise UsageError(f"there are no results up to {day}; choose a date from {first} on")
-    return rows.filter(dates == found)
 
 
 def _marked(rows: pl.DataFrame) -> pl.DataFrame:
@@ -89,18 +46,20 @@ def _marked(rows: pl.DataFrame) -> pl.DataFrame:
 
 def print_results(rows: pl.DataFrame, *, with_multi: bool = False) -> None:
     """One table for each day and setting."""
-    rows = rows if with_multi else rows.drop(MULTI_PELVES, strict=False)
+    rows = rows if with_multi else rows.drop(Universe.MULTI_PELVES, strict=False)
     rows = _marked(rows)
-    for (day, window, eps, method), part in rows.group_by("date", *SETTING, maintain_order=True):
+    for (day, window, eps, method), part in rows.group_by(
+        "date", *EstimationOptions.SETTING, maintain_order=True
+    ):
         say(f"\nEstimate on {day}: {method}, eps {eps:g}, {window} days of log returns")
-        print_table(part.drop("date", "std_error", *SETTING))
+        print_table(part.drop("date", "std_error", *EstimationOptions.SETTING))
 
 
 def print_forecasts(config: Config, scan: Scan, table: str, day: date) -> None:
     """The latest forecasts of a table's levels, beside how such forecasts have done."""
     if not (watched := config.watched_forecast):
         return
-    rows = pl.concat(latest_forecasts(scan, watched, level, day) for level in _LEVELS_SHOWN[table])
+    rows = pl.concat(latest_forecasts(scan, watched, level, day) for level in LEVELS_SHOWN[table])
     if rows.is_empty():
         say("\nNo forecasts here. They come with the first run that has about 14 months of prices.")
         return
@@ -117,46 +76,6 @@ def print_forecasts(config: Config, scan: Scan, table: str, day: date) -> None:
     if rows["likely_errors"].sum():
         say("Marked rows hold a likely price error of the last 500 days; `--table flags` has it.")
     say(how_they_differ(watched, config.estimate.window_size))
-
-
-def _as_of(store: Store, run: int | None) -> date:
-    """A stray row may give a few tickers a day past this one, the last market day."""
-    day: date = store.runs().filter(run=run)["as_of"].item()
-    return day
-
-
-def select(
-    store: Store, table: str, run: int | None, day: date | None, *, history: bool
-) -> pl.DataFrame:
-    scan = partial(store.scan, run=run)
-    if table in _LISTS or table == "forecasts":
-        rows = scan(_LISTS.get(table, table))
-    else:
-        rows = _results(table, lambda level: scan(LEVELS[level][0]))
-    if table in _LISTS or history:
-        rows = rows.filter(pl.col("date") <= (day or date.max))
-    elif day or table == "forecasts":
-        rows = _on_day(rows, day or _as_of(store, run))
-    else:
-        as_of = _as_of(store, run)
-        latest = _results(table, lambda level: latest_results(scan, level, as_of)).collect()
-        rows = latest.lazy() if latest.height else _on_day(rows, as_of)
-    keys = [name for name in _ORDER if name in rows.collect_schema()]
-    return rows.sort(keys, descending=[name in ("level", "eps") for name in keys]).collect()
-
-
-def _effects(config: Config, store: Store, run: int, day: date | None) -> pl.DataFrame:
-    """The store holds those of the latest results; earlier ones are worked out from its prices."""
-    if day and day < _as_of(store, run):
-        effects = past_effects(config, store, run, day)
-    else:
-        effects = store.scan("error_effects", run=run).collect()
-    return effects.filter(**config.watched.setting)
-
-
-def _has_only_forecasts(scan: Scan) -> bool:
-    estimates, forecasts = (scan(name).head(1).collect() for name in ("asset_risk", "forecasts"))
-    return estimates.is_empty() and not forecasts.is_empty()
 
 
 def _show(
@@ -191,12 +110,12 @@ def _show(
         return
     if table == "portfolios" and config.books and not config.weighted_portfolios:
         raise UsageError("this config's portfolios are books; use --table books")
-    if table in _LEVELS_SHOWN and not (output or as_json) and _has_only_forecasts(scan):
-        print_forecasts(config, scan, table, min(day or date.max, _as_of(store, finished)))
+    if table in LEVELS_SHOWN and not (output or as_json) and has_only_forecasts(scan):
+        print_forecasts(config, scan, table, min(day or date.max, last_day(store, finished)))
         say(f"\nThere are no estimates yet; they need {config.watched.min_samples} returns.")
         return
     if finished and table == "errors":
-        rows = ranked_errors(_effects(config, store, finished, day))
+        rows = ranked_errors(effects_on(config, store, finished, day))
     elif table in BOOK_TABLES:
         rows = book_rows(scan, table, day, history=history)
     else:
@@ -216,18 +135,18 @@ def _show(
         print_errors(rows, None)
         if rows.is_empty():
             say("No result's window holds a likely error.")
-    elif table in _LISTS or table == "forecasts":
+    elif table in LISTS or table == "forecasts":
         print_table(rows.drop("at", "delivered_to", strict=False))
     else:
         last = max(rows["date"])
         say(f"Run {finished}" + (f" has no results on {day}." if day and day != last else ""))
         print_forecasts(config, scan, table, last)
         print_results(rows, with_multi=table == "sectors")
-        if "portfolio" in _LEVELS_SHOWN[table]:
+        if "portfolio" in LEVELS_SHOWN[table]:
             print_totals(latest_totals(config, scan, day or date.max))
         if finished and marked.height:
-            effects = _effects(config, store, finished, last)
-            shown = pl.col("level").is_in(_LEVELS_SHOWN[table]), pl.col("date") >= rows["date"][0]
+            effects = effects_on(config, store, finished, last)
+            shown = pl.col("level").is_in(LEVELS_SHOWN[table]), pl.col("date") >= rows["date"][0]
             print_errors(ranked_errors(effects.filter(shown)))
 
 

@@ -1,34 +1,19 @@
 """`pelve status`."""
 
-from datetime import UTC, datetime, timedelta
-from functools import partial
 from typing import Any
 
 import polars as pl
 from typer import Exit
 
-from pelve_jobs._alerts.delivery import waiting_note
-from pelve_jobs._alerts.freshness import (
-    Freshness,
-    absent_tickers,
-    flags_by_ticker,
-    unestimated_tickers,
-)
-from pelve_jobs._alerts.state import open_alerts
-from pelve_jobs._books.queries import latest_totals
+from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, reading_store
 from pelve_jobs._cli.output import print_errors, print_json, print_table, say
 from pelve_jobs._cli.show_books import print_totals
 from pelve_jobs._config.model import Config
-from pelve_jobs._monitor.heartbeat import Heartbeat
-from pelve_jobs._pipeline.likely_errors import ranked_errors
-from pelve_jobs._sources.exchange import Exchange
+from pelve_jobs._monitor.status import store_status
 from pelve_jobs._support.text import some_of
-from pelve_storage import Store
-from pelve_storage.engine import refuse_damage
 
 _ROWS_SHOWN = 5
-_RECENT = timedelta(7)
 
 
 def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> None:
@@ -70,37 +55,7 @@ def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> 
 
 
 def _status(config: Config, *, as_json: bool) -> int:
-    refuse_damage(config.store_path, thorough=False)
-    store = Store(config.store_path)
-    runs, alerts = store.runs(), store.scan("alerts").collect()
-    facts: dict[str, Any] = {
-        "scheduler_running": Heartbeat(store.path).is_alive(),
-        "next_run": Exchange(config.schedule).next_run(datetime.now(UTC)),
-        "runs": runs.tail(_ROWS_SHOWN).drop("config", "state", "versions"),
-        "open_alerts": open_alerts(alerts),
-        "undelivered_alerts": alerts.filter(delivery="pending").height,
-        "books": [],
-        "missing_tickers": [],
-        "unestimated_tickers": [],
-        "likely_errors": [],
-        "flags": [],
-        "recent_flags": [],
-    }
-    run = None
-    for run, as_of in (
-        runs.filter(pl.col("outcome") != "failed").tail(1).select("run", "as_of").rows()
-    ):
-        effects = store.scan("error_effects", run=run).filter(**config.watched.setting)
-        facts["likely_errors"] = ranked_errors(effects.collect())
-        flags = store.scan("data_flags", run=run)
-        recent = flags.filter(pl.col("date") > as_of - _RECENT).sort(
-            "date", "ticker", descending=[True, False]
-        )
-        facts["books"] = latest_totals(config, partial(store.scan, run=run))
-        facts["missing_tickers"] = absent_tickers(store, run, as_of)
-        facts["unestimated_tickers"] = unestimated_tickers(store, run, as_of)
-        facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()
-    freshness = Freshness.of(config.schedule, store, run)
+    freshness, facts, waiting = store_status(config)
     if as_json:
         print_json(
             {
@@ -111,7 +66,7 @@ def _status(config: Config, *, as_json: bool) -> int:
             | facts
         )
     else:
-        _print(freshness, facts, waiting_note(alerts, config.alerts.urls_variable))
+        _print(freshness, facts, waiting)
     return int(freshness.stale)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
-from pelve_frames.engine import EstimationOptions, StoredForecasts, least_eps
+from pelve_frames.engine import EstimationOptions, StoredForecasts
 from pelve_jobs._config.sections import (
     Alerts,
     Estimate,
@@ -76,7 +76,7 @@ class Config(Section):
     def forecasts(self) -> StoredForecasts | None:
         """By default they are made for each `estimate.eps` that the model can reach."""
         section = self.forecast
-        tails = section.eps or [e for e in self.estimate.eps if e >= least_eps(section.model)]
+        tails = section.eps or StoredForecasts.reachable(self.estimate.eps, section.model)
         wanted = section.enabled and tails
         return StoredForecasts(tails, section.model, section.horizon) if wanted else None
 

@@ -5,28 +5,20 @@ import math
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from pelve_frames.engine import (
     Dependence,
     EstimationOptions,
-    ForecastOptions,
     Method,
     Model,
     Rebalance,
+    StoredForecasts,
     check_calendar,
     check_confidence,
     check_currency,
     check_eps,
     check_horizon,
-    check_window,
     checked_weights,
 )
 from pelve_jobs._config.reading import (
@@ -161,7 +153,7 @@ class Estimate(Section):
 
     @model_validator(mode="after")
     def _can_suffice(self) -> Self:
-        check_window(self.window_size, self.min_samples, min(self.eps))
+        EstimationOptions(self.window_size, self.min_samples, min(self.eps), self.methods[0])
         return self
 
     @property
@@ -196,7 +188,7 @@ class Forecast(Section):
     @model_validator(mode="after")
     def _has_its_tails(self) -> Self:
         if self.eps:
-            ForecastOptions(self.eps, self.model, 1)
+            StoredForecasts(self.eps, self.model, self.horizon)
         return self
 
 

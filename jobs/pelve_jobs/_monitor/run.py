@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pelve_frames.engine import Panel
+from pelve_frames.engine import PriceHistory
 from pelve_jobs._alerts.checking import check_alerts, send_without_store
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
@@ -69,7 +69,7 @@ class Run:
         self._started = datetime.now(UTC)
         self._keep = timedelta(config.store.keep_days)
         self._notes: list[str] = []
-        self._panel: Panel | None = None
+        self._prices: PriceHistory | None = None
         self.losses: dict[str, str] = {}
 
     def _attempt(self, scope: FetchScope, *, thorough: bool) -> tuple[RunWriter, RunRecord]:
@@ -79,7 +79,7 @@ class Run:
         state = json.loads(writer.previous["state"]) if writer.previous else {}
         notes = list(self._notes)
         salvage = stage_salvage(writer, state, notes, repair=self._repair)
-        record, self._panel = stage_run(
+        record, self._prices = stage_run(
             self._config,
             writer,
             state,
@@ -109,11 +109,11 @@ class Run:
             self._notes.append(f"used the stored prices alone, as the source failed: {error}")
             return self._attempt("nothing", thorough=True)
 
-    def _refresh_report(self, panel: Panel | None) -> None:
+    def _refresh_report(self, prices: PriceHistory | None) -> None:
         if self._config.report.refresh:
             from pelve_jobs._report.writing import refresh_report  # loads plotly
 
-            refresh_report(self._config, panel)
+            refresh_report(self._config, prices)
 
     def _record_failure(self, error: Exception) -> None:
         config, message, run = self._config, describe(error), None
@@ -138,7 +138,7 @@ class Run:
             raise
         Downloads(self._config.store_path).clear()
         check_alerts(self._config, first_backfill=writer.previous is None)
-        self._refresh_report(self._panel)
+        self._refresh_report(self._prices)
         return writer.run, record
 
 

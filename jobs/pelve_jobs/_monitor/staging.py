@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames.engine import Panel
+from pelve_frames.engine import PriceHistory
 from pelve_jobs._books.daily import Books
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Schedule
@@ -65,7 +65,7 @@ def stage_run(
     restore: Path | None = None,
     *,
     restate_holdings: bool = False,
-) -> tuple[RunRecord, Panel | None]:
+) -> tuple[RunRecord, PriceHistory | None]:
     """Returns the run's record, and the prices that it loaded.
 
     `state` is what the last run noted, and `notes` open the run's message.
@@ -114,7 +114,7 @@ def stage_run(
             "spells tickers as the source does"
         )
     booked = books.booked(intake)
-    panel = update_results(
+    prices = update_results(
         config, writer, sectors, universe.membership, intake, state, notes, booked
     )
     books.update(intake, context, state, notes, offline=scope == "nothing")
@@ -137,4 +137,4 @@ def stage_run(
         sorted(intake.restated),
         json.dumps(state),
     )
-    return record, panel
+    return record, prices

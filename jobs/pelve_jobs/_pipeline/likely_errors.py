@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames.engine import ERROR_KINDS
+from pelve_frames.engine import PriceHistory
 
 
 def _exclusion(ticker: str, day: object) -> str:
@@ -35,7 +35,7 @@ def warning_about(effects: pl.DataFrame) -> str:
         effect = "unknown" if error["es_effect"] is None else f"{error['es_effect']:+.2%}"
         return (
             f"{error['ticker']} {error['move']:+,.0%} on {error['error_date']} "
-            f"({ERROR_KINDS[error['likely_error']]}, effect on ES {effect})"
+            f"({PriceHistory.ERROR_KINDS[error['likely_error']]}, effect on ES {effect})"
         )
 
     worst = errors.head(3)

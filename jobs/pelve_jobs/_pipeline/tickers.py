@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from pelve_frames.engine import Panel, is_published_late
+from pelve_frames.engine import PriceHistory, Symbol
 from pelve_jobs._sources.intake import Intake
 from pelve_storage.engine import SCHEMAS
 
@@ -33,7 +33,8 @@ def ticker_rows(
                 "last_date": days and days.last,
                 "checksum": intake.checksums.get(ticker),
                 "source_calendar": listing and listing.calendar,
-                "published_late": bool(listing and listing.late) or is_published_late(ticker),
+                "published_late": bool(listing and listing.late)
+                or Symbol(ticker).is_published_late,
                 "due_date": due_dates.get(ticker),
                 "source_scale": intake.scales.get(ticker),
                 "source_currency": intake.currencies.get(ticker),
@@ -50,8 +51,9 @@ def changed_throughout(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, d
     )
 
 
-def with_due_dates(tickers: pl.DataFrame, panel: Panel) -> pl.DataFrame:
+def with_due_dates(tickers: pl.DataFrame, history: PriceHistory) -> pl.DataFrame:
     """A price is due on the next trading day, or on the one after if it is published late."""
+    panel = history.panel
     days = pl.DataFrame(
         {"ticker": panel.tickers}
         | dict(zip(("next", "after"), panel.calendars.next_due.T, strict=True)),

@@ -3,25 +3,19 @@
 import hashlib
 import logging
 from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 from pydantic_core import to_json
 
-from pelve_frames.engine import SPIKE_DAYS, UNUSABLE_FLAGS, Panel, market_days
+from pelve_frames.engine import UNUSABLE_FLAGS, PriceHistory, Universe
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._pipeline.effects import error_effects
 from pelve_jobs._pipeline.forecasts import update_forecasts
-from pelve_jobs._pipeline.history import History, load_history
-from pelve_jobs._pipeline.results import (
-    estimate_assets,
-    estimate_portfolios,
-    follow_portfolios,
-    portfolio_returns,
-)
+from pelve_jobs._pipeline.history import load_history
+from pelve_jobs._pipeline.results import add_portfolios, error_effects, estimate_assets
 from pelve_jobs._pipeline.tickers import changed_throughout, ticker_rows, with_due_dates
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._support.errors import UsageError
@@ -47,12 +41,6 @@ def last_market_day(writer: RunWriter) -> date | None:
     return day
 
 
-def _calendar(panel: Panel) -> pl.DataFrame:
-    priced = sum((~np.isnan(row) for row in panel.prices), np.zeros(panel.dates.size, np.int64))
-    days = {"date": panel.dates, "tickers": priced, "market_day": market_days(panel.dates, priced)}
-    return pl.DataFrame(days).filter(pl.col("tickers") > 0)
-
-
 def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
     key = ["date", "ticker", "flag", "likely_error"]
     new = flags.join(writer["data_flags"].scan().collect(), on=key, how="anti", nulls_equal=True)
@@ -66,7 +54,7 @@ def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
 
 
 def _knock_on_changes(
-    history: History, before: pl.DataFrame, after: pl.DataFrame, since: date
+    history: PriceHistory, before: pl.DataFrame, after: pl.DataFrame, since: date
 ) -> list[tuple[str, date]]:
     """Tickers whose results change although their prices of those days have not."""
     # A jump turns out to be a spike only when it is undone.
@@ -101,7 +89,7 @@ def update_results(
     state: dict[str, Any],
     notes: list[str],
     booked: Collection[str],
-) -> Panel | None:
+) -> PriceHistory | None:
     """Returns the prices that it loaded, if it needed any.
 
     It adds to `notes`, and puts in `state` the fingerprints by which the next run notices a change
@@ -136,7 +124,7 @@ def update_results(
         _store_flags(writer, flags)
         return None
 
-    screened_from = since - min(timedelta(SPIKE_DAYS), since - date.min)
+    screened_from = since - min(PriceHistory.RESCREENED, since - date.min)
     history = load_history(
         config, tickers, flags, writer["prices"].scan(), screened_from, config.forecasts
     )
@@ -148,23 +136,26 @@ def update_results(
     for ticker, day in _knock_on_changes(history, flags, found, since):
         changed[ticker], since = min(day, changed.get(ticker, day)), min(day, since)
     _store_flags(writer, found)
-    writer["tickers"].replace(with_due_dates(tickers, history.panel))
+    writer["tickers"].replace(with_due_dates(tickers, history))
 
     writer["asset_risk"].delete_from(changed)
-    means = estimate_assets(
-        history, sectors, membership, estimate, changed, since, writer["asset_risk"]
+    members = Universe(history, sectors, membership)
+    means = estimate_assets(members, estimate, changed, since, writer["asset_risk"])
+    notes += add_portfolios(members, portfolios)
+    returns, how = (
+        members.portfolio_returns(estimate.window_size),
+        (estimate.confidence, estimate.dependence),
     )
-    paths = follow_portfolios(history, portfolios, sectors, membership)
-    returns = portfolio_returns(history, paths, estimate.window_size, notes)
+    risk = pl.concat(members.estimate_portfolios(returns, each, *how) for each in estimate.options)
     for table, rows in {
-        "calendar": _calendar(history.panel),
+        "calendar": history.calendar(),
         "sector_risk": means,
         "portfolio_returns": returns,
-        "portfolio_risk": estimate_portfolios(returns, estimate),
+        "portfolio_risk": risk,
     }.items():
         writer[table].replace(rows.filter(pl.col("date") >= since), since)
-    update_forecasts(writer, config.forecasts, history, paths, sectors, membership, since)
+    update_forecasts(writer, config.forecasts, members, since)
     if as_of := last_market_day(writer):
-        effects = error_effects(lambda table: writer[table].scan(), history, paths, as_of)
+        effects = error_effects(lambda table: writer[table].scan(), members, as_of)
         writer["error_effects"].replace(effects)
-    return history.panel
+    return history

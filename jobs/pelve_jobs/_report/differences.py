@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Interval, Panel, UniverseRisk
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, PriceHistory
+from pelve_jobs._pipeline.history import stored_universe
 from pelve_jobs._report.snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
@@ -27,12 +28,13 @@ def _now_and_then(snapshot: Snapshot) -> pl.DataFrame:
     )
 
 
-def _tests(snapshot: Snapshot, panel: Panel, stored: pl.DataFrame) -> pl.DataFrame:
-    """With `agrees`: whether the PELVEs that were compared are the stored ones."""
-    options, sectors = snapshot.options, dict(snapshot.members.rows())
-    interval = Interval.with_measures(options, snapshot.config.estimate.confidence, "serial")
-    universe = UniverseRisk(panel, sectors, snapshot.membership(), options, interval)
-    tests = universe.differences(stored.select("sector", "date", "then").rows())
+def _tests(snapshot: Snapshot, prices: PriceHistory, stored: pl.DataFrame) -> pl.DataFrame:
+    """The sectors' tests, with `agrees`: whether the PELVEs compared are the stored ones."""
+    wanted, universe = (
+        stored.select("sector", "date", "then").rows(),
+        stored_universe(snapshot.scan, prices),
+    )
+    tests = universe.differences(snapshot.options, snapshot.config.estimate.confidence, wanted)
 
     def same(computed: str, kept: str) -> pl.Expr:
         return pl.col(computed).is_close(pl.col(kept)).fill_null(pl.col(kept).is_null())
@@ -53,14 +55,16 @@ def holm(p_values: pl.Expr) -> pl.Expr:
     return scaled.cum_max().over(pl.lit(0), order_by=p_values)
 
 
-def sector_differences(snapshot: Snapshot, panel: Panel | None) -> tuple[dict[str, Any], Panel]:
-    """The tests by sector, and the prices behind them. A run's `panel` is used if it is enough."""
+def sector_differences(
+    snapshot: Snapshot, prices: PriceHistory | None
+) -> tuple[dict[str, Any], PriceHistory]:
+    """The tests by sector, and the prices behind them. A run's `prices` is used if it is enough."""
     stored = _now_and_then(snapshot)
-    tests = None if panel is None else _tests(snapshot, panel, stored)
-    if panel is None or tests is None or not _is_whole(tests, stored):
+    tests = None if prices is None else _tests(snapshot, prices, stored)
+    if prices is None or tests is None or not _is_whole(tests, stored):
         since: date = stored.select(pl.coalesce("then", "date").min()).item()
-        panel = snapshot.prices_for(since)
-        tests = _tests(snapshot, panel, stored)
+        prices = snapshot.prices_for(since)
+        tests = _tests(snapshot, prices, stored)
     if not tests["agrees"].all():
         # One sector that is off would also spoil the rest, with which the others are compared.
         _log.warning(
@@ -70,4 +74,4 @@ def sector_differences(snapshot: Snapshot, panel: Panel | None) -> tuple[dict[st
     tests = tests.with_columns(adjusted=holm(pl.col("p_value")))
     tests = tests.with_columns(differs=pl.col("adjusted") < 1 - snapshot.config.estimate.confidence)
     rows = {(row["sector"], row["against"]): row for row in tests.to_dicts()}
-    return {"differences": rows, "comparisons": tests["p_value"].count()}, panel
+    return {"differences": rows, "comparisons": tests["p_value"].count()}, prices

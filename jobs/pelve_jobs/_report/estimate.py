@@ -8,9 +8,8 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames import charts
-from pelve_frames.engine import least_samples
+from pelve_frames.engine import Subject, least_samples
 from pelve_jobs._report.page import thinned, write_page
-from pelve_jobs._sources.series import Subject
 from pelve_jobs._support.errors import UsageError
 
 _MOST_SERIES = 50

@@ -7,7 +7,7 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames import charts
-from pelve_frames.engine import WHOLE_UNIVERSE, has_capital, in_reading_order
+from pelve_frames.engine import Universe
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.forecasts import backtest_portfolios
 from pelve_jobs._reading import ReadOptions, read_series
@@ -21,10 +21,10 @@ _MOST_CHARTED = 16
 
 def _charted_sectors(snapshot: Snapshot) -> list[str]:
     sizes = snapshot.sectors.group_by("sector").agg(pl.max("members"))
-    named = sizes.filter(pl.col("sector") != WHOLE_UNIVERSE).sort(
+    named = sizes.filter(pl.col("sector") != Universe.WHOLE).sort(
         "members", "sector", descending=[True, False]
     )
-    return [WHOLE_UNIVERSE, *sorted(named["sector"][:_MOST_CHARTED])]
+    return [Universe.WHOLE, *sorted(named["sector"][:_MOST_CHARTED])]
 
 
 def _reference(snapshot: Snapshot) -> pl.DataFrame | None:
@@ -59,7 +59,7 @@ def _reference(snapshot: Snapshot) -> pl.DataFrame | None:
 
 def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame:
     if section.weights == "equal":
-        return snapshot.sectors.filter(sector=WHOLE_UNIVERSE).select("date", "pelve")
+        return snapshot.sectors.filter(sector=Universe.WHOLE).select("date", "pelve")
     held = snapshot.results("asset_risk").filter(pl.col("ticker").is_in(section.named_tickers))
     return held.filter(pl.col("pelve").is_finite()).group_by("date").agg(pl.mean("pelve")).collect()
 
@@ -67,7 +67,7 @@ def _members_mean(snapshot: Snapshot, section: PortfolioSection) -> pl.DataFrame
 def _backtest(backtest: pf.Backtest) -> dict[str, Any]:
     days = backtest.forecasts
     return {
-        "verdicts": in_reading_order(backtest.tests).to_dicts(),
+        "verdicts": backtest.tests.to_dicts(),
         "breaches": charts.breaches(pl.concat([thinned(days), days.filter("breach")]).unique()),
         "evidence": charts.e_process(thinned(days)),
     }
@@ -87,7 +87,7 @@ def _portfolio(
         "against": charts.pelve_history(thinned(both.sort(pl.col("portfolio") != section.name)))
     }
     capital = None
-    if has_capital(snapshot.options.window_size):
+    if snapshot.options.has_capital:
         table = pf.capital_impact(
             returns, **{key: options[key] for key in options.keys() - {"eps"}}
         )
@@ -113,7 +113,7 @@ def history(snapshot: Snapshot) -> dict[str, Any]:
     returns = snapshot.scan("portfolio_returns").collect()
     estimated = [p for p in snapshot.config.portfolio if p.name in snapshot.portfolios["portfolio"]]
     reference = _reference(snapshot)
-    everyone = thinned(rows.filter(sector=WHOLE_UNIVERSE).select("date", "sector", "pelve"))
+    everyone = thinned(rows.filter(sector=Universe.WHOLE).select("date", "sector", "pelve"))
     return {
         "ranking": charts.ranking(
             rows.join(snapshot.latest("sector"), on=["date", "sector"], how="semi")

@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from pelve_jobs._analyses.backtest import FEW_SERIES, Study
+from pelve_frames.engine import Study
+from pelve_jobs._pipeline.forecasts import period_ahead
 from pelve_jobs._support.text import confidence
 
 # Items with their values. The opening repeats those whose item is `WARNING`.
@@ -15,8 +16,25 @@ Facts = list[tuple[str, str]]
 WARNING = "Warning"
 # Of a larger panel, this many series get charts.
 WORST_SERIES = 3
+BASEL_CAVEAT = "Our reading of the rules is second-hand; check it against those that bind you."
 _KEYS = ["ticker", "date"]
 RESULT = pl.col("outcome").replace({"reject": "fail", "descriptive": None}).alias("Result")
+
+
+def forecaster_of(study: Study) -> str:
+    """What made the forecasts, in words."""
+    options, request, values = study.options, study.request, study.subject.values
+    if request.forecasts:
+        return "your own"
+    if request.has_model:
+        period = period_ahead(request.horizon)
+        return f"{request.model or 'historical'}, for {period}, from {values}"
+    parts = [options.method, f"{options.window_size:,} days of {values}"]
+    if request.volatility:
+        parts.append(f"filtered by {request.volatility.upper()}")
+    if request.fixed_pelve is not None:
+        parts.append(f"PELVE fixed at {request.fixed_pelve:g}")
+    return ", ".join(parts)
 
 
 def period_of(dates: pl.DataType, *, quarters: bool = False) -> pl.Expr:
@@ -39,6 +57,9 @@ class Section:
     rows: pl.DataFrame = field(default_factory=pl.DataFrame)
     by: Sequence[str] = ()
     most: int | None = None
+    # The columns of words such as "fail" and "red", and those of p-values or q-values.
+    outcomes: Sequence[str] = ()
+    p_values: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -158,7 +179,7 @@ class Pack:
         shown = []
         for group in self.groups:
             names = group.first.names
-            if len(names) > FEW_SERIES:
+            if len(names) > Study.FEW_SERIES:
                 names = (group.worst_first() or names)[:WORST_SERIES]
             scored = set().union(*(s.result.forecasts["ticker"].unique() for s in group.studies))
             shown += [Shown(group, name) for name in names if name in scored]

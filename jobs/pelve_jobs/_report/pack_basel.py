@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pelve_frames.engine import capital_overview, has_capital
-from pelve_jobs._analyses.backtest import BASEL_CAVEAT, Study
-from pelve_jobs._report.pack import Group, Pack, Section, period_of
+from pelve_frames.engine import Study
+from pelve_jobs._report.pack import BASEL_CAVEAT, Group, Pack, Section, period_of
 from pelve_jobs._support.text import confidence, some_of
 
 _MOST_ROWS, _QUARTERS = 40, 8
+_OUTCOMES = ("Zone", "Status")
 _WINDOWS = {
     "One day, rolling window": (1, False),
     "Ten days, rolling window": (10, False),
@@ -89,7 +89,7 @@ def basel(pack: Pack) -> Section:
         "This follows chapter MAR32 of the Basel Framework as others report it; we have not read "
         f"the Committee's own text. {BASEL_CAVEAT}",
     ]
-    return Section("Basel's table", notes, _latest(pack), by=["Level"], most=_MOST_ROWS)
+    return Section("Basel's table", notes, _latest(pack), ["Level"], _MOST_ROWS, _OUTCOMES)
 
 
 def basel_over_time(pack: Pack) -> Iterator[Section]:
@@ -101,15 +101,17 @@ def basel_over_time(pack: Pack) -> Iterator[Section]:
             parts.append(_shown(ends, group, study))
     if parts:
         note = "The last day of each quarter so far, newest first. --table basel has every day."
-        yield Section("Basel by quarter", [note], _joined(parts), ["Series", "Level"], _QUARTERS)
+        yield Section(
+            "Basel by quarter", [note], _joined(parts), ["Series", "Level"], _QUARTERS, _OUTCOMES
+        )
 
 
 def _capital_rows(group: Group, window: str) -> Iterator[pl.DataFrame]:
     study, (horizon, stressed) = group.first, _WINDOWS[window]
-    if study.is_book or not (stressed or has_capital(study.options.window_size)):
+    if study.is_book or not (stressed or study.options.has_capital):
         return
     days = study.capital_with(horizon, stressed=stressed)
-    rows = capital_overview(days, ["level", "name"]).sort("name")
+    rows = study.capital_overview(days).sort("name")
     edges = []
     if "stress_start" in days.columns:
         last = days.group_by("name").agg(pl.col("^stress_.*$").sort_by("date").last())

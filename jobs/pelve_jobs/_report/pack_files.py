@@ -15,8 +15,8 @@ from pelve_jobs._report.sheets import MOST_ROWS, add_sheet, blank_sheet, workboo
 
 # Python's format and Excel's. A float that is not listed is a loss, in the input's unit.
 _LOSS = "[>=100]#,##0;[<=-100]-#,##0;0.0000"
+_P_VALUE = ".2g", "[<0.001]0.0E+00;0.000"
 _FORMATS = {
-    **dict.fromkeys(("p", "q"), (".2g", "[<0.001]0.0E+00;0.000")),
     "Statistic": (".4g", "[>=100000]0.00E+00;0.000"),
     **dict.fromkeys(("Score", "Difference"), (".4f", "0.0000")),
     **dict.fromkeys(("Multiplier", "Times VaR"), (".2f", "0.00")),
@@ -30,31 +30,31 @@ _FORMATS = {
 _LONGEST_UNBROKEN = 12
 _ALARMS = {"fail", "red", "over"}
 _DOUBTS = {"warning", "doubtful", "yellow"}
-_MARKED = ("Result", "Zone", "Status")
 # A chart's size in pixels, the rows that it covers, and how many of them fill a page.
 _CHART_SIZE, _CHART_ROWS, _CHARTS_A_PAGE = {"width": 1010, "height": 320}, 16, 2
 
 
-def _formats(column: pl.Series) -> tuple[str, str] | None:
-    name = "q" if column.name.startswith("q ") else column.name
-    return _FORMATS.get(name, (",d", "#,##0") if column.dtype.is_integer() else None)
+def _formats(section: Section, column: pl.Series) -> tuple[str, str] | None:
+    if column.name in section.p_values:
+        return _P_VALUE
+    return _FORMATS.get(column.name, (",d", "#,##0") if column.dtype.is_integer() else None)
 
 
-def _loss_format(rows: pl.DataFrame) -> str:
+def _loss_format(section: Section, rows: pl.DataFrame) -> str:
     """One number of decimals for all the losses of a table."""
-    losses = [c.drop_nulls().abs() for c in rows if c.dtype.is_float() and not _formats(c)]
+    losses = [c.drop_nulls().abs() for c in rows if c.dtype.is_float() and not _formats(section, c)]
     size = max((column.to_numpy().max(initial=0) for column in losses), default=0)
     return ",.0f" if size >= 1e4 else ",.2f" if size >= 10 else ".4f" if size >= 0.01 else ".3g"
 
 
-def _cells(column: pl.Series, losses: str) -> Iterator[tuple[str, str]]:
+def _cells(section: Section, column: pl.Series, losses: str) -> Iterator[tuple[str, str]]:
     """Each cell's text and class."""
-    spec = (_formats(column) or [losses])[0]
+    spec = (_formats(section, column) or [losses])[0]
     for value in column:
         if column.dtype.is_numeric():
-            tiny = spec == ".2g" and value is not None and value < 1e-4
+            tiny = column.name in section.p_values and value is not None and value < 1e-4
             yield "<0.0001" if tiny else number(value, spec), "number"
-        elif column.name.startswith(_MARKED):
+        elif column.name in section.outcomes:
             yield value or "", "reject" if value in _ALARMS else "warning" * (value in _DOUBTS)
         else:
             text = str(value or "")
@@ -68,11 +68,16 @@ def _parts(section: Section) -> Iterator[dict[str, Any]]:
         return
     for own in rows.partition_by(by) if by else [rows]:
         shown = own.drop(by)[: section.most]
-        columns, losses = [column for column in shown if column.count()], _loss_format(shown)
+        columns, losses = (
+            [column for column in shown if column.count()],
+            _loss_format(section, shown),
+        )
         yield {
             "heading": " at ".join(own.select(by).row(0)) if by else "",
             "columns": [(column.name, column.dtype.is_numeric()) for column in columns],
-            "rows": list(zip(*(_cells(column, losses) for column in columns), strict=True)),
+            "rows": list(
+                zip(*(_cells(section, column, losses) for column in columns), strict=True)
+            ),
             "total": own.height,
         }
 
@@ -103,10 +108,10 @@ def _add_section(book: Any, section: Section, first_notes: Sequence[str] = ()) -
             "fewer series with --ticker, or fewer days with --start."
         )
     rows = rows.select(column for column in rows if column.count()).head(MOST_ROWS)
-    formats = {c.name: (_formats(c) or [_LOSS])[-1] for c in rows if c.dtype.is_numeric()}
+    formats = {c.name: (_formats(section, c) or [_LOSS])[-1] for c in rows if c.dtype.is_numeric()}
     sheet = add_sheet(book, section.title, rows, formats, notes)
     for index, name in enumerate(rows.columns):
-        for word in sorted(_ALARMS | _DOUBTS) if name.startswith(_MARKED) else ():
+        for word in sorted(_ALARMS | _DOUBTS) if name in section.outcomes else ():
             style = book.add_format({"bold": word in _ALARMS, "font_color": "#A84A00"})
             rule = {"type": "cell", "criteria": "==", "value": f'"{word}"', "format": style}
             sheet.conditional_format(len(notes), index, len(notes) + rows.height, index, rule)

@@ -1,11 +1,11 @@
 """The tables of a pack. The page shows the series that have charts, and the workbook all."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import polars as pl
 
-from pelve_frames.engine import SIGNIFICANCE, TEST_LABELS, TEST_METHODS, in_reading_order
-from pelve_jobs._analyses.backtest import FEW_SERIES, Study
+from pelve_frames.engine import Study
 from pelve_jobs._report.pack import RESULT, Group, Pack, Section, period_of
 from pelve_jobs._report.pack_basel import basel, basel_over_time, capital
 from pelve_jobs._support.text import confidence
@@ -13,6 +13,7 @@ from pelve_jobs._support.text import confidence
 # The page's rows of exceptions, which the series share.
 _EXCEPTION_ROWS, _LEAST_EXCEPTION_ROWS = 400, 20
 _MOST_SERIES = 1_000
+_SIZE = Study.SIGNIFICANCE
 _LOSS, _VAR, _ES = pl.col("loss"), pl.col("value_at_risk"), pl.col("expected_shortfall")
 
 
@@ -64,7 +65,7 @@ def exceptions(pack: Pack, *, whole: bool) -> Section:
     rows = pl.concat(parts, how="diagonal")
     if rows.is_empty():
         notes.append("There is none.")
-    if not whole and any(len(group.first.names) > FEW_SERIES for group in pack.groups):
+    if not whole and any(len(group.first.names) > Study.FEW_SERIES for group in pack.groups):
         notes.append("This page lists the series that have charts. The workbook lists them all.")
     most = max(_EXCEPTION_ROWS // len(parts), _LEAST_EXCEPTION_ROWS)
     return Section("Exceptions", notes, rows, by=["Series"], most=most)
@@ -103,7 +104,7 @@ def _series(group: Group) -> pl.DataFrame:
     parts = []
     for study in group.studies:
         level, q_value = confidence(study.options.eps), pl.col("q_value")
-        by_luck = (pl.col("outcome") == "reject") & (q_value >= SIGNIFICANCE)
+        by_luck = (pl.col("outcome") == "reject") & (q_value >= _SIZE)
         result = pl.when(by_luck).then(pl.lit("doubtful")).otherwise(RESULT)
         name = (pl.col("name") + group.suffix).alias("Series")
         columns = {f"Result {level}": result, f"q {level}": q_value}
@@ -117,24 +118,26 @@ def each_series(pack: Pack) -> Iterator[Section]:
     if panels := [_series(group) for group in pack.tested if group.is_panel]:
         note = (
             "Each series' overall result. Among many, some fail by luck, so a series fails here "
-            f"only if its q-value (Benjamini and Hochberg) is below {SIGNIFICANCE:.0%}, and is "
+            f"only if its q-value (Benjamini and Hochberg) is below {_SIZE:.0%}, and is "
             "doubtful if it would fail only when taken alone. The days are those of the first "
             "level. The workbook has every test of every series."
         )
         rows = pl.concat(panels, how="diagonal")
-        yield Section("Each series", [note], rows, most=_MOST_SERIES)
+        levels = {level for group in pack.tested for level in group.levels}
+        results, q_values = ([f"{name} {level}" for level in levels] for name in ("Result", "q"))
+        yield Section("Each series", [note], rows, (), _MOST_SERIES, results, q_values)
 
 
 def _tests(rows: pl.DataFrame, keys: list[pl.Expr], *, whole: bool) -> pl.DataFrame:
     counts = pl.col("days", "missing").name.map(str.capitalize)
     values = pl.col("observed", "expected").name.map(lambda name: f"{name.capitalize()} value")
     if not whole:  # tests that lack the same thing share a row
-        labels = pl.col("test").replace(TEST_LABELS).str.join("; ")
+        labels = pl.col("test").replace(Study.TEST_LABELS).str.join("; ")
         same = pl.when(outcome="untested").then("verdict").otherwise("test").alias("same")
         rows = rows.group_by(same, maintain_order=True).agg(labels, pl.exclude("test").first())
     return rows.select(
         *keys,
-        pl.col("test").replace(TEST_LABELS).alias("Test"),
+        pl.col("test").replace(Study.TEST_LABELS).alias("Test"),
         RESULT,
         *([counts, values] if whole else []),
         pl.col("statistic").alias("Statistic"),
@@ -147,22 +150,23 @@ def _tests(rows: pl.DataFrame, keys: list[pl.Expr], *, whole: bool) -> pl.DataFr
 def tests(pack: Pack, *, whole: bool) -> Iterator[Section]:
     studies = [(group, study) for group in pack.tested for study in group.studies]
     note = (
-        f"Each test on its own, at {SIGNIFICANCE:.0%}. Among so many, right forecasts often fail "
+        f"Each test on its own, at {_SIZE:.0%}. Among so many, right forecasts often fail "
         'one, so rely on "Overall", which allows for that.'
     )
     if any(group.is_panel for group in pack.groups):
         note += " A pooled test asks only whether forecasts are right on average over the series."
-    parts = [_tests(in_reading_order(s.summary), _keys(g, s), whole=whole) for g, s in studies]
-    yield Section("Tests", [note], pl.concat(parts), by=["Series", "Level"])
+    parts = [_tests(s.summary, _keys(g, s), whole=whole) for g, s in studies]
+    section = partial(Section, outcomes=["Result"], p_values=["p", "q"])
+    yield section("Tests", [note], pl.concat(parts), by=["Series", "Level"])
     parts = []
     for group, study in studies:
         if whole and group.is_panel:
             keys = [(pl.col("name") + group.suffix).alias("Series"), _keys(group, study)[1]]
-            rows = in_reading_order(study.tests).sort("name", maintain_order=True)
+            rows = study.tests.sort("name", maintain_order=True)
             parts.append(_tests(rows, keys, whole=True))
     if parts:
         note = "q allows for the number of series (Benjamini and Hochberg); the result does not."
-        yield Section("Tests by series", [note], pl.concat(parts))
+        yield section("Tests by series", [note], pl.concat(parts))
 
 
 def comparison(pack: Pack) -> Section:
@@ -186,11 +190,13 @@ def comparison(pack: Pack) -> Section:
     ]
     if pack.first.request.forecasts:
         notes.append('Your forecasts are listed as "yours" at the levels at which they have an ES.')
-    return Section("Comparison of forecasters", notes, pl.concat(parts), by=["Series", "Level"])
+    return Section(
+        "Comparison of forecasters", notes, pl.concat(parts), ["Series", "Level"], p_values=["p"]
+    )
 
 
 def methods() -> Section:
-    rows = [(TEST_LABELS[name], *texts) for name, texts in TEST_METHODS.items()]
+    rows = [(Study.TEST_LABELS[name], *texts) for name, texts in Study.TEST_METHODS.items()]
     rows.append(
         (
             "Comparison",

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from pelve_frames.engine import LONGEST_CLOSURE_DAYS, SIGNIFICANCE
-from pelve_jobs._analyses.backtest import FEW_SERIES
-from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Study
+from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section, forecaster_of
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
 from pelve_jobs._support.text import confidence, some_of
 
+_SIZE = Study.SIGNIFICANCE
 # A day without a row is not counted as missing, so a long absence must show.
 _STEP = pl.col("date").to_physical().diff().over("ticker").max().cast(pl.Int64)
 
@@ -63,18 +63,18 @@ def _who_fails(rows: pl.DataFrame) -> Iterator[str]:
 
 def _chances(rows: pl.DataFrame) -> str:
     count, failed = rows["p"].count(), rows.filter(Result="fail")
-    alone = f"A backtest fails right forecasts at most about {SIGNIFICANCE:.0%} of the time."
+    alone = f"A backtest fails right forecasts at most about {_SIZE:.0%} of the time."
     if count < 2:
         return alone
     text = (
         f"{alone} These {count:,} are {count:,} chances to fail: if every forecast were right, the "
-        f"chance of some failure could be up to {min(1, count * SIGNIFICANCE):.0%}."
+        f"chance of some failure could be up to {min(1, count * _SIZE):.0%}."
     )
     if failed.is_empty():
         return text
-    level = SIGNIFICANCE / count
+    level = _SIZE / count
     firm = failed.filter(pl.col("p") < level).height
-    shared = f"{text} With the {SIGNIFICANCE:.0%} shared among them (p below {level:.2g}),"
+    shared = f"{text} With the {_SIZE:.0%} shared among them (p below {level:.2g}),"
     if not firm:
         return f"{shared} no failure remains, so luck is a possible cause."
     if firm == failed.height:
@@ -114,7 +114,7 @@ def verdict(pack: Pack) -> Section:
         notes.append('"All series" is one backtest, which fails if the forecasts of any series do.')
     if "pass" in rows["Result"]:
         notes.append("A pass means that the tests found no fault, not that there is none.")
-    return Section("Verdict", notes, rows, by=["Series"])
+    return Section("Verdict", notes, rows, by=["Series"], outcomes=["Result"], p_values=["p"])
 
 
 def _forecaster(pack: Pack) -> str:
@@ -125,8 +125,8 @@ def _forecaster(pack: Pack) -> str:
         return f"The forecasts are your own, as {pack.title} gives them."
     if not request.has_model:
         return (
-            f"{but} forecasts are those of a rolling window ({study.source}), each made from the "
-            "days before the one that it is for."
+            f"{but} forecasts are those of a rolling window ({forecaster_of(study)}), each made "
+            "from the days before the one that it is for."
         )
     model = request.model or "historical"
     window = "" if model == "adaptive" else f" with a window of {options.window_size:,} days"
@@ -190,7 +190,7 @@ def scope(pack: Pack) -> Section:
     if any(group.hypothetical for group in pack.tested):
         notes.append("A series is tested on its actual P&L, and again on its hypothetical P&L.")
     for group in pack.groups:
-        if len(names := group.first.names) > FEW_SERIES:
+        if len(names := group.first.names) > Study.FEW_SERIES:
             shown = [own.name for own in pack.shown if own.group is group]
             notes.append(
                 f"Of the {len(names):,} series, only the {len(shown)} with the least overall "

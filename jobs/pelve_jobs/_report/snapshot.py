@@ -4,10 +4,11 @@ from datetime import date
 
 import polars as pl
 
-from pelve_frames.engine import WHOLE_UNIVERSE, Panel
+from pelve_frames.engine import PriceHistory, Universe
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.history import stored_history
 from pelve_jobs._pipeline.latest import latest_results
+from pelve_jobs._pipeline.queries import last_day
 from pelve_jobs._support.errors import JobError
 from pelve_storage import Store
 
@@ -22,15 +23,14 @@ class Snapshot:
         self.forecast = config.watched_forecast
         self.store = Store(config.store_path)
         self.run = self.store.last_run()
-        # A stray row may give a few tickers a day past the last market day.
-        self.as_of: date = self.store.runs().filter(run=self.run)["as_of"].item()
+        self.as_of = last_day(self.store, self.run)
         self.sectors = self.results("sector_risk").sort("sector", "date").collect()
-        if WHOLE_UNIVERSE not in self.sectors["sector"]:
+        if Universe.WHOLE not in self.sectors["sector"]:
             raise NoResultsError(
                 "the store has no results for this config; start `pelve run`, and if the prices "
                 "are too short for a window, lower estimate.window_size"
             )
-        self.days = self.sectors.filter(sector=WHOLE_UNIVERSE)["date"]
+        self.days = self.sectors.filter(sector=Universe.WHOLE)["date"]
         self.day: date = self.days[-1]
         self.portfolios = self.results("portfolio_risk").sort("portfolio", "date").collect()
         self.members = (
@@ -50,10 +50,6 @@ class Snapshot:
     def latest(self, level: str) -> pl.DataFrame:
         return latest_results(self.scan, level, self.day).filter(**self.options.setting).collect()
 
-    def membership(self) -> pl.DataFrame | None:
-        spells = self.scan("membership").collect()
-        return spells if spells.height else None
-
-    def prices_for(self, since: date) -> Panel:
+    def prices_for(self, since: date) -> PriceHistory:
         """The prices behind the results from a day on."""
-        return stored_history(self.config, self.store, self.run, since).panel
+        return stored_history(self.config, self.store, self.run, since)

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from pelve_frames import charts
-from pelve_frames.engine import coverage_message, in_reading_order, sector_rows
+from pelve_frames.engine import coverage_message, sector_rows
 from pelve_jobs._alerts.books import book_problems
 from pelve_jobs._books.queries import backtest_book, book_history, book_positions
 from pelve_jobs._config.sections import PortfolioSection
@@ -32,7 +32,7 @@ def _book(snapshot: Snapshot, book: PortfolioSection) -> dict[str, Any]:
         figures["changes"] = charts.es_changes(changes)
     verdicts = []
     if backtest := backtest_book(history):
-        days, verdicts = backtest.forecasts, in_reading_order(backtest.tests).to_dicts()
+        days, verdicts = backtest.forecasts, backtest.tests.to_dicts()
         shown = pl.concat([thinned(days), days.filter("breach")]).unique()
         figures["breaches"] = charts.breaches(shown, percent=False)
     # The uncovered positions and the largest hedges must not fall off the end of a long list.

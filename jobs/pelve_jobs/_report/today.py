@@ -6,9 +6,10 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import ERROR_KINDS, LONGEST_CLOSURE_DAYS, Panel, has_capital
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, PriceHistory
 from pelve_jobs._alerts.freshness import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._alerts.state import open_alerts
+from pelve_jobs._pipeline.history import stored_universe
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._report import settings
 from pelve_jobs._report.snapshot import Snapshot
@@ -17,20 +18,20 @@ _MOVERS = 5
 _FLAGS_LISTED = 200
 
 
-def sector_capital(snapshot: Snapshot, panel: Panel) -> pl.DataFrame | None:
-    """On the latest day only."""
+def sector_capital(snapshot: Snapshot, prices: PriceHistory) -> pl.DataFrame | None:
+    """The sectors' change of capital on their latest day, or None if the window is too short."""
     options = snapshot.options
-    if not has_capital(options.window_size):
+    if not options.has_capital:
         return None
     # A sector that is on holiday has an earlier latest day.
     since = snapshot.day - timedelta(LONGEST_CLOSURE_DAYS)
     table = pf.capital_impact(
-        panel.returns_table(
+        prices.panel.returns_table(
             snapshot.members["ticker"].to_list(), since, lookback=options.window_size
         ),
         options.window_size,
         sectors=snapshot.members,
-        membership=snapshot.membership(),
+        membership=stored_universe(snapshot.scan, prices).membership,
         method=options.method,
         min_samples=options.min_samples,
     )
@@ -81,7 +82,7 @@ def today(snapshot: Snapshot) -> dict[str, Any]:
         "movers": sorted(moved, key=lambda row: -abs(row["day_change"]))[:_MOVERS],
         "error_count": errors.height,
         "errors": errors.head(_FLAGS_LISTED).to_dicts(),
-        "error_kinds": ERROR_KINDS,
+        "error_kinds": PriceHistory.ERROR_KINDS,
         "excludes_errors": snapshot.config.universe.exclude_likely_errors,
         "flag_count": flags.height,
         "new_flags": flags.filter(pl.col("date") > day - timedelta(7)).to_dicts(),

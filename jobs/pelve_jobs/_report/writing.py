@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pelve_frames.engine import TEST_LABELS, Panel
+from pelve_frames.engine import PriceHistory, Study
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.forecasts import how_they_differ
 from pelve_jobs._report.differences import sector_differences
@@ -21,17 +21,17 @@ from pelve_storage import StoreError
 _log = logging.getLogger(__name__)
 
 
-def write_report(config: Config, path: Path, panel: Panel | None = None) -> None:
-    """`panel` spares a run from reading its prices a second time."""
+def write_report(config: Config, path: Path, prices: PriceHistory | None = None) -> None:
+    """`prices` spares a run from reading its prices a second time."""
     snapshot = Snapshot(config)
     # A run's prices may not reach back to the windows of an earlier day.
-    differences, panel = sector_differences(
-        snapshot, panel if snapshot.day == snapshot.as_of else None
+    differences, prices = sector_differences(
+        snapshot, prices if snapshot.day == snapshot.as_of else None
     )
-    capital = sector_capital(snapshot, panel)
+    capital = sector_capital(snapshot, prices)
     facts: dict[str, Any] = {
         "title": config.report.title,
-        "test_names": TEST_LABELS,
+        "test_names": Study.TEST_LABELS,
         "made_at": datetime.now(UTC),
         "setting": snapshot.options,
         "confidence": config.estimate.confidence,
@@ -51,10 +51,10 @@ def write_report(config: Config, path: Path, panel: Panel | None = None) -> None
     write_page(path, "report.html", facts)
 
 
-def refresh_report(config: Config, panel: Panel | None) -> None:
+def refresh_report(config: Config, prices: PriceHistory | None) -> None:
     """After a run. The results are stored by now, so a failure here is only logged."""
     try:
-        write_report(config, config.report_path, panel)
+        write_report(config, config.report_path, prices)
         _log.info("The report is at %s", config.report_path)
     except (NoResultsError, StoreError):
         _log.info("There are no results for a report yet")

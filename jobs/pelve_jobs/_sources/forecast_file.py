@@ -7,10 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
+from pelve_frames.engine import Subject
 from pelve_jobs._reading import Forecast, ForecastFile, ReadOptions, names, read_forecasts
 from pelve_jobs._reading.account import quoted, quoted_list
 from pelve_jobs._reading.forecasts.headers import OF_ONE_TAIL
-from pelve_jobs._sources.series import ROW_NUMBER, Subject, read_and_tell, subject_of
+from pelve_jobs._sources.series import ROW_NUMBER, read_and_tell, subject_of
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tell
 from pelve_jobs._support.text import confidence

@@ -15,7 +15,7 @@ from pelve_jobs._config.sources import SourceSection
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._support.stopping import Stop
 
-# Every ticker's overlap, only that of those without the last day, or every whole history.
+# What to fetch: recent days of all tickers, of those that lack the last day, or all history.
 # A repair whose source fails asks for "nothing", and works from the stored prices.
 FetchScope = Literal["overlap", "behind", "everything", "nothing"]
 # The reasons for a missing ticker that mean the source does not know it.

@@ -2,15 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import ERROR_KINDS, POSSIBLE, Panel, screen_panel, split_unusable
+from pelve_frames.engine import POSSIBLE, PriceHistory, Subject, split_unusable
 from pelve_jobs._reading import SNAPSHOT, ReadOptions, SeriesFile, is_snapshot, read_series
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tell
@@ -27,37 +25,14 @@ _HALF_YEAR = 175
 ROW_NUMBER = pl.int_range(1, pl.len() + 1).over("ticker").alias("date")
 
 
-@dataclass(frozen=True)
-class Subject:
-    """Series of one kind. `frame` has `date`, `ticker`, and `return` or `loss`."""
-
-    level: Literal["asset", "portfolio"]
-    frame: pl.DataFrame
-    values: str
-    sectors: pl.DataFrame | None = None
-    membership: pl.DataFrame | None = None
-
-    @property
-    def names(self) -> list[str]:
-        return self.frame["ticker"].unique().sort().to_list()
-
-    @property
-    def losses(self) -> bool:
-        return "loss" in self.frame.columns
-
-    @property
-    def column(self) -> str:
-        return "loss" if self.losses else "return"
-
-
 def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
     if unknown := sorted(set(wanted) - set(known)):
         raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
 
 
-def _warn_of_suspects(panel: Panel) -> None:
+def _warn_of_suspects(history: PriceHistory) -> None:
     """Log one warning for each kind of flag, since one false jump can double PELVE."""
-    flags, _ = screen_panel(panel)
+    flags = history.flags
     for flag, warning in _SUSPECTS.items():
         counts = (
             flags.filter(flag=flag)
@@ -71,18 +46,21 @@ def _warn_of_suspects(panel: Panel) -> None:
     for day, ticker, _, move, _ in flags.filter(flag="jump").top_k(1, by=size).rows():
         _log.warning("The largest is %+.0f%%, for %s on %s", 100 * move, ticker, day)
     if (errors := flags.drop_nulls("likely_error").sort(size, descending=True)).height:
-        named = (f"{t} on {day} ({ERROR_KINDS[kind]})" for day, t, _, _, kind in errors.rows())
+        named = (
+            f"{t} on {day} ({PriceHistory.ERROR_KINDS[kind]})"
+            for day, t, _, _, kind in errors.rows()
+        )
         _log.warning("Likely errors among them: %s", some_of(named, 5))
 
 
-def _panel_of(prices: pl.DataFrame) -> Panel:
+def _history_of(prices: pl.DataFrame) -> PriceHistory:
     """Build the panel. A single series keeps its own dates: oil or a bond has other holidays."""
-    presumed = Panel.from_frame(prices)
-    if len(presumed.tickers) != 1:
+    presumed = PriceHistory.from_frame(prices)
+    if len(presumed.panel.tickers) != 1:
         return presumed
-    own = Panel.from_frame(prices, {"*": "own"})
-    [name] = own.tickers
-    due, priced = (panel.dates[panel.series(name)[0]] for panel in (presumed, own))
+    own = PriceHistory.from_frame(prices, {"*": "own"})
+    [name] = own.panel.tickers
+    due, priced = (panel.dates[panel.series(name)[0]] for panel in (presumed.panel, own.panel))
     if (lacking := np.setdiff1d(due, priced)).size:
         _log.warning(
             "Taken as holidays, although its exchange seems to have been open: %s",
@@ -110,9 +88,9 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
         return prices.select("date", returns.alias("return"), "ticker")
     # A null price keeps its day in the calendar, so that no return spans it.
     gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
-    panel = _panel_of(pl.concat([prices, gaps], how="diagonal"))
-    _warn_of_suspects(panel)
-    return panel.returns_table(panel.tickers)
+    history = _history_of(pl.concat([prices, gaps], how="diagonal"))
+    _warn_of_suspects(history)
+    return history.panel.returns_table(history.panel.tickers)
 
 
 def subject_of(series: SeriesFile) -> Subject:
@@ -143,11 +121,7 @@ def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:
         return subjects
     owners = [(name, subject) for subject in subjects for name in subject.names]
     check_tickers(tickers, [name for name, _ in owners])
-    return [
-        replace(subject, frame=subject.frame.filter(ticker=name), sectors=None, membership=None)
-        for name, subject in owners
-        if name in tickers
-    ]
+    return [subject.only(name) for name, subject in owners if name in tickers]
 
 
 def read_and_tell(path: Path, options: ReadOptions) -> SeriesFile:

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
-from pelve_frames.engine import WHOLE_UNIVERSE
+from pelve_frames.engine import Universe
 from pelve_jobs._config.sections import UniverseSection
 from pelve_jobs._reading import ReadOptions, read_membership, read_universe
 from pelve_jobs._sources.constituents import latest_sectors, spells_of, update_lists
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Universe:
+class Members:
     """`sectors` maps each ticker to its sector. It is None if the source's tickers are meant."""
 
     sectors: dict[str, str | None] | None
@@ -36,9 +36,9 @@ class Universe:
 
 
 def _sectors(section: UniverseSection, listed: pl.DataFrame) -> dict[str, str | None]:
-    if WHOLE_UNIVERSE in listed["sector"]:
+    if Universe.WHOLE in listed["sector"]:
         raise UsageError(
-            f"universe.path: the sector name {WHOLE_UNIVERSE!r} means the whole universe; rename it"
+            f"universe.path: the sector name {Universe.WHOLE!r} means the whole universe; rename it"
         )
     sectors = dict(listed.select("ticker", "sector").sort("ticker").rows())
     excluded = section.excluded_tickers
@@ -49,7 +49,7 @@ def _sectors(section: UniverseSection, listed: pl.DataFrame) -> dict[str, str | 
 
 def load_universe(
     section: UniverseSection, context: SourceContext, writer: RunWriter, *, trusted: bool
-) -> Universe:
+) -> Members:
     """`trusted` accepts a published list however much it has shrunk."""
     locate, sectors, membership, note = context.locate, None, None, None
     keys = {"date_order", "encoding", "separator", "sheet", "ticker_column"}
@@ -71,4 +71,4 @@ def load_universe(
             )
     no_spells = pl.DataFrame(schema=SCHEMAS["membership"])
     writer["membership"].replace(no_spells if membership is None else membership)
-    return Universe(sectors, membership, note)
+    return Members(sectors, membership, note)

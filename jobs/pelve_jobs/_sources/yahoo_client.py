@@ -15,7 +15,7 @@ import yfinance
 from yfinance.data import YfData
 from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 
-from pelve_frames.engine import EVERY_DAY, WEEKDAYS, calendar_of, market_of
+from pelve_frames.engine import Symbol
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import Listing
@@ -54,16 +54,6 @@ def yahoo_symbol(ticker: str) -> str:
     if not _SYMBOL.fullmatch(symbol):
         raise FetchError(NO_SYMBOL)
     return symbol
-
-
-def _calendar(symbol: str, kind: str | None, zone: str) -> str | None:
-    """Coins and currencies are dated in a zone whose exchange they do not follow."""
-    by_symbol = calendar_of(market_of(symbol))
-    if kind == "CRYPTOCURRENCY" or by_symbol == EVERY_DAY:
-        return EVERY_DAY
-    if kind == "CURRENCY" or by_symbol == WEEKDAYS:
-        return WEEKDAYS
-    return calendar_of(zone)
 
 
 def _discard_if_corrupt(cache: Path) -> None:
@@ -157,7 +147,9 @@ class YahooClient:
         self.currencies[ticker] = metadata.get("currency")
         kind = metadata.get("instrumentType")
         late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")
-        self.listings[ticker] = Listing(_calendar(symbol, kind, zone), late)
+        is_coin, is_currency = kind == "CRYPTOCURRENCY", kind == "CURRENCY"
+        calendar = Symbol(symbol).calendar(zone, is_coin=is_coin, is_currency=is_currency)
+        self.listings[ticker] = Listing(calendar, late)
         if isinstance(listed := metadata.get("firstTradeDate"), datetime):
             self.first_traded[ticker] = listed.date()
             if rows["date"][0] - max(start, listed.date()) > OVERLAP:

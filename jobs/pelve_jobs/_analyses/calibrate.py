@@ -1,16 +1,24 @@
-"""The options of `pelve calibrate`, and the models that they ask for."""
+"""The models that `pelve calibrate` asks for, with their tables and draws."""
 
 import logging
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from pelve_frames.engine import Method, check_eps, check_probability, least_samples
+from pelve_frames.engine import (
+    Method,
+    Subject,
+    calibrated_levels,
+    check_eps,
+    check_probability,
+    least_samples,
+)
 from pelve_frames.models import CalibratedModel, TailModel, calibrate, from_sample
 from pelve_jobs._reading import ReadOptions
-from pelve_jobs._sources.series import Subject, chosen, read_and_tell, subject_of
+from pelve_jobs._sources.series import chosen, read_and_tell, subject_of
 from pelve_jobs._support.errors import UsageError, as_usage_errors
 
 _log = logging.getLogger(__name__)
@@ -28,6 +36,22 @@ class Fit:
     ticker: str | None = None
     observed: TailModel | None = None
     count: int | None = None
+
+    def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
+        ticker = pl.lit(self.ticker).alias("ticker")
+        return rows if self.ticker is None else rows.select(ticker, pl.all())
+
+    def levels(self, asked: list[float]) -> pl.DataFrame:
+        rows = calibrated_levels(self.model, self.targets, asked, self.observed, self.count or 0)
+        if rows["value_at_risk"].has_nulls():
+            whose, limit = f"{self.ticker}'s" if self.ticker else "The", self.model.arbitrary_beyond
+            _log.warning("%s model is arbitrary beyond eps=%.4g; no figures there", whose, limit)
+        return self._named(rows)
+
+    def draws(self, count: int, generator: np.random.Generator) -> pl.DataFrame:
+        """Losses beyond the VaR at the largest target level."""
+        losses = self.model.sample(count, seed=generator, eps=max(self.targets))
+        return self._named(pl.DataFrame({"loss": losses}))
 
 
 def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
@@ -53,7 +77,7 @@ def _losses_in(file: Path, reading: ReadOptions) -> Subject:
 
 
 @dataclass(frozen=True)
-class Request:
+class CalibrationRequest:
     file: Path | None
     reading: ReadOptions
     targets: list[str]
@@ -95,7 +119,7 @@ class Request:
             return [Fit(targets, calibrate(targets, scale_to=scale or None))]
 
     def _fits_to_file(self, file: Path) -> list[Fit]:
-        """Among several series, one that cannot be calibrated is left out with a warning."""
+        """A fit for each series. One that cannot be calibrated is left out with a warning."""
         subjects = chosen([_losses_in(file, self.reading)], self.tickers)
         rows = pl.concat(subject.frame for subject in subjects)
         series = rows.group_by("ticker").agg(pl.col("loss").drop_nulls().drop_nans()).sort("ticker")

@@ -14,7 +14,7 @@ from pelve_frames._panels.portfolios import PortfolioPath
 from pelve_frames._panels.screening import Errors, PriceError
 
 
-class Harm(ABC):
+class ErrorEffects(ABC):
     """The likely errors in one series of log returns, whose days are `columns` of the panel."""
 
     def __init__(self, panel: Panel, columns: Integers, returns: Floats, window_size: int) -> None:
@@ -50,7 +50,7 @@ class Harm(ABC):
                 yield error, shortfall(self._returns) - shortfall(self._without(error))
 
 
-class AssetHarm(Harm):
+class AssetEffects(ErrorEffects):
     def __init__(self, panel: Panel, ticker: str, errors: Errors, window_size: int) -> None:
         super().__init__(panel, *panel.log_returns(ticker), window_size)
         for error in errors.get(ticker, ()):
@@ -69,7 +69,7 @@ def _log_returns(simple: Floats) -> Floats:
     return np.log1p(np.where(simple > -1, simple, np.nan))
 
 
-class PortfolioHarm(Harm):
+class PortfolioEffects(ErrorEffects):
     def __init__(self, panel: Panel, path: PortfolioPath, errors: Errors, window_size: int) -> None:
         super().__init__(panel, path.columns, _log_returns(path.returns), window_size)
         self._path = path
