@@ -207,7 +207,7 @@ def test_bad_arguments(options, message):
 def test_the_six_insurers_give_the_papers_findings(tmp_path, monkeypatch):
     """Light tails stay below e and the kinds agree; heavy ones pass 4 and the kinds part."""
     monkeypatch.setattr(sys, "argv", ["", "--picture", str(tmp_path / "p.png")])
-    example = runpy.run_path(Path(__file__).parents[2] / "examples/six_insurers.py")
+    example = runpy.run_path(Path(__file__).parents[3] / "examples/six_insurers.py")
     example["plt"].close()
     light, heavy = ([line.get_ydata() for line in axis.lines] for axis in example["axes"][:, 1])
     assert np.max(light) < math.e

@@ -231,7 +231,7 @@ def test_the_study_of_li_and_wang(tmp_path, real_data):
 @pytest.mark.slow
 def test_the_example_redraws_the_study(tmp_path, real_data, monkeypatch, capsys):
     """The means come from a separate implementation."""
-    script = str(Path(__file__).parents[2] / "examples/sp500_study.py")
+    script = str(Path(__file__).parents[3] / "examples/sp500_study.py")
     line = (
         "sp500_prices.parquet sp500_sectors.csv --membership sp500_membership.csv "
         "--index sp500_index.parquet --vix vix.parquet --exclude TT AMCR --folder"

@@ -139,7 +139,7 @@ def test_command_refuses_an_infinite_loss(claims):
 
 
 def test_hospital_costs_example(real_data, tmp_path, monkeypatch, capsys):
-    script, picture = Path(__file__).parents[2] / "examples/hospital_costs.py", tmp_path / "p.png"
+    script, picture = Path(__file__).parents[3] / "examples/hospital_costs.py", tmp_path / "p.png"
     data = real_data / "hospital_costs.csv"
     monkeypatch.setattr(sys, "argv", [str(script), str(data), "--picture", str(picture)])
     runpy.run_path(str(script), run_name="__main__")

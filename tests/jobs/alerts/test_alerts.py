@@ -206,7 +206,7 @@ def test_a_list_s_token_reaches_no_log_ledger_or_alert(monitor, web, url, reply)
 
 
 def test_the_cron_line_loads_the_secrets(tmp_path):
-    line = (Path(__file__).parents[2] / "jobs/pelve.cron").read_text().splitlines()[-1]
+    line = (Path(__file__).parents[3] / "jobs/pelve.cron").read_text().splitlines()[-1]
     urls = "json://a/b?c=d&e=f json://g"
     (tmp_path / "secrets.env").write_text(f'# a comment\nPELVE_ALERT_URLS="{urls}"\n')
     command = tmp_path / ".venv/bin/pelve"

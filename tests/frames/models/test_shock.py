@@ -202,7 +202,7 @@ def test_refusals(call, error, message):
 
 @pytest.mark.slow
 def test_example_runs(tmp_path, monkeypatch, capsys):
-    script, picture = Path(__file__).parents[2] / "examples/portfolio_shock.py", tmp_path / "p.png"
+    script, picture = Path(__file__).parents[3] / "examples/portfolio_shock.py", tmp_path / "p.png"
     monkeypatch.setattr(sys, "argv", [script.name, "--picture", str(picture)])
     runpy.run_path(str(script), run_name="__main__")
     assert picture.read_bytes().startswith(b"\x89PNG")

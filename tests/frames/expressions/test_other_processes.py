@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 
 import pelve_frames as pf
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.mark.slow
