@@ -20,7 +20,6 @@ from pelve_jobs._analyses.backtest import (
     table_of,
 )
 from pelve_jobs._cli.backtest_printing import print_capital, print_in_full, print_level, print_study
-from pelve_jobs._cli.backtest_record import file_facts, note_facts, record, store_facts
 from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
 from pelve_jobs._cli.output import (
     TABLE_SUFFIXES,
@@ -34,6 +33,7 @@ from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._report.pack import Pack
+from pelve_jobs._report.pack_record import file_facts, record, store_facts
 from pelve_jobs._report.pack_verdict import headline
 from pelve_jobs._support.errors import UsageError, as_usage_errors
 from pelve_jobs._support.progress import recording_notes
@@ -191,7 +191,7 @@ def backtest(
             facts = record(levels, reading, [*["--config"] * bool(loaded), str(path)], output)
             facts += store_facts(loaded, run) if loaded else file_facts(path)
             title = loaded.report.title if loaded else path.name
-            _write_pack(output, Pack.of(title, levels, books, facts + note_facts(notes)))
+            _write_pack(output, Pack.of(title, levels, books, [*facts, *dict.fromkeys(notes)]))
         elif output:
             export(table_of(levels, table or "summary", loaded), output)
         elif table is None:

@@ -9,11 +9,11 @@ import polars as pl
 
 from pelve_frames.engine import Study
 from pelve_jobs._pipeline.forecasts import period_ahead
+from pelve_jobs._support.progress import Note
 from pelve_jobs._support.text import confidence
 
-# Items with their values. The opening repeats those whose item is `WARNING`.
-Facts = list[tuple[str, str]]
-WARNING = "Warning"
+# Items with their values, and notes on the input. The opening repeats the warnings.
+Facts = list[tuple[str, str] | Note]
 # Of a larger panel, this many series get charts.
 WORST_SERIES = 3
 BASEL_CAVEAT = "Our reading of the rules is second-hand; check it against those that bind you."
@@ -160,6 +160,10 @@ class Pack:
     @property
     def first(self) -> Study:
         return self.groups[0].first
+
+    @property
+    def warnings(self) -> list[str]:
+        return [fact.text for fact in self.record if isinstance(fact, Note) and fact.is_warning]
 
     @property
     def has_books(self) -> bool:

@@ -8,6 +8,7 @@ import polars as pl
 from pelve_frames.engine import Study
 from pelve_jobs._report.pack import RESULT, Group, Pack, Section, period_of
 from pelve_jobs._report.pack_basel import basel, basel_over_time, capital
+from pelve_jobs._support.progress import Note
 from pelve_jobs._support.text import confidence
 
 # The page's rows of exceptions, which the series share.
@@ -217,7 +218,11 @@ def methods() -> Section:
 def tables(pack: Pack, *, whole: bool) -> list[Section]:
     """All that follows the charts."""
     note = "On input with this checksum, this version and command give the same results."
-    record = pl.DataFrame(pack.record, ["Item", "Value"], orient="row")
+    facts = [
+        ("Warning" if fact.is_warning else "Reading", fact.text) if isinstance(fact, Note) else fact
+        for fact in pack.record
+    ]
+    record = pl.DataFrame(facts, ["Item", "Value"], orient="row")
     return [
         basel(pack),
         *basel_over_time(pack),

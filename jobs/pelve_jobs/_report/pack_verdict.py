@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Study
-from pelve_jobs._report.pack import RESULT, WARNING, Group, Pack, Section, forecaster_of
+from pelve_jobs._report.pack import RESULT, Group, Pack, Section, forecaster_of
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
 from pelve_jobs._support.text import confidence, some_of
 
@@ -102,8 +102,7 @@ def _basis(pack: Pack, rows: pl.DataFrame) -> str:
     if holidays := max(s.span["holiday"].sum() for group in pack.groups for s in group.studies):
         gaps += f" Rows without a P&L that are taken for holidays: up to {holidays:,}."
     gaps = " ".join([gaps, *_holes(pack)]).strip() or "No day is missing."
-    doubts = sum(item == WARNING for item, _ in pack.record)
-    warned = ' Mind the warnings under "What was tested".' * bool(doubts)
+    warned = ' Mind the warnings under "What was tested".' * bool(pack.warnings)
     return f"{_forecaster(pack)} The period is {period}. {gaps}{warned}"
 
 
@@ -166,7 +165,7 @@ def scope(pack: Pack) -> Section:
         .select(rows.columns)
     )
     notes = [
-        *(f"Warning: {text}" for item, text in pack.record if item == WARNING),
+        *(f"Warning: {text}" for text in pack.warnings),
         "A level of 99% is a tail probability of 0.01. Losses, VaR and ES are positive where money "
         "is lost. A breach is a loss above VaR. A missing day lacks its VaR or its P&L: the tests "
         "leave it out, and the traffic light and Basel's count take it for an exception.",

@@ -14,17 +14,12 @@ from pelve_jobs._analyses.backtest import Levels
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._reading.options import spell_as_flag
-from pelve_jobs._report.pack import WARNING, Facts
+from pelve_jobs._report.pack import Facts
 from pelve_jobs._support.errors import JobError
 from pelve_jobs._support.progress import Note
 from pelve_storage import Store
 
 _INPUTS = ("prices", "data_flags", "tickers", "membership", "portfolio_returns", "book_risk")
-
-
-def note_facts(notes: list[Note]) -> Facts:
-    """List each note once, since a pack must show skipped rows and warnings too."""
-    return [(WARNING if note.is_warning else "Reading", note.text) for note in dict.fromkeys(notes)]
 
 
 def _digest(path: Path) -> str:
@@ -48,7 +43,7 @@ def store_facts(config: Config, run: int) -> Facts:
     store = Store(config.store_path)
     if store.last_run() != run:
         raise JobError("a run finished while the store was being read; give the command again")
-    facts = [("Input", f"The store as run {run} left it. A later run changes the results.")]
+    facts: Facts = [("Input", f"The store as run {run} left it. A later run changes the results.")]
     for name in _INPUTS:
         rows = store.scan(name, run=run).collect()
         if rows.height:
@@ -57,11 +52,12 @@ def store_facts(config: Config, run: int) -> Facts:
     flags = store.scan("data_flags", run=run).drop_nulls("likely_error").collect()
     if flags.height and not config.universe.exclude_likely_errors:
         text = f"Likely price errors in the store: {flags.height:,}. Those that the config does"
-        facts.append((WARNING, f"{text} not exclude are tested as real; see `pelve status`."))
+        text += " not exclude are tested as real; see `pelve status`."
+        facts.append(Note(text=text, is_warning=True))
     keys = {"exclude", "exclude_likely_errors", "calendars"}
     changed = config.universe.model_dump(mode="json", include=keys, exclude_defaults=True)
     facts += [(f"universe.{key}", str(value)) for key, value in changed.items()]
-    return facts + [("source.start", str(start)) for start in filter(None, [config.source.start])]
+    return [*facts, ("source.start", str(config.source.start))] if config.source.start else facts
 
 
 def record(levels: Levels, reading: ReadOptions, source: list[str], output: Path) -> Facts:
