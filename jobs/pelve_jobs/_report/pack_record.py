@@ -9,7 +9,6 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
-from pelve_jobs import __version__
 from pelve_jobs._analyses.backtest import Levels
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions
@@ -80,7 +79,7 @@ def record(levels: Levels, reading: ReadOptions, source: list[str], output: Path
     libraries = ", ".join(f"{n} {version(n)}" for n in ("polars", "numpy", "scipy", "numba"))
     return [
         ("Command", shlex.join([*words, "-o", output.name])),
-        ("Version", f"pelve-frames {__version__}"),
+        ("Version", f"pelve-frames {version('pelve-frames')}"),
         ("Libraries", f"Python {python_version()}, {libraries}"),
         ("Made", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
         ("Settings", "; ".join(facts)),
