@@ -75,6 +75,8 @@ class Yahoo:
         self.replies, self.faults, self.asked = {}, {}, []
 
     def _answer(self, path, query):
+        if path.endswith("/search"):
+            return 200, '{"quotes": []}'
         if "/chart/" not in path:
             return 200, '{"quoteResponse": {"result": []}}' if "/quote" in path else "crumb"
         symbol = unquote(path.rpartition("/")[2])

@@ -4,7 +4,7 @@ import logging
 import re
 import sqlite3
 from contextlib import closing
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 import tenacity
 import yfinance
+import yfinance.cache
 from yfinance.data import YfData
 from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 
@@ -31,6 +32,11 @@ _SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9=&._-]{0,24}")
 _SHARE_CLASS = re.compile(r"^([A-Z]+)[./]([ABC])(?=$|\.)")
 _RATE_LIMIT_TRIES = 4
 _OTHER_TRIES = 2
+# If Yahoo answers for this symbol, another symbol's failure is no outage.
+_CONTROL_SYMBOL = "^GSPC"
+# A closing auction and Yahoo's delayed quotes can move a bar for this long after the close.
+_SETTLING = timedelta(minutes=20)
+_AROUND_THE_CLOCK = ("CURRENCY", "CRYPTOCURRENCY", "FUTURE")
 
 
 class FetchError(Exception):
@@ -47,6 +53,10 @@ class RateLimitedError(FetchError):
 
 class UnreachableError(FetchError):
     pass
+
+
+class BadSymbolError(UnreachableError):
+    """Yahoo fails for this symbol and answers for others, so it is no reason to stop asking."""
 
 
 def yahoo_symbol(ticker: str) -> str:
@@ -70,6 +80,27 @@ def _discard_if_corrupt(cache: Path) -> None:
             part.unlink()
 
 
+def _open_cache(cache: Path) -> None:
+    """Point yfinance at a sound cache in this folder, whatever has become of its files."""
+    cache.mkdir(exist_ok=True)
+    yfinance.set_tz_cache_location(str(cache))
+    _discard_if_corrupt(cache)
+    # yfinance creates each table once for each of these objects, so new files need new objects.
+    yfinance.cache._TzCacheManager._initialise()
+    yfinance.cache._CookieCacheManager._initialise()
+    yfinance.cache._ISINCacheManager._initialise()
+
+
+def _security(symbol: str) -> Any:
+    try:
+        return yfinance.Ticker(symbol)
+    except ValueError as error:
+        # A plain ValueError is an unknown ISIN. Its subclass JSONDecodeError is a broken reply.
+        if type(error) is ValueError:
+            raise NoDataError(NOT_ON_YAHOO) from error
+        raise
+
+
 def _out_of_tries(state: tenacity.RetryCallState) -> bool:
     limited = state.outcome is not None and isinstance(state.outcome.exception(), RateLimitedError)
     return state.attempt_number >= (_RATE_LIMIT_TRIES if limited else _OTHER_TRIES)
@@ -86,9 +117,8 @@ class YahooClient:
         self.cut_short: set[str] = set()
         yfinance.config.debug.hide_exceptions = False
         logging.getLogger("yfinance").setLevel(logging.CRITICAL)
-        cache.mkdir(exist_ok=True)
-        yfinance.set_tz_cache_location(str(cache))
-        _discard_if_corrupt(cache)
+        self._cache = cache
+        _open_cache(cache)
 
     def fetch(self, ticker: str, start: date) -> pl.DataFrame:
         """Rows of date, ticker and adjusted close, or a `FetchError`."""
@@ -102,15 +132,28 @@ class YahooClient:
             ),
             reraise=True,
         )
-        return retrying(self._ask, ticker, start)
+        try:
+            return retrying(self._ask, ticker, start)
+        except UnreachableError as error:
+            if self._answers():
+                raise BadSymbolError(str(error)) from error
+            raise
 
-    def _ask(self, ticker: str, start: date) -> pl.DataFrame:
-        symbol = yahoo_symbol(ticker)
+    def _answers(self) -> bool:
+        """Whether Yahoo gives a valid reply for the control symbol, even one without prices."""
+        try:
+            self._download(_CONTROL_SYMBOL, self.last_day - OVERLAP)
+        except FetchError as error:
+            return isinstance(error, NoDataError)
+        return True
+
+    def _download(self, symbol: str, start: date) -> tuple[Any, Any]:
+        """yfinance's bars and metadata from one request, or a `FetchError`."""
         self._stop.sleep(self._source.pause_seconds)
         # yfinance remembers replies for good, errors too.
         YfData.cache_get.cache_clear()
         try:
-            security = yfinance.Ticker(symbol)
+            security = _security(symbol)
             bars = security.history(
                 start=start.isoformat(),
                 auto_adjust=False,
@@ -118,34 +161,40 @@ class YahooClient:
                 keepna=True,
                 timeout=self._source.timeout_seconds,
             )
+            metadata = security.history_metadata
+        except NoDataError:
+            raise
         except YFRateLimitError as error:
             raise RateLimitedError("rate limited") from error
         except YFTickerMissingError as error:
             raise NoDataError(NOT_ON_YAHOO) from error
         except Exception as error:  # a broken reply surfaces as any type at all
-            _log.info("%s: %s", ticker, without_secrets(repr(error))[:200])
+            _log.info("%s: %s", symbol, without_secrets(repr(error))[:200])
+            _open_cache(self._cache)  # so does a cache that was damaged during the run
             raise UnreachableError(f"no valid reply, {type(error).__name__}") from error
         if bars.empty:
             raise NoDataError(NOT_ON_YAHOO)
+        return bars, metadata
 
-        zone, metadata = str(bars.index.tz), security.history_metadata
+    def _ask(self, ticker: str, start: date) -> pl.DataFrame:
+        symbol = yahoo_symbol(ticker)
+        bars, metadata = self._download(symbol, start)
+        zone, kind = str(bars.index.tz), metadata.get("instrumentType")
         days = bars.index.tz_localize(None).to_numpy().astype("datetime64[D]")
         prices = bars["Adj Close"].to_numpy(np.float64, na_value=np.nan)
         rows = pl.DataFrame({"date": days, "ticker": ticker, "price": prices}).filter(
             pl.col("date").is_between(start, self.last_day)
         )
-        now = datetime.now(bars.index.tz)
-        abroad = zone != str(self._exchange.zone)
-        still_open = abroad and now.date() in rows["date"] and not _has_closed(metadata, now)
-        if still_open:
-            rows = rows.filter(pl.col("date") < now.date())
+        on_schedule = zone == str(self._exchange.zone) and kind not in _AROUND_THE_CLOCK
+        open_day = _first_open_day(metadata, datetime.now(bars.index.tz), on_schedule=on_schedule)
+        still_open = (rows["date"] >= open_day).any()
+        rows = rows.filter(pl.col("date") < open_day)
         # An empty bar at the end is a day not yet filled in; one inside is a missed day.
         priced = pl.col("date").filter(pl.col("price").is_not_nan())
         rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
             raise NoDataError(NOT_ON_YAHOO)
         self.currencies[ticker] = metadata.get("currency")
-        kind = metadata.get("instrumentType")
         late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")
         is_coin, is_currency = kind == "CRYPTOCURRENCY", kind == "CURRENCY"
         calendar = Symbol(symbol).calendar(zone, is_coin=is_coin, is_currency=is_currency)
@@ -157,9 +206,21 @@ class YahooClient:
         return rows
 
 
-def _has_closed(metadata: Any, now: datetime) -> bool:
-    try:
-        end: datetime = metadata["currentTradingPeriod"]["regular"]["end"]
-        return end.date() == now.date() and end <= now
-    except (KeyError, TypeError, AttributeError):
-        return False
+def _first_open_day(metadata: Any, now: datetime, *, on_schedule: bool) -> date:
+    """The first day whose bar may still change. `now` is in the bars' time zone.
+
+    The reply's trading hours decide. Without today's, today's bar is taken as finished only for a
+    security that is `on_schedule`: it keeps the hours of the configured exchange.
+    """
+    today, tomorrow = now.date(), now.date() + timedelta(1)
+    hours = (metadata.get("currentTradingPeriod") or {}).get("regular") or {}
+    start, end = hours.get("start"), hours.get("end")
+    if isinstance(start, datetime) and isinstance(end, datetime):
+        if now < end + (timedelta(0) if on_schedule else _SETTLING):
+            # yfinance dates a bar that starts at 22:00 or later on the next day.
+            day = (start + timedelta(hours=2)).date()
+            if day <= today:
+                return day
+        elif end.date() == today:
+            return tomorrow
+    return tomorrow if on_schedule else today
