@@ -10,7 +10,7 @@ def quantile_pieces(losses, method):
     """Q as (left, right, value at left, value at right) over the unit interval."""
     x = sorted(map(Fraction, losses), reverse=True)
     n = len(x)
-    if method == "empirical":
+    if method != "smoothed":
         return [(Fraction(j, n), Fraction(j + 1, n), x[j], x[j]) for j in range(n)]
     return [(Fraction(j, n - 1), Fraction(j + 1, n - 1), x[j], x[j + 1]) for j in range(n - 1)]
 
@@ -18,6 +18,20 @@ def quantile_pieces(losses, method):
 def quantile(pieces, u):
     left, right, high, low = next((p for p in pieces if u < p[1]), pieces[-1])
     return high + (low - high) * (u - left) / (right - left)
+
+
+def value_at_risk(losses, u, method):
+    """Q(u) or, if corrected, the straight line between the losses beside the rank n u + 2/3."""
+    if method != "corrected":
+        return quantile(quantile_pieces(losses, method), u)
+    x = sorted(map(Fraction, losses), reverse=True)
+    rank = min(max(len(x) * Fraction(u) + Fraction(2, 3), 1), len(x))
+    high, low = x[math.floor(rank) - 1], x[math.ceil(rank) - 1]
+    return high + (low - high) * (rank - math.floor(rank))
+
+
+def is_enough(losses, eps, method, min_samples=1):
+    return len(losses) >= min_samples and len(losses) * eps >= (2 if method == "corrected" else 1)
 
 
 def integral(pieces, t):
@@ -37,10 +51,10 @@ def valid(values):
 def tail(losses, eps, method="empirical", min_samples=1):
     """VaR, ES and PELVE; the root comes from bisection on the definition."""
     losses, eps = valid(losses), Fraction(str(eps))
-    if len(losses) < min_samples or len(losses) * eps < 1:
+    if not is_enough(losses, eps, method, min_samples):
         return None, None, None
     pieces = quantile_pieces(losses, method)
-    var, es = quantile(pieces, eps), integral(pieces, eps) / eps
+    var, es = value_at_risk(losses, eps, method), integral(pieces, eps) / eps
     if es <= var:
         return float(var), float(es), 1.0
     if integral(pieces, 1) > var:

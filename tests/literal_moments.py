@@ -3,12 +3,12 @@
 from fractions import Fraction
 from math import comb, inf
 
-from literal import integral, quantile, quantile_pieces, valid
+from literal import integral, is_enough, quantile_pieces, valid, value_at_risk
 
 
 def _pieces(losses, eps, method, min_samples):
     losses = valid(losses)
-    if len(losses) < min_samples or len(losses) * eps < 1:
+    if not is_enough(losses, eps, method, min_samples):
         return None
     return quantile_pieces(losses, method)
 
@@ -37,10 +37,10 @@ def dual_pelve(losses, eps, method, min_samples=1):
         return None
     es = integral(pieces, eps) / eps
     low, high = Fraction(1), Fraction(4 * len(pieces) + 4)
-    assert es <= quantile(pieces, eps / high)
+    assert es <= value_at_risk(valid(losses), eps / high, method)
     while high - low > 1e-11:
         d = (low + high) / 2
-        low, high = (low, d) if es <= quantile(pieces, eps / d) else (d, high)
+        low, high = (low, d) if es <= value_at_risk(valid(losses), eps / d, method) else (d, high)
     return float(high)
 
 
@@ -67,7 +67,7 @@ def _bisect(reached, low, high):
 def higher_order_pelve(losses, eps, order, method):
     """Bisection on the definition."""
     eps, losses = Fraction(str(eps)), valid(losses)
-    var = quantile(quantile_pieces(losses, method), eps)
+    var = value_at_risk(losses, eps, method)
 
     def reached(c):
         return higher_order_shortfall([x - var for x in losses], c * eps, order, method) <= 0
@@ -80,7 +80,7 @@ def higher_order_pelve(losses, eps, order, method):
 def equivalent_level(losses, eps, order, method):
     """Bisection on the definition. An even order is confined to the tails without gains."""
     eps, pieces = Fraction(str(eps)), quantile_pieces(valid(losses), method)
-    var, widest = quantile(pieces, eps), Fraction(1)
+    var, widest = value_at_risk(valid(losses), eps, method), Fraction(1)
     if order % 2 == 0 and var < 0:
         return None
     if pieces[0][2] == var:

@@ -66,7 +66,7 @@ def capital_impact(
     *,
     sectors: Frame | Mapping[str, str] | None = None,
     membership: Frame | None = None,
-    method: Method = "empirical",
+    method: Method = "corrected",
     volatility: Column | None = None,
     min_samples: int | None = None,
     losses: bool = False,
@@ -81,7 +81,8 @@ def capital_impact(
         `date` and `return` (a gain is positive), in any order; in a panel, `ticker` or `portfolio`.
         For a portfolio, pass the result of `portfolio_returns`.
     window_size
-        The rows in the window that ends on each day; at least 100. Not used with `stressed`.
+        The rows in the window that ends on each day; at least 200, or 100 unless corrected.
+        Not used with `stressed`.
     sectors
         A frame of `ticker` and `sector`, or a mapping between them. Other tickers are left out.
         With it, rows are by date and sector, and hold the members' means. The ratio is that of the
@@ -90,7 +91,7 @@ def capital_impact(
         A frame of `ticker`, `start_date` and `end_date` (the first day out; null if still in). It
         needs `sectors`.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     volatility
         A column or an expression with each row's forecast for the next, to filter the losses by.
         It excludes `horizon` and `stressed`.
@@ -143,7 +144,7 @@ def capital_impact(
     │ ---           ┆ ---                ┆ ---           ┆ ---   ┆ ---           │
     │ f64           ┆ f64                ┆ f64           ┆ f64   ┆ f64           │
     ╞═══════════════╪════════════════════╪═══════════════╪═══════╪═══════════════╡
-    │ 8.0           ┆ 8.0                ┆ 1.0           ┆ 2.5   ┆ 0.975         │
+    │ 8.333         ┆ 8.0                ┆ 0.96          ┆ 2.344 ┆ 0.977         │
     └───────────────┴────────────────────┴───────────────┴───────┴───────────────┘
 
     The stressed window stays on the crisis.

@@ -57,7 +57,7 @@ def backtest(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     volatility
         A column or an expression with each row's forecast for the next, such as
         `pf.ewma_volatility("return")`. Past losses are divided by theirs, and VaR and ES scaled to

@@ -6,7 +6,7 @@ import numpy as np
 
 from pelve_frames._books.scenarios import Book, rescaling
 from pelve_frames._core.spans import Spans
-from pelve_frames._core.types import COUNT_ROUNDING, MEASURES, Dependence, Floats
+from pelve_frames._core.types import COUNT_ROUNDING, MEASURES, Floats
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._forecasts.options import CONFIDENCE
@@ -52,10 +52,9 @@ def var_weights(losses: Floats, eps: float) -> Floats:
     return smooth * (var / mean) if mean and 0.5 <= var / mean <= 2 else own
 
 
-def totals(losses: Floats, eps: float, horizon: int) -> dict[str, float]:
+def totals(losses: Floats, eps: float) -> dict[str, float]:
     """The measures of `TOTALS`, NaN where unknown."""
-    dependence: Dependence = "iid" if horizon == 1 else "serial"  # longer scenarios share days
-    interval = Interval(Tail(eps, losses=True), CONFIDENCE, dependence, TOTALS)
+    interval = Interval(Tail(eps, losses=True), CONFIDENCE, "serial", TOTALS)
     results = interval(losses, Spans.whole(losses.size), losses.size)
     return {name: float(result[0]) for name, result in zip(TOTALS, results, strict=True)}
 

@@ -138,11 +138,7 @@ def total_row(book: Book) -> dict[str, Any]:
         "value": float(np.nansum(book.values)) if valued else math.nan,
         "gross_value": gross if valued else math.nan,
         "covered_share": 1.0 if book.covered.all() else float(share),
-        **(
-            dict.fromkeys(TOTALS, math.nan)
-            if losses is None
-            else totals(losses, options.eps, options.horizon)
-        ),
+        **(dict.fromkeys(TOTALS, math.nan) if losses is None else totals(losses, options.eps)),
         "start_date": book.scenario_days[0].item() if known else None,
         "end_date": book.scenario_days[-1].item() if known else None,
     }

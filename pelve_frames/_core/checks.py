@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.types import COUNT_ROUNDING, Floats
+from pelve_frames._core.types import COUNT_ROUNDING, Floats, Method
 
 # Squares and sums of such values still fit a float.
 LARGEST_VALUE = 1e140
@@ -90,13 +90,20 @@ def check_probability(name: str, value: object) -> float:
     return prob
 
 
-def least_samples(eps: float) -> int:
-    """The smallest sample size n for which n × eps is at least 1."""
-    return math.ceil(1 / (eps + COUNT_ROUNDING))
+def least_samples(eps: float, method: Method = "empirical") -> int:
+    """The smallest sample size n for which n × eps is at least 1, or 2 if corrected.
+
+    With a single loss in its tail, the corrected PELVE is about 0.5 too low.
+    """
+    return math.ceil((1 + (method == "corrected")) / (eps + COUNT_ROUNDING))
 
 
 def check_window(
-    window_size: object, min_samples: object, eps: float, by_form: str | None = None
+    window_size: object,
+    min_samples: object,
+    eps: float,
+    method: Method = "empirical",
+    by_form: str | None = None,
 ) -> tuple[int, int]:
     """Return `window_size` and `min_samples`, which defaults to the whole window.
 
@@ -108,10 +115,13 @@ def check_window(
     rows = check_count("window_size", window_size)
     if rows > LARGEST_WINDOW:
         raise ValueError(f"`window_size` must be at most {LARGEST_WINDOW:,}, got {rows:,}")
-    if rows < least_samples(eps):
+    if rows < (least := least_samples(eps, method)):
+        held, other = "no loss", ""
+        if rows >= least_samples(eps):
+            held, other = "under two losses", "the method 'empirical', "
         raise ValueError(
-            f"a `window_size` of {rows} holds no loss in a tail of eps={eps:g}; "
-            f"use at least {least_samples(eps)} rows, or a larger `eps`"
+            f"a `window_size` of {rows} holds {held} in a tail of eps={eps:g}; "
+            f"use at least {least} rows, {other}or a larger `eps`"
         )
     needed = rows if min_samples is None else check_count("min_samples", min_samples)
     if needed > rows:

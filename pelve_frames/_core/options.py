@@ -25,7 +25,7 @@ class EstimationOptions:
     def __init__(self, window_size: int, min_samples: int | None, eps: float, method: Method):
         eps = check_eps(eps)
         check_choice("method", method, Method)
-        window_size, min_samples = check_window(window_size, min_samples, eps)
+        window_size, min_samples = check_window(window_size, min_samples, eps, method)
         vars(self).update(window_size=window_size, min_samples=min_samples, eps=eps, method=method)
 
     @property
@@ -35,4 +35,4 @@ class EstimationOptions:
     @property
     def has_capital(self) -> bool:
         """Whether the window is long enough for the 99% VaR."""
-        return self.window_size >= least_samples(VAR_EPS)
+        return self.window_size >= least_samples(VAR_EPS, self.method)

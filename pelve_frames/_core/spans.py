@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pelve_frames._core.checks import LARGEST_WINDOW
-from pelve_frames._core.types import Integers
+from pelve_frames._core.types import Booleans, Integers
 
 _UNUSED = np.empty(0, np.int64)
 
@@ -51,6 +51,13 @@ class Spans(NamedTuple):
         ends = np.arange(1, self.rows + 1, dtype=np.int64)
         firsts = np.repeat(self.offsets[:-1], np.diff(self.offsets))
         return np.maximum(ends - self.window_size, firsts), ends
+
+    def without(self, missing: Booleans) -> "Spans":
+        """The same windows, once the `missing` values have been taken out."""
+        before = np.zeros(missing.size + 1, np.int64)
+        np.cumsum(~missing, out=before[1:])
+        starts, ends = self.edges()
+        return Spans.between(before.take(starts), before.take(ends), self.offsets)
 
 
 def _groups(rows: int, offsets: Integers | None) -> Integers:

@@ -7,7 +7,7 @@ from typing import Protocol
 from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
 from pelve_frames._core.spans import Spans, read_only
 from pelve_frames._core.threads import share_rows
-from pelve_frames._core.types import Floats, Method
+from pelve_frames._core.types import Floats, Method, method_code
 
 
 class Estimator(Protocol):
@@ -18,7 +18,10 @@ class Estimator(Protocol):
 
     @property
     def eps(self) -> float:
-        """The smallest tail probability used. A window needs at least `1 / eps` values."""
+        """The smallest tail probability used. With `method`, it sets the least window."""
+
+    @property
+    def method(self) -> Method: ...
 
     def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]: ...
 
@@ -59,11 +62,11 @@ class SlidingEstimator:
         return 1.0 if self.losses else -1.0
 
     def enough(self, min_samples: int) -> int:
-        """`min_samples`, raised to the number at which the tail holds a whole loss."""
-        return max(min_samples, least_samples(self.eps))
+        """`min_samples`, raised to the least number that the method needs."""
+        return max(min_samples, least_samples(self.eps, self.method))
 
     def run(
         self, kernel: Callable[..., None], values: Floats, spans: Spans, share: float, *own: object
     ) -> None:
         """Call a `sliding_kernel`, with its `own` arguments after those that all of them take."""
-        slide(kernel, values, self.sign, share, spans, self.eps, self.method == "smoothed", *own)
+        slide(kernel, values, self.sign, share, spans, self.eps, method_code(self.method), *own)

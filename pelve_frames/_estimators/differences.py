@@ -18,9 +18,9 @@ from pelve_frames._estimators.tail import Tail
 _LEAST_TAIL = 5
 # The next two were set by simulation. With k losses in the tail, the influence overstates the
 # variance by a share of about this number over k.
-_EXCESS_VARIANCE = {"empirical": 2.0, "smoothed": 5.0}
+_EXCESS_VARIANCE = {"empirical": 2.0, "smoothed": 5.0, "corrected": 3.0}
 # The small-sample bias of an estimate, in units of its variance.
-_BIAS = {"empirical": 1.0, "smoothed": 1.5}
+_BIAS = {"empirical": 1.0, "smoothed": 1.5, "corrected": 0.5}
 # Below this share of the two sides' own variances, that of their difference is only rounding.
 _ROUNDING = 1e-10
 
@@ -137,7 +137,7 @@ def _squared_bias(first: MeanPelve, second: MeanPelve, tail: Tail) -> float:
     # Bias falls as 1 / n. The longer side knows the variance better.
     unit_variance = np.average(unit_variances, weights=np.reciprocal(reciprocals))
     bias = _BIAS[tail.method] * unit_variance * (reciprocals[0] - reciprocals[1])
-    if tail.method == "smoothed":
+    if tail.method != "empirical":
         return float(bias**2)
     # The empirical 5% VaR is the 26th of 500 losses but the 25th of 499. That rounding moves every
     # member of a panel the same way, so it does not average out.

@@ -66,7 +66,7 @@ def by_rows(
     min_samples: int | None,
     by_form: str | None = None,
 ) -> pl.Expr:
-    rows, needed = check_window(window_size, min_samples, estimator.eps, by_form)
+    rows, needed = check_window(window_size, min_samples, estimator.eps, estimator.method, by_form)
     function = partial(_estimate_by_rows, estimator, rows, needed)
     return map_rows(function, [to_expression(column)], estimator.fields)
 

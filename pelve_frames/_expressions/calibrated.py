@@ -28,6 +28,10 @@ class _CalibratedShortfall:
     def eps(self) -> float:
         return self.inner.eps
 
+    @property
+    def method(self) -> Method:
+        return self.inner.method
+
     def __call__(self, values: Floats, spans: Spans, min_samples: int) -> list[Floats]:
         estimates = self.inner(values, spans, min_samples) + self.outer(values, spans, min_samples)
         known = np.isfinite(estimates[2]) & np.isfinite(estimates[4])  # the two PELVEs
@@ -93,7 +97,7 @@ def rolling_calibrated_expected_shortfall(
     levels
         The two tail probabilities to calibrate at, each at most 0.5.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses

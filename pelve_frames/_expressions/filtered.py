@@ -86,7 +86,7 @@ def rolling_filtered_tail(
         A column or an expression with each row's forecast of the next value, as from
         `ar_garch`, or a constant such as `pl.lit(0.001)`. The default is 0.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
         A value counts only if a positive volatility, and any given `mean`, was forecast for it.
@@ -134,7 +134,9 @@ def rolling_filtered_tail(
     └────────┴───────┴───────────────┴────────────────────┴───────┘
     """
     tail = Tail(eps, method, losses)
-    function = partial(_filtered_tail, tail, *check_window(window_size, min_samples, tail.eps))
+    function = partial(
+        _filtered_tail, tail, *check_window(window_size, min_samples, tail.eps, tail.method)
+    )
     values = to_expression(column)
     # The condition always holds, and repeats a constant such as `pl.lit(0.001)` on each row.
     each_row = pl.when(values.is_null().is_not_null())

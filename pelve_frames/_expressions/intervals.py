@@ -21,7 +21,7 @@ def pelve_interval(
     method: Method = "empirical",
     losses: bool = False,
     confidence: float = 0.95,
-    dependence: Dependence = "iid",
+    dependence: Dependence = "serial",
 ) -> pl.Expr:
     """Compute PELVE with its standard error and confidence interval.
 
@@ -32,13 +32,13 @@ def pelve_interval(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
     confidence
         The confidence level of PELVE's interval.
     dependence
-        "iid" for independent values, or "serial" for a time series whose volatility clusters. With
+        "serial" allows for volatility that clusters. "iid" is for independent values only. With
         "serial" the rows must be in order of time.
 
     Returns
@@ -65,7 +65,7 @@ def pelve_interval(
     Examples
     --------
     >>> even = pl.DataFrame({"loss": range(1000)})
-    >>> interval = pl.col("loss").risk.pelve_interval(losses=True)
+    >>> interval = pl.col("loss").risk.pelve_interval(losses=True, dependence="iid")
     >>> even.select(interval).unnest("loss").select(pl.all().round(2))
     shape: (1, 4)
     ┌───────┬───────────┬───────┬───────┐
@@ -88,7 +88,7 @@ def rolling_pelve_interval(
     min_samples: int | None = None,
     losses: bool = False,
     confidence: float = 0.95,
-    dependence: Dependence = "iid",
+    dependence: Dependence = "serial",
 ) -> pl.Expr:
     """Compute PELVE with its confidence interval over a trailing window of rows.
 
@@ -101,7 +101,7 @@ def rolling_pelve_interval(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
@@ -109,7 +109,7 @@ def rolling_pelve_interval(
     confidence
         The confidence level of PELVE's interval.
     dependence
-        "iid" for independent values, or "serial" for a time series whose volatility clusters. With
+        "serial" allows for volatility that clusters. "iid" is for independent values only. With
         "serial" the cost of a row grows with the window.
 
     Returns
@@ -130,7 +130,7 @@ def rolling_pelve_interval(
     Examples
     --------
     >>> even = pl.DataFrame({"loss": range(1000)})
-    >>> interval = pl.col("loss").risk.rolling_pelve_interval(1000, losses=True)
+    >>> interval = pl.col("loss").risk.rolling_pelve_interval(1000, losses=True, dependence="iid")
     >>> even.with_columns(c=interval).unnest("c").select(pl.all().round(2)).tail(2)
     shape: (2, 5)
     ┌──────┬───────┬───────────┬───────┬───────┐
@@ -157,7 +157,7 @@ def rolling_pelve_interval_by(
     closed: Closed = "right",
     losses: bool = False,
     confidence: float = 0.95,
-    dependence: Dependence = "iid",
+    dependence: Dependence = "serial",
 ) -> pl.Expr:
     """Compute PELVE with its confidence interval over a trailing span of time.
 
@@ -172,7 +172,7 @@ def rolling_pelve_interval_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
@@ -182,7 +182,7 @@ def rolling_pelve_interval_by(
     confidence
         The confidence level of PELVE's interval.
     dependence
-        "iid" for independent values, or "serial" for a time series whose volatility clusters.
+        "serial" allows for volatility that clusters. "iid" is for independent values only.
         "serial" takes the rows in the order of `by`.
 
     Returns
@@ -203,7 +203,8 @@ def rolling_pelve_interval_by(
     Examples
     --------
     >>> even = pl.DataFrame({"day": range(1200), "loss": range(1200)})
-    >>> interval = pl.col("loss").risk.rolling_pelve_interval_by("day", "1000i", losses=True)
+    >>> how = {"losses": True, "dependence": "iid"}
+    >>> interval = pl.col("loss").risk.rolling_pelve_interval_by("day", "1000i", **how)
     >>> even.with_columns(c=interval).unnest("c").select(pl.all().round(2)).tail(1)
     shape: (1, 6)
     ┌──────┬──────┬───────┬───────────┬───────┬───────┐

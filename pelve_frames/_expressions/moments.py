@@ -22,7 +22,7 @@ def dual_pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -74,7 +74,7 @@ def range_value_at_risk(
     low, high
         Tail probabilities, with 0 ≤ low < high ≤ 0.5: 0.01 and 0.05 span the 99% and the 95% VaR.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -130,7 +130,7 @@ def tail_moment(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -190,7 +190,7 @@ def rolling_dual_pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
@@ -254,7 +254,7 @@ def rolling_range_value_at_risk(
     low, high
         Tail probabilities, with 0 ≤ low < high ≤ 0.5: 0.01 and 0.05 span the 99% and the 95% VaR.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
@@ -316,7 +316,7 @@ def rolling_tail_moment(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses

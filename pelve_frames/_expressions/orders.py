@@ -28,7 +28,7 @@ def higher_order_shortfall(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -88,7 +88,7 @@ def higher_order_pelve(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -154,7 +154,7 @@ def equivalent_level(
     scale_free
         Take each moment's root before comparing. With False the result depends on the unit.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -217,7 +217,7 @@ def rolling_higher_order_shortfall(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
@@ -278,7 +278,7 @@ def rolling_higher_order_pelve(
     order
         The order of the measure, from 1 to 100, whole or not.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses
@@ -345,7 +345,7 @@ def rolling_equivalent_level(
     scale_free
         Take each moment's root before comparing. With False the result depends on the unit.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses

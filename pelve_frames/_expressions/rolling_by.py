@@ -34,7 +34,7 @@ def rolling_value_at_risk_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
@@ -103,7 +103,7 @@ def rolling_expected_shortfall_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
@@ -172,7 +172,7 @@ def rolling_pelve_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
@@ -241,7 +241,7 @@ def rolling_tail_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed
@@ -312,7 +312,7 @@ def rolling_dual_pelve_by(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a span needs. By default estimates begin at `1 / eps`, before it is full.
     closed

@@ -9,7 +9,7 @@ import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_eps, check_flag, least_samples
 from pelve_frames._core.spans import Spans
-from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats
+from pelve_frames._core.types import COUNT_ROUNDING, Column, Floats, Method
 from pelve_frames._estimators.likelihoods import (
     LEAST_PEAKS,
     UNKNOWN,
@@ -56,6 +56,7 @@ class TailShape:
     estimator: ShapeEstimator
     losses: bool
     fields: tuple[str, ...] = ("shape", "std_error", "threshold", "scale")
+    method: Method = "empirical"  # the threshold is a loss of the sample
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "eps", check_eps(self.eps))

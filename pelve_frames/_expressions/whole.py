@@ -21,7 +21,7 @@ def value_at_risk(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -74,7 +74,7 @@ def expected_shortfall(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 
@@ -127,7 +127,7 @@ def pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Whether the values are losses. By default they are returns, in which a gain is positive.
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pelve_frames._core.checks import LARGEST_VALUE
 from pelve_frames._core.spans import Spans, read_only
 from pelve_frames._core.threads import map_slices
-from pelve_frames._core.types import Dependence, Floats, Integers, Method
+from pelve_frames._core.types import Dependence, Floats, Integers, Method, method_code
 from pelve_frames._estimators.base import slide
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
@@ -31,7 +31,7 @@ def rolling_var_at(losses: Floats, row_eps: Floats, spans: Spans, method: Method
     from pelve_frames._kernels.quantile import slide_quantile
 
     var = np.empty(spans.rows)
-    slide(slide_quantile, losses, 1.0, 0.4, spans, row_eps, method == "smoothed", var)
+    slide(slide_quantile, losses, 1.0, 0.4, spans, row_eps, method_code(method), var)
     return var
 
 

@@ -3,8 +3,9 @@
 The kernels share these words:
 
 Q
-    The window's quantile function, counted from the largest loss: Q(eps) is VaR(eps). It is a step
-    function for the empirical method, and joins the losses by straight lines for the smoothed one.
+    The window's quantile function, counted from the largest loss, of which ES is the mean. It joins
+    the losses by straight lines for the smoothed method, and is a step function for the others.
+    VaR(eps) is Q(eps), except for the corrected method: see `var_position`.
 position
     A place in the window's losses sorted from the largest, which has position 0. The tail
     probability eps is the position n × eps, or (n - 1) × eps if smoothed.

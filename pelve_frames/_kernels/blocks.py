@@ -13,7 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers
+from pelve_frames._core.types import (
+    CORRECTED,
+    COUNT_ROUNDING,
+    EMPIRICAL,
+    RANK_SHIFT,
+    SMOOTHED,
+    Floats,
+    Integers,
+)
 from pelve_frames._kernels.jit import (
     EnclosedStep,
     Pointer,
@@ -77,11 +85,26 @@ def move_edge(block: Block, left: int, right: int, end: int) -> tuple[int, int, 
 
 
 @inline
-def tail_count(size: int, eps: float) -> float:
-    """size × eps, rounded if it is within float error of a whole number, as 100 × 0.29 is."""
-    count = size * eps
+def _rounded(count: float, size: int) -> float:
     whole = float(int(count + 0.5))
     return whole if abs(count - whole) <= size * COUNT_ROUNDING else count
+
+
+@inline
+def tail_count(size: int, eps: float) -> float:
+    """size × eps, rounded if it is within float error of a whole number, as 100 × 0.29 is."""
+    return _rounded(size * eps, size)
+
+
+@inline
+def var_position(size: int, eps: float, method: int) -> tuple[int, float]:
+    """Where VaR lies among `size` losses: a position, and the share of the way to the next loss."""
+    if method == CORRECTED:
+        exact = _rounded(max(size * eps - RANK_SHIFT, 0.0), size)
+    else:
+        exact = tail_count(size - (method == SMOOTHED), eps)
+    exact = min(exact, size - 1.0)
+    return int(exact), (exact - int(exact)) * (method != EMPIRICAL)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Long-run variances of PELVE's influence, for dependent days and for members that move together.
+"""Each day's influence on PELVE, and the long-run variance of its sum over members of a group.
 
 A window's influence depends on its own estimates, so these cost time in proportion to the window.
 """
@@ -43,32 +43,6 @@ def _long_run_sum(terms: Pointer, days: int) -> float:
         )
         squares += moving * moving
     return squares / width / (1.0 - width / days)
-
-
-@kernel
-def serial_variances(
-    values: Floats,
-    sign: float,
-    starts: Integers,
-    ends: Integers,
-    influence: Floats,
-    variances: Floats,
-) -> None:
-    """Replace each known variance by its long-run form."""
-    longest = 0
-    for row in range(variances.size):
-        longest = max(longest, ends[row] - starts[row])
-    total = np.empty(longest)
-    for row in range(variances.size):
-        if variances[row] == variances[row]:
-            days = ends[row] - starts[row]
-            for day in range(days):
-                total[day] = 0.0
-            window = pointer_into(pointer(values), starts[row], np.float64)
-            terms = pointer_into(pointer(influence), row * INFLUENCE_TERMS, np.float64)
-            _add_influence(pointer(total), window, sign, days, terms)
-            variances[row] = _long_run_sum(pointer(total), days)
-    keep_alive(total)
 
 
 @kernel

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pelve_frames._kernels.blocks import tail_count
+from pelve_frames._kernels.blocks import var_position
 from pelve_frames._kernels.jit import Pointer, inline, pointer_into, step
 from pelve_frames._kernels.memory import move_floats, prefetch
 
@@ -33,7 +33,8 @@ class Members(NamedTuple):
     var: Pointer
     floor: Pointer  # the smallest loss that is held
     width: int
-    smoothed: bool
+    method: int
+    smoothed: bool  # whether that method's Q slopes
 
 
 class Group(NamedTuple):
@@ -107,11 +108,11 @@ def count_pieces(members: Members, member: int) -> int:
 
 @inline
 def update_var(members: Members, member: int, eps: float) -> None:
-    tail = tail_count(count_pieces(members, member), eps)
-    at = member * members.width + int(tail)
+    position, fraction = var_position(members.sizes[member], eps, members.method)
+    at = member * members.width + position
     var = members.losses[at]
-    if members.smoothed and tail > int(tail):
-        var -= (tail - int(tail)) * (members.losses[at] - members.losses[at + 1])
+    if fraction > 0.0:
+        var -= fraction * (members.losses[at] - members.losses[at + 1])
     if var != members.var[member]:
         members.var[member], members.summed[member] = var, 0
 

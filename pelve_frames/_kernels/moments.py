@@ -10,7 +10,7 @@ window's largest loss, and the result depends only on the ranks up to `reach`.
 
 import math
 
-from pelve_frames._core.types import Floats
+from pelve_frames._core.types import CORRECTED, RANK_SHIFT, SMOOTHED, Floats
 from pelve_frames._kernels.blocks import Block, move_edge, sliding_kernel, span, tail_count
 from pelve_frames._kernels.jit import inline, pointer, step
 from pelve_frames._kernels.powers import PowerTree, integral_of_ranks, integral_within, update_leaf
@@ -46,7 +46,7 @@ def _mean_between(
 
 @inline
 def _dual_pelve(
-    tree: PowerTree, window: Window, upper: Cursor, lower: Cursor, tail: float
+    tree: PowerTree, window: Window, upper: Cursor, lower: Cursor, tail: float, corrected: bool
 ) -> tuple[float, Cursor]:
     """Dual PELVE, and `upper` moved to the smallest loss that is at least ES.
 
@@ -59,7 +59,7 @@ def _dual_pelve(
     sloping = tail - (end_position(window, lower) - tree.smoothed)
     if sloping > 0.0:
         area -= 0.5 * sloping * sloping * (base - losses[rank_below(window, lower.rank)])
-    elif lower.above == 0:  # the tail is flat
+    elif lower.above == 0 and not corrected:  # the tail is flat
         return 1.0, upper
     es = area / tail
     least = es - _TIE_ROUNDING * abs(es)
@@ -72,10 +72,11 @@ def _dual_pelve(
         upper = step_up(window, upper)
     while upper.rank < lower.rank and losses[rank_below(window, upper.rank)] - base >= least:
         upper = step_down(window, upper)
-    crossing = float(end_position(window, upper) - tree.smoothed)  # where Q falls below ES
-    if tree.smoothed:
-        loss = losses[upper.rank]
-        crossing += max(0.0, (loss - base) - es) / (loss - losses[rank_below(window, upper.rank)])
+    crossing = float(end_position(window, upper))  # where VaR falls below ES
+    if tree.smoothed or corrected:
+        loss, crossing = losses[upper.rank], crossing - 1.0 + RANK_SHIFT * corrected
+        if loss - base > es:
+            crossing += ((loss - base) - es) / (loss - losses[rank_below(window, upper.rank)])
     return max(1.0, tail / crossing), upper
 
 
@@ -83,7 +84,7 @@ def _dual_pelve(
 def _slide_block(
     block: Block,
     eps: float,
-    smoothed: bool,
+    method: int,
     min_samples: int,
     low: float,
     order: float,
@@ -95,6 +96,7 @@ def _slide_block(
     With `dual`, which needs `low` 0 and `order` 1, fill it with the dual PELVE at `eps`.
     """
     window, unranked, counts = block.window, block.unranked, block.window.counts
+    smoothed, corrected = method == SMOOTHED, dual and method == CORRECTED
     tree = PowerTree(block.workspace, unranked, order, smoothed)
     for i in range(4 * unranked + 4):
         tree.nodes[i] = 0.0
@@ -131,7 +133,7 @@ def _slide_block(
                     return row, unranked
                 deepest = max(deepest, reach)
                 if dual:
-                    result, upper = _dual_pelve(tree, window, upper, lower, tail)
+                    result, upper = _dual_pelve(tree, window, upper, lower, tail, corrected)
                 else:
                     upper = seek(window, upper, int(begin))
                     result = _mean_between(tree, window, upper, lower, begin, tail)

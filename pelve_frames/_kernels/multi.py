@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from pelve_frames._core.types import Booleans, Floats, Integers
+from pelve_frames._core.types import SMOOTHED, Booleans, Floats, Integers
 from pelve_frames._kernels.jit import Pointer, kernel, pointer, pointer_into, step
 from pelve_frames._kernels.members import (
     Group,
@@ -129,7 +129,7 @@ def slide_multi(
     weights: Floats,
     window_size: int,
     eps: float,
-    smoothed: bool,
+    method: int,
     positive_part: bool,
     first: int,
     windows: Floats,
@@ -154,7 +154,8 @@ def slide_multi(
     run_ends, run_pieces, links, heads = _four_columns(pointer(integers), 8 * count, count)
     var, floor = pointer(floats), pointer_into(pointer(floats), count, np.float64)
     top, areas = pointer(windows), pointer_into(pointer(windows), count * width, np.float64)
-    members = Members(top, areas, sizes, held, room, summed, var, floor, width, smoothed)
+    smoothed = method == SMOOTHED
+    members = Members(top, areas, sizes, held, room, summed, var, floor, width, method, smoothed)
     runs = Runs(run_ends, run_pieces, pointer_into(floor, count, np.float64))
     depths = pointer_into(runs.terms, count * FLOATS_PER_RUN, np.float64)
 

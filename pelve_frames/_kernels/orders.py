@@ -10,8 +10,15 @@ The measures give a result and the number of losses that they need. If that is m
 import math
 from typing import NamedTuple
 
-from pelve_frames._core.types import Floats
-from pelve_frames._kernels.blocks import Block, move_edge, sliding_kernel, span, tail_count
+from pelve_frames._core.types import SMOOTHED, Floats
+from pelve_frames._kernels.blocks import (
+    Block,
+    move_edge,
+    sliding_kernel,
+    span,
+    tail_count,
+    var_position,
+)
 from pelve_frames._kernels.jit import Pointer, inline, pointer, step
 from pelve_frames._kernels.powers import mean_power, power
 from pelve_frames._kernels.window import rank_below
@@ -28,7 +35,8 @@ class Top(NamedTuple):
     losses: Pointer  # the window's largest, sorted from the top, with ties repeated
     known: int  # how many those are
     pieces: int  # the position at which Q ends
-    smoothed: bool
+    method: int
+    smoothed: bool  # whether that method's Q slopes
 
 
 class Power(NamedTuple):
@@ -186,19 +194,20 @@ def _measure(
     top: Top, measure: int, eps: float, order: float, from_order: float, scale_free: bool
 ) -> tuple[float, int]:
     tail = tail_count(top.pieces, eps)
-    index, needed = int(tail), max(int(tail) + 1, _needed(top, tail))
+    index, fraction = var_position(top.pieces + top.smoothed, eps, top.method)
+    needed = max(index + 1 + (fraction > 0.0), _needed(top, tail))
     if needed > top.known:
         return math.nan, needed
     if measure == SHORTFALL:
         return _shortfall(top, tail, order, 0.0), needed
-    drop = (tail - index) * _fall(top, index) if tail > index else 0.0
+    drop = fraction * (top.losses[index] - top.losses[index + 1]) if fraction > 0.0 else 0.0
     if measure == PELVE:
         result, deepest = _pelve(top, eps, order, top.losses[index], drop)
         return result, max(needed, deepest)
 
     # In this unit a high power of the tail neither overflows nor underflows.
     if from_order and not top.smoothed:  # a moment ends at the tail's last loss, not at VaR
-        index = math.ceil(tail) - 1
+        index, drop = math.ceil(tail) - 1, 0.0
     largest, loss = top.losses[0], top.losses[index] - drop
     unit = max(abs(largest), abs(loss))
     unit, matched_order = unit if unit else 1.0, from_order if from_order else 1.0
@@ -226,7 +235,7 @@ def _measure(
 def _slide_block(
     block: Block,
     eps: float,
-    smoothed: bool,
+    method: int,
     min_samples: int,
     measure: int,
     order: float,
@@ -237,6 +246,7 @@ def _slide_block(
     """Fill `out` with the `measure`. The last two options are for `LEVEL`; 0 matches VaR."""
     window, unranked, losses = block.window, block.unranked, block.workspace
     left = right = block.offset
+    smoothed = method == SMOOTHED
     reach = deepest = valid = 0
     previous_valid, result = -1, math.nan
 
@@ -257,7 +267,7 @@ def _slide_block(
                     for _ in range(window.counts[rank]):
                         losses[known], known = window.losses[rank], known + 1
                     rank = rank_below(window, rank)
-                top = Top(losses, known, valid - smoothed, smoothed)
+                top = Top(losses, known, valid - smoothed, method, smoothed)
                 result, needed = _measure(top, measure, eps, order, from_order, scale_free)
                 if needed > known:
                     return row, unranked

@@ -3,13 +3,13 @@
 import math
 
 from pelve_frames._core.types import Floats
-from pelve_frames._kernels.blocks import Block, move_edge, sliding_kernel, span, tail_count
+from pelve_frames._kernels.blocks import Block, move_edge, sliding_kernel, span, var_position
 from pelve_frames._kernels.jit import pointer, step
 from pelve_frames._kernels.window import TOP, after_change, end_position, rank_below, seek
 
 
 @step
-def _slide_block(block: Block, row_eps: Floats, smoothed: bool, out: Floats) -> tuple[int, int]:
+def _slide_block(block: Block, row_eps: Floats, method: int, out: Floats) -> tuple[int, int]:
     """Fill `out` with VaR at `row_eps[row]`, or NaN where that is not positive and finite."""
     window, unranked, losses = block.window, block.unranked, block.window.losses
     left = right = block.offset
@@ -25,16 +25,14 @@ def _slide_block(block: Block, row_eps: Floats, smoothed: bool, out: Floats) -> 
         pointer(out)[row] = math.nan
         if valid == 0 or not 0.0 < eps < math.inf:
             continue
-        tail = min(tail_count(valid - smoothed, eps), valid - 1.0)
-        position = int(tail)
+        position, fraction = var_position(valid, eps, method)
         cursor = seek(window, cursor, position)
         rank = below = cursor.rank
-        interpolated = smoothed and tail > position
-        if interpolated and rank < unranked and end_position(window, cursor) == position + 1:
+        if fraction > 0.0 and rank < unranked and end_position(window, cursor) == position + 1:
             below = rank_below(window, rank)
         if below == unranked:
             return row, unranked
-        pointer(out)[row] = losses[rank] - (tail - position) * (losses[rank] - losses[below])
+        pointer(out)[row] = losses[rank] - fraction * (losses[rank] - losses[below])
         deepest = max(deepest, below)
     return block.end_row, deepest
 

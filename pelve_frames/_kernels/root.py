@@ -15,13 +15,15 @@ from pelve_frames._kernels.window import Cursor, Window, excess_over, rank_below
 
 # VaR counts as equal to the mean loss if G at the window's end is below this share of G's peak.
 _MEAN_ROUNDING = 1e-12
+# Stands for a root among the unranked losses. It is not NaN, which arithmetic could give too.
+TOO_DEEP = -1.0
 
 
 class Baseline(NamedTuple):
     """What G is measured from. VaR is `base - drop`, kept in two parts to avoid rounding it."""
 
     base: float  # the loss at VaR's whole position
-    drop: float  # how far the smoothed VaR lies below that loss
+    drop: float  # how far an interpolated VaR lies below that loss
     largest: float  # the window's largest loss
     smoothed: bool
 
@@ -49,8 +51,8 @@ def _quick_area(window: Window, cursor: Cursor, var: Baseline) -> float:
 @inline
 def _sloping_root(area: float, height: float, next_height: float) -> float:
     """Where in (0, 1] G, now `area`, reaches 0 as Q - VaR falls linearly to `next_height` < 0."""
-    scale = -1.0 / next_height
-    area, height = max(area * scale, 0.0), height * scale
+    # The reciprocal of a tiny `next_height` would overflow, so each is divided by it.
+    area, height = max(area / -next_height, 0.0), height / -next_height
     fall = height + 1.0
     radical = math.sqrt(height * height + 2.0 * fall * area)
     # Of the quadratic formula's two forms, take the one without cancellation.
@@ -64,7 +66,7 @@ def find_root(
     """Move the cursor to the root; return it, the root's position, and the deepest rank used.
 
     `valid` is the number of losses in the window, and `peak` is G at VaR's position. The root is
-    infinite if VaR is below the mean loss, and NaN if it lies among the unranked losses.
+    infinite if VaR is below the mean loss, and `TOO_DEEP` if it lies among the unranked losses.
     """
     window, unranked = block.window, block.unranked
     losses, counts = window.losses, window.counts
@@ -89,7 +91,7 @@ def find_root(
             return cursor, float(valid) if at_the_mean else math.inf, unranked
         below = rank_below(window, rank)
         if below == unranked:
-            return cursor, math.nan, unranked
+            return cursor, TOO_DEEP, unranked
         next_height = (losses[below] - var.base) + var.drop
         if var.smoothed and left_over + 0.5 * (height + next_height) <= 0.0:
             left_over = area_above(window, cursor, var) + flat * height

@@ -14,10 +14,10 @@ Invariants between rows:
 
 import math
 
-from pelve_frames._core.types import Floats
-from pelve_frames._kernels.blocks import Block, sliding_kernel, span, tail_count
+from pelve_frames._core.types import SMOOTHED, Floats
+from pelve_frames._kernels.blocks import Block, sliding_kernel, span, tail_count, var_position
 from pelve_frames._kernels.jit import pointer, step
-from pelve_frames._kernels.root import Baseline, area_above, find_root
+from pelve_frames._kernels.root import TOO_DEEP, Baseline, area_above, find_root
 from pelve_frames._kernels.window import (
     OUTLIER_RATIO,
     TOP,
@@ -33,7 +33,7 @@ from pelve_frames._kernels.window import (
 
 @step
 def _slide_block(
-    block: Block, eps: float, smoothed: bool, min_samples: int, outputs: tuple[Floats, ...]
+    block: Block, eps: float, method: int, min_samples: int, outputs: tuple[Floats, ...]
 ) -> tuple[int, int]:
     """Fill those of the `outputs` VaR, ES and PELVE that are not empty.
 
@@ -41,12 +41,12 @@ def _slide_block(
     """
     window, unranked, ranks, offset = block.window, block.unranked, block.ranks, block.offset
     var_out, es_out, pelve_out = outputs
-    largest_pelve = 1.0 / eps
+    largest_pelve, smoothed = 1.0 / eps, method == SMOOTHED
     left = right = offset
     at_var = at_root = TOP
     top_rank = var_reach = reach = deepest = valid = position = 0
     previous_valid = -1
-    tail = fraction = base = drop = top = excess = largest_sum = 0.0
+    tail = fraction = rest = base = drop = top = excess = largest_sum = 0.0
     var = es = pelve = math.nan
     # The two loops below do the work of `move_edge`, but read each rank one row before it is
     # needed, so that the branches on it do not wait for memory.
@@ -79,8 +79,11 @@ def _slide_block(
         if valid != previous_valid:
             previous_valid, changed, var_changed = valid, True, True
             tail = tail_count(valid - smoothed, eps)
-            position = int(tail)
-            fraction = (tail - position) * smoothed
+            position, fraction = var_position(valid, eps, method)
+            # From `position` to the tail's end, the integral of Q - VaR is this many drops.
+            rest = 0.5 * fraction if smoothed else tail - position
+            if rest > 1.0:  # the corrected tail reaches into the next loss, which is below VaR
+                rest -= (rest - 1.0) / fraction
             if valid < min_samples:
                 var = es = pelve = math.nan
 
@@ -94,7 +97,7 @@ def _slide_block(
                 if largest_sum > OUTLIER_RATIO * (abs(top) + abs(base)):
                     at_var = at_root = seek(window, Cursor(top_rank, 0, 0.0, 0.0), position)
                     largest_sum = 0.0
-                # The smoothed VaR lies between this loss and the next smaller one.
+                # VaR may lie between this loss and the next smaller one.
                 if fraction > 0.0 and end_position(window, at_var) == position + 1:
                     var_reach = rank_below(window, var_reach)
                     drop = fraction * (base - window.losses[var_reach])
@@ -103,14 +106,14 @@ def _slide_block(
                 var = base - drop
                 if es_out.size or pelve_out.size:
                     excess = area_above(window, at_var, Baseline(base, drop, top, smoothed))
-                    excess += (position - at_var.above + 0.5 * fraction) * drop
+                    excess += (position - at_var.above + rest) * drop
                     es = var + excess / tail
 
             reach, pelve = var_reach, 1.0  # it stays 1 if no loss is above VaR
             if pelve_out.size and (at_var.above > 0 or drop > 0.0):
                 baseline = Baseline(base, drop, top, smoothed)
                 at_root, root, reach = find_root(block, valid, at_root, at_var, baseline, excess)
-                if root != root:
+                if root == TOO_DEEP:
                     return row, unranked
                 pelve = root / tail
                 if not 1.0 <= pelve <= largest_pelve and pelve < math.inf:

@@ -1,9 +1,10 @@
-"""The asymptotic variance of a sliding PELVE for independent data.
+"""The asymptotic variance of a sliding PELVE.
 
 With v = VaR(eps), q = VaR(c × eps) and f the density, the influence function of the estimate c is
 ((L - q)+ / eps - c × 1{L > v} / f(v)) / (v - q). Its variance follows from the sums of L and L²
 above q. The sparsity 1 / f(v) is estimated from the losses sqrt(n × eps) positions above and below
-v. The time for a row does not depend on the window.
+v. For independent days, the time for a row does not depend on the window. For dependent ones see
+`serial.py`.
 
 Invariants between rows:
 
@@ -15,9 +16,17 @@ Invariants between rows:
 
 import math
 
-from pelve_frames._core.types import Floats
-from pelve_frames._kernels.blocks import Block, move_edge, sliding_kernel, span, tail_count
+from pelve_frames._core.types import CORRECTED, SMOOTHED, Floats
+from pelve_frames._kernels.blocks import (
+    Block,
+    move_edge,
+    sliding_kernel,
+    span,
+    tail_count,
+    var_position,
+)
 from pelve_frames._kernels.jit import fused_multiply_add, inline, pointer, step
+from pelve_frames._kernels.serial import NO_PAIRS, Influence, long_run_variance, open_list
 from pelve_frames._kernels.window import (
     OUTLIER_RATIO,
     TOP,
@@ -33,8 +42,7 @@ from pelve_frames._kernels.window import (
     two_sum,
 )
 
-# The influence of L is slope × (L - q)+ - jump × 1{L > v} - mean, already divided by n.
-INFLUENCE_TERMS = 5  # q, v, slope, jump, mean
+INFLUENCE_TERMS = len(Influence._fields)
 # If v - q is smaller than this, the squared losses underflow.
 _LEAST_GAP = 1e-140
 
@@ -83,7 +91,8 @@ def _seek_with_squares(
 def _slide_block(
     block: Block,
     eps: float,
-    smoothed: bool,
+    method: int,
+    serial: bool,
     row_var: Floats,
     row_pelve: Floats,
     variances: Floats,
@@ -95,8 +104,10 @@ def _slide_block(
     """
     window, unranked, losses = block.window, block.unranked, block.window.losses
     left = right = block.offset
+    smoothed = method == SMOOTHED
     upper = at_var = lower = at_root = TOP
     squares, previous_valid = (0.0, 0.0), -1
+    listed, pairs = open_list(block), NO_PAIRS
     reach = deepest = valid = position = upper_position = lower_position = 0
     tail = largest_sum = pelve = 0.0
     variance = var = q = slope = jump = mean = math.nan
@@ -119,11 +130,14 @@ def _slide_block(
         if valid != previous_valid:
             previous_valid, changed = valid, True
             tail = tail_count(valid - smoothed, eps)
-            position, bandwidth = int(tail), int(math.sqrt(valid * eps) + 0.5)
-            upper_position = max(0, position - bandwidth)
-            lower_position = min(valid - 1, position + bandwidth)
+            position, fraction = var_position(valid, eps, method)
+            centre = position + (method == CORRECTED and fraction > 0.5)
+            bandwidth = int(math.sqrt(valid * eps) + 0.5)
+            upper_position = max(0, centre - bandwidth)
+            lower_position = min(valid - 1, centre + bandwidth)
 
-        if changed or pointer(row_pelve)[row] != pelve:
+        changed = changed or pointer(row_pelve)[row] != pelve
+        if changed:
             var, pelve = pointer(row_var)[row], pointer(row_pelve)[row]
             variance = slope = math.nan
             if 1.0 < pelve < math.inf:
@@ -170,6 +184,9 @@ def _slide_block(
                     variance = slope * (slope * squared - 2.0 * jump * breach_excess)
                     variance = max(variance + jump * jump * breaches - total * mean, 0.0)
 
+        if serial and slope == slope:
+            psi = Influence(q, var, slope, jump, mean)
+            variance, pairs = long_run_variance(block, listed, pairs, row, psi, changed)
         pointer(variances)[row] = variance
         if influence.size:
             terms, at = pointer(influence), row * INFLUENCE_TERMS

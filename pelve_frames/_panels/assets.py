@@ -89,7 +89,7 @@ def asset_risk(
     min_samples: int | None = None,
     calendars: Mapping[str, str] | None = None,
     confidence: float | None = None,
-    dependence: Dependence = "iid",
+    dependence: Dependence = "serial",
 ) -> pl.DataFrame:
     """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
 
@@ -102,7 +102,7 @@ def asset_risk(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     calendars
@@ -110,7 +110,7 @@ def asset_risk(
     confidence
         The confidence level of PELVE's interval. By default no interval is computed.
     dependence
-        "iid" for independent values, or "serial" for a time series whose volatility clusters.
+        "serial" allows for volatility that clusters. "iid" is for independent values only.
 
     Returns
     -------

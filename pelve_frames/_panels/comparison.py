@@ -21,7 +21,7 @@ def compare_pelve(
     second: Frame | Sample,
     eps: float = 0.05,
     *,
-    method: Method = "empirical",
+    method: Method = "corrected",
     losses: bool = False,
     confidence: float = 0.95,
     paired: bool | None = None,
@@ -41,7 +41,7 @@ def compare_pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         The values are losses. A frame's are in the column `loss`, or in `return` if there is none.
     confidence
@@ -97,10 +97,10 @@ def compare_pelve(
     │ ---        ┆ ---   ┆ ---   │
     │ f64        ┆ f64   ┆ f64   │
     ╞════════════╪═══════╪═══════╡
-    │ 0.47       ┆ 0.21  ┆ 0.74  │
+    │ 0.46       ┆ 0.2   ┆ 0.73  │
     └────────────┴───────┴───────┘
     >>> print(result["verdict"].item())
-    The first PELVE is higher at 95% confidence: 3.07 against 2.59, not paired.
+    The first PELVE is higher at 95% confidence: 3.05 against 2.59, not paired.
     """
     tail, confidence = Tail(eps, method, losses), check_confidence(confidence)
     min_samples = check_count("min_samples", min_samples)

@@ -38,7 +38,7 @@ def diversification_ratio(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`. It
         needs a `window_size`.
@@ -98,7 +98,9 @@ def diversification_ratio(
         spans, needed = Spans.whole(portfolio.size), 1
         keys = pl.DataFrame([dates, valid]).select(pl.max("date"), pl.sum("samples"))
     else:
-        window_size, needed = check_window(window_size, min_samples, estimator.eps)
+        window_size, needed = check_window(
+            window_size, min_samples, estimator.eps, estimator.method
+        )
         spans = Spans.trailing(portfolio.size, window_size)
         keys = pl.DataFrame([dates, valid.rolling_sum(window_size, min_samples=1)])
 

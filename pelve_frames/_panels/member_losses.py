@@ -8,7 +8,7 @@ import polars as pl
 from pelve_frames._core.member_weights import Aggregation
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.threads import in_parallel
-from pelve_frames._core.types import Dates, Floats, Integers
+from pelve_frames._core.types import Dates, Floats, Integers, method_code
 
 MULTI_PELVES = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 _LEAST_DATES_PER_CALL = 250
@@ -58,7 +58,7 @@ class MemberLosses:
         results = np.empty((dates.size, len(groups), 2))
 
         inputs = self._losses, self._has_row, self.has_estimate, members, ends, shares
-        how = options.window_size, options.eps, options.method == "smoothed", g == "positive_part"
+        how = options.window_size, options.eps, method_code(options.method), g == "positive_part"
 
         longest = min(options.window_size, self._dates.size)
 

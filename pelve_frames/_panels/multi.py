@@ -53,7 +53,7 @@ def multi_pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     losses
         Read losses from the column `loss`, or from `return` if there is none.
     weights
@@ -105,7 +105,7 @@ def multi_pelve(
     from pelve_frames import models  # loads scipy, which the rolling form does not need
 
     _check_mappings(weights, sizes)
-    needed = least_samples(check_eps(eps))
+    needed = least_samples(check_eps(eps), method)
     rows, values = _read_members(frame, ["ticker"], losses)
     samples = dict(zip(rows.names, (values[own] for own in rows.slices), strict=True))
     if short := [name for name, own in samples.items() if (~np.isnan(own)).sum() < needed]:
@@ -154,7 +154,7 @@ def rolling_multi_pelve(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     losses

@@ -2,7 +2,7 @@
 
 Members move together, so their errors do not average out. Their influence is therefore added up
 day by day, and the variance is the long-run one of that single series. Nor does their shared
-small-sample bias average out, so an allowance for it is added.
+small-sample bias average out: see `Interval.of_mean`.
 """
 
 from collections.abc import Mapping
@@ -12,15 +12,14 @@ import polars as pl
 
 from pelve_frames._core.threads import in_parallel
 from pelve_frames._core.types import Booleans, Floats, Integers
-from pelve_frames._estimators.intervals import INFLUENCE, Interval, bounds
+from pelve_frames._estimators.intervals import ALLOWANCES, INFLUENCE, Interval, MemberTotals
 from pelve_frames._panels.panel import Panel
 
-# The bias allowed for, in units of a member's variance; set by simulation.
-_BIAS = {"empirical": 0.75, "smoothed": 1.5}
+_TOTALS = MemberTotals._fields[1:]
 
 
 class GroupInfluence:
-    """A group's summed influence on each day of each window, and its members' own variances.
+    """A group's summed influence on each day of each window, and its members' summed terms.
 
     Rows are the dates from `first` on, and a row holds the `width` dates that end on it.
     """
@@ -28,7 +27,7 @@ class GroupInfluence:
     def __init__(self, first: int, dates: int, width: int) -> None:
         self._first = first
         self._sums = np.zeros((dates - first, width))
-        self._own = np.zeros(dates - first)
+        self._own = np.zeros((1 + len(ALLOWANCES), dates - first))
         self._spans = np.zeros(dates - first, np.int64)
         self._traded = np.zeros(dates, np.bool_)
 
@@ -43,8 +42,10 @@ class GroupInfluence:
             add_members(self._sums[rows], returns, terms, spans, self._first + rows.start)
 
         in_parallel(add, len(self._sums))
-        for errors, span in zip(results["std_error"], spans, strict=True):
-            self._own += np.where(span > 0, errors**2, 0.0)[self._first :]
+        owns = results["std_error"] ** 2, *(results[name] for name in ALLOWANCES)
+        for total, own in zip(self._own, owns, strict=True):
+            for member in np.where(spans > 0, own, 0.0):
+                total += member[self._first :]
         self._spans = np.maximum(self._spans, spans.max(axis=0)[self._first :])
         self._traded |= priced.any(axis=0)
 
@@ -59,7 +60,10 @@ class GroupInfluence:
 
         variance = np.empty(len(self._sums))
         long_run_sums(self._sums, self._spans, self._traded, self._first, variance)
-        return pl.DataFrame({"variance": variance, "own": self._own})
+        traded = np.append(0, self._traded.cumsum())
+        ends = np.arange(self._first, self._traded.size) + 1
+        days = traded[ends] - traded[ends - self._spans]
+        return pl.DataFrame([days, variance, *self._own], _TOTALS, orient="col")
 
 
 def window_spans(panel: Panel, ticker: str, window_size: int) -> Integers:
@@ -73,10 +77,7 @@ def window_spans(panel: Panel, ticker: str, window_size: int) -> Integers:
 
 def with_bounds(rows: pl.DataFrame, interval: Interval) -> pl.DataFrame:
     """Turn the columns of `GroupInfluence.variances` into `std_error`, `lower` and `upper`."""
-    finite = pl.col("members") - pl.col("infinite_pelve")
-    bias = _BIAS[interval.tail.method] * pl.col("own")
-    std_error = pl.when(pl.col("variance") > 0).then((pl.col("variance") + bias**2).sqrt() / finite)
-    rows = rows.with_columns(std_error=std_error).drop("variance", "own")
-    pelve, error = rows["pelve"].to_numpy(), rows["std_error"].to_numpy()
-    lower, upper = bounds(pelve, error, interval.eps, interval.confidence)
-    return rows.with_columns(lower=lower, upper=upper).fill_nan(None)
+    finite = (rows["members"] - rows["infinite_pelve"]).cast(pl.Float64).to_numpy()
+    totals = MemberTotals(finite, *(rows[name].to_numpy() for name in _TOTALS))
+    columns = interval.of_mean(rows["pelve"].to_numpy(), totals)
+    return rows.drop(_TOTALS).with_columns(**columns).fill_nan(None)

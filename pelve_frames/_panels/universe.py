@@ -10,7 +10,7 @@ import polars as pl
 
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Floats, Frame, Method
-from pelve_frames._estimators.intervals import INFLUENCE, Interval
+from pelve_frames._estimators.intervals import ALLOWANCES, INFLUENCE, Interval
 from pelve_frames._panels.assets import estimate_tickers, to_rows
 from pelve_frames._panels.error_effects import AssetEffects
 from pelve_frames._panels.member_losses import MemberLosses
@@ -21,6 +21,8 @@ from pelve_frames._panels.sector_intervals import GroupInfluence, window_spans, 
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE, SectorTotals, checked_sectors
 
 _CELLS_PER_BATCH = 400_000
+# What a sector's interval needs of each member, beside its estimates.
+_TERMS = (*INFLUENCE, *ALLOWANCES)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class UniverseRisk:
 
     def _batches(self, tickers: list[str]) -> Iterator[tuple[list[str], dict[str, Floats]]]:
         panel, window_size = self.panel, self.options.window_size
-        estimator = replace(self.interval, fields=(*self.interval.fields, *INFLUENCE))
+        estimator = replace(self.interval, fields=(*self.interval.fields, *_TERMS))
         size = max(1, _CELLS_PER_BATCH // max(panel.dates.size, 1))
         for batch in (tickers[start : start + size] for start in range(0, len(tickers), size)):
             results = estimate_tickers(panel, batch, estimator, self.options)
@@ -101,7 +103,7 @@ class UniverseRisk:
                 influence.add_members(returns, priced, spans, results)
                 if take_assets and assets_since is not None:
                     starts = np.array([assets_since.get(t, date.max) for t in batch], "M8[D]")
-                    shown = {name: results[name] for name in results if name not in INFLUENCE}
+                    shown = {name: results[name] for name in results if name not in _TERMS}
                     wanted = panel.dates >= starts[:, None]
                     take_assets(to_rows(panel, batch, shown, wanted), len(batch))
             everyone.add_group(influence)
@@ -125,7 +127,7 @@ def sector_pelve_interval(
     confidence: float = 0.95,
     membership: Frame | None = None,
     calendars: Mapping[str, str] | None = None,
-    dependence: Dependence = "iid",
+    dependence: Dependence = "serial",
 ) -> pl.DataFrame:
     """Compute each sector's rolling mean PELVE with an interval, as the daily job does.
 
@@ -140,7 +142,7 @@ def sector_pelve_interval(
     eps
         The tail probability, at most 0.5: 0.01 is the 99% level.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
     min_samples
         The values that a window needs, not counting null and NaN; by default `window_size`.
     confidence
@@ -150,7 +152,7 @@ def sector_pelve_interval(
     calendars
         Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
     dependence
-        "iid" for independent values, or "serial" for a time series whose volatility clusters. It
+        "serial" allows for volatility that clusters. "iid" is for independent values only. It
         applies only to the members' own variances, which size an allowance for bias.
 
     Returns
@@ -185,8 +187,8 @@ def sector_pelve_interval(
     │ ---    ┆ ---     ┆ ---   ┆ ---       │
     │ str    ┆ i32     ┆ f64   ┆ f64       │
     ╞════════╪═════════╪═══════╪═══════════╡
-    │ one    ┆ 1       ┆ 1.71  ┆ 0.4       │
-    │ two    ┆ 2       ┆ 1.71  ┆ 0.4       │
+    │ one    ┆ 1       ┆ 1.71  ┆ 0.31      │
+    │ two    ┆ 2       ┆ 1.71  ┆ 0.31      │
     └────────┴─────────┴───────┴───────────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, method)

@@ -13,8 +13,9 @@ import pelve_frames as pf
 from pelve_frames._backtests import registry, verdicts
 from pelve_frames._backtests.gaps import Gaps
 from pelve_frames._backtests.historical import check_fixed_pelve
-from pelve_frames._core.options import EstimationOptions
-from pelve_frames._core.types import Model
+from pelve_frames._core.checks import least_samples
+from pelve_frames._core.options import VAR_EPS, EstimationOptions
+from pelve_frames._core.types import Method, Model
 from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 from pelve_frames.engine.series import Subject
 
@@ -55,6 +56,7 @@ class BacktestRequest:
     forecasts: bool = False  # the subject holds the user's own
     model: Model | None = None
     horizon: int = 1
+    capital_method: Method = "corrected"
 
     @property
     def has_model(self) -> bool:
@@ -229,6 +231,10 @@ class Study:
         )
         return self._as_a_whole(table)
 
+    @property
+    def has_capital(self) -> bool:
+        return self.options.window_size >= least_samples(VAR_EPS, self.request.capital_method)
+
     @cached_property
     def capital(self) -> pl.DataFrame:
         return self.capital_with()
@@ -252,7 +258,7 @@ class Study:
         unfiltered: dict[str, Any] = {"volatility": None} if stressed or horizon > 1 else {}
         table = pf.capital_impact(
             **(self._arguments | unfiltered),
-            method=self.options.method,
+            method=self.request.capital_method,
             sectors=subject.sectors,
             membership=subject.membership,
             horizon=horizon,

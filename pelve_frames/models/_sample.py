@@ -1,8 +1,8 @@
 """The tail model of a sample of losses.
 
-A position counts losses from the largest, which has position 0, and Q is VaR as a function of the
+A position counts losses from the largest, which has position 0, and Q is the quantile at a
 position. Q is constant (empirical) or linear (smoothed) from each whole position to the next, so
-every measure is a finite sum.
+every measure is a finite sum. The corrected method has the empirical Q, and its own VaR.
 """
 
 import copy
@@ -20,7 +20,7 @@ from pelve_frames._core.checks import (
     least_samples,
     to_floats,
 )
-from pelve_frames._core.types import COUNT_ROUNDING, Floats, Integers, Method
+from pelve_frames._core.types import COUNT_ROUNDING, RANK_SHIFT, Floats, Integers, Method
 from pelve_frames._estimators.moments import check_power
 from pelve_frames.models._model import MEAN_ROUNDING, TailModel
 from pelve_frames.models._numerics import UndefinedError
@@ -33,7 +33,7 @@ _MANY = 10**6
 class Sample(Segmented):
     def __init__(self, losses: Floats, method: Method) -> None:
         self._losses = np.sort(losses)[::-1].copy()
-        self._smoothed = method == "smoothed"
+        self._method, self._smoothed = method, method == "smoothed"
         self._pieces = losses.size - self._smoothed
         self._falls = np.append(self._losses[:-1] - self._losses[1:], 0.0)
         # `_excess[j]` is the integral of Q - Q(j) from 0 to j. No term is negative, so none cancel.
@@ -41,12 +41,11 @@ class Sample(Segmented):
         self._excess: Floats = np.append(0, np.cumsum(steps, dtype=np.longdouble)).astype(float)
 
     def __repr__(self) -> str:
-        method = "smoothed" if self._smoothed else "empirical"
-        return f"from_sample(<{self._losses.size:,} losses>, method={method!r})"
+        return f"from_sample(<{self._losses.size:,} losses>, method={self._method!r})"
 
-    def _positions(self, u: Floats) -> Floats:
+    def _positions(self, u: Floats, shift: float = 0.0) -> Floats:
         """Rounded where they are within float error of a whole number, as 100 × 0.29 is."""
-        count = u * self._pieces
+        count = np.maximum(u * self._pieces - shift, 0.0)
         whole = np.floor(count + 0.5)
         rounded = (np.abs(count - whole) <= self._pieces * COUNT_ROUNDING) & (whole > 0)
         return np.where(rounded, whole, count)
@@ -63,6 +62,16 @@ class Sample(Segmented):
         index = np.minimum(position.astype(np.int64), self._losses.size - 1)
         return self._losses[index] - self._drop(position, index)
 
+    def _var_place(self, eps: float) -> tuple[int, float]:
+        """The index of a loss, and how far VaR lies below it."""
+        position = float(self._positions(np.array(eps), RANK_SHIFT * (self._method == "corrected")))
+        index = min(int(position), self._losses.size - 1)
+        return index, (position - index) * float(self._falls[index]) * (self._method != "empirical")
+
+    def value_at_risk(self, eps: float) -> float:
+        index, drop = self._var_place(check_probability("eps", eps))
+        return float(self._losses[index] - drop)
+
     def _mean_excess(self, position: Floats) -> tuple[Integers, Floats]:
         """The index of the tail's last loss, and ES less that loss."""
         index = np.ceil(position).astype(np.int64) - 1
@@ -75,10 +84,11 @@ class Sample(Segmented):
 
     def _check_eps(self, eps: float) -> float:
         eps = check_probability("eps", eps)
-        if self._losses.size < least_samples(eps):
+        if (size := self._losses.size) < (least := least_samples(eps, self._method)):
+            held = "none" if size < least_samples(eps) else "under two"
             raise UndefinedError(
-                f"{self._losses.size} losses hold none in a tail of eps={eps:g}; "
-                f"use at least {least_samples(eps):,} losses, or a larger `eps`"
+                f"{size} losses hold {held} in a tail of eps={eps:g}; "
+                f"use at least {least:,} losses, or a larger `eps`"
             )
         return eps
 
@@ -90,8 +100,7 @@ class Sample(Segmented):
     def pelve(self, eps: float) -> float:
         eps = self._check_eps(eps)
         tail, losses = self._position(eps), self._losses
-        index = min(int(tail), losses.size - 1)
-        drop = float(self._drop(tail, index))
+        index, drop = self._var_place(eps)
         if losses[0] == losses[index] and drop == 0:
             return 1.0
 
@@ -121,14 +130,16 @@ class Sample(Segmented):
         tail = self._position(self._check_eps(eps))
         index, excess = self._mean_excess(np.array(tail))
         losses, base, es = self._losses, self._losses[index], float(excess)
-        if losses[0] == base and self._drop(tail, index) == 0:
+        place, drop = self._var_place(eps)
+        if losses[0] == losses[place] and drop == 0:  # VaR is the largest loss
             return 1.0
         least = es - MEAN_ROUNDING * abs(es)
         count = bisect_left(losses, True, 1, int(index) + 1, key=lambda loss: loss - base < least)
-        if not self._smoothed:
+        if self._method == "empirical":
             return max(1.0, tail / count)
         part = max(0.0, (losses[count - 1] - base) - es) / self._falls[count - 1]
-        return max(1.0, float(tail / (count - 1 + part)))
+        shift = RANK_SHIFT * (self._method == "corrected")
+        return max(1.0, float(tail / (count - 1 + part + shift)))
 
     def _between(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
         start, end = self._position(low), self._position(high)
@@ -178,7 +189,7 @@ def from_sample(losses: ArrayLike | pl.Series, method: Method = "empirical") -> 
         A list, array or series. A loss is positive, so pass returns negated. Null and NaN are
         left out.
     method
-        The estimator: "empirical" (by rank) or "smoothed" (interpolated).
+        The estimator: "empirical" (by rank), "smoothed" (interpolated) or "corrected" (unbiased).
 
     Returns
     -------

@@ -17,6 +17,8 @@ from pelve_storage._tables import SCHEMAS
 from project import RESULTS, Project
 
 VERSIONS = (1, 3)  # format 2 was never released
+# This release computes intervals differently, so the archives' are only compared with their files.
+INTERVAL = ("std_error", "lower", "upper")
 
 
 def unpacked(folder, version):
@@ -42,10 +44,12 @@ def test_a_released_store_opens_whole_and_goes_on(tmp_path, version):
     for name in ("prices", *RESULTS):
         # Columns that are newer than the archive are null in it.
         new, old = (
-            rows.drop("likely_errors", strict=False)
+            rows.drop("likely_errors", *INTERVAL, strict=False)
             for rows in (fresh.table(name), first_run[name])
         )
         assert old.height
+        archived = pl.read_delta(project.store.path / name)
+        assert_frame_equal(first_run[name][archived.columns], archived, check_row_order=False)
         assert_frame_equal(old, new, rel_tol=1e-9, abs_tol=1e-13)
     for name in SCHEMAS.keys() - {"runs"}:
         assert project.table(name).schema == SCHEMAS[name]
@@ -69,7 +73,7 @@ def test_a_released_book_keeps_its_holdings_and_results(tmp_path):
     for name, rows in before.items():
         assert rows.height
         kept = project.table(name).filter(pl.col("date") <= rows["date"].max())
-        assert_frame_equal(kept, rows, rel_tol=1e-9)
+        assert_frame_equal(*(t.drop(INTERVAL, strict=False) for t in (kept, rows)), rel_tol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:The pyarrow engine:DeprecationWarning")

@@ -69,13 +69,14 @@ def _own_tails(file: Path, reading: ReadOptions, asked: list[float]) -> list[flo
     return asked or named
 
 
-def _pack_tails(estimate: Estimate, window_size: int | None) -> list[float]:
+def _pack_tails(estimate: Estimate, given: dict[str, Any]) -> list[float]:
     """The config's and Basel's tail probabilities, less those too small for the window."""
-    window_size = estimate.window_size if window_size is None else window_size
+    window_size = estimate.window_size if given["window_size"] is None else given["window_size"]
+    least = partial(least_samples, method=given["method"] or estimate.methods[0])
     tails = sorted({*estimate.eps, *Study.BASEL_TAILS})
-    short = [eps for eps in tails[:-1] if window_size < least_samples(eps)]
+    short = [eps for eps in tails[:-1] if window_size < least(eps)]
     for eps in short:
-        _log.warning("eps %g is left out: it needs a window of %d days", eps, least_samples(eps))
+        _log.warning("eps %g is left out: it needs a window of %d days", eps, least(eps))
     return tails[len(short) :]
 
 
@@ -109,12 +110,15 @@ def studies_of(
     _check_request(request, given)
     if not file and (request.forecasts or reading != ReadOptions()):
         raise UsageError("--forecasts and the options for reading a file need a FILE; name one")
-    estimate = config.estimate if config else Estimate()
+    # Without a config, the defaults are those of `pf.backtest` and of `pf.capital_impact`.
+    estimate = config.estimate if config else Estimate(methods=["empirical"])
+    capital_method = given["method"] or (estimate if config else Estimate()).methods[0]
+    request = replace(request, capital_method=capital_method)
     tails = list(dict.fromkeys(map(check_eps, asked)))
     if file and request.forecasts:
         tails = _own_tails(file, reading, tails)
     elif not tails:
-        tails = _pack_tails(estimate, given["window_size"]) if for_pack else estimate.eps[:1]
+        tails = _pack_tails(estimate, given) if for_pack else estimate.eps[:1]
     settings = [_options(estimate.options[0], eps, given) for eps in tails]
 
     subjects = _stored_subjects(config) if config else []

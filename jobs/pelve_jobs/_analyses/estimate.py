@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import Model, Subject, least_samples
+from pelve_frames.engine import Method, Model, Subject, least_samples
 from pelve_jobs._reading import SeriesFile
 
 _FEW_LOSSES = 10
@@ -14,9 +14,11 @@ _FEW_LOSSES = 10
 _WIDEST_TAIL = 0.1
 
 
-def _tail(row: dict[str, Any], eps: float) -> str:
+def _tail(row: dict[str, Any], eps: float, method: Method) -> str:
     if row["pelve"] is None:
-        short = f"{row['samples']} values are too few; eps {eps:g} needs {least_samples(eps)}."
+        short = (
+            f"{row['samples']} values are too few; eps {eps:g} needs {least_samples(eps, method)}."
+        )
         gaps = " Gaps took its other returns; if it is not daily, read it alone with --column."
         return short + gaps if row["values"] > row["samples"] + 1 else short
     if row["pelve"] == math.inf:
@@ -38,13 +40,13 @@ def _tail(row: dict[str, Any], eps: float) -> str:
     return verdict
 
 
-def _meaning(row: dict[str, Any], eps: float) -> str:
+def _meaning(row: dict[str, Any], eps: float, method: Method) -> str:
     if row["capital_ratio"] is None:
-        return _tail(row, eps)
+        return _tail(row, eps, method)
     change = row["capital_ratio"] - 1
     capital = f"{'raises' if change > 0 else 'lowers'} capital by {abs(change):.1%}"
     effect = capital if change else "changes nothing"
-    return f"{_tail(row, eps)} Going from 99% VaR to 97.5% ES {effect}."
+    return f"{_tail(row, eps, method)} Going from 99% VaR to 97.5% ES {effect}."
 
 
 def _as_read(file: SeriesFile) -> pl.DataFrame:
@@ -67,7 +69,9 @@ def overall(file: SeriesFile, subject: Subject, eps: float, how: dict[str, Any])
     rows = subject.estimates(eps, **how)
     table = _as_read(file).join(rows, on="ticker", how="left", maintain_order="left")
     table = table.with_columns(pl.col("values", "samples").fill_null(0))
-    return table.with_columns(meaning=pl.Series([_meaning(row, eps) for row in table.to_dicts()]))
+    return table.with_columns(
+        meaning=pl.Series([_meaning(row, eps, how["method"]) for row in table.to_dicts()])
+    )
 
 
 def last_forecasts(

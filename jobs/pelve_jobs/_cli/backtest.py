@@ -46,7 +46,7 @@ _PACK_SUFFIXES = (".html", ".xlsx")
 def _overview(levels: Levels, config: Config | None, *, as_json: bool) -> None:
     studies = [study for own in levels.values() for study in own]
     first, books, capital = studies[0], book_studies(levels, config), pl.DataFrame()
-    if first.options.has_capital:
+    if first.has_capital:
         capital = first.capital_overview(table_of(levels, "capital"))
         capital = capital.sort(pl.col("level") == "portfolio", "name")
     if as_json:
@@ -112,7 +112,11 @@ def backtest(
         int | None, Option(help="Values that a window needs. Default: the config's, or 95% of it.")
     ] = None,
     method: Annotated[
-        Method | None, Option(help="The estimator. Default: the config's first, or empirical.")
+        Method | None,
+        Option(
+            help="The estimator. Default: the config's first; for a FILE, empirical forecasts "
+            "and corrected capital."
+        ),
     ] = None,
     volatility: Annotated[
         Literal["ewma", "garch"] | None,

@@ -73,7 +73,7 @@ def estimate(
         ),
     ],
     eps: Annotated[float, Option(help="The tail probability: 0.01 for the 99% VaR.")] = 0.05,
-    method: Annotated[Method, Option(help="The estimator.")] = "empirical",
+    method: Annotated[Method, Option(help="The estimator.")] = "corrected",
     confidence: Annotated[float, Option(help="The confidence of the interval.")] = 0.95,
     dependence: Annotated[
         Dependence | None,

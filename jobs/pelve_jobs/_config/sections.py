@@ -140,20 +140,23 @@ class Estimate(Section):
     eps: Tails = [0.05, 0.01]
     """Tail probabilities, each at most 0.5. The 99% VaR has 0.01."""
     methods: Annotated[list[Method], BeforeValidator(as_list), AfterValidator(distinct)] = [
-        "empirical"
+        "corrected"
     ]
-    """The estimators."""
+    """The estimators. `"corrected"` has no bias from the window's length, and needs `2 / eps`
+    returns. `"empirical"` and `"smoothed"` are the paper's. Alerts and the report lead with the
+    first."""
     confidence: Annotated[float, AfterValidator(check_confidence)] = 0.95
     """The confidence of PELVE's stored intervals, from 0.5 to below 1."""
-    dependence: Dependence = "iid"
-    """Whether the intervals take returns as independent, or allow for serial dependence. Those of
+    dependence: Dependence = "serial"
+    """Whether the intervals allow for serial dependence, or take returns as independent. Those of
     sectors always allow for it."""
     multi_pelve: bool = True
     """Store each sector's Multi-PELVE, which `pelve show --table sectors` prints."""
 
     @model_validator(mode="after")
     def _can_suffice(self) -> Self:
-        EstimationOptions(self.window_size, self.min_samples, min(self.eps), self.methods[0])
+        for method in self.methods:
+            EstimationOptions(self.window_size, self.min_samples, min(self.eps), method)
         return self
 
     @property

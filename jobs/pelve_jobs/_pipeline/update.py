@@ -26,7 +26,7 @@ from pelve_storage.engine import RunWriter
 _log = logging.getLogger(__name__)
 
 # Raise this when a release corrects a result, so that stores recompute theirs.
-_RESULTS_REVISION = 2
+_RESULTS_REVISION = 3
 
 
 def fingerprint(*values: object) -> str:

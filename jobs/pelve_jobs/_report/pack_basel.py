@@ -108,7 +108,7 @@ def basel_over_time(pack: Pack) -> Iterator[Section]:
 
 def _capital_rows(group: Group, window: str) -> Iterator[pl.DataFrame]:
     study, (horizon, stressed) = group.first, _WINDOWS[window]
-    if study.is_book or not (stressed or study.options.has_capital):
+    if study.is_book or not (stressed or study.has_capital):
         return
     days = study.capital_with(horizon, stressed=stressed)
     rows = study.capital_overview(days).sort("name")

@@ -65,6 +65,8 @@ def record(levels: Levels, reading: ReadOptions, source: list[str], output: Path
     request, options = asdict(first.request), asdict(first.options)
     if first.request.forecasts or first.request.has_model:
         del options["min_samples"], options["method"]
+    if request.pop("capital_method") != first.options.method:
+        options.pop("method", None)  # naming it would change the capital's too
     if first.request.horizon == 1:
         del request["horizon"]
     request["ticker"] = request.pop("tickers")

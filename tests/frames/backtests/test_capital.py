@@ -33,7 +33,7 @@ def test_ten_day_figures_are_those_of_overlapping_sums():
     dates, sums = changes(frame, 10)
     table = pf.capital_impact(frame, 200, losses=True, horizon=10)
     assert table["date"].to_list() == dates[199:]
-    var, _, pelve = literal.tail(sums[-200:], 0.01)
+    var, _, pelve = literal.tail(sums[-200:], 0.01, "corrected")
     es = literal.tail(sums[-200:], 0.025)[1]
     found = table.select(*MEASURES, "capital_ratio").row(-1)
     assert found == pytest.approx((var, es, pelve, es / var))
@@ -47,7 +47,9 @@ def test_the_stressed_window_is_the_last_with_the_highest_es_so_far(seed, horizo
     for end in range(250, len(sums) + 1):
         top = sorted(sums[end - 250 : end], reverse=True)
         es = (sum(top[:6]) + top[6] / 4) / 6.25
-        worst = max(worst, (es, dates[end - 250], dates[end - 1], top[2]))
+        worst = max(
+            worst, (es, dates[end - 250], dates[end - 1], top[2] + (top[3] - top[2]) / 6)
+        )  # rank 2.5 + 2/3
         expected.append(worst)
     es, starts, ends, var = map(list, zip(*expected, strict=True))
 
@@ -57,15 +59,17 @@ def test_the_stressed_window_is_the_last_with_the_highest_es_so_far(seed, horizo
     assert table["expected_shortfall"].to_list() == pytest.approx(es)
     assert table["value_at_risk"].to_list() == pytest.approx(var)
     first = dates.index(starts[-1])
-    assert table["pelve"][-1] == pytest.approx(literal.tail(sums[first : first + 250], 0.01)[2])
+    assert table["pelve"][-1] == pytest.approx(
+        literal.tail(sums[first : first + 250], 0.01, "corrected")[2]
+    )
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 @pytest.mark.parametrize("stressed", [False, True])
 def test_later_days_change_no_earlier_row(method, stressed):
     options = {"losses": True, "horizon": 10, "stressed": stressed, "method": method}
     whole, early = (
-        pf.capital_impact(frame, 200, min_samples=190, **options)
+        pf.capital_impact(frame, 210, min_samples=200, **options)
         for frame in (series(3), series(3).head(290))
     )
     assert early.height

@@ -54,7 +54,7 @@ def test_bars_score_as_numbered_rows_and_are_never_called_days(dtype, options):
 def test_the_other_functions_take_bars_too():
     bars, rows = stamped(numbered()), numbered()
     assert_frame_equal(pf.forecast(bars), stamped(pf.forecast(rows)))
-    assert_frame_equal(pf.capital_impact(bars, 100), stamped(pf.capital_impact(rows, 100)))
+    assert_frame_equal(pf.capital_impact(bars, 200), stamped(pf.capital_impact(rows, 200)))
     made, by_number = pf.backtest(bars, 60), pf.backtest(rows, 60)
     again = pf.score_forecasts(made.forecasts, 0.05, losses=True)
     assert_frame_equal(again.forecasts.select("date", "breach"), made.forecasts["date", "breach"])

@@ -120,7 +120,7 @@ def test_capital_is_literal_and_the_neutral_level_leaves_it_unchanged():
     table = pf.capital_impact(frame, 250)
     assert table["date"].to_list() == frame["date"][249:].to_list()
     losses, row = list(-frame["return"][-250:]), table.row(-1, named=True)
-    var, es = literal.tail(losses, 0.01)[0], literal.tail(losses, 0.025)[1]
+    var, es = literal.tail(losses, 0.01, "corrected")[0], literal.tail(losses, 0.025)[1]
     assert row["capital_ratio"] == pytest.approx(es / var)
     assert literal.tail(losses, 1 - row["neutral_level"])[1] == pytest.approx(var)
 
@@ -129,12 +129,12 @@ def test_a_sectors_ratio_is_that_of_its_total_capital():
     spells = pl.DataFrame({"ticker": ["A", "B", "C"], "start_date": None})
     spells = spells.with_columns(end_date=pl.Series([None, date(2021, 6, 1), None]))
     sectors = {"A": "Oil", "B": "Oil", "C": "Banks"}
-    table = pf.capital_impact(PANEL, 100, sectors=sectors, membership=spells)
+    table = pf.capital_impact(PANEL, 200, sectors=sectors, membership=spells)
     in_oil = (pl.col("ticker") == "A") | (pl.col("ticker") == "B") & (
         pl.col("date") < date(2021, 6, 1)
     )
     expected = (
-        pf.capital_impact(PANEL, 100)
+        pf.capital_impact(PANEL, 200)
         .filter(in_oil)
         .group_by("date")
         .agg(
@@ -147,7 +147,7 @@ def test_a_sectors_ratio_is_that_of_its_total_capital():
 
 def test_capital_is_null_where_it_has_no_meaning():
     frame = pl.DataFrame({"date": range(100), "loss": [50] + [0] * 99})
-    row = pf.capital_impact(frame, 100, losses=True).select(
+    row = pf.capital_impact(frame, 100, method="empirical", losses=True).select(
         "capital_ratio", "neutral_level", "pelve"
     )
     assert row.rows() == [(None, None, math.inf)]
@@ -156,7 +156,7 @@ def test_capital_is_null_where_it_has_no_meaning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pf.capital_impact(PANEL, 50), "at least 100 rows"),
+        (lambda: pf.capital_impact(PANEL, 50), "at least 200 rows"),
         (lambda: pf.capital_impact(PANEL.head(9).drop("ticker"), sectors={}), "`ticker` column"),
         (lambda: pf.capital_impact(PANEL, membership=PANEL), "pass `sectors`"),
         (lambda: pf.compare_forecasters(PANEL, others={"filtered": PANEL}), "built in"),

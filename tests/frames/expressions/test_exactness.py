@@ -5,13 +5,13 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import literal
 import pelve_frames as pf
 
-METHODS = ["empirical", "smoothed"]
+METHODS = ["empirical", "smoothed", "corrected"]
 TEN = [10, 6, 5, 3, 2, 1, 0, -1, -2, -4]
 
 
@@ -117,6 +117,7 @@ def test_a_long_window_matches_numpy(shape):
     st.sampled_from(METHODS),
 )
 def test_small_windows_match_the_definition(losses, window_size, eps, method):
+    assume(literal.is_enough(range(window_size), eps, method))
     result = rolling(losses, window_size, eps=eps, method=method, min_samples=1)
     for row, found in enumerate(result.rows()):
         expected = literal.tail(literal.window(losses, row, window_size), eps, method)
@@ -148,6 +149,32 @@ def test_index_values_from_a_separate_implementation(real_data, method, expected
     index = pl.read_parquet(real_data / "sp500_index.parquet").sort("date")
     tail = pl.col("close").risk.returns().risk.rolling_tail(500, method=method)
     assert index.select(tail).unnest("close").row(-1) == pytest.approx(expected, rel=3e-7)
+
+
+def test_the_corrected_method_by_hand():
+    """At the rank 2 + 2/3, VaR is 6 - 2/3. ES falls to that 4/5 through the fifth loss."""
+    assert whole(TEN, 0.2, "corrected") == pytest.approx((16 / 3, 8, (4 + 0.8) / 2))
+    assert whole(TEN, 0.19, "corrected") == (None, None, None)
+    with pytest.raises(ValueError, match="at least 200 rows, the method 'empirical'"):
+        pf.rolling_pelve("x", 199, eps=0.01, method="corrected")
+
+
+@pytest.mark.parametrize("size", [250, 499, 500])
+def test_the_corrected_pelve_has_no_bias_at_any_length(size):
+    """The PELVE of the exponential is e (Li and Wang, Example 6)."""
+    runs = pl.DataFrame({"x": np.random.default_rng(5).exponential(size=4000 * size)})
+    found = runs.group_by(run=pl.int_range(pl.len()) // size).agg(
+        pf.pelve("x", 0.01, method="corrected", losses=True)
+    )
+    assert found["x"].mean() == pytest.approx(math.e, abs=0.06)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("scale", [1e-300, 1e-310, 2.0**-1060])
+def test_subnormal_losses_keep_their_pelve(scale, method):
+    losses = np.array([9.0, 5, 4, 3, 2, 1, 0, -1])
+    found = rolling(losses * scale, 8, eps=0.25, method=method)["pelve"][-1]
+    assert found == pytest.approx(literal.tail(losses.tolist(), 0.25, method)[2], rel=1e-3)
 
 
 @pytest.mark.parametrize(("eps", "rank"), [(0.29, 30), (0.07, 8), (1 - 0.95, 6), (1 - 0.9, 11)])

@@ -138,7 +138,7 @@ def test_nan_is_missing_like_null():
     assert result["x"].is_null().equals(frame["x"].fill_nan(None).rolling_sum(20).is_null())
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 @pytest.mark.parametrize("name", ["value_at_risk", "expected_shortfall", "pelve"])
 def test_each_measure_equals_its_field_of_the_tail(name, method):
     frame = pl.DataFrame({"day": range(3000), "x": np.random.default_rng(5).standard_t(3, 3000)})

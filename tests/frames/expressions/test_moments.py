@@ -15,7 +15,7 @@ import pelve_frames as pf
 from literal import close_to, window
 from long_series import long_series
 
-METHODS = ["empirical", "smoothed"]
+METHODS = ["empirical", "smoothed", "corrected"]
 
 
 def frame(losses):
@@ -61,6 +61,7 @@ def test_ties_and_gaps(losses, levels, order, method, size, least):
     arguments = (*levels, order, method)
     want = close_to(expected(losses, *arguments), abs=1e-11)
     assert list(whole(losses, *arguments).row(0)) == want
+    size *= 1 + (method == "corrected")  # it needs twice the rows
     for row, got in enumerate(rolling(losses, size, *arguments, least).rows()):
         want = expected(window(losses, row, size), *arguments, least)
         assert list(got) == close_to(want, abs=1e-11)
@@ -85,7 +86,7 @@ def test_a_loss_equal_to_es_reaches_it_in_any_unit(scale):
 @pytest.mark.parametrize("method", METHODS)
 def test_fractional_order_against_quadrature(method):
     losses = [9.0, 4.0, 4.0, 4.0 - 1e-13, 1.0, 0.5, 0.0, -1.0, -2.0, -3.0, -4.0]
-    rule = {"empirical": "inverted_cdf", "smoothed": "linear"}[method]
+    rule = "linear" if method == "smoothed" else "inverted_cdf"
     knots = [k / n for n in (10, 11) for k in range(1, 6) if k / n < 0.47]
     area, _ = quad(lambda u: np.quantile(losses, 1 - u, method=rule) ** 1.5, 0, 0.47, points=knots)
     assert whole(losses, 0, 0.47, 1.5, method)["moment"].item() == pytest.approx(area / 0.47, 1e-11)

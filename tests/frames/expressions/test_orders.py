@@ -13,7 +13,7 @@ import pelve_frames as pf
 from literal import close_to, valid, window
 from long_series import long_series
 
-METHODS = ["empirical", "smoothed"]
+METHODS = ["empirical", "smoothed", "corrected"]
 NAMES = ("higher_order_shortfall", "higher_order_pelve", "equivalent_level")
 
 
@@ -50,7 +50,7 @@ def of_model(losses, method, name, *arguments, **options):
 )
 def test_ties_and_gaps_against_the_definitions(losses, eps, order, method):
     expected = [None] * 3
-    if len(known := valid(losses)) * eps >= 1:
+    if literal.is_enough(known := valid(losses), eps, method):
         expected = [getattr(literal, name)(known, eps, order, method) for name in NAMES]
     assert whole(losses, eps, order, method) == close_to(expected, abs=1e-11)
 
@@ -59,7 +59,9 @@ def test_ties_and_gaps_against_the_definitions(losses, eps, order, method):
 def test_any_order_and_target_against_the_model(method):
     rng, found = np.random.default_rng(0), []
     for _ in range(120):
-        losses = rng.standard_t(3, rng.integers(20, 90)) + rng.choice([-1, 0, 1, 5])
+        losses = rng.standard_t(
+            3, rng.integers(20, 90) + 20 * (method == "corrected")
+        ) + rng.choice([-1, 0, 1, 5])
         eps, order = rng.choice([0.05, 0.2, 0.37]), rng.choice([1, 1.5, 2, 3, 4.25, 7])
         expected = [of_model(losses, method, name, eps, order) for name in NAMES]
         assert whole(losses, eps, order, method) == close_to(expected, abs=1e-12)

@@ -24,21 +24,25 @@ def fitted(losses, levels=(0.01, 0.05), method="empirical"):
     return calibrate({eps: observed.pelve(eps) for eps in levels}, scale_to=observed)
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 @pytest.mark.parametrize("tied", [False, True])
 def test_rolling_is_a_calibration_of_each_window(method, tied):
+    size = 24 if method == "corrected" else 20  # it needs 20 values
     losses = np.random.default_rng(3).standard_t(1.5, 220)
     losses = np.minimum(losses.round(), 3) if tied else losses
     losses[::17] = np.nan
     levels, at = (0.1, 0.2), (0.01, 0.15, 0.3, 0.5)
-    options = {"levels": levels, "method": method, "min_samples": 18}
+    options = {"levels": levels, "method": method, "min_samples": size - 2}
     found = pl.DataFrame({"r": -losses}).select(
-        pf.rolling_calibrated_expected_shortfall("r", 20, eps=eps, **options).alias(str(eps))
+        pf.rolling_calibrated_expected_shortfall("r", size, eps=eps, **options).alias(str(eps))
         for eps in at
     )
     for end, row in enumerate(found.to_numpy(), 1):
-        window, expected = losses[max(end - 20, 0) : end], [math.nan] * 4
-        if np.isfinite(window).sum() >= 18 and from_sample(window, method).pelve(0.2) < math.inf:
+        window, expected = losses[max(end - size, 0) : end], [math.nan] * 4
+        if (
+            np.isfinite(window).sum() >= size - 2
+            and from_sample(window, method).pelve(0.2) < math.inf
+        ):
             model = fitted(window, levels, method)
             limit = model.arbitrary_beyond + 1e-12
             expected = [model.expected_shortfall(eps) if eps <= limit else math.nan for eps in at]

@@ -146,7 +146,7 @@ def test_higher_order_pelve_in_closed_form(n):
         assert model.higher_order_pelve(0.4, n) == math.inf
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 def test_higher_order_pelve_of_a_sample(method):
     losses = np.round(64 * np.random.default_rng(2).standard_t(4, 200))
     pelve = from_sample(losses + 1e12, method).higher_order_pelve(0.05, 2)

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
+import literal
 import pelve_frames as pf
 from pelve_frames._core.member_weights import member_weights
 from pelve_frames.models import from_sample, from_scipy, multi_pelve, reserve_changes
@@ -21,20 +22,19 @@ ASSETS = [290685, 57851, 41133, 83914, 26179, 18603]
 
 
 def grid_changes(samples, eps, method):
-    """ES less VaR on 20,001 multipliers, by summing numpy's quantile over a finer grid still."""
+    """ES less VaR on 20,001 multipliers, by summing the quantile over a finer grid still."""
     u = (np.arange(400_000) + 0.5) / 400_000
     tails = np.linspace(eps, 1, 20_001)
-    rule = "inverted_cdf" if method == "empirical" else "linear"
     changes = []
     for x in samples:
         n, down = len(x), np.sort(x)[::-1]
         q = (
             down[(u * n).astype(int)]
-            if method == "empirical"
+            if method != "smoothed"
             else np.interp(u, np.linspace(0, 1, n), down)
         )
         shortfalls = np.interp(tails, u + 0.5 / u.size, q.cumsum() / np.arange(1, u.size + 1))
-        changes.append(shortfalls - np.quantile(x, 1 - eps - 1e-12, method=rule))
+        changes.append(shortfalls - literal.tail(x.tolist(), eps, method)[0])
     return tails / eps, np.array(changes)
 
 
@@ -74,7 +74,7 @@ def test_the_systemic_level_leaves_total_reserves_unchanged():
     )
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 @pytest.mark.parametrize("seed", range(12))
 def test_models_kernel_and_grid_agree(seed, method):
     rng = np.random.default_rng(seed)
@@ -130,7 +130,7 @@ def test_mse_finds_the_global_of_two_minima():
     assert found
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 def test_rolling_equals_each_window_afresh(method):
     rng = np.random.default_rng(1)
     frame = frame_of([np.round(rng.standard_t(3, n), 1) for n in (260, 260, 200)])
@@ -148,7 +148,7 @@ def test_rolling_equals_each_window_afresh(method):
         )
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 def test_rolling_equals_each_window_afresh_where_the_search_goes_deep(method):
     """Calming members use up the losses that are kept sorted, and heavy tails ask for more."""
     rng = np.random.default_rng(2)

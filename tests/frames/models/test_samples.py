@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import literal
@@ -13,7 +13,7 @@ import literal_moments
 import pelve_frames as pf
 from pelve_frames.models import from_sample
 
-METHODS = ["empirical", "smoothed"]
+METHODS = ["empirical", "smoothed", "corrected"]
 
 
 @settings(max_examples=150)
@@ -24,6 +24,7 @@ METHODS = ["empirical", "smoothed"]
     st.sampled_from(METHODS),
 )
 def test_against_the_literal_definitions(losses, eps, order, method):
+    assume(literal.is_enough(losses, eps, method))
     model = from_sample([*losses, None, math.nan], method)
     got = [
         *model.curve([eps]).row(0)[1:],
@@ -61,7 +62,7 @@ def test_same_numbers_as_the_expressions(kind, size, method):
             measure("x", eps, **options)
             for measure in (pf.value_at_risk, pf.expected_shortfall, pf.pelve, pf.dual_pelve)
         ]
-        if eps > 1e-5:
+        if literal.is_enough(losses, eps, method):
             got += [model.range_value_at_risk(0.004, eps), model.tail_moment(eps, 1.5)]
             measures.append(pf.range_value_at_risk("x", 0.004, eps, **options))
             measures.append(pf.tail_moment("x", eps, 1.5, **options))

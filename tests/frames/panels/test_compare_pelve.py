@@ -34,6 +34,10 @@ def compare(*sides, **options):
     return pf.compare_pelve(*sides, **options).row(0, named=True)
 
 
+def pelve_of(returns):
+    return pf.pelve(returns, method="corrected")
+
+
 def literal_test(first, second, eps, method):
     """The difference and its standard error. A side is its series of losses, and its first day."""
     gaps, means, unit_variances, sizes = defaultdict(float), [], [], []
@@ -48,13 +52,13 @@ def literal_test(first, second, eps, method):
     lags = int(2 * math.sqrt(n))
     variance = gaps @ gaps
     variance += 2 * sum((1 - lag / lags) * (gaps[lag:] @ gaps[:-lag]) for lag in range(1, lags))
-    excess, bias = {"empirical": (2, 1), "smoothed": (5, 1.5)}[method]
+    excess, bias = {"empirical": (2, 1), "smoothed": (5, 1.5), "corrected": (3, 0.5)}[method]
     variance /= (1 - lags / n) * (1 + excess / (n * eps))
     bias *= np.average(unit_variances, weights=sizes) * (1 / sizes[0] - 1 / sizes[1])
     return means[0] - means[1], math.sqrt(variance + bias**2)
 
 
-@pytest.mark.parametrize("method", ["empirical", "smoothed"])
+@pytest.mark.parametrize("method", ["empirical", "smoothed", "corrected"])
 @pytest.mark.parametrize(
     ("first", "second", "shared"),
     [
@@ -81,7 +85,10 @@ def test_it_finds_the_closed_form_gap_between_exponential_and_uniform():
     sides = rng.exponential(size=20_000), rng.random(20_000)
     row = compare(*sides, losses=True, dependence="iid", paired=False)
     assert row["lower"] < math.e - 2 < row["upper"]
-    errors = [pf.pelve_interval(x, losses=True)["std_error"] for x in sides]
+    errors = [
+        pf.pelve_interval(x, method="corrected", losses=True, dependence="iid")["std_error"]
+        for x in sides
+    ]
     assert row["std_error"] == pytest.approx(math.hypot(*errors), rel=0.002)
     assert row["verdict"].startswith("The first PELVE is higher at 95% confidence")
 
@@ -97,7 +104,7 @@ def test_swapping_mirrors_it_and_scale_shift_and_row_order_change_nothing(seed, 
         fraction=1, shuffle=True, seed=0
     )
     other = compare(second, moved.lazy())
-    assert row["first"] == pytest.approx((pf.pelve(x) + pf.pelve(y)) / 2)
+    assert row["first"] == pytest.approx((pelve_of(x) + pelve_of(y)) / 2)
     assert (row["lower"], row["p_value"]) == pytest.approx((-other["upper"], other["p_value"]))
     assert (row["p_value"] < 0.05) == (row["lower"] * row["upper"] > 0)
 
@@ -131,8 +138,12 @@ def test_every_kind_of_input_is_paired_alike():
 def test_the_rounding_of_vars_rank_is_no_difference():
     """Dropping one day moves every member's VaR from the 16th largest loss to the 15th."""
     panel = frame(*np.random.default_rng(3).standard_t(4, (100, 300)))
-    row = compare(panel, panel.filter(pl.col("date") > pl.min("date")))
+    shorter = panel.filter(pl.col("date") > pl.min("date"))
+    row = compare(panel, shorter, method="empirical")
     assert row["difference"] > 0.1
+    assert row["p_value"] > 0.2
+    row = compare(panel, shorter)
+    assert abs(row["difference"]) < 0.01
     assert row["p_value"] > 0.2
 
 
@@ -154,14 +165,14 @@ FLAT = np.maximum(X, -0.5)
         (X[:19], None, "too few values"),
         ([], None, "too few values"),
         ([None] * 300, None, "too few values"),
-        (X[:99], pf.pelve(X[:99]), "has 99 values, and a test at eps=0.05 needs 100"),
-        (Y, pf.pelve(Y), "the same tail"),
-        ((3 * Y + 1).astype(np.float32), pf.pelve(Y), "the same tail"),
+        (X[:99], pelve_of(X[:99]), "has 99 values, and a test at eps=0.05 needs 100"),
+        (Y, pelve_of(Y), "the same tail"),
+        ((3 * Y + 1).astype(np.float32), pelve_of(Y), "the same tail"),
     ],
 )
 def test_what_cannot_be_tested_is_null_and_says_why(first, pelve, cause):
     row = compare(first, Y)
-    assert [row["first"], row["second"]] == literal.close_to([pelve, pf.pelve(Y)], rel=1e-5)
+    assert [row["first"], row["second"]] == literal.close_to([pelve, pelve_of(Y)], rel=1e-5)
     assert [row[name] for name in NUMBERS] == [None] * 6
     assert cause in row["verdict"]
 

@@ -26,6 +26,7 @@ refresh = false
 [estimate]
 window_size = 200
 eps = 0.1
+dependence = "iid"  # each crash below is a single burst, which says little if days are dependent
 [[portfolio]]
 name = "book"
 [alerts]

@@ -159,7 +159,8 @@ def test_backtest_scores_a_stores_books(tmp_path):
     project = Project(tmp_path, config=CONFIG)
     run(project, f"date,ticker,value\n{DAYS[61]},A,1000\n", PRICES)
     assert f"Book fund, {DAYS[62]} to {DAYS[-1]}" in project("backtest").out
-    kupiec = project("backtest", "--start", DAYS[64], "--json").json["books"][0]
+    rows = project("backtest", "--start", DAYS[64], "--json").json["books"]
+    [kupiec] = (row for row in rows if row["test"] == "kupiec")
     assert (kupiec["book"], kupiec["test"], kupiec["days"]) == ("fund", "kupiec", 6)
     assert "no day to score" in project("backtest", "--eps", 0.1).out
 

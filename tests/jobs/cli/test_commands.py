@@ -31,7 +31,11 @@ def project(tmp_path_factory):
         ("[0.05]", "[0.05, 0.05]", "each only once"),
         ("= 60", '= "60"', "estimate.window_size: must be a valid integer"),
         ("= 60", "= 60\nmin_samples = 61", "`min_samples` must be at most"),
-        ('"smoothed"', '"smooth"', "estimate.methods[2]: must be 'empirical' or 'smoothed'"),
+        (
+            '"smoothed"',
+            '"smooth"',
+            "estimate.methods[2]: must be 'empirical', 'smoothed' or 'corrected'",
+        ),
         ('kind = "file"', "", "source.kind: is required"),
         ('path = "prices.csv"', "", "needs `path`"),
         ('"prices.csv"', '"nowhere.csv"', "source.path: there is no file"),

@@ -1,5 +1,7 @@
 """`pelve estimate` against the literal definitions and the published downloads."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -10,6 +12,7 @@ from project import cell, day, pelve, random_prices, scaled
 
 PRICES = random_prices("AB", 300)
 LOSSES = (-PRICES.filter(ticker="A")["price"].log().diff()).drop_nulls()
+corrected = partial(literal.tail, method="corrected")
 
 
 @pytest.fixture
@@ -36,9 +39,9 @@ def test_every_kind_of_file_gives_the_literal_values(estimate, rows):
     found = estimate(rows, "--json").json["series"][0]
     assert [
         found[name] for name in ("value_at_risk", "expected_shortfall", "pelve")
-    ] == literal.close_to(literal.tail(LOSSES, 0.05))
-    var, _, at_one_percent = literal.tail(LOSSES, 0.01)
-    assert found["capital_ratio"] == pytest.approx(literal.tail(LOSSES, 0.025)[1] / var)
+    ] == literal.close_to(corrected(LOSSES, 0.05))
+    var, _, at_one_percent = corrected(LOSSES, 0.01)
+    assert found["capital_ratio"] == pytest.approx(corrected(LOSSES, 0.025)[1] / var)
     assert found["neutral_level"] == pytest.approx(1 - at_one_percent / 100)
     assert found["lower"] < found["pelve"] < found["upper"]
 
@@ -47,7 +50,9 @@ def test_every_kind_of_file_gives_the_literal_values(estimate, rows):
 def test_rolling_output(estimate, tmp_path, suffix):
     path = tmp_path / f"out.{suffix}"
     assert estimate(PRICES, "--ticker", "A", "--window-size", 100, "--output", path).status == 0
-    expected = LOSSES.to_frame().select(pf.rolling_pelve("price", 100, min_samples=95, losses=True))
+    expected = LOSSES.to_frame().select(
+        pf.rolling_pelve("price", 100, method="corrected", min_samples=95, losses=True)
+    )
     np.testing.assert_allclose(
         getattr(pl, f"read_{suffix}")(path)["pelve"], expected["price"].drop_nulls()
     )
@@ -64,8 +69,8 @@ def test_an_impossible_price_is_named_and_counts_as_missing(estimate):
     [
         (np.linspace(0, 1, 2000), "is light"),
         (1 / np.linspace(1e-4, 1, 9000) ** 0.45, "is heavy: the whole"),
-        ([5.0] * 30, "all equal"),
-        ([1e9, *range(30)], "smaller --eps"),
+        ([5.0] * 40, "all equal"),
+        ([1e9, *range(40)], "smaller --eps"),
         ([1.0, 2.0], "2 values are too few"),
     ],
 )
@@ -129,13 +134,13 @@ def test_an_unadjusted_split_is_named(estimate):
 
 def test_profit_and_loss_is_read_in_money_with_losses_as_the_tail(estimate):
     [found] = estimate(pl.DataFrame({"PnL": -1e6 * LOSSES}), "--json").json["series"]
-    assert found["value_at_risk"] == pytest.approx(1e6 * literal.tail(LOSSES, 0.05)[0])
+    assert found["value_at_risk"] == pytest.approx(1e6 * corrected(LOSSES, 0.05)[0])
 
 
 def test_yearly_prices_give_a_return_for_each_two_years_in_a_row(estimate):
     rows = pl.DataFrame({"year": range(1920, 2020), "close": PRICES["price"][:100]})
     [found] = estimate(rows.reverse(), "--json").json["series"]
-    assert found["value_at_risk"] == pytest.approx(literal.tail(LOSSES[:99], 0.05)[0])
+    assert found["value_at_risk"] == pytest.approx(corrected(LOSSES[:99], 0.05)[0])
     [found] = estimate(rows.filter(pl.col("year") != 1950), "--json").json["series"]
     assert found["samples"] == 97
 

@@ -18,7 +18,7 @@ CRSP = (60, 0.029246, 0.04572467)
 
 def estimate(command):
     name, *options = command.split()
-    return pelve("estimate", CASES / name, *options, "--json")
+    return pelve("estimate", CASES / name, *options, "--method", "empirical", "--json")
 
 
 @pytest.mark.parametrize(
