@@ -1,12 +1,13 @@
 """A consistent copy of a store, made without its lock."""
 
 import shutil
+import stat
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from pelve_storage import _delta
-from pelve_storage._disk import names_in
+from pelve_storage._disk import names_in, rename
 from pelve_storage._errors import StoreError, refuse
 from pelve_storage._format import MARKER, read_format, write_format
 from pelve_storage._ledger import table_at
@@ -72,6 +73,8 @@ def back_up(store: Path, folder: Path) -> int:
     copy, is_new = folder / "unfinished-backup", not folder.exists()
     copy.mkdir(parents=True)
     try:
+        if is_new and store.is_dir():  # the copy of a private store is private too
+            folder.chmod(store.stat().st_mode | stat.S_IRWXU)
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 run = _copy(store, copy)
@@ -82,7 +85,7 @@ def back_up(store: Path, folder: Path) -> int:
         if damage := Survey(copy, thorough=True).damage():
             raise StoreError(f"the copy differs from the store: {damage[0]}; try another disk")
         for name in sorted(names_in(copy), key=lambda name: name == MARKER):
-            (copy / name).rename(folder / name)
+            rename(copy / name, folder / name)
     finally:
         shutil.rmtree(copy)
         if is_new and not names_in(folder):

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pelve_storage._disk import checksum, decode_parquet, names_in, verify
+from pelve_storage._digest import digest
+from pelve_storage._disk import checksum, decode_parquet, names_in, rename, verify
 from pelve_storage._errors import Damage
 
-# Files of format 1 have no checksum.
-_FILE_NAME = re.compile(r"run-(\d+)-[0-9a-f]+(?:-([0-9a-f]{8}))?\.parquet")
+# The run, a random part, the rows' digest (from format 4 on) and the checksum (from format 3 on).
+_FILE_NAME = re.compile(
+    r"run-(?P<run>\d+)-[0-9a-f]+(?:_(?P<digest>[0-9a-f]{16}))?(?:-(?P<crc>[0-9a-f]{8}))?\.parquet"
+)
 # A quick check reads files of up to this many bytes. Of larger ones it checks only the size.
 _QUICKLY_READ = 1_000_000
 
@@ -30,10 +33,22 @@ class DataFile(NamedTuple):
     def reaches(self, since: date) -> bool:
         return self.last_date is None or self.last_date >= since
 
+    def _part(self, group: str) -> str | None:
+        match = _FILE_NAME.fullmatch(self.name)
+        return match[group] if match else None
+
+    @property
+    def run(self) -> int | None:
+        """The run that wrote the file, or None if another tool did."""
+        return int(run) if (run := self._part("run")) else None
+
     @property
     def checksum(self) -> str | None:
-        match = _FILE_NAME.fullmatch(self.name)
-        return match[2] if match else None
+        return self._part("crc")
+
+    @property
+    def digest(self) -> int | None:
+        return int(digits, 16) if (digits := self._part("digest")) else None
 
 
 # A placeholder for a version's files, when both the log and the manifest have lost their list.
@@ -68,11 +83,16 @@ class DeltaFiles:
         path = self.folder / f"run-{run:06}-{uuid.uuid4().hex[:16]}.parquet"
         rows.write_parquet(path, compression_level=1)
         _sync(path)
-        path = path.rename(path.with_stem(f"{path.stem}-{checksum(path)}"))
+        stem = f"{path.stem}_{digest(rows):016x}-{checksum(path)}"
+        path = rename(path, path.with_stem(stem))
+        return self.describe(path.name, rows)
+
+    def describe(self, name: str, rows: pl.DataFrame) -> DataFile:
+        """What the log and the manifest say of the file of this name, which holds these rows."""
         dates = rows.get_column("date", default=pl.Series(dtype=pl.Date))
         span = dates.to_frame("date").select(first=pl.min("date"), last=pl.max("date")).row(0)
-        size = path.stat().st_size
-        return DataFile(path.name, size, rows.height, span[0], span[1], dates.null_count())
+        size = (self.folder / name).stat().st_size
+        return DataFile(name, size, rows.height, span[0], span[1], dates.null_count())
 
     def damage(self, files: Collection[DataFile], *, thorough: bool) -> list[Damage]:
         found = []
@@ -88,7 +108,7 @@ class DeltaFiles:
     def written(self) -> list[tuple[int, str]]:
         """A sorted (run, file name) pair for each data file on disk, committed or not."""
         matches = map(_FILE_NAME.fullmatch, names_in(self.folder))
-        return sorted((int(match[1]), match[0]) for match in matches if match)
+        return sorted((int(match["run"]), match[0]) for match in matches if match)
 
     def readable(self, name: str) -> pl.LazyFrame | None:
         """The rows of a file on disk, committed or not, or None if it is damaged."""

@@ -1,13 +1,17 @@
 """Single files: writing them safely, verifying them, and moving them out of the way."""
 
 import os
+import shutil
+import stat
 import uuid
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
+import tenacity
 
 from pelve_storage._errors import Damage
 
@@ -26,14 +30,57 @@ def names_in(folder: Path) -> list[str]:
         return []
 
 
+@tenacity.retry(
+    retry=tenacity.retry_if_exception_type(PermissionError),
+    wait=tenacity.wait_exponential(0.02, max=1),
+    stop=tenacity.stop_after_attempt(20),
+    reraise=True,
+)
+def rename(source: Path, target: Path) -> Path:
+    """Rename over any target, waiting 14 s at most: Windows refuses while either file is open."""
+    return source.replace(target)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Give the new file the old one's mode and ACL, and its owner and group if the user may."""
+    before = old.stat()
+    if os.name == "posix":
+        for owner, group in (-1, before.st_gid), (before.st_uid, -1):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    with suppress(PermissionError):  # some network drives have no modes to set
+        shutil.copystat(old, new)
+        os.utime(new)
+        if new.stat().st_gid != before.st_gid:  # another group must not inherit the access
+            new.chmod(stat.S_IMODE(before.st_mode) & ~stat.S_IRWXG)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place and the permissions of `path` once it is whole.
+
+    If `path` is a link, the file that it points to is replaced.
+    """
+    path = path.resolve()
+    unfinished = path.with_name(f".{path.name}.tmp")
+    unfinished.unlink(missing_ok=True)
+    # The old file may be private, so the new one is private until it has the old one's mode.
+    unfinished.touch(0o600 if path.exists() else 0o666)
+    try:
+        yield unfinished
+        if path.exists():
+            _copy_access(path, unfinished)
+        rename(unfinished, path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Write atomically: a killed process leaves either the old content or the new."""
-    unfinished = path.with_name(f".{path.name}.tmp")
-    with unfinished.open("wb") as file:
+    with replacing(path) as unfinished, unfinished.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    unfinished.replace(path)
 
 
 def checksum(path: Path) -> str:
@@ -93,4 +140,4 @@ def move_aside(store: Path, path: Path) -> None:
     if target.exists():
         target = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")
     target.parent.mkdir(parents=True, exist_ok=True)
-    path.rename(target)
+    rename(path, target)

@@ -6,8 +6,9 @@ import shutil
 import tempfile
 import time
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import polars as pl
 from deltalake import DeltaTable, Schema
@@ -48,10 +49,11 @@ def _version(name: str) -> int:
     return int(name[:20])
 
 
-def _read_entry(path: Path) -> None:
+def _read_entry(path: Path) -> list[dict[str, Any]]:
     actions = [json.loads(line) for line in path.read_bytes().splitlines()]
     if not all(isinstance(action, dict) for action in actions):
         raise ValueError(path)
+    return actions
 
 
 def _pointed_at(path: Path) -> str:
@@ -85,6 +87,34 @@ def _files(table: DeltaTable) -> list[DataFile]:
     ]
 
 
+class Commit(NamedTuple):
+    """A log entry: its Delta operation, and whether it says that it changes rows.
+
+    It `is_foreign` if it adds or removes files in a way that the job never does.
+    """
+
+    operation: str
+    changes_rows: bool
+    is_foreign: bool
+
+
+def _commit_in(path: Path) -> Commit:
+    actions = _read_entry(path)
+    info: dict[str, Any] = next(
+        (each["commitInfo"] for each in actions if "commitInfo" in each), {}
+    )
+    added, removed = (
+        [each[kind] for each in actions if kind in each] for kind in ("add", "remove")
+    )
+    operation, files = str(info.get("operation")), added + removed
+    own_files = all(DataFile(file["path"], 0, 0, None, None).run is not None for file in added)
+    return Commit(
+        operation,
+        any(file["dataChange"] for file in files),
+        bool(files) and not (operation == "WRITE" and own_files),
+    )
+
+
 class DeltaLog:
     def __init__(self, table: Path, schema: pl.Schema) -> None:
         self.folder = table / LOG
@@ -106,6 +136,14 @@ class DeltaLog:
     def newest(self) -> int:
         """The newest version on disk, or -1."""
         return max(map(_version, self._names()[-1:]), default=-1)
+
+    def commits_after(self, version: int) -> list[Commit]:
+        """The commits that follow `version`, up to the first that is missing or cannot be read."""
+        commits: list[Commit] = []
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            while True:
+                commits.append(_commit_in(self.folder / _name(version + 1 + len(commits))))
+        return commits
 
     def _start(self, names: list[str], oldest: int) -> int:
         """The first version whose files are needed to read `oldest`."""

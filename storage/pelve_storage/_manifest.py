@@ -5,80 +5,21 @@ It is written after each commit, so a log may be ahead of it. A log that is behi
 
 import json
 import zlib
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from pelve_storage._compaction import with_maintenance
 from pelve_storage._delta import DataFile
 from pelve_storage._disk import MISSING, write_whole
 from pelve_storage._errors import Damage
 from pelve_storage._format import MANIFEST, read_format
+from pelve_storage._history import Correction, FileLifetime, TableHistory
 
 # What manifest.json calls a table's file lifetimes. The key is part of the format.
 _LIFETIMES_KEY = "spells"
-
-
-class FileLifetime(NamedTuple):
-    """A data file, with the table versions that added it and removed it (None if still held)."""
-
-    file: DataFile
-    added: int
-    removed: int | None
-
-
-@dataclass(frozen=True)
-class TableHistory:
-    """A table's files in the versions from `oldest` to `newest`, and the checksums of its log."""
-
-    oldest: int = -1
-    newest: int = -1
-    lifetimes: tuple[FileLifetime, ...] = ()
-    log: Mapping[str, str] = field(default_factory=dict)
-    layout: str = ""
-
-    def files(self, version: int | None = None) -> list[DataFile]:
-        """The data files that the table holds at `version`, by default the newest."""
-        at = self.newest if version is None else version
-        return [
-            file
-            for file, added, removed in self.lifetimes
-            if added <= at and (removed is None or at < removed)
-        ]
-
-    def names(self) -> set[str]:
-        return {lifetime.file.name for lifetime in self.lifetimes}
-
-    def followed_by(self, version: int, files: Collection[DataFile]) -> "TableHistory":
-        """This history with one more version, which holds exactly `files`."""
-        before, after = ({file.name for file in each} for each in (self.files(), files))
-        lifetimes = [
-            lifetime._replace(removed=version)
-            if lifetime.removed is None and lifetime.file.name not in after
-            else lifetime
-            for lifetime in self.lifetimes
-        ]
-        lifetimes += [
-            FileLifetime(file, version, None) for file in files if file.name not in before
-        ]
-        oldest = version if self.newest < 0 else self.oldest
-        return replace(self, oldest=oldest, newest=version, lifetimes=tuple(lifetimes))
-
-    def since(self, version: int) -> "TableHistory":
-        """This history without the versions before `version`."""
-        lifetimes = tuple(
-            each for each in self.lifetimes if each.removed is None or each.removed > version
-        )
-        return replace(
-            self, oldest=min(max(self.oldest, version), self.newest), lifetimes=lifetimes
-        )
-
-    def without(self, lost: Collection[DataFile]) -> "TableHistory":
-        """This history, cut to start after the last past version that needs a `lost` file."""
-        removals = (each.removed or 0 for each in self.lifetimes if each.file in lost)
-        return self.since(max(removals, default=0))
 
 
 @dataclass
@@ -112,6 +53,7 @@ def _history_to_json(history: TableHistory) -> dict[str, Any]:
         _LIFETIMES_KEY: history.lifetimes,
         "log": history.log,
         "layout": history.layout,
+        "corrections": history.corrections,
     }
 
 
@@ -122,9 +64,15 @@ def _history_from_json(fields: dict[str, Any]) -> TableHistory:
         lifetimes.append(
             FileLifetime(DataFile(name, size, rows, first, last, nulls), added, removed)
         )
-    return TableHistory(
-        fields["oldest"], fields["newest"], tuple(lifetimes), fields["log"], fields["layout"]
-    )
+    corrections = {
+        int(version): tuple(
+            Correction(run, subject, *map(date.fromisoformat, span))
+            for run, subject, *span in found
+        )
+        for version, found in fields.get("corrections", {}).items()  # format 3 has none
+    }
+    versions = fields["oldest"], fields["newest"]
+    return TableHistory(*versions, tuple(lifetimes), fields["log"], fields["layout"], corrections)
 
 
 @lru_cache(maxsize=4)
@@ -139,7 +87,10 @@ def _parsed(content: bytes) -> Manifest | None:
 
 
 def read_manifest(store: Path) -> tuple[Manifest, list[Damage]]:
-    """The manifest, which is empty if it is damaged or of format 1, and any damage met."""
+    """The manifest, which is empty if it is damaged or of format 1, and any damage met.
+
+    It takes account of any OPTIMIZE or VACUUM that another tool has made since it was written.
+    """
     version = read_format(store)
     if version in (0, 1):
         return Manifest(), []
@@ -150,4 +101,5 @@ def read_manifest(store: Path) -> tuple[Manifest, list[Damage]]:
         return Manifest(), damage or [Damage(store / MANIFEST, MISSING)]
     if manifest is None:
         return Manifest(), [*damage, Damage(store / MANIFEST, "it is cut short or has changed")]
-    return replace(manifest, tables=dict(manifest.tables)), damage
+    tables = {name: with_maintenance(store, name, each) for name, each in manifest.tables.items()}
+    return replace(manifest, tables=tables), damage

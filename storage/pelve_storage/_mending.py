@@ -8,15 +8,16 @@ from pathlib import Path
 
 import polars as pl
 
+from pelve_storage._corrections import noted_corrections
 from pelve_storage._delta import UNKNOWN
-from pelve_storage._disk import move_aside
+from pelve_storage._disk import move_aside, rename
 from pelve_storage._errors import StoreError, listed, refuse
 from pelve_storage._format import FORMAT_VERSION, MANIFEST, read_format, write_format
 from pelve_storage._ledger import FINISHED, last_writer, table_at
 from pelve_storage._log import DeltaLog
 from pelve_storage._manifest import Manifest
 from pelve_storage._survey import Survey
-from pelve_storage._tables import SCHEMAS
+from pelve_storage._tables import JOURNALS, SCHEMAS
 
 # The tables that cannot be computed again, with their keys.
 ORIGINALS = {
@@ -27,13 +28,20 @@ ORIGINALS = {
     "alerts": ["alert"],
     "runs": ["run"],
 }
+# The originals whose second copies, in `set-aside/`, outlive the table's own versions.
+_COPIED = ("holdings",)
 # A key in a run's `state`, set when a repair may have taken its tables from different runs.
 DOUBTFUL = "doubtful"
 
 
 def note_log(store: Path, manifest: Manifest, name: str) -> None:
-    """Add the checksums of a sound log's new files to the manifest."""
-    history, log = manifest[name], table_at(store, name)[1]
+    """Add a sound log's new commits to the manifest: their checksums, and what they corrected."""
+    history, (data, log) = manifest[name], table_at(store, name)
+    if name in ORIGINALS and name not in JOURNALS:
+        noted = noted_corrections(
+            data, ORIGINALS[name], history, manifest.run, for_good=name in _COPIED
+        )
+        history = replace(history, corrections=noted)
     checksums = log.checksums(history.oldest, history.newest, history.log)
     manifest.tables[name] = replace(history, log=checksums)
 
@@ -49,7 +57,7 @@ def _rebuild_log(store: Path, manifest: Manifest, name: str) -> None:
     new.write_anew({v: history.files(v) for v in range(history.oldest, history.newest + 1)})
     move_aside(store, log.folder)
     log.folder.parent.mkdir(exist_ok=True)
-    new.folder.rename(log.folder)
+    rename(new.folder, log.folder)
     workshop.rmdir()
     manifest.tables[name] = replace(history, log={}, layout=log.layout)
     note_log(store, manifest, name)
@@ -72,6 +80,25 @@ def _restore_records(survey: Survey) -> list[str]:
         manifest.write(store)
     damage = survey.of_root + [each for found in of_logs.values() for each in found]
     return [f"rebuilt the store's records, as {listed(damage)}"] if damage else []
+
+
+def _adopt_compacted(survey: Survey) -> list[str]:
+    """Write the rows of another tool's files again, so that they gain a checksum and a digest."""
+    store, manifest, adopted = survey.store, survey.manifest, []
+    for name in SCHEMAS:
+        (data, log), history = table_at(store, name), manifest[name]
+        foreign = [file for file in history.files() if file.run is None and file != UNKNOWN]
+        if not foreign or survey.of_data[name]:
+            continue
+        manifest.write(store)  # a kill after the commit below must not undo the verification
+        own = [data.write(data.scan([file]).collect(), manifest.run) for file in foreign]
+        history = history.with_files_exchanged(foreign, own)
+        version = log.commit(log.sound_files(log.newest()), history.files())
+        manifest.tables[name] = history.followed_by(version, history.files())
+        note_log(store, manifest, name)
+        manifest.write(store)
+        adopted.append(name)
+    return [f"adopted another tool's compaction of {', '.join(adopted)}"] if adopted else []
 
 
 def _stand_in(survey: Survey, runs: pl.DataFrame) -> pl.DataFrame:
@@ -144,4 +171,4 @@ def mend_records(store: Path, *, thorough: bool, repair: bool) -> tuple[Survey, 
         notes.append(_rebuild_ledger(survey))
         survey = Survey(store, thorough=thorough)
         notes += _restore_records(survey)
-    return survey, notes
+    return survey, notes + _adopt_compacted(survey)

@@ -1,15 +1,21 @@
 """Take damaged data files out of a run's tables, keeping every row that can still be read."""
 
+import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain
+from pathlib import Path
 
 import polars as pl
 
+from pelve_storage._corrections import corrections_since, uncorrected
 from pelve_storage._delta import UNKNOWN, DataFile
+from pelve_storage._disk import DAMAGED, names_in
 from pelve_storage._ledger import table_at
+from pelve_storage._manifest import read_manifest
 from pelve_storage._mending import ORIGINALS
 from pelve_storage._set_aside import holdings_copies
+from pelve_storage._tables import JOURNALS
 from pelve_storage._writer import RunWriter
 
 _DATE = pl.col("date")
@@ -27,18 +33,46 @@ class Hole:
         return rows.filter(_DATE.is_between(self.first, self.last))
 
 
+def _spare_rows(store: Path, name: str, held: set[str], *, listed: bool) -> Iterator[pl.LazyFrame]:
+    """The rows of copies and of replaced files, the newest first, less those corrected since.
+
+    If the table's files are not `listed` any more, its corrections are unknown too.
+    """
+    data, keys, history = table_at(store, name)[0], ORIGINALS[name], read_manifest(store)[0][name]
+    noted = [each for found in history.corrections.values() for each in found]
+    for run, rows in holdings_copies(store) if name == "holdings" else []:
+        yield uncorrected(rows, keys, (each for each in noted if each.run > run))
+    removed_in = {each.file.name: each.removed for each in history.lifetimes if each.removed}
+    for _, file in reversed(data.written()):
+        if file in held or (older := data.readable(file)) is None:
+            continue
+        if name in JOURNALS or not listed:
+            yield older
+        elif file in removed_in:
+            corrections = corrections_since(history, removed_in[file])
+            if corrections is not None:
+                yield uncorrected(older, keys, corrections)
+
+
+def _keep_foreign_files(store: Path, name: str) -> None:
+    """Copy another tool's files to `damaged/`. They are not trusted, but may hold lost rows."""
+    own = {file for _, file in table_at(store, name)[0].written()}
+    for file in set(names_in(store / name)) - own:
+        if file.endswith(".parquet"):
+            (store / DAMAGED / name).mkdir(parents=True, exist_ok=True)
+            shutil.copy2(store / name / file, store / DAMAGED / name)
+
+
 def _refill(writer: RunWriter, name: str, lost: list[DataFile], spans: pl.LazyFrame) -> Hole:
     """Restore lost rows from earlier runs' files, the newest first; return the damaged span."""
-    table, data = writer[name], table_at(writer.path, name)[0]
+    table = writer[name]
+    _keep_foreign_files(writer.path, name)
     first = min(file.first_date or date.min for file in lost)
     last = max(file.last_date or date.max for file in lost)
     left = table.scan(first).select((last >= _DATE).sum()).collect().item()
     hole = Hole(first, last, None if UNKNOWN in lost else left + sum(file.rows for file in lost))
     held = {file.name for file in table.files()}
-    older = (data.readable(file) for _, file in reversed(data.written()) if file not in held)
-    for rows in chain(holdings_copies(writer.path) if name == "holdings" else [], older):
-        if rows is None:
-            continue
+    for rows in _spare_rows(writer.path, name, held, listed=UNKNOWN not in lost):
         rows = hole.within(rows)
         if name == "prices":  # prices outside a ticker's span were dropped on purpose
             rows = rows.join(spans, on="ticker").filter(_DATE.is_between("first_date", "last_date"))
@@ -101,6 +135,8 @@ class Salvage:
             if hole.rows is None:
                 if name == "prices" and (short := self._short_tickers()):
                     found[name] = f"prices of {len(short):,} tickers, such as {short[0]},"
+                elif name not in JOURNALS:
+                    found[name] = f"the list of corrected or withdrawn rows of {name}"
             elif (lacking := hole.rows - rows.select(pl.len()).collect().item()) > 0:
                 found[name] = f"{lacking:,} rows of {name} from {hole.first} to {hole.last}"
         return found

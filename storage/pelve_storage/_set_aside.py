@@ -45,9 +45,10 @@ def set_aside_damage(path: Path) -> list[Damage]:
     return verify(path, copy[2] if copy else decode_parquet)
 
 
-def holdings_copies(store: Path) -> list[pl.LazyFrame]:
-    """The undamaged copies of holdings, the newest first."""
+def holdings_copies(store: Path) -> list[tuple[int, pl.LazyFrame]]:
+    """The undamaged copies of holdings, each with the run that wrote it, the newest first."""
     matches = filter(None, map(_HOLDINGS_COPY.fullmatch, names_in(store / SET_ASIDE)))
     runs = {store / SET_ASIDE / match[0]: int(match[1]) for match in matches}
     paths = sorted(runs, key=lambda path: (runs[path], path.stat().st_mtime_ns), reverse=True)
-    return [pl.scan_parquet(path, glob=False) for path in paths if not set_aside_damage(path)]
+    sound = (path for path in paths if not set_aside_damage(path))
+    return [(runs[path], pl.scan_parquet(path, glob=False)) for path in sound]

@@ -4,7 +4,7 @@ Internal: unlike the package's public names, these may change in any release.
 """
 
 from pelve_storage._backup import back_up
-from pelve_storage._disk import DAMAGED, move_aside, names_in
+from pelve_storage._disk import DAMAGED, move_aside, names_in, replacing
 from pelve_storage._errors import Damage, DamagedError, StoreBusyError, listed, refuse
 from pelve_storage._format import is_store
 from pelve_storage._lock import renewed_lock, writer_lock

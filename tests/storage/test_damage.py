@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 import threading
+from datetime import UTC, datetime, timedelta
 from operator import methodcaller
 
 import polars as pl
@@ -11,6 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from pelve_storage import Store, StoreError
+from pelve_storage.engine import SCHEMAS, RunRecord, RunWriter, Salvage, copy_holdings, writer_lock
 from project import RESULTS, Project, cell, day, random_prices, scaled
 from stores import prices, write
 
@@ -114,11 +116,52 @@ def test_a_repair_finds_prices_in_the_files_of_earlier_runs(sound, tmp_path, sou
     project.set_prices(source)
     for path in project.store.path.glob("prices/run-000005*"):
         cut(path)
-    assert project("check", "--repair").status == 0
-    prices = project.table("prices")
-    assert_frame_equal(prices, sound[1].table("prices"), rel_tol=0.011)
+    repair = project("check", "--repair")
     if source.height == PRICES.height:
+        assert repair.status == 0
         project.assert_same_results(sound[1], ("prices", *RESULTS))
+    else:  # the older files hold the price that was corrected, which must not come back
+        assert (repair.status, "Lost: 1 rows of prices" in repair.out) == (3, True)
+        others = sound[1].table("prices").filter(~cell("A", day(PRICES, 50)))
+        assert_frame_equal(project.table("prices"), others)
+
+
+def holdings(values):
+    rows = [(day(PRICES, n), "fund", "A", value) for n, value in values.items()]
+    rows = pl.DataFrame(rows, ["date", "portfolio", "ticker", "value"], orient="row")
+    return pl.concat([SCHEMAS["holdings"].to_frame(), rows], how="diagonal_relaxed")
+
+
+@pytest.mark.parametrize("keep", [0, 30])
+@pytest.mark.parametrize("newest_copy", ["kept", "lost"])
+def test_a_repair_revives_no_corrected_or_withdrawn_holdings(tmp_path, keep, newest_copy):
+    """Run 2 corrects day 10 and withdraws day 20. With `keep` 0, only copies are left of run 1."""
+
+    def run(change, repair=False):
+        with writer_lock(tmp_path):
+            writer, now = RunWriter(tmp_path, repair=repair), datetime.now(UTC)
+            writer.delete_expired()
+            result = change(writer)
+            writer.commit(RunRecord(now, now, "ok", "", "{}"), timedelta(keep))
+        return result
+
+    def store(writer, rows, changed):
+        copy_holdings(tmp_path, writer.run, holdings(changed))
+        writer["holdings"].replace(holdings(rows))
+
+    first = {10: 1.0, 12: 2.0, 20: 3.0, 21: 4.0}
+    run(lambda writer: store(writer, first, first))
+    run(lambda writer: store(writer, {10: 9.0, 12: 2.0, 21: 4.0}, {10: 9.0}))
+    for _ in range(0 if keep else 3):
+        run(lambda _: None)
+    for path in tmp_path.glob("holdings/run-000002*"):
+        cut(path)
+    if newest_copy == "lost":
+        next(tmp_path.glob("set-aside/holdings-of-run-2-*")).unlink()
+    losses = run(lambda writer: Salvage(writer).losses(), repair=True)
+    values = Store(tmp_path).scan("holdings").collect().sort("date")["value"].to_list()
+    expected = ([9, 2, 4], []) if newest_copy == "kept" else ([2, 4], ["holdings"])
+    assert (values, list(losses)) == expected
 
 
 @pytest.mark.parametrize("how", ["empty", "lose"])

@@ -8,8 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from pelve_jobs._config.model import Config
-from pelve_jobs._support.files import replacing
-from pelve_storage.engine import SCHEMAS
+from pelve_storage.engine import SCHEMAS, replacing
 
 _IDENTITY = ["at", "rule", "subject", "threshold", "date", "state"]
 # What could not be written to the file either, so that at least this process repeats nothing.

@@ -17,8 +17,8 @@ from rich.text import Text
 
 from pelve_frames.engine import PriceHistory, Universe
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.files import replacing
 from pelve_jobs._support.text import printable
+from pelve_storage.engine import replacing
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".json")
 _HEADINGS = {

@@ -11,7 +11,7 @@ import polars as pl
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from pelve_jobs._support.files import replacing
+from pelve_storage.engine import replacing
 
 # Rolling estimates move slowly, so old days are thinned to keep the page small.
 _MOST_DAYS, _MOST_RECENT_DAYS = 1150, 250

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from pelve_jobs._support.files import replacing
+from pelve_storage.engine import replacing
 
 # Excel has 1,048,576 rows. Some are left for the notes and the headings.
 MOST_ROWS = 1_048_000

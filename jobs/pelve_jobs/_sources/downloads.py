@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_jobs._support.files import replacing
+from pelve_storage.engine import replacing
 
 
 class Downloads:
