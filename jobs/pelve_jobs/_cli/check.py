@@ -1,54 +1,16 @@
 """`pelve check`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
 from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, load
 from pelve_jobs._cli.output import print_json, say
-from pelve_jobs._config.model import Config
-from pelve_jobs._monitor.run import Run
+from pelve_jobs._monitor.repair import repair_store
 from pelve_jobs._support.errors import JobError
-from pelve_storage import Store
-from pelve_storage.engine import (
-    DAMAGED,
-    Damage,
-    Survey,
-    copy_holdings,
-    is_holdings_copy,
-    is_store,
-    move_aside,
-    steady_survey,
-    writer_lock,
-)
+from pelve_storage.engine import Damage, is_store, steady_survey
 
-PRICES_LOST = 3
-
-
-def _repair(config: Config, store: Path) -> tuple[list[str], bool]:
-    """Returns what was done, and whether prices or holdings are lost."""
-    with writer_lock(config.store_path):
-        survey = Survey(store, thorough=True)
-        lines, lost = [], any(not is_holdings_copy(each.path) for each in survey.of_set_aside)
-        if survey.damage() != survey.of_set_aside:
-            run = Run(config, repair=True)
-            number, record = run()
-            lines.append(f"Run {number} is stored. {record.message}")
-            lost |= bool(run.losses.keys() & {"prices", "holdings"})
-        for damage in survey.of_set_aside:
-            move_aside(store, damage.path)
-            if not is_holdings_copy(damage.path):
-                lines.append(f"Lost: the prices in {damage.path} could not be recovered.")
-        if any(is_holdings_copy(damage.path) for damage in survey.of_set_aside):
-            holdings = Store(store).scan("holdings").collect()
-            copy_holdings(store, Store(store).last_run(), holdings)
-            lines.append("The second copy of the holdings is written anew.")
-    if (store / DAMAGED).exists():
-        lines.append(f"The damaged files are in {store / DAMAGED}; nothing reads or deletes them.")
-    if lost:
-        lines.append("A backup may still hold what is lost.")
-    return lines, lost
+RECORDS_LOST = 3
 
 
 def _as_json(damage: list[Damage]) -> list[dict[str, str]]:
@@ -63,7 +25,7 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Exits 1 and names each damaged file. After --repair it exits 0 if the store is sound again,
-    and 3 if it is sound but prices or holdings were lost.
+    and 3 if it is sound but records, such as prices or holdings, were lost.
     """
     config = load(path)
     store = config.store_path.resolve()
@@ -75,7 +37,7 @@ def check(
     done: list[str] = []
     lost = False
     if repair and found:
-        done, lost = _repair(config, store)
+        done, lost = repair_store(config)
         left = steady_survey(store, thorough=True).damage()
     if as_json:
         print_json({"damaged": _as_json(found), "repairs": done, "remaining": _as_json(left)})
@@ -85,4 +47,4 @@ def check(
         say("\n".join([*done, *map(str, left), "The repair was not enough; restore a backup."]))
     else:
         say("`pelve check --repair` rebuilds what the prices allow; or restore a backup.")
-    raise Exit(1 if left else PRICES_LOST if lost else 0)
+    raise Exit(1 if left else RECORDS_LOST if lost else 0)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 from rich import box
 from rich.console import Console, RenderableType
 from rich.padding import Padding
@@ -135,6 +136,17 @@ def check_output(path: Path, *suffixes: str, sparing: Iterable[Path | None] = ()
         raise UsageError(f"there is no folder {path.parent}; create it, or choose another path")
 
 
+def _for_spreadsheets(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with lists as text, and a ' before any text or heading that looks like a formula."""
+
+    def inert(text: pl.Series) -> pl.Series:
+        return text.cast(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")
+
+    rows = rows.with_columns(cs.list().cast(pl.List(pl.String)).list.join(", "))
+    rows = rows.with_columns(map(inert, rows.select(cs.string() | cs.categorical() | cs.enum())))
+    return rows.rename(dict(zip(rows.columns, inert(pl.Series(rows.columns)), strict=True)))
+
+
 def export(rows: pl.DataFrame, path: Path) -> None:
     check_output(path)
     with replacing(path) as unfinished:
@@ -143,7 +155,5 @@ def export(rows: pl.DataFrame, path: Path) -> None:
         elif path.suffix.lower() == ".json":
             unfinished.write_text(json.dumps(plain_json(rows)), "utf-8")
         else:
-            # A spreadsheet would run text that starts like a formula.
-            as_text = pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")
-            rows.with_columns(as_text).write_csv(unfinished)
+            _for_spreadsheets(rows).write_csv(unfinished)
     print(f"Wrote {rows.height:,} rows to {path}", file=sys.stderr)

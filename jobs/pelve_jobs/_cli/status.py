@@ -14,13 +14,18 @@ from pelve_jobs._monitor.status import store_status
 from pelve_jobs._support.text import some_of
 
 _ROWS_SHOWN = 5
+_NEXT_RUN = {
+    "close": "Next run:",
+    "retry": "Next run, a retry:",
+    "running": "A run is under way, since",
+}
 
 
 def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> None:
     say(str(freshness))
     when = facts["next_run"].strftime("%a %Y-%m-%d %H:%M %Z")
     if facts["scheduler_running"]:
-        say(f"The scheduler is running. Next run: {when}.")
+        say(f"The scheduler is running. {_NEXT_RUN[facts['next_run_kind']]} {when}.")
     else:
         say(f"No scheduler is running; `pelve schedule` starts one. Next run due: {when}.")
     if facts["runs"].is_empty():

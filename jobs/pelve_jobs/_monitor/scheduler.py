@@ -1,8 +1,10 @@
 """Run the job after each close, for as long as the process lives."""
 
+import itertools
 import logging
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -14,18 +16,19 @@ from pelve_jobs._alerts.freshness import awaits_prices
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import BEAT_SECONDS, Heartbeat
-from pelve_jobs._monitor.run import Run, locked
+from pelve_jobs._monitor.run import Run
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.protocol import FetchScope
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.failure import log_failure
+from pelve_jobs._support.failure import describe, log_failure
 from pelve_jobs._support.stopping import Stop, Stopped
 from pelve_storage import Store
-from pelve_storage.engine import is_store
+from pelve_storage.engine import SchedulerLock, StoreBusyError, is_store, writer_lock
 
 _log = logging.getLogger(__name__)
 
 _ALERT_MINUTES = 15
+_SECONDS_BETWEEN_TRIES = 1
 
 
 class AfterClose(BaseTrigger):  # type: ignore[misc]
@@ -38,6 +41,18 @@ class AfterClose(BaseTrigger):  # type: ignore[misc]
         return self._exchange.next_run(previous_fire_time or now)
 
 
+@contextmanager
+def _alerting(config: Config) -> Iterator[None]:
+    """Send the failure of a store that cannot even be locked. A busy one is no failure."""
+    try:
+        yield
+    except StoreBusyError:
+        raise
+    except Exception as error:
+        send_without_store(config, describe(error))
+        raise
+
+
 class Monitor:
     """The scheduled job. A restart loses nothing, since each run works out what the store lacks."""
 
@@ -46,6 +61,7 @@ class Monitor:
         self.exchange = Exchange(config.schedule)
         self._started = False
         self._writing = threading.Lock()
+        self.heartbeat = Heartbeat(config.store_path)
         self._given_up_on: set[str] = set()
         self._had_store = is_store(config.store_path)
 
@@ -64,15 +80,29 @@ class Monitor:
     def _store_is_gone(self) -> bool:
         return self._had_store and not is_store(self._config.store_path)
 
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """Hold the writer's lock, after waiting as long as it takes for a run made by hand."""
+        with ExitStack() as stack:
+            for tries in itertools.count():
+                with suppress(StoreBusyError), _alerting(self._config):
+                    stack.enter_context(writer_lock(self._config.store_path, patient=False))
+                    break
+                if not tries:
+                    _log.info("Waiting for the run that is writing to the store")
+                self._stop.sleep(_SECONDS_BETWEEN_TRIES)
+            yield
+
     def _attempt(self, scope: FetchScope) -> set[str] | None:
         """The tickers still missing, or None if the day as a whole is."""
-        self._reload_config()
+        self.heartbeat.announce(datetime.now(UTC), "running")
         try:
             with self._writing:
                 if self._store_is_gone():
                     note_lost_store(self._config)
-                with locked(self._config, renew=True):
+                with self._turn_to_write():
                     self._had_store = True
+                    self._reload_config()
                     run, record = Run(self._config, self._stop)(scope)
         except Exception as error:
             log_failure(error)
@@ -98,6 +128,7 @@ class Monitor:
             ) + pause >= next_run:
                 break
             _log.warning("Trying again in %g minutes", schedule.retry_minutes)
+            self.heartbeat.announce(datetime.now(UTC) + pause, "retry")
             # A retry waits here: a job that added one could deadlock with a shutdown.
             self._stop.sleep(pause.total_seconds())
             missing = self._attempt("behind")
@@ -113,7 +144,11 @@ class Monitor:
                 note_lost_store(self._config)
                 send_without_store(self._config)
             else:
-                with locked(self._config, renew=True):
+                with (
+                    suppress(StoreBusyError),  # a run made by hand checks the alerts itself
+                    _alerting(self._config),
+                    writer_lock(self._config.store_path, patient=False),
+                ):
                     check_health(self._config)
         except Exception as error:
             log_failure(error)
@@ -130,10 +165,11 @@ class Monitor:
                 self._run_with_retries(scope)
                 if datetime.now(UTC) < next_run:
                     break
+            self.heartbeat.announce(next_run, "close")
             _log.info("The next run is at %s", next_run.strftime("%Y-%m-%d %H:%M %Z"))
 
 
-def build_scheduler(monitor: Monitor, heartbeat: Heartbeat) -> BackgroundScheduler:
+def build_scheduler(monitor: Monitor) -> BackgroundScheduler:
     # APScheduler's default drops a run that is one second late.
     defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
     scheduler = BackgroundScheduler(timezone=monitor.exchange.zone, job_defaults=defaults)
@@ -143,5 +179,31 @@ def build_scheduler(monitor: Monitor, heartbeat: Heartbeat) -> BackgroundSchedul
     )
     scheduler.add_job(monitor.check_between_runs, "interval", minutes=_ALERT_MINUTES, id="alerts")
     # This also wakes the scheduler, whose own timer stands still while the machine sleeps.
-    scheduler.add_job(heartbeat.beat, "interval", seconds=BEAT_SECONDS, next_run_time=now)
+    scheduler.add_job(monitor.heartbeat.beat, "interval", seconds=BEAT_SECONDS, next_run_time=now)
     return scheduler
+
+
+def run_scheduler(path: Path, config: Config, stop: Stop) -> None:
+    """Run after each close until `stop` is requested, or another scheduler takes the store."""
+    monitor = Monitor(path, config, stop)
+    with _alerting(config):
+        lock = SchedulerLock(config.store_path)
+    scheduler = build_scheduler(monitor)
+    _log.info(
+        "Catching up, then running %g minutes after each close of %s",
+        config.schedule.delay_minutes,
+        monitor.exchange.name,
+    )
+    scheduler.start()
+    try:
+        with suppress(Stopped):
+            while True:
+                stop.sleep(_SECONDS_BETWEEN_TRIES)
+                with suppress(OSError):  # the next run or check reports a store that is unusable
+                    lock.renew()
+    finally:
+        _log.info("Stopping")
+        stop.requested = True
+        scheduler.shutdown(wait=True)
+        monitor.heartbeat.end()
+        lock.release()

@@ -16,7 +16,7 @@ from pelve_jobs._alerts.freshness import (
 from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._config.model import Config
-from pelve_jobs._monitor.heartbeat import Heartbeat
+from pelve_jobs._monitor.heartbeat import Heartbeat, Plan
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._sources.exchange import Exchange
 from pelve_storage import Store
@@ -31,9 +31,12 @@ def store_status(config: Config) -> tuple[Freshness, dict[str, Any], str | None]
     refuse_damage(config.store_path, thorough=False)
     store = Store(config.store_path)
     runs, alerts = store.runs(), store.scan("alerts").collect()
+    exchange, plan = Exchange(config.schedule), Heartbeat(store.path).plan()
+    at, step = plan or Plan(exchange.next_run(datetime.now(UTC)), "close")
     facts: dict[str, Any] = {
-        "scheduler_running": Heartbeat(store.path).is_alive(),
-        "next_run": Exchange(config.schedule).next_run(datetime.now(UTC)),
+        "scheduler_running": plan is not None,
+        "next_run": at.astimezone(exchange.zone),
+        "next_run_kind": step,
         "runs": runs.tail(_RUNS_LISTED).drop("config", "state", "versions"),
         "open_alerts": open_alerts(alerts),
         "undelivered_alerts": alerts.filter(delivery="pending").height,

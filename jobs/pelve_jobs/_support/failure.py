@@ -7,7 +7,7 @@ import traceback
 
 from pelve_jobs._support.errors import JobError, UsageError
 from pelve_jobs._support.progress import logs_are_json
-from pelve_jobs._support.secrets import without_secrets
+from pelve_jobs._support.secrets import redacted, without_secrets
 from pelve_jobs._support.text import printable
 from pelve_storage import StoreError
 
@@ -32,8 +32,8 @@ def describe(error: Exception) -> str:
 
 
 def log_failure(error: Exception, prefix: str = "") -> None:
-    message = explain(error)
-    _log.error("%s%s", prefix, message or error, exc_info=None if message else error)
+    message, clean = explain(error), redacted(error)
+    _log.error("%s%s", prefix, message or clean, exc_info=None if message else clean)
 
 
 def report_failure(error: Exception) -> int:

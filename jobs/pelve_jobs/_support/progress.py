@@ -120,6 +120,7 @@ def start_logging(*, as_json: bool = False, brief: bool = False) -> None:
     levels = {
         "pelve_jobs": logging.INFO,
         "pelve_frames": logging.INFO,
+        "pelve_storage": logging.INFO,
         "apscheduler": logging.WARNING,
     }
     for package, level in levels.items():

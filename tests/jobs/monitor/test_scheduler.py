@@ -2,7 +2,9 @@
 
 import json
 import signal
+import threading
 import time
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -13,11 +15,10 @@ from market import DAYS, TODAY, YAHOO_CONFIG, evening, history
 from offline import chart
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.sections import Schedule
-from pelve_jobs._monitor.heartbeat import Heartbeat
 from pelve_jobs._monitor.scheduler import Monitor, build_scheduler
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._support.stopping import Stop
-from pelve_storage._lock import writer_lock
+from pelve_storage.engine import SchedulerLock, StoreBusyError, writer_lock
 from project import Project
 
 
@@ -58,10 +59,8 @@ def test_the_scheduler_catches_up_fires_after_the_close_and_retries(tmp_path, ya
     )
     config, stop = load_config(project.config), Stop()
     publish(yahoo, TODAY)
-    with time_machine.travel(evening(TODAY)) as clock, writer_lock(config.store_path):
-        scheduler = build_scheduler(
-            Monitor(project.config, config, stop), Heartbeat(config.store_path)
-        )
+    with time_machine.travel(evening(TODAY)) as clock:
+        scheduler = build_scheduler(Monitor(project.config, config, stop))
         scheduler.start()
         try:
             wait_for(lambda: project.store.runs().height == 1)
@@ -86,15 +85,17 @@ def test_the_scheduler_catches_up_fires_after_the_close_and_retries(tmp_path, ya
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
 @pytest.mark.slow
-def test_the_scheduler_excludes_other_writers_and_stops_cleanly(tmp_path, ending):
+def test_the_scheduler_excludes_another_and_stops_cleanly(tmp_path, yahoo, ending):
     """A ticker is not listed yet, so the signal arrives while a retry is waiting."""
     project = Project(tmp_path, config=YAHOO_CONFIG)
     with market.start(project, TODAY, 100, "schedule", "--log-format", "json") as process:
         try:
             wait_for(lambda: project.store.runs().height)
-            for command in ("run", "schedule"):
-                refusal = project(command)
-                assert (refusal.status, "is writing" in refusal.err) == (1, True)
+            refusal = project("schedule")
+            assert (refusal.status, "is writing" in refusal.err) == (1, True)
+            publish(yahoo, TODAY)
+            with time_machine.travel(evening(TODAY)):
+                assert project.run()["run"] == 2
             assert project("show").status == 0
             assert project("status", "--json").json["scheduler_running"]
             process.send_signal(ending)
@@ -133,7 +134,7 @@ def test_a_store_moved_under_the_scheduler_is_reported_once(tmp_path, yahoo, web
     project = Project(tmp_path, config=YAHOO_CONFIG)
     monitor = Monitor(project.config, load_config(project.config), Stop())
     publish(yahoo, TODAY)
-    with time_machine.travel(evening(TODAY)), writer_lock(project.store.path):
+    with time_machine.travel(evening(TODAY)):
         monitor()
         project.store.path.rename(tmp_path / "aside")
         for _ in range(3):
@@ -141,3 +142,75 @@ def test_a_store_moved_under_the_scheduler_is_reported_once(tmp_path, yahoo, web
         assert ["moved or deleted" in body for body in web.posted] == [True]
         monitor()
     assert project.store.runs()["outcome"].to_list() == ["ok"]
+
+
+class Watching(Stop):
+    """Calls a function in place of each of the scheduler's waits."""
+
+    def __init__(self, on_wait):
+        super().__init__()
+        self._on_wait = on_wait
+
+    def sleep(self, seconds):
+        if seconds:
+            self._on_wait()
+
+
+def test_a_run_by_hand_fits_before_a_retry_that_status_announces(tmp_path, yahoo):
+    project = Project(tmp_path, config=YAHOO_CONFIG + "[schedule]\nretry_minutes = 7\nretries = 1")
+    publish(yahoo, TODAY)
+    del yahoo.replies["E"]
+    plans = []
+
+    def note_plan():
+        status = project("status", "--json").json
+        plans.append((datetime.fromisoformat(status["next_run"]), status["next_run_kind"]))
+
+    def by_hand():
+        note_plan()
+        assert "Next run, a retry:" in project("status").out
+        publish(yahoo, TODAY)
+        assert project.run()["run"] == 2
+
+    with time_machine.travel(evening(TODAY), tick=False):
+        Monitor(project.config, load_config(project.config), Watching(by_hand))()
+        note_plan()
+    retry, close = evening(TODAY) + timedelta(minutes=7), evening(TODAY + 1).replace(hour=21)
+    assert plans == [(retry, "retry"), (close, "close")]
+    assert project.store.runs()["outcome"].to_list() == ["partial", "ok", "ok"]
+
+
+def test_a_scheduled_run_waits_for_one_by_hand_without_using_a_retry(tmp_path, yahoo, caplog):
+    project = Project(tmp_path, config=YAHOO_CONFIG + "[schedule]\nretries = 0")
+    publish(yahoo, TODAY)
+    with time_machine.travel(evening(TODAY)), ExitStack() as by_hand:
+        by_hand.enter_context(writer_lock(project.store.path))
+        monitor = Monitor(project.config, load_config(project.config), Watching(by_hand.close))
+        monitor.check_between_runs()
+        monitor()
+    assert project.store.runs()["outcome"].to_list() == ["ok"]
+    assert "ERROR" not in caplog.text
+
+
+def test_a_run_by_hand_waits_only_where_a_scheduler_lives(tmp_path):
+    lock = SchedulerLock(tmp_path)
+    with ExitStack() as scheduled:
+        scheduled.enter_context(writer_lock(tmp_path))
+        threading.Timer(0.2, scheduled.close).start()
+        with writer_lock(tmp_path):
+            lock.release()
+            with pytest.raises(StoreBusyError), writer_lock(tmp_path):
+                pass
+
+
+def test_the_scheduler_s_lock_follows_a_restored_store(tmp_path):
+    store = tmp_path / "store"
+    lock = SchedulerLock(store)
+    store.rename(tmp_path / "aside")
+    lock.renew()
+    assert not store.exists()
+    store.mkdir()
+    lock.renew()
+    with pytest.raises(StoreBusyError, match="another `pelve schedule`"):
+        SchedulerLock(store)
+    lock.release()
