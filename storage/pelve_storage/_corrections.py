@@ -9,6 +9,7 @@ import polars as pl
 from pelve_storage._delta import DataFile, DeltaFiles
 from pelve_storage._digest import row_hashes
 from pelve_storage._history import Correction, TableHistory
+from pelve_storage._ledger import last_writer
 
 # Corrected days that are at most a long weekend apart make one span.
 _GAP_DAYS = 4
@@ -63,7 +64,9 @@ def noted_corrections(
         removed = [each.file for each in history.lifetimes if each.removed == version]
         added = [each.file for each in history.lifetimes if each.added == version]
         if not data.damage(removed + added, thorough=True):
-            writer = max((file.run or run for file in added), default=run)
+            # A commit that only withdraws rows adds no file that would name its run.
+            writers = [file.run for file in added if file.run]
+            writer = max(writers or [run, last_writer(data.folder.parent)])
             noted[version] = _between(data, keys, removed, added, writer)
     return noted
 

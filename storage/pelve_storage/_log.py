@@ -145,6 +145,15 @@ class DeltaLog:
                 commits.append(_commit_in(self.folder / _name(version + 1 + len(commits))))
         return commits
 
+    def newest_own(self, known: int) -> int:
+        """The newest version before any that another tool made after the `known` one, if any.
+
+        A journal is read at this version, and its next commit reverts the other tool's.
+        """
+        commits = self.commits_after(known) if known >= 0 else []
+        foreign = (known + count for count, commit in enumerate(commits) if commit.is_foreign)
+        return min(foreign, default=self.newest())
+
     def _start(self, names: list[str], oldest: int) -> int:
         """The first version whose files are needed to read `oldest`."""
         starts = [_version(n) for n in names if n.endswith(_CHECKPOINT) and _version(n) <= oldest]

@@ -58,10 +58,7 @@ class Survey:
         """Verify a table, and add to the manifest any of the ledger's `versions` that it lacks."""
         (table, log), history = table_at(self.store, name), self.manifest[name]
         if name in JOURNALS:
-            # Another tool's commit is not followed, so that the next run reverts it.
-            commits = log.commits_after(history.newest) if history.newest >= 0 else []
-            before = [history.newest + n for n, commit in enumerate(commits) if commit.is_foreign]
-            versions = [max([min(before, default=log.newest()), *versions])]
+            versions = [max([log.newest_own(history.newest), *versions])]
         newest = max([history.newest, *versions])
         oldest = history.oldest if history.newest >= 0 else min(versions, default=0)
         damage = log.damage(history.log, oldest, newest, thorough=self._thorough)
