@@ -20,6 +20,7 @@ nav:
       - how-to/monitor.md
       - how-to/alerts.md
       - how-to/daily-books.md
+      - how-to/database.md
       - how-to/report.md
       - how-to/store.md
       - how-to/distributed.md

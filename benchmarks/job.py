@@ -67,7 +67,7 @@ def run(folder):
 
 def backfill(folder):
     shutil.rmtree(folder / "store", ignore_errors=True)
-    return run(folder)
+    return peak_of(PELVE, "run", "--new-store", folder=folder)
 
 
 def against_numpy(scratch):

@@ -117,8 +117,8 @@ class Project:
     def __call__(self, command, *arguments):
         return pelve(command, "--config", self.config, *arguments)
 
-    def run(self, status=0):
-        outcome = self("run", "--json")
+    def run(self, status=0, *flags):
+        outcome = self("run", "--json", *flags)
         assert outcome.status == status, outcome.err
         return outcome.json
 

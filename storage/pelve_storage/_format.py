@@ -6,7 +6,7 @@ from pathlib import Path
 from pelve_storage._disk import MISSING, names_in, write_whole
 from pelve_storage._errors import Damage, StoreError, refuse
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MARKER = "format.json"
 MANIFEST = "manifest.json"
 LOCK_FILE = "writer.lock"

@@ -22,9 +22,11 @@ from pelve_storage._tables import JOURNALS, SCHEMAS
 # The tables that cannot be computed again, with their keys.
 ORIGINALS = {
     "prices": ["date", "ticker"],
-    "constituents": ["date", "ticker"],
+    "unusable_prices": ["date", "ticker"],
+    "constituents": ["date", "ticker", "list"],
+    "received_holdings": ["date", "portfolio", "delivery"],
     "holdings": ["date", "portfolio"],  # a day's holdings are kept or lost together
-    "exchange_rates": ["date", "portfolio", "currency"],
+    "exchange_rates": ["date", "portfolio", "base", "currency"],
     "alerts": ["alert"],
     "runs": ["run"],
 }

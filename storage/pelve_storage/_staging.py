@@ -136,7 +136,7 @@ class StagedTable:
             and not (recent and (file.first_date or recent) > recent)
         ]
         merged = small if len(small) > _MOST_SMALL_FILES else []
-        # Files of format 1 are written again too, so that they gain a checksum.
-        for file in [file for file in self._kept if file in merged or not file.checksum]:
+        # Files of earlier formats are written again too, to gain a checksum and a digest.
+        for file in [file for file in self._kept if file in merged or file.digest is None]:
             self.append(self._scan([file]).collect())
             self._kept.remove(file)

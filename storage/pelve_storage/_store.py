@@ -145,7 +145,7 @@ class Store:
         refuse(damage)
         (data, log), history = table_at(self.path, table), manifest[table]
         if version is None:
-            version = max(history.newest, log.newest())
+            version = max(history.newest, log.newest_own(history.newest))
         if version < history.oldest:
             raise StoreError(f"that run's {table} was lost to damage; choose a later run")
         refuse(log.damage(history.log, version, version, thorough=False))

@@ -45,6 +45,8 @@ class Survey:
         versions = [
             json.loads(row) for row in kept.filter(pl.col("run") >= self.manifest.run)["versions"]
         ]
+        # A run that has failed since may have committed records.
+        versions += map(json.loads, self.runs.tail(1).filter(~FINISHED)["versions"])
         for name in (name for name in SCHEMAS if name != "runs"):
             self._follow(name, [each[name] for each in versions if name in each])
         if finished.height and not self.of_ledger:

@@ -13,6 +13,16 @@ _SERIES: Columns = {"date": pl.Date, "level": pl.String, "name": pl.String}
 _BOOK: Columns = {"date": pl.Date, "portfolio": pl.String}
 _BOOK_SETTING: Columns = {"window_size": pl.Int32, "eps": pl.Float64, "model": pl.String}
 _MARK: Columns = {"likely_errors": pl.Int32}
+_HOLDINGS: Columns = {
+    **_BOOK,
+    "ticker": pl.String,
+    **dict.fromkeys(("quantity", "value", "price"), pl.Float64),
+    **dict.fromkeys(("currency", "quote_currency", "sector", "name", "asset_class"), pl.String),
+    "proxy": pl.String,
+    "quote": pl.Float64,
+    "quote_date": pl.Date,
+}
+_FLAG: Columns = {"date": pl.Date, "ticker": pl.String, "flag": pl.String, "value": pl.Float64}
 
 _TABLES: dict[str, Columns] = {
     "prices": {"date": pl.Date, "ticker": pl.String, "price": pl.Float64},
@@ -40,15 +50,8 @@ _TABLES: dict[str, Columns] = {
     },
     "forecast_states": {**_SERIES, "variable": pl.String, "value": pl.Float64},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
-    "holdings": {
-        **_BOOK,
-        "ticker": pl.String,
-        **dict.fromkeys(("quantity", "value", "price"), pl.Float64),
-        **dict.fromkeys(("currency", "quote_currency", "sector", "name", "asset_class"), pl.String),
-        "proxy": pl.String,
-        "quote": pl.Float64,
-        "quote_date": pl.Date,
-    },
+    "holdings": _HOLDINGS,
+    "received_holdings": {**_HOLDINGS, "delivery": pl.Int64, "dated": pl.Boolean},
     "exchange_rates": {**_BOOK, "base": pl.String, "currency": pl.String, "rate": pl.Float64},
     "book_risk": {
         **_BOOK,
@@ -72,13 +75,8 @@ _TABLES: dict[str, Columns] = {
         "proxy_days": pl.Int32,
         "cause": pl.String,
     },
-    "data_flags": {
-        "date": pl.Date,
-        "ticker": pl.String,
-        "flag": pl.String,
-        "value": pl.Float64,
-        "likely_error": pl.String,
-    },
+    "unusable_prices": _FLAG,
+    "data_flags": {**_FLAG, "likely_error": pl.String},
     "error_effects": {
         **_SERIES,
         **_SETTING,
@@ -102,8 +100,9 @@ _TABLES: dict[str, Columns] = {
         "source_scale": pl.Float64,
         "source_currency": pl.String,
     },
-    "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String},
+    "constituents": {"date": pl.Date, "ticker": pl.String, "sector": pl.String, "list": pl.String},
     "membership": {"ticker": pl.String, "start_date": pl.Date, "end_date": pl.Date},
+    "unfinished": {"state": pl.String},
     "alerts": {
         "alert": pl.Int64,
         "run": pl.Int64,
@@ -134,5 +133,15 @@ _TABLES: dict[str, Columns] = {
     },
 }
 SCHEMAS = {name: pl.Schema(columns) for name, columns in _TABLES.items()}
+# What users and sources gave us. A run commits these before it computes anything.
+RECORDS = (
+    "prices",
+    "unusable_prices",
+    "tickers",
+    "constituents",
+    "received_holdings",
+    "holdings",
+    "exchange_rates",
+)
 # Failed runs write to these too, so readers take their newest version, not the last finished run's.
 JOURNALS = ("runs", "alerts")

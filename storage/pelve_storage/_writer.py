@@ -1,6 +1,11 @@
-"""One run's write: stage files, commit each table, and commit the ledger's row last."""
+"""One run's write: commit the records, then the results, and the ledger's row last.
+
+The next writer starts from the manifest, and readers from the ledger. So records that are in the
+manifest outlive a run that fails or is killed, while no reader sees half of that run.
+"""
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -15,7 +20,7 @@ from pelve_storage._ledger import FINISHED, table_at
 from pelve_storage._manifest import Manifest, read_manifest
 from pelve_storage._mending import ORIGINALS, mend_records, note_log
 from pelve_storage._staging import StagedTable
-from pelve_storage._tables import JOURNALS, SCHEMAS
+from pelve_storage._tables import JOURNALS, RECORDS, SCHEMAS
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ class RunWriter:
             self.previous = self._finished.row(-1, named=True)
         # A run that left a ledger file may have finished, so keep its files, in `damaged/`.
         self._in_doubt = any(run >= self.run for run, _ in table_at(self.path, "runs")[0].written())
+        # So may one whose committed records only a lost manifest named.
+        self._in_doubt |= bool(survey.of_root)
         self._tables = {name: self._recover(name) for name in SCHEMAS}
 
     def _recover(self, name: str) -> StagedTable:
@@ -95,9 +102,44 @@ class RunWriter:
     def __getitem__(self, table: str) -> StagedTable:
         return self._tables[table]
 
+    def state(self) -> dict[str, Any]:
+        """The job's state as last committed: with records, or else by the last finished run."""
+        if self.damaged.get("unfinished", {}).keys().isdisjoint(self["unfinished"].files()):
+            for text in self["unfinished"].scan().collect()["state"]:
+                return dict(json.loads(text))
+        return json.loads(self.previous["state"]) if self.previous else {}
+
+    def commit_records(self, state: dict[str, Any], *, without: Collection[str] = ()) -> None:
+        """Make the staged records and `state` last, all or none, whatever becomes of the run.
+
+        A repair of records commits nothing early, so that a second attempt still sees the damage.
+        """
+        names = [name for name in RECORDS if name not in without]
+        for name in names:
+            self[name].settle()
+        changed = [name for name in names if set(self[name].files()) != self._committed(name)]
+        if not changed or self.damaged.keys() & ORIGINALS.keys():
+            return
+        self["unfinished"].clear()
+        self["unfinished"].append(pl.DataFrame({"state": [json.dumps(state)]}))
+        self["unfinished"].settle()
+        for name in (*changed, "unfinished"):
+            _commit(self.path, self._manifest, name, self[name].files())
+        self._write_manifest()
+
+    def _committed(self, name: str) -> set[DataFile]:
+        return set(self._manifest[name].files())
+
+    def _write_manifest(self) -> None:
+        for name in SCHEMAS:
+            note_log(self.path, self._manifest, name)
+        self._manifest.write(self.path)
+
     def commit(self, record: RunRecord, keep: timedelta) -> None:
         """Publish the run. Those that finished within `keep` of it stay readable."""
         failed = record.outcome == "failed"
+        if not failed:
+            self["unfinished"].clear()
         for name in JOURNALS if failed else SCHEMAS:
             if name not in self.damaged:
                 self._tables[name].compact()
@@ -118,14 +160,32 @@ class RunWriter:
         ledger.append(pl.DataFrame([asdict(record) | row], SCHEMAS["runs"]))
         _commit(self.path, self._manifest, "runs", ledger.files())
 
-        if not failed:
-            self._manifest.run, self._manifest.state = self.run, record.state
-            self._forget(json.loads(kept["versions"][0]) if kept.height else versions)
-        for name in SCHEMAS:
+        if failed:
+            self._write_manifest()
+            return
+        self._manifest.run, self._manifest.state = self.run, record.state
+        for name in RECORDS:  # this compares removed files with added ones, so it needs them all
             note_log(self.path, self._manifest, name)
-        self._manifest.write(self.path)
-        if not failed:
-            self._move_damaged_aside()
+        interim = self._forget_interim()
+        self._forget(json.loads(kept["versions"][0]) if kept.height else versions)
+        self._write_manifest()
+        self._move_damaged_aside()
+        for path in interim:
+            path.unlink(missing_ok=True)
+
+    def _forget_interim(self) -> list[Path]:
+        """Forget the working files that no finished run has held; return their paths."""
+        if self.damaged:
+            return []
+        before = json.loads(self.previous["versions"]) if self.previous else {}
+        paths = []
+        for name in ("tickers", "received_holdings", "unfinished"):
+            history, seen = self._manifest[name], before.get(name, -1)
+            kept = tuple(f for f in history.lifetimes if f.removed is None or f.added <= seen)
+            self._manifest.tables[name] = replace(history, lifetimes=kept)
+            gone = history.names() - self._manifest[name].names()
+            paths += [self.path / name / file for file in gone]
+        return paths
 
     def _forget(self, oldest: dict[str, int]) -> None:
         for name in SCHEMAS:
@@ -158,7 +218,8 @@ def rewrite_alerts(path: Path, run: int, alerts: pl.DataFrame) -> None:
     """Replace the table `alerts` in a commit of its own, after `run`. Needs `writer_lock`."""
     manifest, damage = read_manifest(path)
     data, log = table_at(path, "alerts")
-    history, version = manifest["alerts"], log.newest()
+    history = manifest["alerts"]
+    version = log.newest_own(history.newest)
     refuse(damage + log.damage(history.log, version, max(version, 0), thorough=False))
     files = history.files() if version == history.newest else log.sound_files(version)
     table = StagedTable(data, files, run)

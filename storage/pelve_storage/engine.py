@@ -7,7 +7,7 @@ from pelve_storage._backup import back_up
 from pelve_storage._disk import DAMAGED, move_aside, names_in, replacing
 from pelve_storage._errors import Damage, DamagedError, StoreBusyError, listed, refuse
 from pelve_storage._format import is_store
-from pelve_storage._lock import SchedulerLock, renewed_lock, writer_lock
+from pelve_storage._lock import SchedulerLock, writer_lock
 from pelve_storage._mending import DOUBTFUL, ORIGINALS
 from pelve_storage._salvage import Salvage
 from pelve_storage._set_aside import copy_holdings, is_holdings_copy, set_aside

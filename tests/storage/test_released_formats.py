@@ -1,6 +1,7 @@
 """Stores as releases wrote them. Each archive holds a config, made-up prices and one run."""
 
 import itertools
+import json
 import re
 import shutil
 from pathlib import Path
@@ -74,6 +75,20 @@ def test_a_released_book_keeps_its_holdings_and_results(tmp_path):
         assert rows.height
         kept = project.table(name).filter(pl.col("date") <= rows["date"].max())
         assert_frame_equal(*(t.drop(INTERVAL, strict=False) for t in (kept, rows)), rel_tol=1e-9)
+
+
+def test_a_released_book_can_be_renamed_in_the_run_that_migrates_it(tmp_path):
+    project = unpacked(tmp_path, 3)
+    before = project.table("book_risk")
+    name, path = re.search(
+        r'name = "(\w+)"\npositions = "(.+)"', project.config.read_text()
+    ).groups()
+    project.edit(f'name = "{name}"', 'name = "renamed"')
+    (tmp_path / path).unlink()
+    project.run(3)
+    columns = "date", "value", "expected_shortfall"
+    assert_frame_equal(project.table("book_risk").select(columns), before.select(columns))
+    assert json.loads((project.store.path / "format.json").read_text()) == {"format_version": 4}
 
 
 @pytest.mark.filterwarnings("ignore:The pyarrow engine:DeprecationWarning")

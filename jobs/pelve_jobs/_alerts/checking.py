@@ -61,7 +61,8 @@ class _Alerts:
     ) -> None:
         self._run = run
         eps = (self._config.watched_forecast or {}).get("eps")
-        new = changes(self.rows, conditions, self._config.alerts, eps, watched, run)
+        rules, as_of = self._config.alerts, self._config.schedule.as_of
+        new = changes(self.rows, conditions, rules, eps, watched, run, as_of)
         if first_backfill:
             is_news = pl.col("rule").is_in(["failed_run", "holdings"])
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
@@ -135,11 +136,19 @@ def check_health(config: Config) -> None:
         _check(config, None, after_run=False)
 
 
+def lost_store_message(config: Config) -> str:
+    return (
+        f"the store at {config.store_path} has been moved or deleted; put it or a backup there, "
+        "or start an empty one with `pelve run --new-store`"
+    )
+
+
 def note_lost_store(config: Config) -> None:
     """Raise an alert for the next check to send."""
-    message = f"{config.store_path} has been moved or deleted, so the job starts a new store"
     with _logging_errors():
-        _Alerts(config, with_store=False).update(failed(config, message, "store"))
+        _Alerts(config, with_store=False).update(
+            failed(config, lost_store_message(config), "store")
+        )
 
 
 def send_without_store(config: Config, failure: str | None = None) -> None:

@@ -1,7 +1,7 @@
 """Turn conditions into rows of `alerts`. An alert's state is that of its last row."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 import polars as pl
@@ -70,6 +70,7 @@ def changes(
     breach_eps: float | None,
     watched: Watched | None,
     run: int,
+    as_of: date | None,
 ) -> pl.DataFrame:
     """The rows to add. An alert whose rule or subject has left the config ends unannounced.
 
@@ -101,7 +102,7 @@ def changes(
             if row["state"] == "raised":
                 raised[key] = rows[-1]
     now = datetime.now(UTC)
-    stamp = {"run": run, "at": now, "date": now.date(), "delivered_to": []}
+    stamp = {"run": run, "at": now, "date": as_of or now.date(), "delivered_to": []}
     first = max(alerts["alert"], default=0) + 1
     numbered = [stamp | row | {"alert": n} for n, row in enumerate(rows, first)]
     return pl.DataFrame(numbered, SCHEMAS["alerts"])

@@ -8,16 +8,20 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import coverage_message
+from pelve_jobs._books.deliveries import Deliveries
 from pelve_jobs._books.doubts import lost_rows, missed_splits, price_doubts
 from pelve_jobs._books.queries import book_history, book_positions
+from pelve_jobs._books.quotes import doubtful_quotes, with_quotes
+from pelve_jobs._books.receiving import read_positions
+from pelve_jobs._books.renaming import follow_renames
 from pelve_jobs._books.stored_holdings import (
     IS_SHARE,
-    doubtful_quotes,
+    days_lacking,
     merged_holdings,
-    read_positions,
+    on_days,
+    past_is_kept,
     refuse_unclear_cash,
     spellings,
-    with_quotes,
 )
 from pelve_jobs._books.stored_positions import (
     book_currency,
@@ -27,14 +31,17 @@ from pelve_jobs._books.stored_positions import (
     proxies_of,
     unit_doubts,
 )
-from pelve_jobs._books.stored_rates import fresh_rates
+from pelve_jobs._books.stored_rates import has_rates, lacking_rates, stage_rates
 from pelve_jobs._books.stored_risk import TABLES, BookUpdate
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._pipeline.update import last_market_day
-from pelve_jobs._sources.intake import Intake
+from pelve_jobs._pipeline.backlog import Backlog, keep_earliest
+from pelve_jobs._sources.exchange import Exchange
+from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import NO_DATA, SourceContext
+from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._support.failure import describe, log_failure
+from pelve_jobs._support.text import some_of
 from pelve_storage import StoreError
 from pelve_storage.engine import SCHEMAS, RunWriter, copy_holdings
 
@@ -52,28 +59,70 @@ def _changed_days(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
 class Books:
     """The books of a run. Their files are read first, to tell the source what to fetch."""
 
-    def __init__(self, config: Config, writer: RunWriter, *, restate: bool) -> None:
+    def __init__(
+        self,
+        config: Config,
+        writer: RunWriter,
+        state: dict[str, Any],
+        backlog: Backlog,
+        *,
+        restate: bool,
+    ) -> None:
         self._config, self._writer, self._restate = config, writer, restate
+        self._state, self._backlog = state, backlog
         self._problems: dict[str, str] = {}
         self._notes: list[str] = []
-        self._files: dict[str, pl.DataFrame] = {}
-        self._stored: dict[str, pl.DataFrame] = {}
+        self._deliveries: dict[str, Deliveries] = {}
         # The first day on which no book holds a ticker any more, or `date.max`.
         self._sold_on: dict[str, date] = {}
+        self.wanted: set[str] = set()
+        self.held: set[str] = set()
+
+    def receive(self, *, whole: bool) -> None:
+        """Stage what is new in the books' files. `whole` asks a database for all of history."""
+        config, writer = self._config, self._writer
+        self._backlog.notes += follow_renames(config, writer, self._state)
         for book in config.books:
-            stored = writer["holdings"].scan().filter(portfolio=book.name).collect()
-            self._stored[book.name] = stored
+            own = self._deliveries[book.name] = Deliveries(book.name, writer, restate=self._restate)
+            last = min(
+                own.stored().select(_DATE.max()).item() or date.min,
+                config.schedule.as_of or date.max,
+            )
+            since = None if whole or self._restate or last == date.min else last - OVERLAP
             with self._noting_failure(
                 book, "its holdings cannot be read, so the stored ones stand"
             ):
-                path = config.locate(book.positions or "")
-                file = read_positions(book, path, self._notes)
+                file = read_positions(config, book, since, self._notes)
                 if not config.source.lists_tickers:
                     refuse_unclear_cash(file)
-                self._files[book.name] = file
-            self._note_tickers(book, pl.concat([stored, self._files.get(book.name, stored[:0])]))
+                own.receive(file, Exchange(config.schedule))
+            self._note_tickers(book, own.known())
+        self._stage_waiting()
         self.wanted = self._sold_on.keys() - config.universe.excluded_tickers
         self.held = {ticker for ticker in self.wanted if self._sold_on[ticker] == date.max}
+
+    def _stage_waiting(self) -> None:
+        table = self._writer["received_holdings"]
+        others = table.scan().filter(~_BOOK.is_in(list(self._deliveries))).collect()
+        waiting = (rows for own in self._deliveries.values() for rows in own.rows())
+        table.replace(pl.concat([others, *waiting]))
+
+    def stage_rates(self, context: SourceContext | None, *, trusted: bool) -> None:
+        """Stage the rates that the stored and waiting holdings need; none without a `context`."""
+        config, tickers = self._config, self._writer["tickers"].scan().collect()
+        tickers = tickers.filter(pl.col("ticker").is_in(self.wanted))
+        for book in (book for book in config.books if book.currency and has_rates(config, book)):
+            with self._noting_failure(
+                book, "its exchange rates cannot be had, so the stored ones stand"
+            ):
+                rows = self._deliveries[book.name].known()
+                if context and rows.height:
+                    foreign = currencies_of(positions_of(book, rows, tickers)[0]) - {book.currency}
+                    if foreign:
+                        day = stage_rates(
+                            config, book, context, self._writer, foreign, trusted=trusted
+                        )
+                        keep_earliest(self._backlog.books, {book.name: day})
 
     @property
     def problems(self) -> list[str]:
@@ -91,7 +140,6 @@ class Books:
 
     def _note_tickers(self, book: PortfolioSection, rows: pl.DataFrame) -> None:
         from_file = self._config.source.lists_tickers
-        rows = rows.with_columns(_DATE.fill_null(date.max))
         days = rows["date"].unique().sort().to_list()
         following = dict(zip(days, [*days[1:], date.max], strict=False))
         # Yahoo is asked only for shares, but a file of prices may also list bonds and futures.
@@ -109,59 +157,78 @@ class Books:
             ends[ticker] = max(day, ends.get(ticker, day))
         return {ticker: day for ticker, day in ends.items() if day < date.max}
 
-    def booked(self, intake: Intake) -> set[str]:
+    def booked(self, prices: StoredPrices) -> set[str]:
         """The books' tickers to store. An unknown one is kept, so that Yahoo is not asked again."""
         from_file = self._config.source.lists_tickers
-        return {ticker for ticker in self.wanted if ticker in intake.coverage or not from_file}
+        return {ticker for ticker in self.wanted if ticker in prices.coverage or not from_file}
 
     def without_unlisted(
-        self, missing: Mapping[str, str], intake: Intake, others: Collection[str]
+        self, missing: Mapping[str, str], prices: StoredPrices, others: Collection[str]
     ) -> dict[str, str]:
         """`missing` without positions that the source does not know, as a retry cannot help."""
-        unlisted = self.wanted - intake.coverage.keys() - set(others)
+        unlisted = self.wanted - prices.coverage.keys() - set(others)
         return {t: why for t, why in missing.items() if not (t in unlisted and why in NO_DATA)}
 
-    def _holdings(self, book: PortfolioSection, intake: Intake, today: date) -> pl.DataFrame:
-        stored = rows = self._stored[book.name]
-        prices, far = self._writer["prices"], None
-        if (file := self._files.get(book.name)) is not None:
+    def _holdings(
+        self,
+        book: PortfolioSection,
+        prices: StoredPrices,
+        days: list[date],
+        before: date,
+        withdrawn: Collection[date],
+    ) -> pl.DataFrame:
+        """The holdings after the deliveries that are due. `days` are the market's."""
+        own, today, far = self._deliveries[book.name], days[-1], None
+        stored = own.stored()
+        if own.file is not None and own.file["date"].count():
+            as_of = self._config.schedule.as_of or date.max
+            lacking = {day for day in days_lacking(stored, own.file, today) if day <= as_of}
+            if self._restate:
+                withdrawn = {*withdrawn, *lacking}
+            else:
+                self._notes += filter(None, [past_is_kept(book.name, lacking)])
+        held = set(stored["date"])
+        for found, text in ((True, "no longer has"), (False, "has no holdings to withdraw on")):
+            if named := some_of(str(day) for day in sorted(withdrawn) if (day in held) == found):
+                self._notes.append(f"book {book.name!r} {text} {named}")
+        rows = stored
+        for file, latest, restate in own.due(days, before, self._notes):
             with self._noting_failure(
                 book, "its holdings cannot be used, so the stored ones stand"
             ):
-                merged = merged_holdings(stored, file, today, self._notes, restate=self._restate)
-                far, rows = price_doubts(merged, prices, intake, today), merged
-        rows = with_quotes(rows, prices, intake, today)
+                merged = merged_holdings(rows, file, latest, self._notes, restate=restate)
+                far, rows = price_doubts(merged, prices, today), merged
+        rows = with_quotes(rows.filter(~on_days(withdrawn)), prices, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
-        doubts = (
-            unit_doubts(rows, intake.currencies),
-            missed_splits(rows, prices, intake),
-            lost_rows(rows),
-            far,
-        )
-        self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
+        doubts = unit_doubts(rows, prices.currencies), missed_splits(rows, prices), lost_rows(rows)
+        self._notes += [f"book {book.name!r}: {text}" for text in (*doubts, far) if text]
         return rows
 
-    def _rates(
-        self, book: PortfolioSection, base: str, currencies: set[str], context: SourceContext | None
-    ) -> tuple[pl.DataFrame, date]:
-        """Stage the book's rates. Returns them, and the first day on which they changed."""
-        table = self._writer["exchange_rates"]
-        everything = table.scan().collect()
-        stored = rows = everything.filter(portfolio=book.name, base=base)
-        if currencies and context:
-            with self._noting_failure(
-                book, "its exchange rates cannot be had, so the stored ones stand"
-            ):
-                known = stored.clear() if "exchange_rates" in self._writer.damaged else stored
-                fresh = fresh_rates(self._config, book, context, base, currencies, known)
-                fresh = fresh.with_columns(portfolio=pl.lit(book.name), base=pl.lit(base))
-                rows = pl.concat([stored, fresh.select(stored.columns)])
-                rows = rows.unique(["date", "currency"], keep="last")
-        changed = min(_changed_days(stored, rows), default=date.max)
-        if changed < date.max:
-            table.replace(pl.concat([everything.filter(book.name != _BOOK), rows]))
-            table.settle()
-        return rows, changed
+    def _report(self, book: PortfolioSection, text: str, *, is_current: bool) -> None:
+        """Trouble with the latest holdings is the book's problem. That of a past day is a note."""
+        if is_current:
+            self._problems.setdefault(book.name, text)
+        else:
+            self._notes.append(f"book {book.name!r}: {text}")
+
+    def _book_update(
+        self, book: PortfolioSection, holdings: pl.DataFrame
+    ) -> tuple[BookUpdate, str]:
+        """What computes the book from its usable days, and the book's currency."""
+        tickers = self._writer["tickers"].scan().filter(pl.col("role") != "unused").collect()
+        positions, series = positions_of(book, holdings, tickers)
+        base, unusable = book_currency(book, positions)
+        last = max(holdings["date"].unique())
+        if unusable:
+            named = some_of(map(str, sorted(unusable, reverse=True)), 3)
+            text = f"earlier holdings stand in for those of {named}, as {unusable[max(unusable)]}"
+            self._report(book, text, is_current=last in unusable)
+            positions, series = positions_of(book, holdings.filter(~on_days(unusable)), tickers)
+        self._notes += [f"book {book.name!r}: {text}" for text in listing_doubts(book, positions)]
+        if not has_rates(self._config, book) and (foreign := currencies_of(positions) - {base}):
+            is_current = bool(currencies_of(positions.filter(date=last)) - {base})
+            self._report(book, lacking_rates(foreign), is_current=is_current)
+        return BookUpdate(self._config, book, self._writer, positions, series, base), base
 
     def _replace(self, name: str, rows: pl.DataFrame, since: Mapping[str, date]) -> None:
         """Put `rows` in place of each named book's rows from its day on."""
@@ -174,7 +241,7 @@ class Books:
         """Returns each book's first changed day."""
         since, new, later = {}, [], [SCHEMAS["holdings"].to_frame()]
         for name, rows in holdings.items():
-            days = _changed_days(self._stored[name], rows)
+            days = _changed_days(self._deliveries[name].stored(), rows)
             since[name] = min(days, default=date.max)
             new.append(rows.filter(_DATE.is_in(days.implode())))
             later.append(rows.filter(since[name] <= _DATE))
@@ -200,39 +267,43 @@ class Books:
 
     def update(
         self,
-        intake: Intake,
-        context: SourceContext,
-        state: dict[str, Any],
+        prices: StoredPrices,
+        before: date | None,
+        withdrawn: Collection[tuple[str, date]],
         notes: list[str],
-        *,
-        offline: bool,
     ) -> None:
-        """Stage the holdings, rates and results, once the prices are staged."""
-        config, writer = self._config, self._writer
-        today = last_market_day(writer) or max(days.last for days in intake.coverage.values())
-        memos, state["books"] = state.get("books"), {}
-        since: dict[str, date] = {}
+        """Stage the holdings and results, after the assets'. `before` is the last run's day."""
+        writer, state, books = self._writer, self._state, self._config.books
+        days = writer["calendar"].scan().filter("market_day").collect()["date"].sort().to_list()
+        days = days or [max(span.last for span in prices.coverage.values())]
+        today, memos, state["books"] = days[-1], state.get("books"), {}
         if memos is None:
             for name in TABLES:
                 writer[name].clear()
+        holdings = {
+            book.name: self._holdings(
+                book,
+                prices,
+                days,
+                before or date.min,
+                [day for name, day in withdrawn if name == book.name],
+            )
+            for book in books
+        }
+        changed = self._stage_holdings(holdings)
+        keep_earliest(changed, self._backlog.books)
+        self._stage_waiting()
+        # A book that has failed or left the config keeps its records, but no results.
+        since = dict.fromkeys(memos or (), date.min)
         results = [[SCHEMAS[name].to_frame() for name in TABLES]]
-        books = config.books
-        holdings = {book.name: self._holdings(book, intake, today) for book in books}
-        traded, tickers = self._stage_holdings(holdings), writer["tickers"].scan().collect()
         for book in (book for book in books if holdings[book.name].height):
             with self._noting_failure(book, "its risk cannot be computed"):
-                positions, series = positions_of(book, holdings[book.name], tickers)
-                self._notes += [f"book {book.name!r}: {t}" for t in listing_doubts(book, positions)]
-                base = book_currency(book, positions)
-                foreign = currencies_of(positions) - {base}
-                rates, repriced = self._rates(book, base, foreign, None if offline else context)
-                update = BookUpdate(config, book, writer, positions, series, base)
-                memo, changed = (memos or {}).get(book.name, {}), min(traded[book.name], repriced)
-                first = update.first_change(memo, intake.changed, changed, today)
-                results.append(update.results(rates, first, today))
+                update, base = self._book_update(book, holdings[book.name])
+                rates = writer["exchange_rates"].scan().filter(portfolio=book.name, base=base)
+                memo = (memos or {}).get(book.name, {})
+                first = update.first_change(memo, self._backlog.tickers, changed[book.name], today)
+                results.append(update.results(rates.collect(), first, today))
                 since[book.name], state["books"][book.name] = first, update.memo(today)
-        # A book that has failed or left the config keeps its holdings, but no results.
-        since = dict.fromkeys(memos or (), date.min) | since
         for name, parts in zip(TABLES, zip(*results, strict=True), strict=True):
             self._replace(name, pl.concat(parts), since)
         for book in (book for book in books if book.name in state["books"]):

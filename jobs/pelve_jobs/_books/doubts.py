@@ -8,11 +8,11 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import major_unit
-from pelve_jobs._books.stored_holdings import IS_SHARE, series_of, source_prices
-from pelve_jobs._sources.intake import Intake
+from pelve_jobs._books.quotes import source_prices
+from pelve_jobs._books.stored_holdings import IS_SHARE, series_of
+from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
-from pelve_storage.engine import StagedTable
 
 # Past prices that are rescaled by more than this show a split (5:4 is 1.25), not a dividend.
 _LEAST_SPLIT = 1.2
@@ -31,13 +31,13 @@ def _last_two(holdings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     return holdings.filter(rank == 2), holdings.filter(rank == 1)
 
 
-def missed_splits(holdings: pl.DataFrame, prices: StagedTable, intake: Intake) -> str | None:
+def missed_splits(holdings: pl.DataFrame, stored: StoredPrices) -> str | None:
     """A note on quantities that stayed the same while the source rescaled their prices."""
     before, now = (rows.drop_nulls("quote") for rows in _last_two(holdings))
     same = before.join(now, on=["ticker", "quantity"], how="semi")
     if same.is_empty():
         return None
-    found = source_prices(same["ticker"].to_list(), prices, intake, min(same["quote_date"]))
+    found = source_prices(same["ticker"].to_list(), stored, min(same["quote_date"]))
     rows = same.join(found, left_on=["ticker", "quote_date"], right_on=["ticker", "found_on"])
     rescaled = rows.filter((pl.col("quote") / pl.col("found")).log().abs() > math.log(_LEAST_SPLIT))
     if rescaled.is_empty():
@@ -91,16 +91,14 @@ def far_prices(
     return slip if slips else None, other if others else None
 
 
-def price_doubts(
-    holdings: pl.DataFrame, prices: StagedTable, intake: Intake, today: date
-) -> str | None:
+def price_doubts(holdings: pl.DataFrame, stored: StoredPrices, today: date) -> str | None:
     """The note of `far_prices` on the latest holdings. Raises if a price is 100 times off."""
     rows = _last_two(holdings)[1].filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
     if rows.is_empty():
         return None
     day, tickers = rows["date"][0], rows["ticker"].to_list()
-    found = source_prices(tickers, prices, intake, day - RECENT).filter(pl.col("found_on") <= day)
-    units = {t: intake.currencies.get(s) for t, s in series_of(tickers, intake.coverage).items()}
+    found = source_prices(tickers, stored, day - RECENT).filter(pl.col("found_on") <= day)
+    units = {t: stored.currencies.get(s) for t, s in series_of(tickers, stored.coverage).items()}
     slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
     if slip:
         raise UsageError(slip)

@@ -1,5 +1,6 @@
 """From a book's stored holdings to the positions that `book_risk` takes."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 
@@ -23,15 +24,31 @@ def currencies_of(positions: pl.DataFrame) -> set[str]:
     return _major_currencies(positions["currency"]) | _major_currencies(positions["quote_currency"])
 
 
-def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> str:
-    """The config's currency, or else the only one in the holdings; "" if they name none."""
+def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> tuple[str, dict[date, str]]:
+    """The book's currency, and the days that cannot be used for want of one, with the reason.
+
+    Without the config's, it is the one that most days have as their only one; "" if none is named.
+    """
     if book.currency:
-        return book.currency
-    if len(named := currencies_of(positions)) > 1:
-        raise UsageError(
-            f"its positions are in {some_of(sorted(named))}; name the book's as portfolio.currency"
-        )
-    return min(named, default="")
+        return book.currency, {}
+    if len(everywhere := currencies_of(positions)) <= 1:
+        return min(everywhere, default=""), {}
+    days = positions.select("date", "currency", "quote_currency").unique().sort("date")
+    named = {
+        day: currencies_of(rows) for (day,), rows in days.group_by("date", maintain_order=True)
+    }
+    fix = "name the book's as portfolio.currency"
+    votes = Counter(min(codes, default="") for codes in named.values() if len(codes) <= 1)
+    if not votes:
+        raise UsageError(f"its positions are in {some_of(sorted(everywhere))}; {fix}")
+    [(currency, _)] = votes.most_common(1)
+    # Where most days name none, a single named currency stands for them too.
+    currency = currency or next((code for code, _ in votes.most_common() if code), "")
+    return currency, {
+        day: f"they are in {some_of(sorted(codes))}; correct them, or {fix}"
+        for day, codes in named.items()
+        if codes - {currency}
+    }
 
 
 def _listing(
@@ -112,8 +129,8 @@ def _with_plain_cash(holdings: pl.DataFrame, priced: Collection[str]) -> pl.Data
 def positions_of(
     book: PortfolioSection, holdings: pl.DataFrame, tickers: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """The positions, and the stored series behind each of their tickers and proxies."""
-    priced = tickers.filter(pl.col("role") != "unused").drop_nulls("last_date")
+    """The positions, and the series among `tickers` behind each of their tickers and proxies."""
+    priced = tickers.drop_nulls("last_date")
     currencies = dict(priced.select("ticker", "source_currency").rows())
     sectors = dict(priced.select("ticker", "sector").rows())
     holdings = _with_plain_cash(holdings, currencies)

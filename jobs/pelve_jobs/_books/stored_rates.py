@@ -1,6 +1,7 @@
 """Keep the table `exchange_rates` up to date for one book."""
 
 from collections.abc import Collection
+from datetime import date
 
 import polars as pl
 
@@ -14,9 +15,10 @@ from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
+from pelve_storage.engine import RunWriter
 
 
-def fresh_rates(
+def _fresh_rates(
     config: Config,
     book: PortfolioSection,
     context: SourceContext,
@@ -29,12 +31,8 @@ def fresh_rates(
     if book.rates and book.rates != "yahoo":
         if not (path := config.locate(book.rates)).exists():
             raise UsageError(f"portfolio.rates: there is no file at {path}")
-        return file_rates(path, base).filter(pl.col("currency").is_in(list(currencies)))
-    if not (book.rates or source):
-        raise UsageError(
-            f"positions in {some_of(sorted(currencies))} need portfolio.rates: the ECB's "
-            'eurofxref-hist file, or "yahoo"'
-        )
+        rows = file_rates(path, base).filter(pl.col("date") <= (config.schedule.as_of or date.max))
+        return rows.filter(pl.col("currency").is_in(list(currencies)))
     from pelve_jobs._sources.yahoo_client import YahooClient  # loads yfinance
 
     client = YahooClient(
@@ -49,3 +47,52 @@ def fresh_rates(
         yahoo_rates(client, [code], base, lasts[code] - OVERLAP if code in lasts else first)
         for code in sorted(currencies)
     )
+
+
+def has_rates(config: Config, book: PortfolioSection) -> bool:
+    return bool(book.rates) or isinstance(config.source, YahooSection)
+
+
+def lacking_rates(currencies: Collection[str]) -> str:
+    return (
+        f"positions in {some_of(sorted(currencies))} need portfolio.rates: the ECB's "
+        'eurofxref-hist file, or "yahoo"'
+    )
+
+
+def _refuse_relabelled(fresh: pl.DataFrame, stored: pl.DataFrame) -> None:
+    """A file of rates does not name the book's currency, so it would serve a mistyped one too."""
+    shared = fresh.join(stored, on=["date", "currency"], suffix="_stored")
+    same = shared.filter((pl.col("rate") == pl.col("rate_stored")).all().over("base_stored"))
+    for new, old in same.select("base", "base_stored").head(1).rows():
+        raise UsageError(
+            f"the rates for {new} are those stored for {old}; correct portfolio.currency or "
+            f"portfolio.rates, or if {old} was the mistake, start `pelve run --refetch`"
+        )
+
+
+def stage_rates(
+    config: Config,
+    book: PortfolioSection,
+    context: SourceContext,
+    writer: RunWriter,
+    currencies: Collection[str],
+    *,
+    trusted: bool,
+) -> date:
+    """Add and correct rates in the book's currency. Returns the first day on which they changed."""
+    table, base = writer["exchange_rates"], book.currency or ""
+    everything = table.scan().collect()
+    stored = everything.filter(portfolio=book.name, base=base)
+    known = stored.clear() if "exchange_rates" in writer.damaged else stored
+    fresh = _fresh_rates(config, book, context, base, currencies, known)
+    fresh = fresh.with_columns(portfolio=pl.lit(book.name), base=pl.lit(base))
+    key = ["date", "portfolio", "base", "currency"]
+    fresh = fresh.select(stored.columns).unique(key, keep="last")
+    if stored.is_empty() and not trusted:
+        _refuse_relabelled(fresh, everything.filter(portfolio=book.name))
+    new = fresh.join(stored, on=stored.columns, how="anti")
+    if new.height:
+        table.replace(pl.concat([everything.join(new, on=key, how="anti"), new]))
+        table.settle()
+    return min(new["date"], default=date.max)

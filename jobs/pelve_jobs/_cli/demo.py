@@ -39,7 +39,7 @@ def demo(
     start_logging(brief=True)
     _copy_sample(folder)
     config = load_config(folder / "pelve.toml")
-    run = run_once(config)["run"]
+    run = run_once(config, new_store=True)["run"]
     store = Store(config.store_path)
     rows = select(store, "summary", run, None, history=False)
     if as_json:

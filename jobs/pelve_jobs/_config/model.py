@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -19,7 +20,7 @@ from pelve_jobs._config.sections import (
     StoreSection,
     UniverseSection,
 )
-from pelve_jobs._config.sources import SourceSection, of_its_kind
+from pelve_jobs._config.sources import DatabaseSection, SourceSection, of_its_kind
 from pelve_jobs._support.secrets import without_secrets
 
 
@@ -65,6 +66,24 @@ class Config(Section):
             raise ValueError("alerts.eps and alerts.method must be among those of [estimate]")
         return self
 
+    @model_validator(mode="after")
+    def _queries_have_a_database(self) -> Self:
+        for book in self.books:
+            if book.positions_query and not self.url_variable_of(book):
+                raise ValueError(
+                    f"portfolio.url_variable: the query of {book.name!r} needs a database; name "
+                    "the environment variable that holds its URL"
+                )
+        return self
+
+    def url_variable_of(self, book: PortfolioSection) -> str:
+        of_source = self.source.url_variable if isinstance(self.source, DatabaseSection) else ""
+        return book.url_variable or of_source
+
+    def replaying(self, day: date | None) -> Self:
+        """This config for a run that uses nothing after `day`."""
+        return self.model_copy(update={"schedule": self.schedule.replaying(day)})
+
     @property
     def watched(self) -> EstimationOptions:
         """The options of the results that alerts and the report look at."""
@@ -90,11 +109,11 @@ class Config(Section):
 
     @property
     def books(self) -> list[PortfolioSection]:
-        return [portfolio for portfolio in self.portfolio if portfolio.positions]
+        return [portfolio for portfolio in self.portfolio if portfolio.is_book]
 
     @property
     def weighted_portfolios(self) -> list[PortfolioSection]:
-        return [portfolio for portfolio in self.portfolio if not portfolio.positions]
+        return [portfolio for portfolio in self.portfolio if not portfolio.is_book]
 
     @property
     def holdings(self) -> set[str]:

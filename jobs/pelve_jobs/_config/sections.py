@@ -5,7 +5,15 @@ import math
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
 
 from pelve_frames.engine import (
     Dependence,
@@ -242,6 +250,10 @@ class PortfolioSection(Section):
 
     positions: Text | None = None
     """A file of holdings with many dates, or one that is overwritten each day."""
+    positions_query: Text | None = None
+    """In place of `positions`, a `select` whose columns are named as those of such a file."""
+    url_variable: Annotated[str, AfterValidator(variable_name)] | None = None
+    """The environment variable with the URL of that query's database. Without it, the source's."""
     currency: Annotated[str, AfterValidator(check_currency)] | None = None
     """The book's currency, such as `"EUR"`. Without it, the only one in the holdings."""
     rates: Text | None = None
@@ -267,9 +279,13 @@ class PortfolioSection(Section):
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         given = self.model_fields_set - {"name"}
-        if self.positions and (keys := given & _WEIGHT_KEYS):
+        if self.positions and self.positions_query:
+            raise ValueError("give `positions` or `positions_query`, not both")
+        if self.url_variable and not self.positions_query:
+            raise ValueError("`url_variable` is for `positions_query`; add that, or remove it")
+        if self.is_book and (keys := given & _WEIGHT_KEYS):
             raise ValueError(f"`{min(keys)}` does not apply beside `positions`; remove it")
-        if not self.positions and (keys := given - _WEIGHT_KEYS):
+        if not self.is_book and (keys := given - _WEIGHT_KEYS):
             raise ValueError(f"`{min(keys)}` is for a book; add `positions`, a file of holdings")
         return self
 
@@ -280,6 +296,10 @@ class PortfolioSection(Section):
         elif self.cash >= 1:
             raise ValueError(f"with equal weights `cash` must be below 1, got {self.cash}")
         return self
+
+    @property
+    def is_book(self) -> bool:
+        return bool(self.positions or self.positions_query)
 
     @property
     def named_tickers(self) -> set[str]:
@@ -304,6 +324,17 @@ class Schedule(Section):
     grace_minutes: float = Field(default=300, ge=0, le=100_000)
     """How long a price may be overdue. Results are stale once over half of the tickers lack one for
     longer."""
+    _as_of: datetime.date | None = PrivateAttr(None)
+
+    @property
+    def as_of(self) -> datetime.date | None:
+        """The day that `pelve run --as-of` replays."""
+        return self._as_of
+
+    def replaying(self, day: datetime.date | None) -> Self:
+        copy = self.model_copy()
+        copy._as_of = day
+        return copy
 
 
 Thresholds = Annotated[

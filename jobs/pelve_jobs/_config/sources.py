@@ -1,8 +1,9 @@
 """`[source]`: a class for each kind. The module `_sources/<kind>.py` gets the prices."""
 
+import hashlib
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from pelve_jobs._config.reading import (
     DateColumn,
@@ -15,7 +16,7 @@ from pelve_jobs._config.reading import (
     TickerColumn,
 )
 from pelve_jobs._config.sections import Section
-from pelve_jobs._config.values import Day, Location, Text, as_list
+from pelve_jobs._config.values import Day, Location, Text, as_list, variable_name
 
 
 class SourceSection(Section):
@@ -24,7 +25,8 @@ class SourceSection(Section):
     kind: str
     """The kind of source, which decides the other keys."""
     start: Day | None = None
-    """The first date to use. Without it, all of a file, or Yahoo's prices from 1999-01-04."""
+    """The first date to use. Without it, all of a file or a query, or Yahoo's prices from
+    1999-01-04."""
     # Whether it can tell which tickers it has. If not, the config must name them.
     lists_tickers: ClassVar[bool] = False
 
@@ -32,6 +34,11 @@ class SourceSection(Section):
     def location(self) -> str | None:
         """The local file or folder that it reads, if there is one."""
         return None
+
+    @property
+    def identity(self) -> str:
+        """What tells it from other sources of its kind, if it has no `location`."""
+        return ""
 
 
 class FileSection(SourceSection):
@@ -81,7 +88,28 @@ class YahooSection(SourceSection):
     long."""
 
 
-KINDS: dict[str, type[SourceSection]] = {"file": FileSection, "yahoo": YahooSection}
+class DatabaseSection(SourceSection):
+    """Prices from a SQL database. It needs the extra `database`, and the database's driver."""
+
+    kind: Literal["database"]
+    url_variable: Annotated[str, AfterValidator(variable_name)]
+    """The name of the environment variable that holds the database's SQLAlchemy URL."""
+    query: Text
+    """A `select` of the columns `date`, `ticker` and `price`, for all of history. The job adds the
+    conditions for the days and tickers that it needs."""
+    lists_tickers: ClassVar[bool] = True
+
+    @property
+    def identity(self) -> str:
+        words = [self.url_variable, *self.query.split()]
+        return hashlib.sha256(" ".join(words).encode()).hexdigest()[:16]
+
+
+KINDS: dict[str, type[SourceSection]] = {
+    "file": FileSection,
+    "yahoo": YahooSection,
+    "database": DatabaseSection,
+}
 
 
 def of_its_kind(table: Any) -> SourceSection:

@@ -1,24 +1,28 @@
 """One run of the job: prices in, results out, one row in the ledger."""
 
-import json
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pelve_frames.engine import PriceHistory
-from pelve_jobs._alerts.checking import check_alerts, send_without_store
+from pelve_jobs._alerts.checking import (
+    check_alerts,
+    send_without_store,
+)
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.salvage import stage_salvage
-from pelve_jobs._monitor.staging import stage_run
+from pelve_jobs._monitor.staging import PastDayError, Requests, Staging
+from pelve_jobs._monitor.whereabouts import is_gone, refuse_lost_store, remember_store
 from pelve_jobs._sources.downloads import Downloads
+from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.protocol import FetchScope
-from pelve_jobs._support.errors import JobError
+from pelve_jobs._support.errors import JobError, UsageError
 from pelve_jobs._support.failure import describe
 from pelve_jobs._support.secrets import without_secrets
 from pelve_jobs._support.stopping import Stop
@@ -27,7 +31,6 @@ from pelve_storage.engine import (
     RunRecord,
     RunWriter,
     StoreBusyError,
-    renewed_lock,
     writer_lock,
 )
 
@@ -35,11 +38,13 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def locked(config: Config, *, renew: bool = False) -> Iterator[None]:
-    """Hold the store's lock. A store that cannot even be opened raises the failure's alert."""
+def locked(config: Config, *, patient: bool = True, new_store: bool = False) -> Iterator[None]:
+    """Hold the store's lock. A store that is gone, or cannot even be opened, raises an alert."""
+    if is_gone(config) and not new_store:
+        refuse_lost_store(config)
     with ExitStack() as stack:
         try:
-            stack.enter_context((renewed_lock if renew else writer_lock)(config.store_path))
+            stack.enter_context(writer_lock(config.store_path, patient=patient))
         except StoreBusyError:
             raise
         except Exception as error:
@@ -51,8 +56,7 @@ def locked(config: Config, *, renew: bool = False) -> Iterator[None]:
 class Run:
     """One run under the writer's lock. With `repair`, it gives up whatever is damaged.
 
-    `losses` then says what each table lacks for good. With `restore`, it takes its prices from
-    that set-aside file in place of the source.
+    `losses` then says what each table lacks for good.
     """
 
     def __init__(
@@ -61,11 +65,10 @@ class Run:
         stop: Stop | None = None,
         *,
         repair: bool = False,
-        restore: Path | None = None,
-        restate_holdings: bool = False,
+        requests: Requests | None = None,
     ) -> None:
         self._config, self._stop = config, stop or Stop()
-        self._repair, self._restore, self._restate = repair, restore, restate_holdings
+        self._repair, self._requests = repair, requests or Requests()
         self._started = datetime.now(UTC)
         self._keep = timedelta(config.store.keep_days)
         self._notes: list[str] = []
@@ -76,20 +79,14 @@ class Run:
         writer = RunWriter(self._config.store_path, thorough=thorough, repair=self._repair)
         self._notes += writer.mended
         writer.delete_expired()
-        state = json.loads(writer.previous["state"]) if writer.previous else {}
+        if writer.previous:
+            remember_store(self._config)
+        state = writer.state()
         notes = list(self._notes)
         salvage = stage_salvage(writer, state, notes, repair=self._repair)
-        record, self._prices = stage_run(
-            self._config,
-            writer,
-            state,
-            notes,
-            self._started,
-            scope,
-            self._stop,
-            self._restore,
-            restate_holdings=self._restate,
-        )
+        staging = Staging(self._config, writer, state, notes, self._stop, self._requests)
+        staging.store_records(scope)
+        record, self._prices = staging.stage_results(self._started)
         self.losses = salvage.losses() if salvage else {}
         lost = [f"Lost: {loss} could not be recovered." for loss in self.losses.values()]
         message = without_secrets(" ".join([*lost, record.message]).strip())
@@ -133,30 +130,47 @@ class Run:
     def __call__(self, scope: FetchScope = "overlap") -> tuple[int, RunRecord]:
         try:
             writer, record = self._store(scope)
+        except PastDayError:  # nothing was tried, so nothing has failed
+            raise
         except Exception as error:
             self._record_failure(error)
             raise
+        remember_store(self._config)
         Downloads(self._config.store_path).clear()
         check_alerts(self._config, first_backfill=writer.previous is None)
         self._refresh_report(self._prices)
         return writer.run, record
 
 
+def _replayed_day(config: Config, as_of: date | str) -> date:
+    try:
+        day = as_of.date() if isinstance(as_of, datetime) else date.fromisoformat(str(as_of))
+    except ValueError:
+        raise UsageError(f"write the day to replay as 2024-01-31, got {as_of!r}") from None
+    if day > Exchange(config.schedule).today(datetime.now(UTC)):
+        raise UsageError(f"{day} is in the future, so it cannot be replayed; name an earlier day")
+    return day
+
+
 def run_once(
     config: Config,
+    requests: Requests | None = None,
     *,
     refetch: bool = False,
-    restore: Path | None = None,
-    restate_holdings: bool = False,
+    as_of: date | str | None = None,
+    new_store: bool = False,
 ) -> dict[str, Any]:
-    with locked(config):
-        one = Run(config, restore=restore, restate_holdings=restate_holdings)
-        number, record = one("everything" if refetch else "overlap")
+    if as_of is not None:
+        config = config.replaying(_replayed_day(config, as_of))
+    with locked(config, new_store=new_store):
+        number, record = Run(config, requests=requests)("everything" if refetch else "overlap")
     shown = {key: value for key, value in asdict(record).items() if key not in ("config", "state")}
     return {"run": number, **shown}
 
 
-def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]:
+def run(
+    config: str | PathLike[str], *, refetch: bool = False, as_of: date | str | None = None
+) -> dict[str, Any]:
     """Make one run of the job, as `pelve run` does: prices, results, alerts and the report.
 
     Parameters
@@ -165,6 +179,9 @@ def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]
         The path of the config file.
     refetch
         Read whole histories anew, not only recent days.
+    as_of
+        Use nothing later than this day, a date or text such as "2024-01-31", to replay it. The
+        store must not hold later prices.
 
     Returns
     -------
@@ -176,7 +193,7 @@ def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]
     Raises
     ------
     JobError
-        If the config or an input needs a change, or the source fails.
+        If the config or an input needs a change, the source fails, or the store is gone.
     pelve_storage.StoreError
         If the store is damaged, or another process is writing to it.
 
@@ -188,4 +205,4 @@ def run(config: str | PathLike[str], *, refetch: bool = False) -> dict[str, Any]
     >>> pelve_jobs.run("pelve-demo/pelve.toml")["outcome"]  # doctest: +SKIP
     'ok'
     """
-    return run_once(load_config(Path(config)), refetch=refetch)
+    return run_once(load_config(Path(config)), refetch=refetch, as_of=as_of)

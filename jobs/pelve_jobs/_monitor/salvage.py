@@ -7,7 +7,7 @@ from pelve_storage.engine import DOUBTFUL, ORIGINALS, RunWriter, Salvage, listed
 # The keys of a run's state without which the next run computes every result again.
 _FINGERPRINTS = ("assets", "groups", "books")
 # These tables hold facts that only the source can give again.
-_FROM_SOURCE = {"prices", "tickers", "data_flags"}
+_FROM_SOURCE = {"prices", "tickers", "unusable_prices"}
 
 
 def stage_salvage(

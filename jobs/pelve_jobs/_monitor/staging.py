@@ -1,7 +1,8 @@
-"""What a run stages: the universe, new prices, and the results that they change."""
+"""A run's two halves: store the records, then stage the results that they change."""
 
-import hashlib
 import json
+from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -10,29 +11,46 @@ import polars as pl
 
 from pelve_frames.engine import PriceHistory
 from pelve_jobs._books.daily import Books
+from pelve_jobs._books.quotes import correct_quotes
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Schedule
+from pelve_jobs._monitor.upgrade import stage_upgrade
+from pelve_jobs._pipeline.backlog import Backlog, keep_earliest
 from pelve_jobs._pipeline.tickers import DUE_DATE
 from pelve_jobs._pipeline.update import last_market_day, update_results
-from pelve_jobs._reading import ReadOptions, read_series
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._sources.protocol import Delivery, FetchScope, Order, SourceContext, open_source
+from pelve_jobs._sources.restoring import restored
 from pelve_jobs._sources.universe import load_universe
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.stopping import Stop
 from pelve_jobs._support.text import some_of
+from pelve_storage import StoreError
 from pelve_storage.engine import RunRecord, RunWriter
 
 
-def _restore(path: Path, intake: Intake, memo: dict[str, Any]) -> Delivery:
-    """Take set-aside prices in place of the source's. Tickers that they lack stay as they are."""
-    if not path.is_file():
-        raise UsageError(f"--restore: there is no file at {path}; look in the store's set-aside/")
-    intake.checksums.clear()
-    rows = read_series(path, ReadOptions("prices")).frame.select("date", "ticker", price="value")
-    intake.take(rows.collect(), mirror=True)
-    return Delivery({}, [f"restored from {path}"], memo, len(intake.coverage))
+class PastDayError(UsageError):
+    """The store already holds prices after the day to replay."""
+
+
+@dataclass(frozen=True)
+class Requests:
+    """What the user asks of one run. `restore` is a set-aside file to read, not the source."""
+
+    restore: Path | None = None
+    restate_holdings: bool = False
+    # Pairs of a book and a day.
+    withdrawn_holdings: Collection[tuple[str, date]] = ()
+
+
+def _refuse_past_day(as_of: date | None, writer: RunWriter) -> None:
+    last = writer["tickers"].scan().select(pl.max("last_date")).collect().item()
+    if as_of and last and last > as_of:
+        raise PastDayError(
+            f"the store has prices to {last}, so it cannot replay {as_of}; read that day with "
+            f"`pelve show --date {as_of}`, or replay it with a config that has another store.path"
+        )
 
 
 def _overdue(schedule: Schedule, writer: RunWriter, tickers: set[str]) -> tuple[date, list[str]]:
@@ -43,98 +61,162 @@ def _overdue(schedule: Schedule, writer: RunWriter, tickers: set[str]) -> tuple[
     return day, rows.filter(day >= DUE_DATE)["ticker"].sort().to_list()
 
 
-def _summary(missing: dict[str, str], intake: Intake, others: list[str]) -> str:
+def _summary(missing: dict[str, str], restated: dict[str, date], others: list[str]) -> str:
     notes = [
         f"missing ({reason}): {some_of(t for t in missing if missing[t] == reason)}"
         for reason in sorted(set(missing.values()))
     ]
-    if intake.restated:
-        restated = (f"{ticker} from {day}" for ticker, day in sorted(intake.restated.items()))
-        notes.append(f"restated: {some_of(restated)}")
-    return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes + others)
+    if restated:
+        notes.append(f"restated: {some_of(f'{t} from {restated[t]}' for t in sorted(restated))}")
+    return " ".join(f"{note[0].upper()}{note[1:]}." for note in dict.fromkeys(notes + others))
 
 
-def stage_run(
-    config: Config,
-    writer: RunWriter,
-    state: dict[str, Any],
-    notes: list[str],
-    started: datetime,
-    scope: FetchScope,
-    stop: Stop,
-    restore: Path | None = None,
-    *,
-    restate_holdings: bool = False,
-) -> tuple[RunRecord, PriceHistory | None]:
-    """Returns the run's record, and the prices that it loaded.
+class Staging:
+    """`state` is the job's as last committed, and `notes` open the run's message."""
 
-    `state` is what the last run noted, and `notes` open the run's message.
-    """
-    context = SourceContext(config.locate, config.store_path, config.schedule, stop)
-    address = (config.universe.url or "").partition("?")[0]  # a token may be renewed
-    lists = hashlib.sha256(address.encode()).hexdigest()[:16] if address else state.get("lists")
-    if lists != state.get("lists"):
-        writer["constituents"].clear()
-    universe = load_universe(config.universe, context, writer, trusted=scope == "everything")
-    notes += filter(None, [universe.note])
+    def __init__(
+        self,
+        config: Config,
+        writer: RunWriter,
+        state: dict[str, Any],
+        notes: list[str],
+        stop: Stop,
+        requests: Requests,
+    ) -> None:
+        _refuse_past_day(config.schedule.as_of, writer)
+        stage_upgrade(config, writer, state)
+        self._config, self._writer, self._state, self._notes = config, writer, state, notes
+        self._requests, self._backlog = requests, Backlog(**state.pop("backlog", {}))
+        self._context = SourceContext(config.locate, config.store_path, config.schedule, stop)
+        self._books = Books(config, writer, state, self._backlog, restate=requests.restate_holdings)
 
-    source = f"{config.source.kind}:{config.shortest(config.source.location or '')}"
-    intake = Intake(writer, new_source=bool(restore) or state.get("source", source) != source)
-    if state.get("source", source).partition(":")[0] != config.source.kind:
-        intake.listings.clear()
-        intake.currencies.clear()
-    books = Books(config, writer, restate=restate_holdings)
-    named = {*config.holdings, *books.wanted}
-    wanted = None if universe.sectors is None else {*universe.sectors, *named}
-    former = {t: day for t, day in universe.former_members().items() if t not in config.holdings}
-    members = universe.sectors or (books.wanted if config.source.lists_tickers else ())
-    former = books.with_former(former, {*members, *config.holdings})
-    memo, excluded = state.get("memo", {}), config.universe.excluded_tickers
-    if restore:
-        delivery = _restore(restore, intake, memo)
-    elif scope == "nothing":
-        delivery, source = Delivery({}, [], memo, len(intake.coverage)), state.get("source", source)
-    else:
-        order = Order(scope, wanted, named, excluded, former, memo, bool(config.books))
-        delivery = open_source(config.source, context).take(order, intake)
-    notes += [*delivery.notes, *intake.finish(config.store_path, writer.run)]
-    state = state | {"source": source, "lists": lists, "memo": delivery.memo}
+    def _commit(self, *, without: Collection[str] = ()) -> None:
+        state = self._state | {"backlog": self._backlog.model_dump(mode="json")}
+        self._writer.commit_records(state, without=without)
 
-    sectors = universe.sectors
-    if sectors is None:
-        known = intake.coverage if config.source.lists_tickers else config.holdings
-        known = {*known, *books.held & intake.coverage.keys()}
-        sectors = dict.fromkeys(
-            sorted(set(known) - config.universe.excluded_tickers - {config.report.reference_ticker})
+    def store_records(self, scope: FetchScope) -> None:
+        """Commit each kind as soon as it is in, starting with what no source can give again."""
+        refetch = scope == "everything"
+        self._books.receive(whole=refetch)
+        self._commit()
+        context = None if scope == "nothing" else self._context
+        try:
+            self._take_universe(scope)
+            self._commit()
+            intake = self._take_prices(scope)
+        except StoreError:
+            raise
+        except Exception:  # the rates come from elsewhere, so keep them
+            self._books.stage_rates(context, trusted=refetch)
+            self._commit(without=["prices"])
+            raise
+        self._backlog.notes += intake.finish()
+        keep_earliest(self._backlog.tickers, intake.changed)
+        keep_earliest(self._backlog.restated, intake.restated)
+        if corrected := [rows for rows in intake.corrected if rows.height]:
+            correct_quotes(self._writer, pl.concat(corrected), intake.stored.coverage)
+        self._commit()
+        self._books.stage_rates(context, trusted=refetch)
+        self._commit()
+        self._stored, self._unclear = intake.stored, intake.unclear
+
+    def _take_universe(self, scope: FetchScope) -> None:
+        config, books, trusted = self._config, self._books, scope == "everything"
+        self._universe = load_universe(
+            config.universe, self._context, self._writer, trusted=trusted
         )
-    if not set(sectors) & set(intake.coverage):
-        raise UsageError(
-            "; ".join(books.problems)
-            or "no ticker of the universe has a price; check source.start, and that the universe "
-            "spells tickers as the source does"
+        self._notes += filter(None, [self._universe.note])
+        left = self._universe.former_members(Exchange(config.schedule).today(datetime.now(UTC)))
+        left = {ticker: day for ticker, day in left.items() if ticker not in config.holdings}
+        members = self._universe.sectors or (books.wanted if config.source.lists_tickers else ())
+        self._former = books.with_former(left, {*members, *config.holdings})
+
+    def _take_prices(self, scope: FetchScope) -> Intake:
+        config, state, section = self._config, self._state, self._config.source
+        source = f"{section.kind}:{section.identity or config.shortest(section.location or '')}"
+        before, memo = state.get("source", source), state.get("memo", {})
+        restore, until = self._requests.restore, config.schedule.as_of or date.max
+        is_new = bool(restore) or before != source
+        intake = Intake(self._writer, section.start or date.min, until, new_source=is_new)
+        if restore:
+            intake.forget_checksums()
+            self._delivery = intake.read(restored(restore, intake.stored, memo), replace=True)
+        elif scope == "nothing":
+            self._delivery, source = Delivery({}, [], memo, len(intake.stored.coverage)), before
+        else:
+            named, sectors = {*config.holdings, *self._books.wanted}, self._universe.sectors
+            order = Order(
+                scope,
+                None if sectors is None else {*sectors, *named},
+                named,
+                config.universe.excluded_tickers,
+                self._former,
+                memo,
+                for_books=bool(config.books),
+                new_source=before != source,
+            )
+            self._delivery = intake.read(
+                open_source(section, self._context).read(order, intake.stored),
+                replace=scope == "everything",
+                new_kind=before.partition(":")[0] != section.kind,
+            )
+        self._notes += self._delivery.notes
+        state |= {"source": source, "memo": self._delivery.memo}
+        return intake
+
+    def _sectors(self) -> dict[str, str | None]:
+        config, priced, sectors = self._config, self._stored.coverage, self._universe.sectors
+        if sectors is None:
+            known = {*(priced if config.source.lists_tickers else config.holdings)}
+            known |= self._books.held & priced.keys()
+            left_out = {*config.universe.excluded_tickers, config.report.reference_ticker}
+            sectors = dict.fromkeys(sorted(known - left_out))
+        if not sectors.keys() & priced.keys():
+            raise UsageError(
+                "; ".join(self._books.problems)
+                or "no ticker of the universe has a price; check source.start, and that the "
+                "universe spells tickers as the source does"
+            )
+        return sectors
+
+    def _missing(self, members: Collection[str]) -> dict[str, str]:
+        """The tickers whose latest price is lacking or in doubt, with the reason."""
+        stored, others = self._stored, {*members, *self._config.holdings}
+        missing = {t: why for t, why in self._delivery.missing.items() if t not in self._former}
+        missing = self._books.without_unlisted(missing, stored, others)
+        due = ({*others, *self._books.wanted} - set(self._former)) & set(stored.coverage)
+        day, overdue = _overdue(self._config.schedule, self._writer, stored.current(due))
+        if len(overdue) > self._delivery.tolerated:
+            missing = dict.fromkeys(overdue, f"no price for {day}") | missing
+        elif overdue:
+            self._notes.append(f"no price for {day}: {some_of(overdue)}")
+        return missing | {
+            ticker: f"is the new price for {day} a split or a correction? The stored one stays; "
+            "give prices from a week before it, which settle that"
+            for ticker, day in self._unclear.items()
+        }
+
+    def stage_results(self, started: datetime) -> tuple[RunRecord, PriceHistory | None]:
+        """Returns the run's record, and the prices that it loaded."""
+        config, writer, books, backlog = self._config, self._writer, self._books, self._backlog
+        state, notes, sectors = self._state, self._notes, self._sectors()
+        notes += backlog.notes
+        membership, booked = self._universe.membership, books.booked(self._stored)
+        last_day = last_market_day(writer)
+        prices = update_results(
+            config, writer, sectors, membership, backlog.tickers, state, notes, booked
         )
-    booked = books.booked(intake)
-    prices = update_results(
-        config, writer, sectors, universe.membership, intake, state, notes, booked
-    )
-    books.update(intake, context, state, notes, offline=scope == "nothing")
-    missing = {ticker: why for ticker, why in delivery.missing.items() if ticker not in former}
-    missing = books.without_unlisted(missing, intake, {*sectors, *config.holdings})
-    current = intake.current(({*sectors, *named} - set(former)) & set(intake.coverage))
-    day, overdue = _overdue(config.schedule, writer, current)
-    if len(overdue) > delivery.tolerated:
-        missing = dict.fromkeys(overdue, f"no price for {day}") | missing
-    elif overdue:
-        notes.append(f"no price for {day}: {some_of(overdue)}")
-    record = RunRecord(
-        started,
-        datetime.now(UTC),
-        "partial" if missing or books.problems else "ok",
-        _summary(missing, intake, notes),
-        config.as_recorded,
-        last_market_day(writer),
-        sorted(missing),
-        sorted(intake.restated),
-        json.dumps(state),
-    )
-    return record, prices
+        books.update(self._stored, last_day, self._requests.withdrawn_holdings, notes)
+        missing = self._missing(sectors)
+        record = RunRecord(
+            started,
+            datetime.now(UTC),
+            "partial" if missing or books.problems else "ok",
+            _summary(missing, backlog.restated, notes),
+            config.as_recorded,
+            last_market_day(writer),
+            sorted(missing),
+            sorted(backlog.restated),
+            json.dumps(state),
+        )
+        return record, prices

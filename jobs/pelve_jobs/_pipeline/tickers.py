@@ -5,50 +5,33 @@ from datetime import date
 
 import polars as pl
 
-from pelve_frames.engine import PriceHistory, Symbol
-from pelve_jobs._sources.intake import Intake
-from pelve_storage.engine import SCHEMAS
+from pelve_frames.engine import PriceHistory
 
 # A store of format 1 has no due dates until its next run.
 DUE_DATE = pl.max_horizontal("due_date", pl.col("last_date").dt.offset_by("1d"))
 
 
-def ticker_rows(
-    before: pl.DataFrame,
-    roles: Mapping[str, str],
-    sectors: Mapping[str, str | None],
-    intake: Intake,
+def with_roles(
+    tickers: pl.DataFrame, roles: Mapping[str, str], sectors: Mapping[str, str | None]
 ) -> pl.DataFrame:
-    """The table after this run's prices, with the due dates as they were `before`."""
-    due_dates = dict(before.select("ticker", "due_date").rows())
-    rows = []
-    for ticker, role in sorted((dict.fromkeys(intake.coverage, "unused") | dict(roles)).items()):
-        days, listing = intake.coverage.get(ticker), intake.listings.get(ticker)
-        rows.append(
-            {
-                "ticker": ticker,
-                "sector": sectors.get(ticker),
-                "role": role,
-                "first_date": days and days.first,
-                "last_date": days and days.last,
-                "checksum": intake.checksums.get(ticker),
-                "source_calendar": listing and listing.calendar,
-                "published_late": bool(listing and listing.late)
-                or Symbol(ticker).is_published_late,
-                "due_date": due_dates.get(ticker),
-                "source_scale": intake.scales.get(ticker),
-                "source_currency": intake.currencies.get(ticker),
-            }
-        )
-    return pl.DataFrame(rows, SCHEMAS["tickers"])
-
-
-def changed_throughout(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, date]:
-    """The tickers whose role or calendar is not what it was."""
-    key = ["ticker", "role", "source_calendar"]
-    return dict.fromkeys(
-        before.join(after, on=key, how="anti", nulls_equal=True)["ticker"], date.min
+    """The table with these roles and sectors. A ticker with neither a role nor a record goes."""
+    ticker = pl.col("ticker")
+    new = pl.DataFrame(
+        {"ticker": list(roles.keys() - set(tickers["ticker"]))}, {"ticker": pl.String}
     )
+    rows = pl.concat([tickers, new], how="diagonal").with_columns(
+        pl.col("published_late").fill_null(False),
+        role=ticker.replace_strict(roles, default="unused", return_dtype=pl.String),
+        sector=ticker.replace_strict(sectors, default=None, return_dtype=pl.String),
+    )
+    has_record = pl.col("last_date").is_not_null() | pl.col("checksum").is_not_null()
+    return rows.filter(has_record | (pl.col("role") != "unused")).sort("ticker")
+
+
+def changed_roles(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, date]:
+    """The tickers that had another role, whose results therefore change throughout."""
+    changed = before.drop_nulls("role").join(after, on=["ticker", "role"], how="anti")
+    return dict.fromkeys(changed["ticker"], date.min)
 
 
 def with_due_dates(tickers: pl.DataFrame, history: PriceHistory) -> pl.DataFrame:

@@ -16,8 +16,7 @@ from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.forecasts import update_forecasts
 from pelve_jobs._pipeline.history import load_history
 from pelve_jobs._pipeline.results import add_portfolios, error_effects, estimate_assets
-from pelve_jobs._pipeline.tickers import changed_throughout, ticker_rows, with_due_dates
-from pelve_jobs._sources.intake import Intake
+from pelve_jobs._pipeline.tickers import changed_roles, with_due_dates, with_roles
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import DETAIL
 from pelve_jobs._support.text import some_of
@@ -68,10 +67,12 @@ def _knock_on_changes(
     ]
 
 
-def _priced_portfolios(config: Config, intake: Intake, notes: list[str]) -> list[PortfolioSection]:
+def _priced_portfolios(
+    config: Config, priced: set[str], notes: list[str]
+) -> list[PortfolioSection]:
     portfolios = []
     for portfolio in config.weighted_portfolios:
-        if unpriced := sorted(portfolio.named_tickers - set(intake.coverage)):
+        if unpriced := sorted(portfolio.named_tickers - priced):
             notes.append(
                 f"portfolio {portfolio.name!r} is left out for want of {some_of(unpriced)}"
             )
@@ -85,7 +86,7 @@ def update_results(
     writer: RunWriter,
     sectors: Mapping[str, str | None],
     membership: pl.DataFrame | None,
-    intake: Intake,
+    outdated: Mapping[str, date],
     state: dict[str, Any],
     notes: list[str],
     booked: Collection[str],
@@ -93,15 +94,16 @@ def update_results(
     """Returns the prices that it loaded, if it needed any.
 
     It adds to `notes`, and puts in `state` the fingerprints by which the next run notices a change
-    of config. `booked` are the tickers that books need.
+    of config. `outdated` has the first date on which each ticker's records have changed, and
+    `booked` the tickers that books need.
     """
     universe, estimate = config.universe, config.estimate
     roles = dict.fromkeys(booked, "book") | dict.fromkeys(config.holdings, "holding")
     roles |= dict.fromkeys(sectors, "member")
     before = writer["tickers"].scan().collect()
-    tickers = ticker_rows(before, roles, sectors, intake)
-    changed = intake.changed | changed_throughout(before, tickers)
-    portfolios = _priced_portfolios(config, intake, notes)
+    tickers = with_roles(before, roles, sectors)
+    changed = dict(outdated) | changed_roles(before, tickers)
+    portfolios = _priced_portfolios(config, set(tickers.drop_nulls("last_date")["ticker"]), notes)
     spells = None if membership is None else membership.sort(pl.all()).rows()
     screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
     fingerprints = {
@@ -116,7 +118,9 @@ def update_results(
         since = date.min
     state.update(fingerprints)
 
-    flags = intake.flags.filter(
+    screened = writer["data_flags"].scan().filter(~pl.col("flag").is_in(UNUSABLE_FLAGS))
+    flags = pl.concat([screened, writer["unusable_prices"].scan()], how="diagonal").collect()
+    flags = flags.filter(
         pl.col("ticker").is_in(list(roles)), pl.col("date") >= (config.source.start or date.min)
     )
     if since == date.max:

@@ -1,11 +1,12 @@
 """A universe published at a URL. Each day's list is kept, and builds up the membership."""
 
 import base64
+import hashlib
 import os
 import re
 import socket
 import ssl
-from datetime import date
+from datetime import UTC, datetime
 from http.client import HTTPException, InvalidURL, responses
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, unquote, urlsplit
@@ -13,7 +14,9 @@ from urllib.request import Request, urlopen
 
 import polars as pl
 
+from pelve_jobs._config.sections import Schedule
 from pelve_jobs._reading import ReadOptions, read_universe
+from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._support.errors import JobError, UsageError
 from pelve_jobs._support.secrets import host_of, private_parts
 from pelve_storage.engine import StagedTable
@@ -85,10 +88,17 @@ def _download(url: str, options: ReadOptions) -> pl.DataFrame:
 
 
 def update_lists(
-    url: str, options: ReadOptions, table: StagedTable, day: date, *, trusted: bool
+    url: str, options: ReadOptions, table: StagedTable, schedule: Schedule, *, trusted: bool
 ) -> tuple[pl.DataFrame, str | None]:
-    """All lists so far, and a note if today's could not be had."""
-    lists = table.scan().collect()
+    """All lists from this URL so far, and a note if today's could not be had."""
+    address = url.partition("?")[0]  # a token may be renewed
+    key = hashlib.sha256(address.encode()).hexdigest()[:16]
+    everything = table.scan().collect()
+    lists = everything.filter(list=key)
+    if schedule.as_of and lists.height:
+        # The URL has today's list only. The first stored one stands for all earlier days.
+        return lists.filter(pl.col("date") <= max(schedule.as_of, min(lists["date"]))), None
+    day = Exchange(schedule.replaying(None)).last_finished_day(datetime.now(UTC))
     latest = lists.filter(pl.col("date") == pl.max("date"))
     try:
         today = _download(url, options)
@@ -100,8 +110,9 @@ def update_lists(
         if latest.is_empty():
             raise JobError(f"{cause}; check universe.path, or point it at a saved copy") from None
         return lists, f"{cause}, so that of {latest['date'][0]} stands"
-    today = today.select(pl.lit(day).alias("date"), "ticker", "sector")
-    table.replace(today, day)
+    today = today.select(pl.lit(day).alias("date"), "ticker", "sector", list=pl.lit(key))
+    others = everything.filter(pl.col("list").ne_missing(key), pl.col("date") >= day)
+    table.replace(pl.concat([others, today]), day)
     return pl.concat([lists.filter(pl.col("date") < day), today]), None
 
 

@@ -48,14 +48,32 @@ class Exchange:
     def __init__(self, schedule: Schedule) -> None:
         self.name = schedule.exchange
         self._delay = timedelta(minutes=schedule.delay_minutes)
+        self._as_of = schedule.as_of
         self.zone = _closes(self.name, datetime.now(UTC).year)[0]
 
     def _due_times(self, now: datetime) -> dict[date, datetime]:
         return {day: close + self._delay for day, close in _closes(self.name, now.year)[1].items()}
 
     def last_finished_day(self, now: datetime) -> date:
-        """The last trading day whose close, and the delay after it, have passed."""
-        return max(day for day, due in self._due_times(now).items() if due <= now)
+        """The last trading day whose close, and the delay after it, have passed.
+
+        In a replay, no day after the replayed one has.
+        """
+        last = self._as_of or date.max
+        closes = _closes(self.name, min(now.year, last.year))[1]
+        return max(day for day, at in closes.items() if at + self._delay <= now and day <= last)
+
+    def last_closed_day(self, now: datetime) -> date:
+        return self.last_finished_day(now + self._delay)
+
+    def today(self, now: datetime) -> date:
+        """The date at the exchange, or the replayed day."""
+        return self._as_of or now.astimezone(self.zone).date()
+
+    def last_begun_day(self, now: datetime) -> date:
+        """Today if it is a trading day, or else the last one."""
+        today = self.today(now)
+        return max(day for day in _closes(self.name, today.year)[1] if day <= today)
 
     def next_run(self, now: datetime) -> datetime:
         return min(due for due in self._due_times(now).values() if due > now).astimezone(self.zone)

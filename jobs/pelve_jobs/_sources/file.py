@@ -1,7 +1,7 @@
 """Prices from the user's own file."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -21,9 +21,18 @@ from pelve_jobs._reading import (
 from pelve_jobs._reading.holdings.currencies import named
 from pelve_jobs._reading.holdings.words import HEADERS
 from pelve_jobs._reading.names import key
-from pelve_jobs._sources.intake import ANOTHER_SERIES, NOT_IN_SOURCE, Intake
-from pelve_jobs._sources.merging import OVERLAP, PRESUMED_DELISTED
-from pelve_jobs._sources.protocol import NOT_IN_FILE, Delivery, Order, PriceSource, SourceContext
+from pelve_jobs._sources.merging import OVERLAP
+from pelve_jobs._sources.protocol import (
+    NOT_IN_FILE,
+    Batch,
+    Delivery,
+    Order,
+    PriceSource,
+    Reading,
+    SourceContext,
+)
+from pelve_jobs._sources.shortfall import Shortfall
+from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tracked
 from pelve_jobs._support.text import some_of
@@ -31,10 +40,6 @@ from pelve_storage.engine import date_of_ticker
 
 _log = logging.getLogger(__name__)
 _ROWS_PER_BATCH = 3_000_000
-# A few tickers without the latest day are halted or delisted. More mean an incomplete file.
-_TOLERATED_SHARE = 0.1
-# A smaller log move across a long absence is more likely a halt than another company.
-_OTHER_PRICE = 0.15
 _UNFINISHED = "the file may be half written"
 
 
@@ -52,9 +57,9 @@ def stated_currencies(path: Path, account: Account, options: ReadOptions) -> dic
     return {name: named(code) or code for name, code in stated.drop_nulls().rows()}
 
 
-def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
+def _survey(rows: pl.LazyFrame, stored: StoredPrices) -> pl.DataFrame:
     """Each ticker's checksums: of all its rows, and of those that the store should already hold."""
-    lasts = {ticker: coverage.last for ticker, coverage in intake.coverage.items()}
+    lasts = {ticker: coverage.last for ticker, coverage in stored.coverage.items()}
     stored_until = date_of_ticker(lasts, date.min)
     # A new polars may hash differently, which costs one full comparison and nothing else.
     row_hash = (pl.struct("date", "price").hash() // 2**20).cast(pl.Int64)
@@ -77,16 +82,18 @@ def _survey(rows: pl.LazyFrame, intake: Intake) -> pl.DataFrame:
     )
 
 
-def _batches(survey: pl.DataFrame, intake: Intake) -> Iterator[dict[str, date]]:
+def _batches(
+    survey: pl.DataFrame, stored: StoredPrices, checksums: Mapping[str, str]
+) -> Iterator[dict[str, date]]:
     """Tickers to read together, each with the first date that is not known to be unchanged."""
     batch: dict[str, date] = {}
     size = 0
     for row in survey.iter_rows(named=True):
         ticker = row["ticker"]
-        if row["known_checksum"] != intake.checksums.get(ticker):
+        if row["known_checksum"] != checksums.get(ticker):
             batch[ticker], size = date.min, size + row["rows"]
         elif row["new_rows"]:
-            batch[ticker], size = intake.coverage[ticker].last - OVERLAP, size + row["new_rows"]
+            batch[ticker], size = stored.coverage[ticker].last - OVERLAP, size + row["new_rows"]
         if size >= _ROWS_PER_BATCH:
             yield batch
             batch, size = {}, 0
@@ -94,30 +101,10 @@ def _batches(survey: pl.DataFrame, intake: Intake) -> Iterator[dict[str, date]]:
         yield batch
 
 
-def _lacking(survey: pl.DataFrame, intake: Intake, tickers: Collection[str]) -> list[str]:
-    """The tickers whose rows in the file end before their stored ones do."""
-    lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
-    return sorted(t for t in tickers if intake.coverage[t].last > lasts.get(t, date.min))
-
-
-def _reused(rows: pl.LazyFrame, survey: pl.DataFrame, intake: Intake) -> list[str]:
-    """Delisted tickers whose symbol is back, with no shared day and at quite another price."""
-    gone = intake.coverage.keys() - intake.current(intake.coverage)
-    back = survey.filter(pl.col("ticker").is_in(gone), pl.col("rows") == pl.col("new_rows"))
-    if back.is_empty():
-        return []
-    firsts = back.select("ticker", date="first").lazy().join(rows, on=["ticker", "date"])
-    lasts = intake.stored({ticker: intake.coverage[ticker].last for ticker in back["ticker"]})
-    pairs = lasts.join(firsts.filter(POSSIBLE).collect(), on="ticker").filter(
-        pl.col("date_right") - pl.col("date") > PRESUMED_DELISTED,
-        (pl.col("price_right") / pl.col("price")).log().abs() > _OTHER_PRICE,
-    )
-    return pairs["ticker"].unique().sort().to_list()
-
-
 class Source(PriceSource):
     def __init__(self, section: FileSection, context: SourceContext) -> None:
         self._path, self._start = context.locate(section.path), section.start
+        self._end = context.schedule.as_of or date.max
         if not self._path.exists():
             raise UsageError(
                 f"source.path: there is no file at {self._path}; point it at your prices"
@@ -142,23 +129,20 @@ class Source(PriceSource):
         if file.yields:
             _log.warning("Read as prices, although %s", about_yields(file.yields))
         rows = file.frame.select("date", "ticker", price="value")
-        return rows.filter(pl.col("date") >= (self._start or date.min)), file.account
+        return rows.filter(
+            pl.col("date").is_between(self._start or date.min, self._end)
+        ), file.account
 
-    def take(self, order: Order, intake: Intake) -> Delivery:
-        stored = set(intake.coverage)
-        used = (stored if order.wanted is None else stored & set(order.wanted)) - set(
-            order.excluded
-        )
-        had_line_break = bool(order.memo.get("line_break")) and not intake.new_source
+    def read(self, order: Order, stored: StoredPrices) -> Reading:
+        used = order.used(stored)
+        had_line_break = bool(order.memo.get("line_break")) and not order.new_source
         try:
             rows, account = self._read(expects_line_break=had_line_break)
         except UnfinishedFileError as error:
-            if not used or intake.new_source:
+            if not used or order.new_source:
                 raise
             return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
-        if order.for_books:
-            intake.currencies |= stated_currencies(self._path, account, self._options)
-        survey = _survey(rows, intake)
+        survey = _survey(rows, stored)
         in_file = set(survey["ticker"])
         survey = survey.filter(~pl.col("ticker").is_in(order.excluded))
         if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
@@ -173,36 +157,30 @@ class Source(PriceSource):
 
         cut = account.has_cut_line
         whole = order.scope == "everything" and not cut
-        if whole:
-            intake.checksums.clear()
-        intake.drop(_reused(rows, survey, intake), ANOTHER_SERIES)
-        for batch in tracked(list(_batches(survey, intake)), "Reading prices"):
+        checksums = {} if whole else stored.checksums
+        for batch in tracked(list(_batches(survey, stored, checksums)), "Reading prices"):
             chosen = rows.filter(
                 pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
             )
-            intake.take(chosen.collect(), mirror=True, whole=whole)
-        intake.checksums.update(survey.select("ticker", "checksum").rows())
+            yield Batch(chosen.collect(), mirror=True, whole=whole)
 
-        shared = stored & set(survey["ticker"])
-        others = sum(reason == ANOTHER_SERIES for reason in intake.lost.values())
-        different = intake.new_source and (not shared or 2 * others > len(shared))
-        if (whole or different) and survey["usable"].any():
-            intake.drop(stored - (shared if different else in_file), NOT_IN_SOURCE)
         unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
-        missing, notes = dict.fromkeys(unusable, NOT_IN_FILE), []
-        current = intake.current(used & intake.coverage.keys())
-        tolerated = max(1, int(_TOLERATED_SHARE * len(current)))
-        if lacking := _lacking(survey, intake, used & intake.coverage.keys()):
-            notes.append(
-                f"prices that the file lacks are kept for {some_of(lacking)}; --refetch drops them"
-            )
-        if len(current.intersection(lacking)) > tolerated:
-            missing |= dict.fromkeys(sorted(current.intersection(lacking)), _UNFINISHED)
+        lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
+        shortfall = Shortfall(stored, used, lasts)
+        missing = dict.fromkeys(unusable, NOT_IN_FILE) | dict.fromkeys(shortfall.many, _UNFINISHED)
+        notes, current = shortfall.notes("file"), shortfall.current
         if cut:
             newest = survey["last"].max()
             behind = current - set(survey.filter(last=newest)["ticker"])
             missing |= dict.fromkeys(sorted(behind or current), _UNFINISHED)
             notes.append("its last line looks cut short and is left out; end it with a line break")
+        named = stated_currencies(self._path, account, self._options) if order.for_books else {}
         return Delivery(
-            missing, notes, {"line_break": cut or account.ends_in_line_break}, tolerated
+            missing,
+            notes,
+            {"line_break": cut or account.ends_in_line_break},
+            shortfall.tolerated,
+            checksums=dict(survey.select("ticker", "checksum").rows()),
+            currencies=named,
+            tickers=in_file if survey["usable"].any() and not cut else None,
         )

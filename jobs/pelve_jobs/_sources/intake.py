@@ -2,100 +2,98 @@
 
 import shlex
 from collections.abc import Collection
-from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 
 import polars as pl
 
-from pelve_frames.engine import UNUSABLE_FLAGS, in_the_future, split_unusable
-from pelve_jobs._sources.merging import PRESUMED_DELISTED, merge, verdicts
+from pelve_frames.engine import in_the_future, split_unusable
+from pelve_jobs._sources.linking import links
+from pelve_jobs._sources.merging import corrections, merge, paired, verdicts
+from pelve_jobs._sources.protocol import Batch, Delivery, Reading
+from pelve_jobs._sources.stored import Coverage, Listing, StoredPrices, TickerFacts
+from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
-from pelve_storage.engine import RunWriter, date_of_ticker, set_aside
+from pelve_storage.engine import RunWriter, set_aside
 
 _DATE = pl.col("date")
-ANOTHER_SERIES = "history starts afresh, since the source has another series under the same symbol"
-NOT_IN_SOURCE = "stored prices that the source lacks are dropped"
+_ANOTHER_SERIES = "history starts afresh, since the source has another series under the same symbol"
+_NOT_IN_SOURCE = "stored prices that the source lacks are dropped"
 _REWRITTEN = "the source has rewritten many days"
 
 
-@dataclass(frozen=True)
-class Coverage:
-    first: date
-    last: date
-
-
-@dataclass(frozen=True)
-class Listing:
-    """What a source says of a ticker: its exchange's calendar, and whether prices come `late`."""
-
-    calendar: str | None
-    late: bool
-
-
 class Intake:
-    """Takes each ticker at most once a run.
+    """Merges what a source yields into the records. `stored` is the read-only view of them.
 
     `changed` maps a ticker to the first date on which its results or flags may differ, and
-    `restated` to the first date of its stored history that the source has altered. `lost` gives
-    the reason why stored prices of a ticker go, so that they are set aside first.
+    `restated` to the first date of its stored history that the source has altered. `corrected` has
+    the rows of `merging.corrections`, and `unclear` the days that may be a split or a correction.
+    Stored days before `start` or after `until` stay as they are.
     """
 
-    def __init__(self, writer: RunWriter, *, new_source: bool) -> None:
-        self.new_source = new_source
-        self._prices = writer["prices"]
-        known = writer["tickers"].scan().collect()
-        self.coverage = {
-            ticker: Coverage(first, last)
-            for ticker, first, last in known.select("ticker", "first_date", "last_date").rows()
-            if last
-        }
-        self.checksums: dict[str, str] = dict(
-            known.filter(pl.col("role") != "unused").select("ticker", "checksum").rows()
-        )
-        listed = known.select("ticker", "source_calendar", "published_late").rows()
-        self.listings = {ticker: Listing(name, bool(late)) for ticker, name, late in listed}
-        # A stored price times its ticker's scale is the source's. They differ after a split.
-        self.scales: dict[str, float | None] = dict(known.select("ticker", "source_scale").rows())
-        self.currencies: dict[str, str | None] = dict(
-            known.select("ticker", "source_currency").rows()
-        )
-        self.flags = writer["data_flags"].scan().collect()
+    def __init__(self, writer: RunWriter, start: date, until: date, *, new_source: bool) -> None:
+        self._writer, self._until, self._new_source = writer, until, new_source
+        self._start, self._prices = start, writer["prices"]
+        self._facts = TickerFacts(writer["tickers"].scan().collect())
+        self._coverage = self._facts.coverage
+        self._unusable = writer["unusable_prices"].scan().collect()
+        self.stored = StoredPrices(writer, self._facts)
         self.changed: dict[str, date] = {}
         self.restated: dict[str, date] = {}
-        self.lost: dict[str, str] = {}
+        self.corrected: list[pl.DataFrame] = []
+        self.unclear: dict[str, date] = {}
+        # Why stored prices of a ticker go, so that they are set aside first.
+        self._lost: dict[str, str] = {}
         self._replaced_from: dict[str, date] = {}
 
-    def current(self, tickers: Collection[str]) -> set[str]:
-        """Those of these stored tickers that are not presumed delisted."""
-        lasts = {ticker: self.coverage[ticker].last for ticker in tickers}
-        newest = max(lasts.values(), default=date.min)
-        return {ticker for ticker, last in lasts.items() if newest - last <= PRESUMED_DELISTED}
+    def forget_checksums(self) -> None:
+        self._facts.checksums.clear()
 
-    def stored(self, since: dict[str, date]) -> pl.DataFrame:
-        """The stored prices of these tickers, each from its date."""
-        rows = self._prices.scan_earlier(min(since.values(), default=date.max))
-        return rows.filter(
-            pl.col("ticker").is_in(list(since)), date_of_ticker(since) <= _DATE
-        ).collect()
+    def read(self, reading: Reading, *, replace: bool, new_kind: bool = False) -> Delivery:
+        """Take all that a source yields. Only with `replace` may it displace another's history."""
+        before, given = set(self._coverage), set[str]()
+        try:
+            while True:
+                batch = next(reading)
+                given.update(batch.rows["ticker"].unique())
+                self._take(batch)
+        except StopIteration as end:
+            delivery: Delivery = end.value
+        absent = set() if delivery.tickers is None else before - set(delivery.tickers)
+        others = {ticker for ticker, why in self._lost.items() if why == _ANOTHER_SERIES}
+        if replace:
+            self._drop(absent, _NOT_IN_SOURCE)
+        elif self._new_source and (foreign := others or (absent if absent == before else ())):
+            raise UsageError(
+                f"[source] has changed, and its prices do not continue the stored ones of "
+                f"{some_of(sorted(foreign), 5)}; correct it, or start `pelve run --refetch` to set "
+                "the stored prices aside and take the new ones"
+            )
+        # Pence at Yahoo say nothing of the unit in a file, so the new source's silence counts.
+        silent = given if new_kind else set()
+        self._facts.currencies |= dict.fromkeys(silent) | dict(delivery.currencies)
+        self._facts.checksums |= delivery.checksums
+        listings = dict.fromkeys(silent, Listing(None, False)) | dict(delivery.listings)
+        for ticker, listing in listings.items():
+            if self._facts.listings.get(ticker, listing).calendar != listing.calendar:
+                self._note_change(ticker, date.min)
+        self._facts.listings |= listings
+        return delivery
 
-    def take(self, rows: pl.DataFrame, *, mirror: bool, whole: bool = False) -> None:
-        """Take rows of date, ticker and price as the source gave them; see `merge`.
-
-        A `whole` source also takes away the days before its first and after its last.
-        """
+    def _take(self, batch: Batch) -> None:
+        self._drop(batch.reused, _ANOTHER_SERIES)
+        rows, mirror, whole = batch.rows.filter(self._until >= _DATE), batch.mirror, batch.whole
         # A mistyped year must not stretch a span over days that the source does not cover.
         spans = (
             rows.filter(~in_the_future()).group_by("ticker").agg(start=_DATE.min(), end=_DATE.max())
         )
         if whole:
-            spans = spans.with_columns(start=date.min, end=date.max)
+            spans = spans.with_columns(start=self._start, end=self._until)
         fresh, flags = split_unusable(rows, flag_blanks=not mirror)
         known = pl.DataFrame(
             [
-                (t, self.coverage[t].first, self.coverage[t].last)
+                (t, self._coverage[t].first, self._coverage[t].last)
                 for t in spans["ticker"]
-                if t in self.coverage
+                if t in self._coverage
             ],
             {"ticker": pl.String, "first": pl.Date, "last": pl.Date},
             orient="row",
@@ -105,35 +103,38 @@ class Intake:
         # If a ticker has no usable price at all, the source is faulty and the stored prices stay.
         known = known.join(fresh.filter(is_known), on="ticker", how="semi")
         if known.height:
-            stored = self.stored(dict(known.select("ticker", "start").rows()))
             known = known.with_columns(
                 older=pl.col("first") < pl.col("start"), newer=pl.col("last") > pl.col("end")
             )
-            others = self._update(merge(stored, fresh.filter(is_known), known, mirror=mirror))
-            self.drop(others, ANOTHER_SERIES)
+            stored = self.stored.prices(dict(known.select("ticker", "start").rows()))
+            pairs = paired(stored, fresh.filter(is_known), known)
+            scales, unclear = links(pairs, self.stored)
+            others = self._update(merge(pairs, scales, mirror=mirror))
+            self._drop(others, _ANOTHER_SERIES)
+            self.unclear |= {t: day for t, day in unclear.items() if t not in others}
         self._add(fresh.filter(~is_known | pl.col("ticker").is_in(others)))
         self._replace_flags(spans, flags)
 
-    def drop(self, tickers: Collection[str], reason: str) -> None:
+    def _drop(self, tickers: Collection[str], reason: str) -> None:
         """Remove all stored prices of these tickers, which may then be taken as new ones."""
         for ticker in tickers:
-            self.restated[ticker] = self.coverage.pop(ticker).first
+            self.restated[ticker] = self._coverage.pop(ticker).first
             self._replaced_from[ticker] = self.changed[ticker] = date.min
-            self.lost[ticker] = reason
-        self.flags = self.flags.filter(~pl.col("ticker").is_in(list(tickers)))
+            self._lost[ticker] = reason
+            self._facts.checksums.pop(ticker, None)
+        self._unusable = self._unusable.filter(~pl.col("ticker").is_in(list(tickers)))
 
     def _note_change(self, ticker: str, since: date) -> None:
         self.changed[ticker] = min(since, self.changed.get(ticker, since))
 
     def _replace_flags(self, spans: pl.DataFrame, flags: pl.DataFrame) -> None:
         covered = _DATE.is_between("start", "end") | (pl.col("flag") == "future_date")
-        seen_again = pl.col("flag").is_in(UNUSABLE_FLAGS) & covered & pl.col("start").is_not_null()
-        flags = flags.with_columns(likely_error=pl.lit(None, pl.String))
-        marked = self.flags.join(spans, on="ticker", how="left")
+        seen_again = covered & pl.col("start").is_not_null()
+        marked = self._unusable.join(spans, on="ticker", how="left")
         before, kept = (
             marked.filter(rule).drop("start", "end") for rule in (seen_again, ~seen_again)
         )
-        self.flags = pl.concat([kept, flags]).unique()
+        self._unusable = pl.concat([kept, flags]).unique()
         # A row without a usable price still marks a trading day, so these flags affect results.
         different = pl.concat([before, flags]).unique(keep="none").filter(~in_the_future())
         for ticker, since in different.group_by("ticker").agg(_DATE.min()).rows():
@@ -142,7 +143,7 @@ class Intake:
     def _add(self, rows: pl.DataFrame) -> None:
         self._prices.append(rows)
         for ticker, first, last in rows.group_by("ticker").agg(a=_DATE.min(), b=_DATE.max()).rows():
-            self.coverage[ticker], self.scales[ticker] = Coverage(first, last), 1.0
+            self._coverage[ticker], self._facts.scales[ticker] = Coverage(first, last), 1.0
             self._note_change(ticker, first)
 
     def _update(self, merged: pl.DataFrame) -> list[str]:
@@ -150,16 +151,17 @@ class Intake:
         scales = merged.group_by("ticker").agg(
             (pl.col("new") / pl.col("price")).drop_nulls().last()
         )
-        self.scales.update(scales.rows())
+        self._facts.scales.update(scales.drop_nulls().rows())
         differs = pl.col("price").ne_missing(pl.col("old"))
         merged = merged.with_columns(since=_DATE.filter(differs).min().over("ticker"))
         merged = merged.drop_nulls("since")
-        judged = verdicts(merged, new_source=self.new_source)
+        judged = verdicts(merged, new_source=self._new_source)
         others = judged.filter("another")["ticker"].to_list()
         merged = merged.filter(~pl.col("ticker").is_in(others))
+        self.corrected.append(corrections(merged))
         withdrawn = merged.filter(pl.col("price").is_null())["ticker"].unique()
-        self.lost |= dict.fromkeys(judged.filter("rewrites")["ticker"], _REWRITTEN)
-        self.lost |= dict.fromkeys(withdrawn, NOT_IN_SOURCE)
+        self._lost |= dict.fromkeys(judged.filter("rewrites")["ticker"], _REWRITTEN)
+        self._lost |= dict.fromkeys(withdrawn, _NOT_IN_SOURCE)
         rows = merged.drop_nulls("price")
         self._prices.append(rows.filter(pl.col("since") <= _DATE))
         summary = rows.group_by("ticker").agg(
@@ -170,7 +172,7 @@ class Intake:
         )
         starts = dict(merged.group_by("ticker").agg(_DATE.min()).rows())
         for ticker, since, unchanged, first, last in summary.rows():
-            before = self.coverage[ticker]
+            before = self._coverage[ticker]
             if since <= before.last:
                 self._replaced_from[ticker] = self.restated[ticker] = since
             else:
@@ -180,21 +182,25 @@ class Intake:
                 ticker, unchanged + timedelta(1) if unchanged else min(since, before.first)
             )
             first = before.first if before.first < starts[ticker] else first
-            self.coverage[ticker] = Coverage(first, last)
+            self._coverage[ticker] = Coverage(first, last)
         return others
 
-    def finish(self, store: Path, run: int) -> list[str]:
-        """Delete what was replaced. Returns notes on what was set aside before that."""
+    def finish(self) -> list[str]:
+        """Stage the rest of the records. Returns notes on the prices that were set aside."""
+        lost, writer = self._lost, self._writer
         notes = [
-            f"{reason}: {some_of(sorted(t for t in self.lost if self.lost[t] == reason))}"
-            for reason in sorted(set(self.lost.values()))
+            f"{reason}: {some_of(sorted(t for t in lost if lost[t] == reason))}"
+            for reason in sorted(set(lost.values()))
         ]
-        if self.lost:
-            old = self._prices.scan_earlier().filter(pl.col("ticker").is_in(list(self.lost)))
-            path = shlex.quote(str(set_aside(store, run, old)))
+        if lost:
+            old = self._prices.scan_earlier().filter(pl.col("ticker").is_in(list(lost)))
+            path = shlex.quote(str(set_aside(writer.path, writer.run, old)))
             notes.append(
                 f"their old prices are set aside for good; to get them back, mend the source and "
                 f"start `pelve run --restore {path}`"
             )
         self._prices.delete_from(self._replaced_from)
+        self._prices.settle()
+        writer["unusable_prices"].replace(self._unusable)
+        writer["tickers"].replace(self._facts.rows())
         return notes

@@ -14,7 +14,9 @@ NOISE = 5e-6
 OVERLAP = timedelta(14)
 # So long without a price, while others have theirs, and a ticker no longer counts as missing.
 PRESUMED_DELISTED = timedelta(30)
-_ANCHOR_DAYS = 5
+ANCHOR_DAYS = 5
+# A rescaled price that is rounded to cents may be off by this share.
+ROUNDING = 0.005
 # Two returns differ if they are further apart than this share of a typical one.
 _ROUNDING_SHARE = 0.1
 _FEWEST_RETURNS, _TELLING_RETURNS = 4, 10
@@ -23,36 +25,28 @@ _OTHER_LEVEL = 0.02
 _OLD, _NEW, _SCALE = pl.col("old"), pl.col("new"), pl.col("scale")
 
 
-def merge(
-    stored: pl.DataFrame, fresh: pl.DataFrame, spans: pl.DataFrame, *, mirror: bool
-) -> pl.DataFrame:
-    """Rows of ticker and date, in order, with the `old`, `new` and merged `price`, or nulls.
+def paired(stored: pl.DataFrame, fresh: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
+    """Rows of ticker and date, in order, with the `old` and the `new` price, or nulls.
 
     `spans` gives each ticker's `start` and `end` in the source, and whether the store holds
-    `older` or `newer` days. With `mirror`, the source is the truth inside its span, so it can
-    take a day away; without, it only adds and corrects.
+    `older` or `newer` days.
     """
-    rows = (
+    return (
         stored.rename({"price": "old"})
         .join(fresh.rename({"price": "new"}), on=["ticker", "date"], how="full", coalesce=True)
         .join(spans, on="ticker")
         .sort("ticker", "date")
     )
-    ratios = (_OLD / _NEW).drop_nulls()
+
+
+def merge(pairs: pl.DataFrame, scales: pl.DataFrame, *, mirror: bool) -> pl.DataFrame:
+    """The rows of `paired` with the merged `price`, given each ticker's `scale` from `links`.
+
+    With `mirror`, the source is the truth inside its span, so it can take a day away; without, it
+    only adds and corrects.
+    """
+    rows = pairs.join(scales, on="ticker", maintain_order="left")
     copied = pl.lit(mirror) & ~pl.col("older") & ~pl.col("newer")
-    # If the store has older days, the scale is the median ratio on the first shared days, so that
-    # one corrected price cannot set it. A file that shares a single day is taken as not rescaled.
-    anchor = (
-        pl.when(ratios.len() >= _ANCHOR_DAYS)
-        .then(ratios.head(_ANCHOR_DAYS).median())
-        .when(ratios.len() >= 3)
-        .then(ratios.head(3).median())
-        .when(ratios.len() > int(mirror))
-        .then(ratios.first())
-    )
-    # Otherwise any scale gives the same returns, so restate as few days as possible.
-    scale = pl.when(pl.col("older").first()).then(anchor).otherwise(ratios.quantile(0.5, "lower"))
-    rows = rows.join(rows.group_by("ticker").agg(scale=scale), on="ticker", maintain_order="left")
     linked = _NEW * pl.when(~copied & ((_SCALE - 1).abs() > NOISE)).then(_SCALE).otherwise(1.0)
     price = (
         pl.when(pl.lit(mirror) & pl.col("date").is_between("start", "end") & _NEW.is_null())
@@ -61,7 +55,24 @@ def merge(
         .then(_OLD)
         .otherwise(pl.coalesce(linked, _OLD))
     )
-    return rows.select("date", "ticker", "old", "new", price=price)
+    return rows.select("date", "ticker", "old", "new", "older", price=price)
+
+
+def corrections(merged: pl.DataFrame) -> pl.DataFrame:
+    """Rows of ticker, date and the `factor` that corrects a stored price; null if it is withdrawn.
+
+    A split or dividend is no correction. It rescales a history from its very first days.
+    """
+    change = (pl.col("price") / _OLD).log()
+    rescaling = change.drop_nulls().head(ANCHOR_DAYS).quantile(0.5, "lower").over("ticker")
+    rescaling = pl.when("older").then(0.0).otherwise(rescaling)
+    # The days after an ex-date were not rescaled.
+    own = pl.when((change - rescaling).abs() < change.abs()).then(change - rescaling)
+    rows = merged.drop_nulls("old").with_columns(
+        own=own.otherwise(change), least=pl.when(rescaling != 0).then(ROUNDING).otherwise(0)
+    )
+    rows = rows.filter(pl.col("price").is_null() | (pl.col("own").abs() > pl.col("least")))
+    return rows.select("ticker", "date", factor=pl.col("own").exp())
 
 
 def verdicts(merged: pl.DataFrame, *, new_source: bool) -> pl.DataFrame:

@@ -1,26 +1,30 @@
 """What every source of prices is asked, and what it answers.
 
-A source is the class `Source` in the module of this room that is named after its `kind`.
+A source is the class `Source` in the module of this room that is named after its `kind`. It sees
+the store through `StoredPrices`, and changes nothing itself.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Generator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
+import polars as pl
+
 from pelve_jobs._config.sections import Schedule
 from pelve_jobs._config.sources import SourceSection
-from pelve_jobs._sources.intake import Intake
+from pelve_jobs._sources.stored import Listing, StoredPrices
 from pelve_jobs._support.stopping import Stop
 
 # What to fetch: recent days of all tickers, of those that lack the last day, or all history.
 # A repair whose source fails asks for "nothing", and works from the stored prices.
 FetchScope = Literal["overlap", "behind", "everything", "nothing"]
 # The reasons for a missing ticker that mean the source does not know it.
-NOT_IN_FILE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
+NOT_IN_FILE, NOT_IN_DATABASE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
     "no usable price in the file",
+    "no usable price in the database",
     "Yahoo has no data",
     "not a Yahoo symbol",
 )
@@ -39,6 +43,26 @@ class Order:
     memo: Mapping[str, Any]
     # Books need the currencies of the prices too.
     for_books: bool = False
+    # Whether the stored prices came from another source.
+    new_source: bool = False
+
+    def used(self, stored: StoredPrices) -> set[str]:
+        """The stored tickers that are asked for."""
+        wanted = stored.coverage if self.wanted is None else self.wanted
+        return stored.coverage.keys() & set(wanted) - set(self.excluded)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of `date`, `ticker` and `price` as the source has them. A ticker comes once a run."""
+
+    rows: pl.DataFrame
+    # Whether a stored day between a ticker's first and last row is withdrawn if the rows lack it.
+    mirror: bool
+    # Whether the stored days before and after those are withdrawn too.
+    whole: bool = False
+    # Tickers whose symbol the source knows to have passed to another security.
+    reused: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +73,16 @@ class Delivery:
     memo: Mapping[str, Any] = field(default_factory=dict)
     # How many tickers may lack the latest day before they count as missing.
     tolerated: int = 0
+    # What the source says of each ticker. A checksum is whatever tells it, in the next run, that
+    # the stored history needs no second look.
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    listings: Mapping[str, Listing] = field(default_factory=dict)
+    currencies: Mapping[str, str | None] = field(default_factory=dict)
+    # Every ticker that the source has, if it has looked at them all.
+    tickers: Collection[str] | None = None
+
+
+Reading = Generator[Batch, None, Delivery]
 
 
 @dataclass(frozen=True)
@@ -64,8 +98,8 @@ class SourceContext:
 class PriceSource(Protocol):
     def __init__(self, section: Any, context: SourceContext) -> None: ...
 
-    def take(self, order: Order, intake: Intake) -> Delivery:
-        """Hand the ordered prices to the intake."""
+    def read(self, order: Order, stored: StoredPrices) -> Reading:
+        """Yield the ordered prices. `stored.coverage` includes each batch once it is yielded."""
 
 
 def open_source(section: SourceSection, context: SourceContext) -> PriceSource:

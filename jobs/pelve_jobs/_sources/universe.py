@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date
 
 import polars as pl
 
@@ -10,7 +10,6 @@ from pelve_frames.engine import Universe
 from pelve_jobs._config.sections import UniverseSection
 from pelve_jobs._reading import ReadOptions, read_membership, read_universe
 from pelve_jobs._sources.constituents import latest_sectors, spells_of, update_lists
-from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
@@ -27,12 +26,12 @@ class Members:
     membership: pl.DataFrame | None
     note: str | None
 
-    def former_members(self) -> dict[str, date]:
+    def former_members(self, today: date) -> dict[str, date]:
         """Those that have left, with the day."""
         if self.membership is None:
             return {}
         ends = self.membership.group_by("ticker").agg(pl.col("end_date").fill_null(date.max).max())
-        return dict(ends.filter(pl.col("end_date") <= datetime.now(UTC).date()).rows())
+        return dict(ends.filter(pl.col("end_date") <= today).rows())
 
 
 def _sectors(section: UniverseSection, listed: pl.DataFrame) -> dict[str, str | None]:
@@ -55,9 +54,8 @@ def load_universe(
     keys = {"date_order", "encoding", "separator", "sheet", "ticker_column"}
     options = ReadOptions(**section.model_dump(include=keys), spell="universe.{}".format)
     if section.url:
-        day = Exchange(context.schedule).last_finished_day(datetime.now(UTC))
         lists, note = update_lists(
-            section.url, options, writer["constituents"], day, trusted=trusted
+            section.url, options, writer["constituents"], context.schedule, trusted=trusted
         )
         sectors, membership = _sectors(section, latest_sectors(lists)), spells_of(lists)
     elif section.path:

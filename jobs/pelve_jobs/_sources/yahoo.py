@@ -1,6 +1,7 @@
 """Prices from Yahoo: a whole history at first, then a short overlap with what is stored."""
 
 import logging
+from collections.abc import Generator
 from datetime import date, timedelta
 
 import polars as pl
@@ -9,9 +10,9 @@ from pelve_frames.engine import POSSIBLE
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.downloads import Downloads
 from pelve_jobs._sources.exchange import Exchange
-from pelve_jobs._sources.intake import ANOTHER_SERIES, Intake
 from pelve_jobs._sources.merging import NOISE, OVERLAP, PRESUMED_DELISTED
-from pelve_jobs._sources.protocol import Delivery, Order, PriceSource, SourceContext
+from pelve_jobs._sources.protocol import Batch, Delivery, Order, PriceSource, Reading, SourceContext
+from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._sources.yahoo_client import (
     FetchError,
     NoDataError,
@@ -51,13 +52,15 @@ class Source(PriceSource):
         self._start = section.start or _DEFAULT_START
         # Stored as a ticker's checksum, to record that its whole history has been fetched.
         self._complete = f"from {self._start}"
+        self._checksums: dict[str, str] = {}
+        self._reused: set[str] = set()
 
     def _last(self, ticker: str) -> date:
-        coverage = self._intake.coverage.get(ticker)
+        coverage = self._stored.coverage.get(ticker)
         return coverage.last if coverage else date.min
 
     def _needs_history(self, ticker: str) -> bool:
-        return self._scope == "everything" or self._intake.checksums.get(ticker) != self._complete
+        return self._scope == "everything" or self._stored.checksums.get(ticker) != self._complete
 
     def _is_due(self, ticker: str, left_on: date | None, newest: date) -> bool:
         if self._needs_history(ticker):
@@ -65,12 +68,6 @@ class Source(PriceSource):
         if left_on:
             return self._last(ticker) < left_on and newest - left_on < PRESUMED_DELISTED
         return self._scope != "behind" or self._last(ticker) < self._client.last_day
-
-    def _is_reused(self, ticker: str) -> bool:
-        """Whether the symbol was listed after its last stored price, or that is long ago."""
-        last = self._last(ticker)
-        listed_since = self._client.first_traded.get(ticker, date.min) > last
-        return listed_since or self._client.last_day - last > PRESUMED_DELISTED
 
     def _fetch(self, ticker: str, recent: pl.DataFrame | None) -> pl.DataFrame:
         if recent is not None and not self._needs_history(ticker) and ticker not in self._suspects:
@@ -84,24 +81,31 @@ class Source(PriceSource):
         rows = self._client.fetch(ticker, self._start) if kept is None else kept
         joinable = recent is None or self._last(ticker) < self._start or _ratios(recent, rows)
         if not joinable:  # a split in between would go unseen
-            if not self._is_reused(ticker):
+            last, listed = self._last(ticker), self._client.first_traded.get(ticker)
+            is_long_ago = self._client.last_day - last > PRESUMED_DELISTED
+            # A halted share keeps its first day and its past. Another security has neither.
+            if rows["date"][0] > last and (listed > last if listed else is_long_ago):
+                self._reused.add(ticker)
+            elif not is_long_ago:
                 raise FetchError("the reply shares no day with the last stored ones")
-            if rows["date"][0] > self._last(ticker):
-                self._intake.drop([ticker], ANOTHER_SERIES)
         if kept is None and ticker not in self._client.cut_short:
             self._downloads.put(*key, rows)
         if ticker not in self._client.cut_short:
-            self._intake.checksums[ticker] = self._complete
+            self._checksums[ticker] = self._complete
         return rows
 
-    def _ask_all(self, tickers: list[str]) -> dict[str, FetchError]:
-        since = {t: self._last(t) - OVERLAP for t in tickers if t in self._intake.coverage}
-        recent = self._intake.stored(since).partition_by("ticker", as_dict=True)
+    def _batch(self, parts: list[pl.DataFrame]) -> Batch:
+        reused, self._reused = self._reused, set()
+        return Batch(pl.concat(parts), mirror=False, reused=reused)
+
+    def _ask_all(self, tickers: list[str]) -> Generator[Batch, None, dict[str, FetchError]]:
+        since = {t: self._last(t) - OVERLAP for t in tickers if t in self._stored.coverage}
+        recent = self._stored.prices(since).partition_by("ticker", as_dict=True)
         errors: dict[str, FetchError] = {}
         batch: list[pl.DataFrame] = []
         rows = failures_in_a_row = 0
         given_up: FetchError | None = None
-        for ticker in tracked(tickers, f"FetchScope Yahoo for {len(tickers):,} tickers"):
+        for ticker in tracked(tickers, f"Asking Yahoo for {len(tickers):,} tickers"):
             if given_up:
                 errors[ticker] = given_up
                 continue
@@ -114,20 +118,22 @@ class Source(PriceSource):
                 failures_in_a_row = failures_in_a_row + 1 if patience else 0
                 given_up = error if patience and failures_in_a_row >= patience else None
             if rows >= _ROWS_PER_BATCH:
-                self._intake.take(pl.concat(batch), mirror=False)
+                yield self._batch(batch)
                 batch, rows = [], 0
         if batch:
-            self._intake.take(pl.concat(batch), mirror=False)
+            yield self._batch(batch)
         return errors
 
-    def take(self, order: Order, intake: Intake) -> Delivery:
-        self._intake, self._scope = intake, order.scope
-        self._suspects = _suspects(intake.flags, self._client.last_day)
+    def read(self, order: Order, stored: StoredPrices) -> Reading:
+        self._stored, self._scope = stored, order.scope
+        self._suspects = _suspects(stored.flags(), self._client.last_day)
         wanted, former = order.wanted or order.holdings, order.former
         newest = max(map(self._last, wanted), default=date.min)
         due = [ticker for ticker in wanted if self._is_due(ticker, former.get(ticker), newest)]
         # Furthest behind first, so that a rate limit does not starve the same tickers every day.
-        errors = self._ask_all(sorted(due, key=lambda ticker: (self._last(ticker), ticker)))
+        # Symbols that never had a price come last, since they may be unknown for good.
+        due.sort(key=lambda ticker: (ticker not in stored.coverage, self._last(ticker), ticker))
+        errors = yield from self._ask_all(due)
         if errors and set(errors) >= set(wanted) - set(former):
             reasons = some_of(sorted({str(error) for error in errors.values()}))
             raise JobError(
@@ -142,7 +148,7 @@ class Source(PriceSource):
             answered = error is None or isinstance(error, NoDataError)
             if ticker in former:
                 if answered:
-                    self._intake.checksums[ticker] = self._complete
+                    self._checksums[ticker] = self._complete
             elif (
                 answered
                 and date.min < last < newest - PRESUMED_DELISTED
@@ -155,6 +161,9 @@ class Source(PriceSource):
                 missing[ticker] = f"no price for {newest}"
         if delisted:
             _log.info("Presumed delisted, and still asked for each day: %s", some_of(delisted))
-        intake.listings |= self._client.listings
-        intake.currencies |= self._client.currencies
-        return Delivery(missing)
+        return Delivery(
+            missing,
+            checksums=self._checksums,
+            listings=self._client.listings,
+            currencies=self._client.currencies,
+        )

@@ -19,9 +19,9 @@ from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 from pelve_frames.engine import Symbol
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
-from pelve_jobs._sources.intake import Listing
 from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import NO_SYMBOL, NOT_ON_YAHOO
+from pelve_jobs._sources.stored import Listing
 from pelve_jobs._support.secrets import without_secrets
 from pelve_jobs._support.stopping import Stop
 

@@ -40,6 +40,7 @@ name = "fund"
 positions = "book.csv"
 """
 CONFIG = '[source]\nkind = "file"\npath = "prices.csv"\n' + REST
+RESTATE = "--restate-holdings"
 IN_EUROS = 'currency = "EUR"\nrates = "fx.csv"\n'
 
 
@@ -47,11 +48,11 @@ def exactly(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
-def run(project, text, prices, index=-1):
+def run(project, text, prices, index=-1, *flags):
     project.set_prices(prices.filter(DAYS[index] >= DATE))
     FX.write_csv(project.folder / "fx.csv")
     (project.folder / "book.csv").write_text(text)
-    return project.run()["message"]
+    return project.run(0, *flags)["message"]
 
 
 def units(counts):
@@ -102,7 +103,7 @@ def test_a_proxy_that_misses_and_prices_without_a_currency_are_named(tmp_path):
     project = Project(tmp_path, config=CONFIG + IN_EUROS + 'proxies = { NEW = "D" }\n')
     assert "no currency is named for the prices of A" in run(project, "ticker,value\nA,9\n", PRICES)
     text = "ticker,quantity,price,market value (EUR),market currency\n"
-    message = run(project, text + "A,10,100,1200,USD\nNEW,10,50,650,GBP\n", PRICES)
+    message = run(project, text + "A,10,100,1200,USD\nNEW,10,50,650,GBP\n", PRICES, -1, RESTATE)
     assert "the proxy for NEW does not serve 'NEW.L'" in message
     assert "no currency is named" not in message
 
@@ -130,7 +131,7 @@ def test_a_file_that_misses_a_split_or_is_cut_off_is_named(tmp_path):
     message = run(project, text, split)
     assert "the prices of A were rescaled" in message
     assert "only 2 of the previous 5 positions" in message
-    message = run(project, text.replace("10", "30") + "X,1\nY,1\nZ,1\n", split)
+    message = run(project, text.replace("10", "30") + "X,1\nY,1\nZ,1\n", split, -1, RESTATE)
     assert "rescaled" not in message
     assert "half written" not in message
 

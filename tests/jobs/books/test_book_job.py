@@ -266,7 +266,7 @@ def test_a_breach_is_reported_and_an_excluded_day_is_not_a_scenario(backfill, tm
 
 @pytest.mark.slow
 def test_a_book_alone_on_yahoo_with_pence_a_sale_and_an_unknown_symbol(tmp_path, yahoo):
-    config = '[source]\nkind = "yahoo"\npause_seconds = 0\n[estimate]\nwindow_size = 100\n'
+    config = '[source]\nkind = "yahoo"\npause_seconds = 0\n[estimate]\nwindow_size = 200\n'
     project = Project(tmp_path, config=config + BOOK + 'currency = "USD"\n')
     for day, extra in ((200, "B,5\nZZZZ,1\n"), (201, ""), (202, "")):
         prices = {name: market.history(name, day) for name in ("A", "B", "X.L", "GBPUSD=X")}

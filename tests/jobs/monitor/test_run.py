@@ -128,11 +128,13 @@ def test_a_changed_config_equals_a_fresh_store_and_can_be_undone(tmp_path, old, 
     random_prices(days=300, seed=1).write_csv(project.folder / "other-prices.csv")
     project.run()
     project.edit(old, new)
-    project.run()
+    # Another history displaces the stored one only when asked to.
+    flags = ["--refetch"] * ("other-prices" in new)
+    assert project("run", *flags).status == 0
     assert_like_a_backfill(project, tmp_path)
     assert not all(project.table(name).equals(project.table(name, run=1)) for name in RESULTS)
     project.edit(new, old)
-    project.run()
+    assert project("run", *flags).status == 0
     for name in RESULTS:
         assert_frame_equal(project.table(name), project.table(name, run=1), rel_tol=1e-12)
 

@@ -15,7 +15,7 @@ from pelve_frames.engine import history
 from pelve_jobs._alerts.checking import check_health
 from pelve_jobs._config import sources
 from pelve_jobs._config.loading import load_config
-from pelve_jobs._sources.protocol import Delivery
+from pelve_jobs._sources.protocol import Batch, Delivery
 from project import SECTORS, Project, cell, day, random_prices
 
 WHOLE = random_prices(days=200)
@@ -124,8 +124,8 @@ def test_a_new_source_is_a_config_class_and_one_module(project, tmp_path, monkey
     class Source:
         def __init__(self, section, context): ...
 
-        def take(self, order, intake):
-            intake.take(PRICES, mirror=True)
+        def read(self, order, stored):
+            yield Batch(PRICES, mirror=True)
             return Delivery({})
 
     monkeypatch.setitem(sources.KINDS, "memory", MemorySection)

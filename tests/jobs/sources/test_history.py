@@ -12,7 +12,7 @@ from time_machine import travel
 
 from market import DAYS, TODAY, YAHOO_CONFIG, evening, history
 from offline import chart
-from project import RESULTS, Project, day, random_prices
+from project import RESULTS, Project, cell, day, random_prices, scaled
 
 PRICES = random_prices(days=100)
 RECENT = PRICES.filter(pl.col("date") >= day(PRICES, 85))
@@ -59,7 +59,10 @@ def test_dropped_prices_outlive_retention_and_come_back(project, mishap):
     else:
         random_prices(days=100, seed=1).write_csv(project.folder / "other.csv")
         project.edit("prices.csv", "other.csv")
-    message = project("run", "--json", *(["--refetch"] if mishap == "refetch" else [])).json
+        refusal = project("run")
+        assert (refusal.status, "--refetch" in refusal.err) == (2, True)
+        assert pl.read_delta(project.store.path / "prices").height == PRICES.height
+    message = project("run", "--json", "--refetch").json
     assert not project.table("prices").equals(before["prices"])
     for days in (40, 80):
         with travel(timedelta(days)):
@@ -92,20 +95,69 @@ def test_a_reused_symbol_starts_afresh_and_keeps_the_old_company(tmp_path, yahoo
     assert_frame_equal(old, project.table("prices", run=1).filter(ticker="E"))
 
 
-@pytest.mark.parametrize("first", [95, 160], ids=["short overlap", "back after a delisting"])
-def test_a_file_s_reused_symbol_starts_afresh(project, first):
+def test_a_file_s_reused_symbol_starts_afresh(project):
     longer = PRICES.with_columns(pl.col("date") + timedelta(140))
     everyone = pl.concat([PRICES, longer])
-    others = everyone.filter(pl.col("ticker") != "A")
-    if first > 100:
-        project.set_prices(others.filter(pl.col("date") <= day(everyone, first - 1)))
-        project.run(3)
     new = random_prices("A", days=200, seed=3).with_columns(pl.col("price") * 4)
-    days = pl.col("date").is_between(day(everyone, first), day(everyone, first + 9))
-    project.set_prices(pl.concat([others, new]).filter(days))
+    days = pl.col("date").is_between(day(everyone, 95), day(everyone, 104))
+    project.set_prices(pl.concat([everyone.filter(pl.col("ticker") != "A"), new]).filter(days))
     old = pl.read_parquet(set_aside_in(project.run()["message"])).sort("date")
     assert_frame_equal(old, PRICES.filter(ticker="A"))
     assert_frame_equal(project.table("prices").filter(ticker="A"), new.filter(days))
+
+
+@pytest.mark.parametrize("factor", [0.05, pytest.param(1.8, marks=pytest.mark.slow)])
+def test_a_share_that_reopens_after_a_long_halt_is_the_same_share(project, factor):
+    later = PRICES.with_columns(pl.col("date") + timedelta(140))
+    halt = later.filter(pl.col("ticker") != "A", pl.col("date") < day(later, 60))
+    reopened = scaled(later.filter(date=day(later, 60)), pl.col("ticker") == "A", factor)
+    for rows, status in ((halt, 3), (reopened, 0)):
+        project.set_prices(rows)
+        assert project.run(status)["restated_tickers"] == []
+    assert_frame_equal(
+        project.table("prices"), pl.concat([PRICES, halt, reopened]).sort("date", "ticker")
+    )
+
+
+@pytest.mark.slow
+def test_no_change_of_config_deletes_a_record(tmp_path, web):
+    project = Project(tmp_path, scaled(PRICES, cell("B", day(PRICES, 5)), 0))
+    web.body = (tmp_path / "sectors.csv").read_bytes()
+    project.edit("sectors.csv", f"http://{web.address}/first")
+    project.run()
+    project.set_prices(RECENT)
+    for old, new in [
+        ("[universe]", '[universe]\nexclude = ["B"]'),
+        ("[source]", "[source]\nstart = 2021-03-01"),
+        ("/first", "/second"),
+    ]:
+        for edit in ((old, new), (new, old)):
+            project.edit(*edit)
+            project.run()
+    for name in ("prices", "unusable_prices", "constituents", "data_flags", *RESULTS):
+        before, after = project.table(name, run=1), project.table(name)
+        assert before.height
+        if name == "constituents":
+            after = after.filter(list=before["list"][0])
+        assert_frame_equal(after, before, rel_tol=1e-9)
+
+
+def test_a_replay_takes_no_later_day_from_yahoo(tmp_path, yahoo):
+    project = Project(tmp_path, config=YAHOO_CONFIG)
+    yahoo.replies = {ticker: chart(history(ticker, TODAY + 9)) for ticker in "ABCDE"}
+    with travel(evening(TODAY + 9)):
+        project.run(0, "--as-of", DAYS[TODAY])
+    assert project.table("prices")["date"].max() == DAYS[TODAY]
+    assert "stale" not in project.table("alerts")["rule"]
+
+
+def test_only_set_aside_prices_can_be_restored(project):
+    PRICES.with_columns(portfolio=pl.lit("fund")).write_parquet(project.folder / "holdings.parquet")
+    (project.folder / "empty.parquet").touch()
+    for name in ("holdings.parquet", "empty.parquet", "prices.csv", "none"):
+        outcome = project("run", "--restore", project.folder / name)
+        assert (outcome.status, "set-aside" in outcome.err) == (2, True)
+    assert project.store.runs().height == 1
 
 
 def test_a_half_written_file_exits_3_and_stores_no_cut_price(project, tmp_path):
