@@ -27,6 +27,7 @@ from pelve_jobs._books.stored_positions import (
     book_currency,
     currencies_of,
     listing_doubts,
+    placeholder_days,
     positions_of,
     proxies_of,
     unit_doubts,
@@ -40,6 +41,7 @@ from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import NO_DATA, SourceContext
 from pelve_jobs._sources.stored import StoredPrices
+from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.failure import describe, log_failure
 from pelve_jobs._support.text import some_of
 from pelve_storage import StoreError
@@ -218,16 +220,20 @@ class Books:
         tickers = self._writer["tickers"].scan().filter(pl.col("role") != "unused").collect()
         positions, series = positions_of(book, holdings, tickers)
         base, unusable = book_currency(book, positions)
+        unusable |= placeholder_days(holdings)
         last = max(holdings["date"].unique())
         if unusable:
             named = some_of(map(str, sorted(unusable, reverse=True)), 3)
             text = f"earlier holdings stand in for those of {named}, as {unusable[max(unusable)]}"
             self._report(book, text, is_current=last in unusable)
+            if len(unusable) == holdings["date"].n_unique():
+                raise UsageError(unusable[last])
             positions, series = positions_of(book, holdings.filter(~on_days(unusable)), tickers)
         self._notes += [f"book {book.name!r}: {text}" for text in listing_doubts(book, positions)]
         if not has_rates(self._config, book) and (foreign := currencies_of(positions) - {base}):
-            is_current = bool(currencies_of(positions.filter(date=last)) - {base})
-            self._report(book, lacking_rates(foreign), is_current=is_current)
+            kinds = positions.unique(["date", "currency", "quote_currency"]).group_by("date")
+            day = max(day for (day,), rows in kinds if currencies_of(rows) - {base})
+            self._report(book, f"on {day}, {lacking_rates(foreign)}", is_current=day == last)
         return BookUpdate(self._config, book, self._writer, positions, series, base), base
 
     def _replace(self, name: str, rows: pl.DataFrame, since: Mapping[str, date]) -> None:

@@ -15,6 +15,9 @@ from pelve_jobs._reading.holdings.listings import by_suffix
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
+# Systems write 3.4e38 or 1e300 for a number that they lack.
+_PLACEHOLDER = 1e30
+
 
 def _major_currencies(codes: pl.Series) -> set[str]:
     return {major_unit(code)[0] for code in codes.unique().drop_nulls()}
@@ -22,6 +25,15 @@ def _major_currencies(codes: pl.Series) -> set[str]:
 
 def currencies_of(positions: pl.DataFrame) -> set[str]:
     return _major_currencies(positions["currency"]) | _major_currencies(positions["quote_currency"])
+
+
+def placeholder_days(holdings: pl.DataFrame) -> dict[date, str]:
+    """The days with a number that no position can have, with the reason."""
+    is_absurd = pl.any_horizontal(pl.col("quantity", "value", "price").abs() > _PLACEHOLDER)
+    rows = holdings.filter(is_absurd).select("date", "ticker").rows()
+    return {
+        day: f"{ticker} has a number above {_PLACEHOLDER:g}; correct it" for day, ticker in rows
+    }
 
 
 def book_currency(book: PortfolioSection, positions: pl.DataFrame) -> tuple[str, dict[date, str]]:

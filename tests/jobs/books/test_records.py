@@ -151,13 +151,21 @@ def test_a_book_keeps_its_history_through_a_typo_an_absence_and_a_new_name(tmp_p
     assert_like_a_backfill(project, 72, held(sizes))
 
 
-@pytest.mark.parametrize("bad", [71, pytest.param(70, marks=slow)])
-def test_a_day_in_the_wrong_currency_is_skipped_and_named(tmp_path, bad):
-    book = pl.concat(held({i: 1000}, "EUR" if i == bad else "USD") for i in (70, 71, 72))
+@pytest.mark.parametrize(
+    ("bad", "value", "currency"),
+    [
+        (71, 1e3, "EUR"),
+        *(pytest.param(*c, marks=slow) for c in ((70, 1e3, "EUR"), (71, 1e300, "USD"))),
+    ],
+)
+def test_a_day_that_cannot_be_used_is_skipped_and_named(tmp_path, bad, value, currency):
+    book = pl.concat(
+        held({i: value}, currency) if i == bad else held({i: 1e3}) for i in (70, 71, 72)
+    )
     project = start(tmp_path, book.head(1))
     serve(project, 71, book[1]).run(3)
     assert str(DAYS[bad]) in serve(project, 72, book[2]).run()["message"]
-    assert_like_a_backfill(project, 72, book.filter(currency="USD"))
+    assert_like_a_backfill(project, 72, book.remove(date=DAYS[bad]))
     assert project.table("holdings").height == 3
 
 
