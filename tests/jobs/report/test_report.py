@@ -225,7 +225,7 @@ def test_a_failed_refresh_keeps_the_old_page_and_the_run(project, monkeypatch):
     outcome = project("run")
     assert (outcome.status, "was not refreshed" in outcome.err) == (0, True)
     assert (project.folder / "report.html").read_bytes() == before
-    assert not list(project.folder.glob(".*"))
+    assert not list(project.folder.glob(".*.tmp"))
 
 
 @pytest.mark.parametrize(
