@@ -32,6 +32,7 @@ nav:
   - Reference:
       - reference/expressions.md
       - reference/intervals.md
+      - reference/multiplier.md
       - reference/tests.md
       - reference/forecast-model.md
       - reference/sp500-study.md

@@ -14,8 +14,8 @@ import pelve_frames as pf
 
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
 RUNS_AT_ONCE = 100
-METHODS = ("empirical", "smoothed")
-# alpha, beta and the shocks' degrees of freedom, as in interval_coverage.py and backtest_size.py.
+METHODS = ("corrected", "empirical")
+# alpha, beta and the shocks' degrees of freedom.
 GARCH = {"mild": (0.1, 0.85, 30), "harsh": (0.08, 0.9, 6), "t(4)": (0.08, 0.9, 4)}
 rng = np.random.default_rng(2024)
 

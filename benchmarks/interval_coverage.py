@@ -1,90 +1,64 @@
-"""How often 95% intervals hold the true PELVE at eps 0.05. Seeded; takes a few minutes."""
+"""The percentage of default 95% intervals that hold the true PELVE. Seeded; takes some minutes.
+
+The target is 92 to 98, and at least 90 for Pareto tails. A figure that misses it has a star.
+"""
 
 import numpy as np
 import polars as pl
-from scipy import integrate, optimize, stats
+from processes import (
+    PROCESSES,
+    UNSEEN,
+    independent,
+    long_frame,
+    member_of,
+    missed,
+    sectors,
+    true_pelves,
+)
+from scipy import stats
 
 import pelve_frames as pf
 
-EPS = 0.05
-METHODS = ("empirical", "smoothed")
-GARCH = {
-    "mild GARCH": {"alpha": 0.1, "beta": 0.85, "df": 30},
-    "harsh GARCH": {"alpha": 0.08, "beta": 0.9, "df": 6},
-}
-rng = np.random.default_rng(0)
+TAILS, METHODS = (0.05, 0.01), ("corrected", "empirical")
+RUNS, SECTOR_RUNS, MEMBERS = 2000, 400, 20
+rng = np.random.default_rng(2027)
 
 
-def true_pelve(dist):
-    def gap(c):
-        return integrate.quad(dist.isf, 0, c * EPS)[0] / (c * EPS) - dist.isf(EPS)
-
-    return optimize.brentq(gap, 1, 10)
+def of_series(losses, eps, method):
+    interval = pf.pelve_interval("loss", eps, method=method, losses=True)
+    return long_frame(losses).group_by("ticker").agg(interval).unnest("loss")
 
 
-def covered(intervals, truth):
-    holds = ((pl.col("lower") <= truth) & (pl.col("upper") >= truth)).fill_null(False)
-    return f"{intervals.select(holds.mean()).item():.1%}"
+def of_sectors(losses, eps, method):
+    """Each run is a sector of its own, and the window holds all of its days."""
+    runs, members, days = losses.shape
+    logs = np.pad(losses.reshape(-1, days), ((0, 0), (1, 0))).cumsum(axis=1) / -100
+    prices = long_frame(np.exp(logs)).rename({"loss": "price"})
+    names = prices["ticker"].unique(maintain_order=True)
+    sector = pl.DataFrame({"ticker": names, "sector": np.arange(runs).repeat(members).astype(str)})
+    table = pf.sector_pelve_interval(prices, sector, days, eps=eps, method=method)
+    return table.filter(pl.col("sector") != "All")
 
 
-def intervals_of(samples, **options):
-    frame = pl.DataFrame(
-        {"run": np.arange(len(samples)).repeat(samples.shape[1]), "x": samples.ravel()}
-    )
-    return frame.group_by("run").agg(pf.pelve_interval("x", losses=True, **options)).unnest("x")
+def report(name, truths, samples, intervals, least=92, most=98):
+    cells = []
+    for method in METHODS:
+        for eps in TAILS:
+            shares = [100 - missed(intervals(x, eps, method), truths[eps]) for x in samples]
+            cells.append(" ".join(f"{s:.1f}" + "*" * (not least <= s <= most) for s in shares))
+    print(name, *cells, sep=" | ", flush=True)
 
 
-def garch(series, days, alpha, beta, df):
-    """GARCH(1, 1) of unit variance, with t shocks."""
-    shocks = rng.standard_t(df, (days + 500, series)) * np.sqrt(1 - 2 / df)
-    variance = np.ones(series)
-    for today in shocks:
-        today *= np.sqrt(variance)
-        variance = 1 - alpha - beta + alpha * today**2 + beta * variance
-    return np.ascontiguousarray(shocks[500:].T)
+print("Series of 500, 2000 and 5000 days", *(f"{m} {e}" for m in METHODS for e in TAILS), sep=" | ")
+for name, process in (PROCESSES | UNSEEN).items():
+    samples = [process(rng, RUNS, days) for days in (500, 2000, 5000)]
+    report(name, true_pelves(process, rng, TAILS), samples, of_series)
+for alpha in (2.5, 1.8, 1.5, 1.3):
+    process = independent(stats.pareto(alpha))
+    samples = [process(rng, RUNS, days) for days in (500, 2000, 5000)]
+    report(f"Pareto({alpha})", true_pelves(process, rng, TAILS), samples, of_series, 90, 100)
 
-
-def long_run_pelve(losses):
-    return pl.DataFrame({"x": losses.ravel()}).select(pf.pelve("x", losses=True)).item()
-
-
-def sectors(runs, members, days, **model):
-    """Half of each member's variance is one common GARCH factor, and half its own GARCH."""
-    series = garch(runs * (members + 1), days, **model).reshape(runs, members + 1, days)
-    return (series[:, :1] + series[:, 1:]) / np.sqrt(2)
-
-
-def sector_intervals(losses, method):
-    members, days = losses.shape
-    prices = np.exp(-np.cumsum(np.pad(losses, ((0, 0), (1, 0))), axis=1) / 100)
-    names = np.arange(members).astype(str)
-    dates = np.busday_offset("2000-01-03", np.arange(days + 1))
-    frame = pl.DataFrame(
-        {"date": np.tile(dates, members), "ticker": names.repeat(days + 1), "price": prices.ravel()}
-    )
-    return pf.sector_pelve_interval(frame, dict.fromkeys(names.tolist(), ""), days, method=method)
-
-
-print("Data | n | interval | empirical | smoothed")
-for name, dist in {
-    "normal": stats.norm(),
-    "t(4)": stats.t(4),
-    "Pareto(4)": stats.pareto(4),
-}.items():
-    for n in (500, 5000):
-        samples = dist.rvs((4000, n), random_state=rng)
-        shares = [covered(intervals_of(samples, method=m), true_pelve(dist)) for m in METHODS]
-        print(name, n, "iid", *shares, sep=" | ")
-
-for name, model in GARCH.items():
-    truth = long_run_pelve(garch(2000, 5000, **model))
-    for n in (500, 5000):
-        samples = garch(2000, n, **model)
-        for dependence in ("iid", "serial"):
-            tables = [intervals_of(samples, method=m, dependence=dependence) for m in METHODS]
-            print(name, n, dependence, *(covered(t, truth) for t in tables), sep=" | ")
-    truth = long_run_pelve(sectors(2000, 1, 5000, **model))
-    for n in (500, 2000):
-        panels = sectors(300, 30, n, **model)
-        tables = [pl.concat(sector_intervals(losses, m) for losses in panels) for m in METHODS]
-        print(name, n, "sector of 30", *(covered(t, truth) for t in tables), sep=" | ")
+print(f"\nSectors of {MEMBERS}, on 500 and 2000 days")
+for name, process in (PROCESSES | UNSEEN).items():
+    samples = [sectors(process, MEMBERS, rng, SECTOR_RUNS, days) for days in (500, 2000)]
+    report(name, true_pelves(member_of(process), rng, TAILS), samples, of_sectors)

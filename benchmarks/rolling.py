@@ -145,7 +145,7 @@ def on_hard_input(losses):
             limit,
         )
     interval = pf.rolling_pelve_interval("x", WINDOW, losses=True)
-    at_most("`rolling_pelve_interval` / base", *per_row(base, interval, rolling_tail(WINDOW)), 3)
+    at_most("`rolling_pelve_interval` / polars' quantile", *per_row(base, interval, QUANTILE), 5)
 
     long = pl.concat([base] * 10, rechunk=True)
     at_most(

@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from pelve_frames._books.result import BookRisk, CoverageWarning
     from pelve_frames._books.risk import book_risk
     from pelve_frames._forecasts.forecast import forecast
+    from pelve_frames._multiplier.table import multiplier
     from pelve_frames._panels.assets import asset_risk
     from pelve_frames._panels.comparison import compare_pelve
     from pelve_frames._panels.diversification import diversification_ratio
@@ -90,6 +91,7 @@ else:
         "CoverageWarning": "_books.result",
         "book_risk": "_books.risk",
         "forecast": "_forecasts.forecast",
+        "multiplier": "_multiplier.table",
         "asset_risk": "_panels.assets",
         "compare_pelve": "_panels.comparison",
         "diversification_ratio": "_panels.diversification",
@@ -135,6 +137,7 @@ __all__ = [
     "higher_order_pelve",
     "higher_order_shortfall",
     "multi_pelve",
+    "multiplier",
     "pelve",
     "pelve_interval",
     "portfolio_returns",

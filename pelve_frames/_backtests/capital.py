@@ -25,15 +25,15 @@ def _capital_ratio(var: pl.Expr, es: pl.Expr) -> pl.Expr:
     return pl.when(var > 0).then(es / var).alias("capital_ratio")
 
 
-def _neutral_level(pelve: pl.Expr) -> pl.Expr:
-    return pl.when(pelve.is_finite()).then(1 - pelve * VAR_EPS).alias("neutral_level")
+def neutral_level(pelve: pl.Expr, eps: float = VAR_EPS) -> pl.Expr:
+    return pl.when(pelve.is_finite()).then(1 - pelve * eps).alias("neutral_level")
 
 
 def whole_sample_capital(column: pl.Expr, method: Method, losses: bool) -> list[pl.Expr]:
     """`capital_ratio` and `neutral_level` of all of a column's values."""
     how: dict[str, Any] = {"method": method, "losses": losses}
     var, es = value_at_risk(column, VAR_EPS, **how), expected_shortfall(column, ES_EPS, **how)
-    return [_capital_ratio(var, es), _neutral_level(pelve(column, VAR_EPS, **how))]
+    return [_capital_ratio(var, es), neutral_level(pelve(column, VAR_EPS, **how))]
 
 
 def _trailing(
@@ -116,6 +116,10 @@ def capital_impact(
         first and last changes end on `stress_start` and `stress_end`. Sectors lack these two, since
         each member has its own window.
 
+    See Also
+    --------
+    multiplier : Whether the data show 2.5 to be wrong, and what it should be.
+
     Notes
     -----
     `capital_ratio` is ES / VaR, and null unless VaR is positive. `neutral_level` is
@@ -197,6 +201,6 @@ def capital_impact(
         es,
         _capital_ratio(var, es),
         multiplier,
-        _neutral_level(multiplier),
+        neutral_level(multiplier),
         *window,
     )

@@ -78,19 +78,19 @@ class BacktestFrame(LongFrame):
         means = checked_floats(self._evaluated("mean", mean, hint))
         return means if losses else -means
 
-    def first_day(self, start: Start) -> int:
-        """Convert `start` to an integer that compares with `days`."""
+    def first_day(self, start: Start, name: str = "start") -> int:
+        """Convert `start`, the argument `name`, to an integer that compares with `days`."""
         if start is None:
             return int(np.iinfo(np.int64).min)
         if self.rows["date"].dtype == pl.Date and isinstance(start, date):
             day = start.date() if isinstance(start, datetime) else start
             return (day - date(1970, 1, 1)).days
         if self.intraday and isinstance(start, date):
-            return _first_stamp(self.rows["date"], start)
+            return _first_stamp(self.rows["date"], start, name)
         if self.rows["date"].dtype.is_integer() and isinstance(start, Integral):
             return int(start)
         raise TypeError(
-            f"`start` must be like the values of `date`, such as {self.rows['date'][0]!r}, "
+            f"`{name}` must be like the values of `date`, such as {self.rows['date'][0]!r}, "
             f"got {start!r}"
         )
 
@@ -99,7 +99,7 @@ class BacktestFrame(LongFrame):
         return concat_columns(map_slices(function, self.slices))
 
 
-def _first_stamp(stamps: pl.Series, start: date) -> int:
+def _first_stamp(stamps: pl.Series, start: date, name: str) -> int:
     """The first timestamp from `start` on. Without a zone, `start` is in that of the column."""
     if not isinstance(start, datetime):
         reached = stamps.dt.date() >= start
@@ -108,7 +108,7 @@ def _first_stamp(stamps: pl.Series, start: date) -> int:
     elif cast(pl.Datetime, stamps.dtype).time_zone:
         reached = stamps.dt.epoch("us") >= (start - _EPOCH) // timedelta(microseconds=1)
     else:
-        raise TypeError(f"`start` has a time zone but `date` has none; leave it out of {start!r}")
+        raise TypeError(f"`{name}` has a time zone but `date` has none; leave it out of {start!r}")
     later = stamps.to_physical().filter(reached).to_numpy()
     return int(later.min(initial=np.iinfo(np.int64).max))
 

@@ -156,6 +156,12 @@ def check_magnitude(values: Floats, name: str) -> None:
         )
 
 
+def is_sorted_by_size(values: Floats) -> bool:
+    """Whether more than 20 values only rise or only fall, and so are not in order of time."""
+    steps = np.diff(values[~np.isnan(values)])
+    return bool(steps.size > 20 and (steps > 0).any() != (steps < 0).any())
+
+
 def checked_floats(series: pl.Series) -> Floats:
     """`to_floats`, refusing values that are infinite or too large to compute with."""
     values = to_floats(series)

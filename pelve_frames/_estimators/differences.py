@@ -1,7 +1,7 @@
 """Test whether two PELVEs differ, from the difference of their influence on each day."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
@@ -42,17 +42,12 @@ class MeanPelve:
         cls, values: Floats, days: Integers, offsets: Integers, tail: Tail, min_samples: int = 1
     ) -> "MeanPelve":
         """From series laid end to end, which begin at `offsets[:-1]`, and each value's day."""
-        from pelve_frames._kernels.influence import whole_influence
-
-        interval = Interval(tail, 0.95, "iid", ("pelve", "std_error", *INFLUENCE))
-        pelves, errors, *terms = interval(values, Spans.of_groups(offsets), min_samples)
-        influence = np.zeros(values.size)
-        whole_influence(read_only(values), tail.sign, offsets, np.stack(terms, axis=-1), influence)
-        known = ~np.isnan(values)
-        sizes = np.diff(np.searchsorted(np.flatnonzero(known), offsets))
-        counts = known & np.isfinite(pelves).repeat(np.diff(offsets))
-        by_day = _sum_by_day(days[counts], influence[counts])
-        return cls(*by_day, pelves, errors**2, terms[INFLUENCE.index("jump")], sizes)
+        fields = ("pelve", "std_error", *INFLUENCE)
+        results = Interval(tail, 0.95, "iid", fields)(values, Spans.of_groups(offsets), min_samples)
+        own = dict(zip(fields, results, strict=True))
+        sizes = np.diff(np.searchsorted(np.flatnonzero(~np.isnan(values)), offsets))
+        by_day = daily_influence(values, tail.sign, days, offsets, own)
+        return cls(*by_day, own["pelve"], own["std_error"] ** 2, own["jump"], sizes)
 
     @classmethod
     def pooled(cls, parts: Sequence["MeanPelve"]) -> "MeanPelve":
@@ -109,6 +104,37 @@ def _sum_by_day(days: Integers, terms: Floats) -> tuple[Integers, Floats]:
     return distinct, np.bincount(places, terms).astype(np.float64)
 
 
+def daily_influence(
+    values: Floats, sign: float, days: Integers, offsets: Integers, results: Mapping[str, Floats]
+) -> tuple[Integers, Floats]:
+    """The days of the series with a finite PELVE, and the sum of their influence on each.
+
+    `results` has each series' PELVE and its terms of `INFLUENCE`.
+    """
+    from pelve_frames._kernels.influence import whole_influence
+
+    influence, terms = np.zeros(values.size), np.stack([results[n] for n in INFLUENCE], axis=-1)
+    whole_influence(read_only(values), sign, offsets, terms, influence)
+    counts = ~np.isnan(values) & np.isfinite(results["pelve"]).repeat(np.diff(offsets))
+    return _sum_by_day(days[counts], influence[counts])
+
+
+def long_run_variance(terms: Floats, width: int | None = None, days: int | None = None) -> float:
+    """The variance of the sum of terms that were centred over `days`, by default all of them.
+
+    Bartlett's weights reach over `width` lags, by default the square root of the days.
+    """
+    days = days or terms.size
+    width = width or int(math.sqrt(days))
+    if days <= width:
+        return 0.0
+    # The mean square of the moving sums gives the lags those weights.
+    running = np.cumsum(np.pad(terms, (width, width - 1)))
+    moving = running[width:] - running[:-width]
+    # Centring takes the share width / days from the variance.
+    return float(moving @ moving) / width / (1 - width / days)
+
+
 def _obstacle(side: MeanPelve, name: str, eps: float) -> str | None:
     """Why this side cannot be tested, if it cannot."""
     if side.pelve == math.inf:
@@ -151,12 +177,7 @@ def _std_error(first: MeanPelve, second: MeanPelve, tail: Tail, serial: bool) ->
     if gaps @ gaps <= _ROUNDING * (both @ both):
         return None
     days = min(first.days.size, second.days.size)
-    width = int(2 * math.sqrt(days)) if serial else 1
-    # The mean square of the moving sums gives the lags Bartlett's weights.
-    running = np.cumsum(np.pad(gaps, (width, width - 1)))
-    moving = running[width:] - running[:-width]
-    # Each side's influence is centred, which takes the share width / days from the variance.
-    variance = float(moving @ moving) / width / (1 - width / days)
+    variance = long_run_variance(gaps, int(2 * math.sqrt(days)) if serial else 1, days)
     variance /= 1 + _EXCESS_VARIANCE[tail.method] / (days * tail.eps)
     # Nearly equal samples have nearly equal influence, but it cannot resolve less than one rank.
     ranks = (

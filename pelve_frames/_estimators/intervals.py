@@ -19,9 +19,9 @@ INFLUENCE = ("q", "v", "slope", "jump", "mean")
 # What may lie beyond the standard error: see `_kernels/allowances.py`.
 ALLOWANCES = ("bursts", "heavy_tail")
 # The shares of `bursts` by which the bounds of a 95% interval rise.
-_LOWER_RISE, _UPPER_RISE = 0.05, 0.25
+_LOWER_RISE, _UPPER_RISE = 0.05, 0.3
 # The small-sample bias that members share, in units of a member's variance; set by simulation.
-_SHARED_BIAS = {"empirical": 0.35, "smoothed": 0.75, "corrected": 0.0}
+_SHARED_BIAS = {"empirical": 0.3, "smoothed": 0.75, "corrected": 0.0}
 
 
 def check_confidence(value: object) -> float:
@@ -140,7 +140,7 @@ class Interval:
         with np.errstate(divide="ignore", invalid="ignore"):  # no member has a variance
             # The factor is from simulation. With few losses in the tail the influence overstates
             # the variance, and with many it misses how one crash moves every member.
-            variance = totals.long_run * 1.2 / (1 + 4 / (totals.days * self.eps))
+            variance = totals.long_run * 1.2 / (1 + 2 / (totals.days * self.eps))
             variance += (_SHARED_BIAS[self.method] * totals.variances) ** 2
             error = np.where(totals.long_run > 0, np.sqrt(variance) / totals.members, np.nan)
             bursts, heavy = totals.bursts / totals.members, totals.heavy_tail / totals.members**1.5

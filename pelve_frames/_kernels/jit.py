@@ -8,6 +8,7 @@ import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
@@ -57,10 +58,20 @@ def kernel(function: F, **options: bool) -> F:
     # `__qualname__`, so adding the digest makes an edit to any step invalidate the cache too.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(F, njit(function, cache=True, nogil=True, **options, **_OPTIONS))
+        compiled = njit(function, cache=True, nogil=True, **options, **_OPTIONS)
     except RuntimeError:
         _log.info("No folder can cache %s; name one in NUMBA_CACHE_DIR", function.__name__)
         return cast(F, njit(function, nogil=True, **options, **_OPTIONS))
+
+    def run(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except (EOFError, UnpicklingError):  # a power cut can leave a cache file empty or cut short
+            for path in Path(compiled.stats.cache_path).glob(f"*.{function.__qualname__}-*"):
+                path.unlink(missing_ok=True)
+            return compiled(*arguments)
+
+    return cast(F, run)
 
 
 def step(function: F, **options: bool) -> F:

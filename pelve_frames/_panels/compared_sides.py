@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pelve_frames._core.checks import check_magnitude, to_floats
+from pelve_frames._core.checks import check_magnitude, is_sorted_by_size, to_floats
 from pelve_frames._core.long_frames import LongFrame, is_intraday
 from pelve_frames._core.types import Floats, Frame, Integers
 from pelve_frames._expressions.samples import to_series
@@ -47,10 +47,7 @@ class Side:
     @property
     def is_sorted(self) -> bool:
         """Whether an undated array of over 20 values is sorted by size, so is not in time order."""
-        if self.dates is not None:
-            return False
-        steps = np.diff(self.values[~np.isnan(self.values)])
-        return bool(steps.size > 20 and (steps > 0).any() != (steps < 0).any())
+        return self.dates is None and is_sorted_by_size(self.values)
 
 
 def _column(name: str, schema: pl.Schema, losses: bool) -> str:

@@ -12,6 +12,8 @@ from pelve_frames._core.types import Dates, Floats, Integers, method_code
 
 MULTI_PELVES = ("worst_case_pelve", "mse_pelve", "systemic_pelve")
 _LEAST_DATES_PER_CALL = 250
+# The squares of smaller losses underflow, and the MSE PELVE with them.
+_LEAST_SIZE = 1e-140
 
 
 class MemberLosses:
@@ -32,6 +34,11 @@ class MemberLosses:
 
     def add(self, member: int, columns: Integers, losses: Floats, pelve: Floats) -> None:
         """Record a member's losses, and its PELVE on each row: NaN where it does not count."""
+        if 0 < (size := np.fmax.reduce(np.abs(losses), initial=0.0)) < _LEAST_SIZE:
+            raise ValueError(
+                f"a member's largest value is {size:g}, below the limit of {_LEAST_SIZE:g}; "
+                "rescale the column, which leaves PELVE as it is"
+            )
         self._losses[member, columns], self._has_row[member, columns] = losses, True
         self.has_estimate[member, columns] = ~np.isnan(pelve)
         for group in np.flatnonzero(self._belongs[member]):

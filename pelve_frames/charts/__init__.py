@@ -1,4 +1,4 @@
-"""The report's charts, and two of tail models, as plotly figures for notebooks.
+"""The charts of the report, of `multiplier` and of tail models, as plotly figures for notebooks.
 
 Each of the report's takes a table as the library or the store gives it, for one setting. Series are
 told apart by the first of the columns `sector`, `portfolio` and `ticker` that is there.
@@ -28,6 +28,7 @@ from pelve_frames.charts._drawing import (
     values_of,
 )
 from pelve_frames.charts._models import pelve_curve, reserve_changes
+from pelve_frames.charts._multiplier import multiplier
 
 __all__ = [
     "breaches",
@@ -37,6 +38,7 @@ __all__ = [
     "es_parts",
     "heat_map",
     "multi_pelve",
+    "multiplier",
     "pelve_curve",
     "pelve_history",
     "ranking",

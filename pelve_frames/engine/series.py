@@ -6,11 +6,15 @@ from typing import Literal, Self
 import polars as pl
 
 from pelve_frames._backtests.capital import whole_sample_capital
+from pelve_frames._core.checks import is_sorted_by_size, to_floats
+from pelve_frames._core.long_frames import number_names
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Method
 from pelve_frames._estimators.intervals import INTERVAL, Interval
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.build import by_rows, whole
+from pelve_frames._panels.membership import member_matrix
+from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 
 _FIELDS = (*INTERVAL, "value_at_risk", "expected_shortfall")
 
@@ -39,6 +43,26 @@ class Subject:
 
     def only(self, name: str) -> Self:
         return replace(self, frame=self.frame.filter(ticker=name), sectors=None, membership=None)
+
+    @property
+    def is_sorted_by_size(self) -> bool:
+        """Whether every series is, so that its order is not that of time."""
+        series = self.frame.sort("date").partition_by("ticker")
+        return all(is_sorted_by_size(to_floats(own[self.column])) for own in series)
+
+    def by_sector(self) -> dict[str, Self]:
+        """All members and each sector's, on the days on which they were members."""
+        assert self.sectors is not None
+        frame = self.frame
+        if self.membership is not None:
+            dates = frame["date"].unique().sort()
+            members = member_matrix(self.membership, self.names, dates.to_numpy())
+            _, rows = number_names(frame["ticker"], pl.Series(self.names))
+            frame = frame.filter(members[rows, dates.search_sorted(frame["date"]).to_numpy()])
+        named = frame.join(self.sectors.drop_nulls(), on="ticker", maintain_order="left")
+        parts = named.partition_by("sector", as_dict=True, include_key=False)
+        frames = {WHOLE_UNIVERSE: frame} | {name: own for (name,), own in sorted(parts.items())}
+        return {name: replace(self, frame=own) for name, own in frames.items() if own.height}
 
     def estimates(
         self, eps: float, method: Method, confidence: float, dependence: Dependence

@@ -80,7 +80,7 @@ def _pack_tails(estimate: Estimate, given: dict[str, Any]) -> list[float]:
     return tails[len(short) :]
 
 
-def _stored_subjects(config: Config) -> list[Subject]:
+def stored_subjects(config: Config) -> list[Subject]:
     """The universe's members as one panel, then each portfolio, as of the last finished run."""
     store = Store(config.store_path)
     run = store.last_run()
@@ -121,7 +121,7 @@ def studies_of(
         tails = _pack_tails(estimate, given) if for_pack else estimate.eps[:1]
     settings = [_options(estimate.options[0], eps, given) for eps in tails]
 
-    subjects = _stored_subjects(config) if config else []
+    subjects = stored_subjects(config) if config else []
     if file and not request.forecasts:
         subjects = [series_in(file, reading)]
     levels, forecasts = {}, {}

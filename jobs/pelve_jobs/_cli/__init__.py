@@ -33,6 +33,7 @@ COMMANDS = {
     "backup": "Make a consistent copy of the store.",
     "show": "Print or export stored results.",
     "backtest": "Test VaR, ES and PELVE forecasts against what happened.",
+    "multiplier": "Say whether Basel's 2.5 is right, and what it should be.",
     "book": "Give the VaR, ES and PELVE of a file of holdings, in money.",
     "calibrate": "Build a loss distribution with given PELVE values.",
     "report": "Write the store's results as one HTML page that opens offline.",

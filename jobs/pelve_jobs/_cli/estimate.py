@@ -61,6 +61,7 @@ def _print(table: pl.DataFrame, subject: Subject, setting: str) -> None:
     if table.height > _MOST_MEANINGS:
         say("For the other series' lines, add --json or pick them with --ticker.")
     say("The neutral level is the ES level that would leave the 99% VaR's capital unchanged.")
+    say("To judge Basel's 2.5, run `pelve multiplier`, which uses eps 0.01.")
 
 
 @with_read_flags
@@ -79,7 +80,7 @@ def estimate(
         Dependence | None,
         Option(
             help="Whether the interval allows for serial dependence. Default: serial, or iid for "
-            "losses without dates."
+            "values that are sorted by size."
         ),
     ] = None,
     window_size: Annotated[
@@ -134,7 +135,7 @@ def estimate(
         check_tickers(tickers, file.tickers)
         file = replace(file, tickers=list(dict.fromkeys(tickers)))
         subject = replace(subject, frame=subject.frame.filter(pl.col("ticker").is_in(tickers)))
-    dependence = dependence or ("serial" if file.dated or file.kind != "losses" else "iid")
+    dependence = dependence or ("iid" if subject.is_sorted_by_size else "serial")
     how = {"method": method, "confidence": confidence, "dependence": dependence}
     with as_usage_errors():
         table = overall(file, subject, eps, how)

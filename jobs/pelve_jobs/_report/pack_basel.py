@@ -136,7 +136,8 @@ def capital(pack: Pack) -> Section:
     notes = [
         "The change in capital if ES at 97.5% replaces VaR at 99%, and the level at which ES would "
         "leave it unchanged. Both measures are estimated from the same window of past losses, and "
-        "not taken from the forecasts under test." + " Books are left out." * pack.has_books,
+        "not taken from the forecasts under test. For a verdict on "
+        "the multiplier 2.5, run `pelve multiplier`." + " Books are left out." * pack.has_books,
         "Ten-day changes are overlapping sums of daily ones, not scaled. The stressed year is the "
         "250 changes with the highest ES so far, and is only as severe as the history given. A "
         "volatility filter applies to the one-day rolling window alone.",

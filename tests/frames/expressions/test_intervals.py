@@ -86,7 +86,7 @@ def literal_bounds(window, found, eps, confidence):
     pareto = min((1 - shape) ** (-1 / shape), 1 / eps) if 0 < shape < 1 else 1 / eps
     heavy = np.clip((index - 0.45) / 0.1, 0, 1) * max(pareto - upper, 0)
     return min(lower + 0.05 * bursts, found["pelve"]), min(
-        upper + max(0.25 * bursts, heavy), 1 / eps
+        upper + max(0.3 * bursts, heavy), 1 / eps
     )
 
 
@@ -199,6 +199,6 @@ def test_a_sectors_error_is_that_of_its_members_summed_influence():
     members = np.array([influence(row[-125:], 0.1, "empirical") for row in losses])
     found = dict(table.filter(date=day(prices, 199)).select("sector", "std_error").rows())
     for sector, terms in {"All": members, "Banks": members[:2], "Oil": members[2:]}.items():
-        bias = 0.35 * (terms**2).sum(axis=1).mean()
-        variance = newey_west(terms.mean(axis=0)) * 1.2 / (1 + 4 / 12.5)
+        bias = 0.3 * (terms**2).sum(axis=1).mean()
+        variance = newey_west(terms.mean(axis=0)) * 1.2 / (1 + 2 / 12.5)
         assert found[sector] == pytest.approx(math.sqrt(variance + bias**2))

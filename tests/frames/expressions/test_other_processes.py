@@ -80,3 +80,20 @@ def test_a_read_only_install_compiles_once_even_when_processes_race(tmp_path):
     assert [out for out, _ in racing] == ["94.0\n"] * 2
     assert any("Compiling the kernel slide_tail" in log for _, log in racing)
     assert start().communicate() == ("94.0\n", "")
+
+
+@pytest.mark.slow
+def test_a_damaged_kernel_cache_heals(tmp_path):
+    code = "import pelve_frames as pf; print(pf.value_at_risk(list(range(100)), losses=True))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def printed():
+        return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+
+    assert printed() == "94.0\n"
+    damages = {"*.nbi": lambda data: b"", "*.nbc": lambda data: data[: len(data) // 2]}
+    for pattern, damage in damages.items():
+        [path] = tmp_path.rglob(pattern)
+        path.write_bytes(damaged := damage(path.read_bytes()))
+        assert printed() == "94.0\n"
+        assert path.read_bytes() != damaged

@@ -214,3 +214,9 @@ def test_the_six_insurers_give_the_papers_findings(tmp_path, monkeypatch):
     assert np.ptp(light, axis=0).max() < 0.15
     assert heavy[-1][0] > 4 > 3.3 > heavy[0][0]
     assert (tmp_path / "p.png").exists()
+
+
+def test_losses_too_small_to_square_are_refused():
+    samples = np.random.default_rng(0).normal(size=(2, 40)) * 1e-200
+    with pytest.raises(ValueError, match="rescale the column"):
+        pf.rolling_multi_pelve(frame_of(samples), 40, losses=True)

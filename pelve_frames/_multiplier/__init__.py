@@ -1,0 +1,1 @@
+"""`pf.multiplier`: whether a multiplier such as Basel's 2.5 is right, and what it should be."""
