@@ -67,9 +67,6 @@ def writer_lock(path: Path, *, patient: bool = True) -> Iterator[None]:
         lock.release()
 
 
-renewed_lock = writer_lock
-
-
 class SchedulerLock:
     """Keeps other schedulers from a store, from its creation until `release`."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pelve_storage._disk import checksum, decode_parquet, names_in, verify
+from pelve_storage._disk import checksum, decode_parquet, names_in, rename, verify
 from pelve_storage._errors import Damage
 
 SET_ASIDE = "set-aside"
@@ -27,13 +27,13 @@ def _write(store: Path, rows: pl.LazyFrame) -> Path:
 def set_aside(store: Path, run: int, prices: pl.LazyFrame) -> Path:
     """Write the prices safely to disk, under a name that no other attempt at the run can take."""
     name = f"prices-before-run-{run}-{uuid.uuid4().hex[:8]}.parquet"
-    return _write(store, prices).replace(store / SET_ASIDE / name)
+    return rename(_write(store, prices), store / SET_ASIDE / name)
 
 
 def copy_holdings(store: Path, run: int, holdings: pl.DataFrame) -> None:
     """No source can give a past day's holdings again, so a repair needs a second copy."""
     written = _write(store, holdings.lazy())
-    written.replace(written.with_name(f"holdings-of-run-{run}-{checksum(written)}.parquet"))
+    rename(written, written.with_name(f"holdings-of-run-{run}-{checksum(written)}.parquet"))
 
 
 def is_holdings_copy(path: Path) -> bool:

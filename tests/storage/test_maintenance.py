@@ -100,6 +100,7 @@ def test_changed_rows_are_damage(path, change):
 
 def test_a_delete_from_the_ledger_is_reverted(path):
     DeltaTable(path / "runs").delete("run = 2")
+    assert Store(path).runs().height == 3
     add(path, 3)
     assert Store(path).runs()["run"].to_list() == [1, 2, 3, 4]
 

@@ -11,19 +11,20 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from pelve_jobs._alerts.checking import check_health, note_lost_store, send_without_store
+from pelve_jobs._alerts.checking import check_health, send_without_store
 from pelve_jobs._alerts.freshness import awaits_prices
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import BEAT_SECONDS, Heartbeat
-from pelve_jobs._monitor.run import Run
+from pelve_jobs._monitor.run import Run, locked
+from pelve_jobs._monitor.whereabouts import is_gone, refuse_lost_store
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.protocol import FetchScope
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.failure import describe, log_failure
 from pelve_jobs._support.stopping import Stop, Stopped
-from pelve_storage import Store
-from pelve_storage.engine import SchedulerLock, StoreBusyError, is_store, writer_lock
+from pelve_storage import Store, StoreError
+from pelve_storage.engine import SchedulerLock, StoreBusyError, is_store
 
 _log = logging.getLogger(__name__)
 
@@ -39,18 +40,6 @@ class AfterClose(BaseTrigger):  # type: ignore[misc]
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
         return self._exchange.next_run(previous_fire_time or now)
-
-
-@contextmanager
-def _alerting(config: Config) -> Iterator[None]:
-    """Send the failure of a store that cannot even be locked. A busy one is no failure."""
-    try:
-        yield
-    except StoreBusyError:
-        raise
-    except Exception as error:
-        send_without_store(config, describe(error))
-        raise
 
 
 class Monitor:
@@ -78,6 +67,7 @@ class Monitor:
             _log.error("Keeping the config as it was: %s", error)
 
     def _store_is_gone(self) -> bool:
+        """`is_gone` cannot tell where the config's folder is read-only, but this process can."""
         return self._had_store and not is_store(self._config.store_path)
 
     @contextmanager
@@ -85,8 +75,8 @@ class Monitor:
         """Hold the writer's lock, after waiting as long as it takes for a run made by hand."""
         with ExitStack() as stack:
             for tries in itertools.count():
-                with suppress(StoreBusyError), _alerting(self._config):
-                    stack.enter_context(writer_lock(self._config.store_path, patient=False))
+                with suppress(StoreBusyError):
+                    stack.enter_context(locked(self._config, patient=False))
                     break
                 if not tries:
                     _log.info("Waiting for the run that is writing to the store")
@@ -99,11 +89,13 @@ class Monitor:
         try:
             with self._writing:
                 if self._store_is_gone():
-                    note_lost_store(self._config)
+                    refuse_lost_store(self._config)
                 with self._turn_to_write():
                     self._had_store = True
                     self._reload_config()
                     run, record = Run(self._config, self._stop)(scope)
+            day = self.exchange.last_finished_day(datetime.now(UTC))
+            lacks_day = awaits_prices(Store(self._config.store_path), run, day)
         except Exception as error:
             log_failure(error)
             return None
@@ -111,8 +103,6 @@ class Monitor:
         _log.log(
             level, "Run %d is stored, with prices to %s. %s", run, record.as_of, record.message
         )
-        day = self.exchange.last_finished_day(datetime.now(UTC))
-        lacks_day = awaits_prices(Store(self._config.store_path), run, day)
         # A partial run that names no ticker could not read a file of holdings.
         lacking = set(record.failed_tickers or [""] * (record.outcome == "partial"))
         return None if lacks_day else lacking
@@ -139,17 +129,11 @@ class Monitor:
         if not self._writing.acquire(blocking=False):
             return
         try:
-            # Only a run starts a new store, since a backup may be about to take the place.
             if self._store_is_gone():
-                note_lost_store(self._config)
-                send_without_store(self._config)
-            else:
-                with (
-                    suppress(StoreBusyError),  # a run made by hand checks the alerts itself
-                    _alerting(self._config),
-                    writer_lock(self._config.store_path, patient=False),
-                ):
-                    check_health(self._config)
+                refuse_lost_store(self._config)
+            # A run by hand that holds the lock checks the alerts itself.
+            with suppress(StoreBusyError), locked(self._config, patient=False):
+                check_health(self._config)
         except Exception as error:
             log_failure(error)
         finally:
@@ -186,8 +170,14 @@ def build_scheduler(monitor: Monitor) -> BackgroundScheduler:
 def run_scheduler(path: Path, config: Config, stop: Stop) -> None:
     """Run after each close until `stop` is requested, or another scheduler takes the store."""
     monitor = Monitor(path, config, stop)
-    with _alerting(config):
+    if is_gone(config):  # before the lock makes a folder in its place
+        refuse_lost_store(config)
+    try:
         lock = SchedulerLock(config.store_path)
+    except (StoreError, OSError) as error:
+        if not isinstance(error, StoreBusyError):
+            send_without_store(config, describe(error))
+        raise
     scheduler = build_scheduler(monitor)
     _log.info(
         "Catching up, then running %g minutes after each close of %s",

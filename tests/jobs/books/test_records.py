@@ -237,7 +237,7 @@ def test_a_store_that_is_gone_raises_an_alert_and_starts_anew_only_if_asked(
     assert project("run", "--new-store").status == 2
     project.store.path.rename(tmp_path / "elsewhere")
     project.store.path.mkdir()  # as an unmounted volume looks
-    for command in ("run", "run"):
+    for command in ("run", "run", "schedule"):
         outcome = project(command)
         assert (outcome.status, "--new-store" in outcome.err) == (1, True)
     assert ["moved or deleted" in body for body in web.posted].count(True) == 1

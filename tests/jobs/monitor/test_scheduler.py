@@ -131,7 +131,7 @@ def test_an_unknown_exchange_is_a_config_error(tmp_path):
 
 def test_a_store_moved_under_the_scheduler_is_reported_once(tmp_path, yahoo, web, monkeypatch):
     monkeypatch.setenv("PELVE_ALERT_URLS", f"json://{web.address}")
-    project = Project(tmp_path, config=YAHOO_CONFIG)
+    project = Project(tmp_path, config=YAHOO_CONFIG + "[schedule]\nretries = 0")
     monitor = Monitor(project.config, load_config(project.config), Stop())
     publish(yahoo, TODAY)
     with time_machine.travel(evening(TODAY)):
@@ -141,7 +141,10 @@ def test_a_store_moved_under_the_scheduler_is_reported_once(tmp_path, yahoo, web
             monitor.check_between_runs()
         assert ["moved or deleted" in body for body in web.posted] == [True]
         monitor()
-    assert project.store.runs()["outcome"].to_list() == ["ok"]
+        assert not project.store.path.exists()
+        (tmp_path / "aside").rename(project.store.path)
+        monitor()
+    assert project.store.runs()["outcome"].to_list() == ["ok", "ok"]
 
 
 class Watching(Stop):
