@@ -20,6 +20,8 @@ INFLUENCE = ("q", "v", "slope", "jump", "mean")
 ALLOWANCES = ("bursts", "heavy_tail")
 # The shares of `bursts` by which the bounds of a 95% interval rise.
 _LOWER_RISE, _UPPER_RISE = 0.05, 0.3
+# The influence misses part of how one crash moves every member; set by simulation.
+_MEAN_VARIANCE = 1.2
 # The small-sample bias that members share, in units of a member's variance; set by simulation.
 _SHARED_BIAS = {"empirical": 0.3, "smoothed": 0.75, "corrected": 0.0}
 
@@ -52,10 +54,9 @@ def bounds(
 
 
 class MemberTotals(NamedTuple):
-    """Sums over the `members` that have a finite PELVE, in a window of so many `days`."""
+    """Sums over the `members` that have a finite PELVE."""
 
     members: Floats
-    days: Floats
     long_run: Floats  # the long-run variance of their summed influence
     variances: Floats
     bursts: Floats
@@ -138,10 +139,10 @@ class Interval:
     def of_mean(self, pelve: Floats, totals: MemberTotals) -> dict[str, Floats]:
         """`std_error`, `lower` and `upper` of the mean PELVE of members that move together."""
         with np.errstate(divide="ignore", invalid="ignore"):  # no member has a variance
-            # The factor is from simulation. With few losses in the tail the influence overstates
-            # the variance, and with many it misses how one crash moves every member.
-            variance = totals.long_run * 1.2 / (1 + 2 / (totals.days * self.eps))
-            variance += (_SHARED_BIAS[self.method] * totals.variances) ** 2
+            variance = (
+                _MEAN_VARIANCE * totals.long_run
+                + (_SHARED_BIAS[self.method] * totals.variances) ** 2
+            )
             error = np.where(totals.long_run > 0, np.sqrt(variance) / totals.members, np.nan)
             bursts, heavy = totals.bursts / totals.members, totals.heavy_tail / totals.members**1.5
         lower, upper = bounds(pelve, error, self.eps, self.confidence)

@@ -100,7 +100,8 @@ def _cut_off(listed: Listed, at: int, count: int, onward: int, edge: int, width:
     total = 0.0
     for done in range(count):
         i = at + onward * done
-        reach = max((width - 1) - onward * (listed.days[i] - edge), 0.0)
+        reach = (width - 1) - onward * (listed.days[i] - edge)
+        reach = reach if reach > 0.0 else 0.0  # faster than `max`, which looks for NaN
         total += listed.terms[i] * (reach * (reach + 1.0))
         # The processor cannot predict an exit at the first zero, but it can one at a fixed step.
         if done & 7 == 7 and reach == 0.0:

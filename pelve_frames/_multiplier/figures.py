@@ -70,7 +70,7 @@ def whole_sample(
         _, influence = daily_influence(samples.losses, 1.0, samples.last_days, samples.offsets, own)
         variance = long_run_variance(influence) if dependence == "serial" else influence @ influence
         sums = own["std_error"] ** 2, *(own[name] for name in ALLOWANCES)
-        totals = counted.sum(), influence.size, variance, *map(np.nansum, sums)
+        totals = counted.sum(), variance, *map(np.nansum, sums)
         mean = np.array([_finite_mean(own["pelve"])])
         panel = interval.of_mean(mean, MemberTotals(*np.array(totals, float)[:, None]))
         panel |= {"days": np.array([influence.size or samples.sizes.max()]), "pelve": mean}

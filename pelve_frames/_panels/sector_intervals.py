@@ -60,10 +60,7 @@ class GroupInfluence:
 
         variance = np.empty(len(self._sums))
         long_run_sums(self._sums, self._spans, self._traded, self._first, variance)
-        traded = np.append(0, self._traded.cumsum())
-        ends = np.arange(self._first, self._traded.size) + 1
-        days = traded[ends] - traded[ends - self._spans]
-        return pl.DataFrame([days, variance, *self._own], _TOTALS, orient="col")
+        return pl.DataFrame([variance, *self._own], _TOTALS, orient="col")
 
 
 def window_spans(panel: Panel, ticker: str, window_size: int) -> Integers:

@@ -187,8 +187,8 @@ def sector_pelve_interval(
     │ ---    ┆ ---     ┆ ---   ┆ ---       │
     │ str    ┆ i32     ┆ f64   ┆ f64       │
     ╞════════╪═════════╪═══════╪═══════════╡
-    │ one    ┆ 1       ┆ 1.71  ┆ 0.35      │
-    │ two    ┆ 2       ┆ 1.71  ┆ 0.35      │
+    │ one    ┆ 1       ┆ 1.71  ┆ 0.41      │
+    │ two    ┆ 2       ┆ 1.71  ┆ 0.41      │
     └────────┴─────────┴───────┴───────────┘
     """
     options = EstimationOptions(window_size, min_samples, eps, method)

@@ -200,5 +200,5 @@ def test_a_sectors_error_is_that_of_its_members_summed_influence():
     found = dict(table.filter(date=day(prices, 199)).select("sector", "std_error").rows())
     for sector, terms in {"All": members, "Banks": members[:2], "Oil": members[2:]}.items():
         bias = 0.3 * (terms**2).sum(axis=1).mean()
-        variance = newey_west(terms.mean(axis=0)) * 1.2 / (1 + 2 / 12.5)
+        variance = newey_west(terms.mean(axis=0)) * 1.2
         assert found[sector] == pytest.approx(math.sqrt(variance + bias**2))
