@@ -1,6 +1,6 @@
 """Confidence intervals for PELVE on arrays, from its asymptotic normality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -99,6 +99,8 @@ class Interval:
         # Missing days are closed up, so that they count as neither lags nor calm days.
         if (missing := np.isnan(values)).any():
             values, spans = values[~missing], spans.without(missing)
+        if "expected_shortfall" not in self.fields:
+            tail = replace(tail, fields=("value_at_risk", "pelve"))
         results = dict(zip(tail.fields, tail(values, spans, min_samples), strict=True))
         variances = np.empty(spans.rows)
         influence = np.empty((spans.rows * ("slope" in self.fields), len(INFLUENCE)))

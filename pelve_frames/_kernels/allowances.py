@@ -38,6 +38,7 @@ from pelve_frames._kernels.window import (
 
 _MARKED, _HILL = 10, 20  # one loss in so many
 _LEAST_HILL = 5
+_LANES = 64
 # The allowance for a heavy tail is phased in between these tail indexes, so that it never jumps.
 _LIGHT, _HEAVY = 0.45, 0.55
 
@@ -45,47 +46,61 @@ _LIGHT, _HEAVY = 0.45, 0.55
 class Marks(NamedTuple):
     """Days are counted from the block's first."""
 
-    marks: Pointer
-    days: int
+    marks: Pointer  # with zeros beyond both ends, as far as `weights` reach
+    weights: Pointer  # of the days around one, from `width - 1` before it
     latest: Pointer  # for each rank, the last day that has it
     earlier: Pointer  # for each day, the one before it of the same rank, or -1
 
 
 @step
-def _open_marks(block: Block) -> Marks:
-    days = span(block.spans, block.end_row - 1)[1] - block.offset
-    marks = pointer_into(block.workspace, 0, np.int32)
-    latest = pointer_into(block.workspace, days, np.int32)
-    earlier = pointer_into(block.workspace, 2 * days, np.int32)
+def _open_marks(block: Block, days: int) -> Marks:
+    """Lay them out in the workspace's first `4 * (days + _LANES)` floats."""
+    margin = int(math.sqrt(days)) + _LANES
+    latest = pointer_into(block.workspace, 0, np.int32)
+    earlier = pointer_into(latest, days, np.int32)
+    marks = pointer_into(earlier, days + margin, np.int32)
+    for day in range(-margin, days + margin):
+        marks[day] = 0
     for day in range(days):
-        marks[day], latest[day] = 0, -1
+        latest[day] = -1
     for day in range(days):
         rank = block.ranks[day]
         earlier[day], latest[rank] = latest[rank], day
-    return Marks(marks, days, latest, earlier)
+    return Marks(marks, pointer_into(marks, days + margin, np.int32), latest, earlier)
+
+
+@inline
+def _padded(width: int) -> int:
+    """The number of `weights`: whole vectors of them add up faster than a loop over the rest."""
+    return -(-2 * width // _LANES) * _LANES
 
 
 @step
 def _flip(marks: Marks, day: int, width: int) -> tuple[int, int]:
     """Mark or unmark a day, and return the changes in `marked` and `pairs`."""
-    change, marks.marks[day], weights = 1 - 2 * marks.marks[day], 0, 0
-    for other in range(max(day - width + 1, 0), min(day + width, marks.days)):
-        weights += marks.marks[other] * (width - abs(other - day))
-    marks.marks[day] = change > 0
-    return change, change * weights
+    around, total = pointer_into(marks.marks, day - width + 1, np.int32), np.int32(0)
+    for i in range(_padded(width)):
+        total = np.int32(total + around[i] * marks.weights[i])
+    change = 1 - 2 * marks.marks[day]
+    marks.marks[day] += change
+    return change, change * int(total)
 
 
 @step
 def _mark_all(block: Block, marks: Marks, start: int, end: int, high: int, low: int) -> int:
     marked = 0
     for day in range(start, end):
-        marks.marks[day] = not high <= block.ranks[day] <= low
+        marks.marks[day] = (block.ranks[day] < high) | (block.ranks[day] > low)
         marked += marks.marks[day]
     return marked
 
 
 @step
 def _count_pairs(marks: Marks, start: int, end: int, width: int) -> int:
+    """Return `pairs` afresh, and set the weights for this `width`."""
+    for i in range(_padded(width)):
+        distance = abs(i - width + 1)
+        marks.weights[i] = width - distance if 0 < distance < width else 0
     recent = weights = pairs = 0  # `recent` counts the marks less than `width` days back
     for day in range(start, end):
         pairs += marks.marks[day] * weights
@@ -131,12 +146,13 @@ def _sum_of_logs(losses: Pointer, count: int, median: float, height: float) -> f
 
 
 @inline
-def _heavy_tail(index: float, count: int, upper: float, z: float, eps: float) -> float:
+def _heavy_tail(index: float, count: int, z: float, eps: float) -> tuple[float, float]:
+    """The PELVE that the upper bound rises to, and the share of the way that it goes."""
     if index <= _LIGHT:
-        return 0.0
+        return 0.0, 0.0
     shape = index * (1.0 + z / math.sqrt(count))
     pareto = min((1.0 - shape) ** (-1.0 / shape), 1.0 / eps) if shape < 1.0 else 1.0 / eps
-    return min((index - _LIGHT) / (_HEAVY - _LIGHT), 1.0) * max(pareto - upper, 0.0)
+    return pareto, min((index - _LIGHT) / (_HEAVY - _LIGHT), 1.0)
 
 
 @step
@@ -148,15 +164,15 @@ def _slide_block(
     `z` is the bounds' normal quantile. No value may be missing, and all must be ranked.
     """
     window, offset = block.window, block.offset
-    marks, serial = _open_marks(block), bursts.size > 0
+    days = span(block.spans, block.end_row - 1)[1] - offset
+    marks, serial = _open_marks(block, days), bursts.size > 0
     left = right = offset
     top = middle = upper = lower = TOP
     high = low = marked = pairs = width = 0  # `width` is 0 while the marks are out of date
-    largest = pointer_into(block.workspace, 3 * marks.days, np.float64)
-    listed, least_excess = (
-        -1,
-        math.expm1(_LIGHT),
-    )  # `largest` has the losses above the rank `listed`
+    # `largest` has the losses above the rank `listed`. There are at most a twentieth of the days.
+    largest = pointer_into(block.workspace, 4 * days + 4 * _LANES, np.float64)
+    listed, least_excess = -1, math.expm1(_LIGHT)
+    pareto, share, measured = 0.0, 0.0, (math.nan, 0)  # the last is their median and count
 
     for row in range(block.first_row, block.end_row):
         start, end = span(block.spans, row)
@@ -172,7 +188,7 @@ def _slide_block(
             middle = after_change(window, middle, rank, change)
             upper = after_change(window, upper, rank, change)
             lower = after_change(window, lower, rank, change)
-            if width and not high <= rank <= low:
+            if (width > 0) & ((rank < high) | (rank > low)):
                 more, weights = _flip(marks, day, width)
                 marked, pairs = marked + more, pairs + weights
             elif change < 0:
@@ -186,10 +202,13 @@ def _slide_block(
             # The mean of the logs is at most the log of the mean, which rules out most windows.
             if excess_over(top, threshold) > least_excess * count * (threshold - median) > 0.0:
                 if listed != top.rank:
-                    listed = top.rank
+                    listed, measured = top.rank, (math.nan, 0)
                     _list_above(window, top, largest)
-                logs = _sum_of_logs(largest, top.above, median, threshold - median)
-                pointer(heavy)[row] = _heavy_tail(logs / count, count, uppers[row], z, eps)
+                if measured != (median, count):
+                    measured = median, count
+                    logs = _sum_of_logs(largest, top.above, median, threshold - median)
+                    pareto, share = _heavy_tail(logs / count, count, z, eps)
+                pointer(heavy)[row] = share * max(pareto - pointer(uppers)[row], 0.0)
         if not serial:
             continue
         if not known:

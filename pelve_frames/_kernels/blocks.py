@@ -58,7 +58,7 @@ class Block(NamedTuple):
     unranked: int  # the rank of all losses below the threshold; a missing value has the next one
     ranks: Pointer  # the rank of each value that the block's windows cover
     offset: int  # the index of the first of those values
-    workspace: Pointer  # 8 floats for each of those values, free for the kernel to use
+    workspace: Pointer  # 8 floats for each of those values and for 64 more, free for the kernel
 
 
 @inline

@@ -104,7 +104,7 @@ def _cut_off(listed: Listed, at: int, count: int, onward: int, edge: int, width:
         reach = reach if reach > 0.0 else 0.0  # faster than `max`, which looks for NaN
         total += listed.terms[i] * (reach * (reach + 1.0))
         # The processor cannot predict an exit at the first zero, but it can one at a fixed step.
-        if done & 7 == 7 and reach == 0.0:
+        if done & 3 == 3 and reach == 0.0:
             break
     return 0.5 * total
 
@@ -129,13 +129,12 @@ def long_run_variance(
         first += 1
     for day in range(right, end):
         rank = block.ranks[day - block.offset]
-        if rank < block.unranked and block.window.losses[rank] > floor:
-            listed.days[last], listed.losses[last], listed.terms[last] = (
-                day,
-                block.window.losses[rank],
-                0.0,
-            )
+        loss = block.window.losses[rank]
+        if (rank < block.unranked) & (loss > floor):
+            listed.days[last], listed.losses[last], listed.terms[last] = day, loss, 0.0
             near = listed.nearby[last - 1] if last else 0
+            for _ in range(3):  # the usual steps, without a branch that cannot be predicted
+                near += listed.days[near] <= day - width
             while listed.days[near] <= day - width:
                 near += 1
             listed.nearby[last], last = near, last + 1
