@@ -59,7 +59,7 @@ with tempfile.TemporaryDirectory() as folder:
 
 alerts, sent = pl.DataFrame(schema=SCHEMAS["alerts"]), []
 for day, seen in days.items():
-    new = changes(alerts, seen, config.alerts, config.watched_forecast["eps"], None, 0)
+    new = changes(alerts, seen, config.alerts, config.watched_forecast["eps"], None, 0, day)
     alerts = pl.concat([alerts, new], rechunk=True)
     sent += [(day, *row) for row in new.filter(delivery="pending").select("rule", "state").rows()]
 

@@ -65,6 +65,7 @@ _TABLES: dict[str, Columns] = {
         **dict.fromkeys(("pelve_value_at_risk", "lower", "upper", "loss", "breach"), pl.Float64),
         **dict.fromkeys(("es_trades", "es_market", "es_window"), pl.Float64),
         **_MARK,
+        "doubts": pl.String,
     },
     "position_risk": {
         **_BOOK,

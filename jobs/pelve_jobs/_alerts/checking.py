@@ -1,8 +1,10 @@
 """Check the rules after a run, or between runs. Nothing here can fail a run."""
 
+import json
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
 
 import polars as pl
 
@@ -10,9 +12,10 @@ from pelve_frames.engine import Universe
 from pelve_jobs._alerts.books import book_conditions, watched_limits
 from pelve_jobs._alerts.conditions import Condition, Topic, current_conditions
 from pelve_jobs._alerts.delivery import deliver, destinations, waiting_note
-from pelve_jobs._alerts.health import failed, last_run, staleness
+from pelve_jobs._alerts.health import failed, last_run, market_day, staleness
 from pelve_jobs._alerts.state import Watched, changes
 from pelve_jobs._alerts.unstored import Unstored
+from pelve_jobs._alerts.watching import Watches
 from pelve_jobs._config.model import Config
 from pelve_jobs._support.failure import describe, log_failure
 from pelve_storage import Store
@@ -56,19 +59,23 @@ class _Alerts:
         conditions: Iterable[Condition],
         run: int = 0,
         watched: Watched | None = None,
+        day: date | None = None,
         *,
         first_backfill: bool = False,
     ) -> None:
         self._run = run
         eps = (self._config.watched_forecast or {}).get("eps")
-        rules, as_of = self._config.alerts, self._config.schedule.as_of
-        new = changes(self.rows, conditions, rules, eps, watched, run, as_of)
+        day = day or market_day(self._config)
+        new = changes(self.rows, conditions, self._config.alerts, eps, watched, run, day)
         if first_backfill:
-            is_news = pl.col("rule").is_in(["failed_run", "holdings"])
+            rule, of_book = pl.col("rule"), pl.col("subject").str.starts_with("book ")
+            is_news = (rule == "failed_run") | (of_book & (rule != "var_breach"))
             new = new.with_columns(pl.when(is_news).then("delivery").otherwise(pl.lit("none")))
+            said = new.filter(is_news)
         else:
-            for state, subject, message in new.select("state", "subject", "message").rows():
-                _log.warning("Alert %s for %s: %s", state, subject, message)
+            said = new
+        for state, subject, message in said.select("state", "subject", "message").rows():
+            _log.warning("Alert %s for %s: %s", state, subject, message)
         self.rows = pl.concat([self.rows, new])
         self._save()
 
@@ -97,7 +104,7 @@ def _check(
     alerts = _Alerts(config, with_store=True)
     failure = failure or alerts.damage
     conditions: list[Condition] = []
-    run, watched = 0, None
+    run, watched, day = 0, None, None
     try:
         store = Store(config.store_path)
         runs = store.runs()
@@ -105,17 +112,20 @@ def _check(
         conditions += [] if failure else last_run(config, runs, may_clear=after_run)
         with naming_damage(store.path):
             conditions += staleness(config, store, runs)
-            if after_run and (runs["outcome"] != "failed").any():
-                watched = _watched(config, store)
-                conditions += current_conditions(config, store, runs)
-                conditions += book_conditions(config, store, runs)
+            finished = runs.filter(pl.col("outcome") != "failed")
+            if after_run and finished.height:
+                watched, day = _watched(config, store), finished["as_of"][-1]
+                # After a failed run, the config may be newer than the results.
+                watches = Watches(config, json.loads(finished["state"][-1]), day, day, {})
+                conditions += filter(watches.covers, current_conditions(config, store, runs))
+                conditions += filter(watches.covers, book_conditions(config, store, runs, watches))
     except Exception as error:  # rules that cannot be checked are a failure in themselves
         if not failure:
             log_failure(error)
             failure = f"the alerts' rules could not be checked: {describe(error)}"
     if failure:
         conditions = [*failed(config, failure), *(c for c in conditions if c.rule != "failed_run")]
-    alerts.update(conditions, run, watched, first_backfill=first_backfill)
+    alerts.update(conditions, run, watched, day, first_backfill=first_backfill)
     alerts.send()
     return alerts.rows
 
@@ -123,7 +133,7 @@ def _check(
 def check_alerts(
     config: Config, failure: str | None = None, *, first_backfill: bool = False
 ) -> None:
-    """After a run, under its lock. What holds at the `first_backfill` is stored and not sent."""
+    """After a run, under its lock. The `first_backfill` sends only failures and books' trouble."""
     with _logging_errors():
         alerts = _check(config, failure, after_run=True, first_backfill=first_backfill)
         if note := waiting_note(alerts, config.alerts.urls_variable):

@@ -21,8 +21,10 @@ from pelve_storage import Store
 
 # What to add to an alert about a result that holds a likely error, by its level and name.
 Warnings = dict[tuple[str, ...], str]
-# A breach during downtime is still reported, if it is no older than this.
-BREACHES_REPORTED = timedelta(14)
+# Days as recent as this are judged again, since their prices may come late or be corrected.
+_REVISITED = timedelta(14)
+# So are the days since the fifth last one that a run ended on.
+RUNS_REVISITED = 5
 _CLAIMS = {"es": "ES forecasts", "pelve": "PELVE forecasts"}
 
 
@@ -44,7 +46,8 @@ class Topic(NamedTuple):
 class Condition:
     """One rule on one topic. If it neither `raises` nor `clears`, its alert stays as it is.
 
-    A condition with a `day` is an event: it is raised for each such day, and ends unannounced.
+    `day` is the market's, by default that of the latest results. A condition `is_past` if a later
+    day has been computed since.
     """
 
     rule: str
@@ -55,19 +58,35 @@ class Condition:
     message: str
     value: float | None = None
     day: date | None = None
+    is_past: bool = False
+
+    @property
+    def is_event(self) -> bool:
+        """Whether it is raised for each day on which it holds, and ends unannounced."""
+        return self.rule == "var_breach"
 
 
 def _topic(level: str, name: str) -> Topic:
     return Topic(LEVELS[level][1], name)
 
 
+def _is_past(name: str) -> pl.Expr:
+    return (pl.col("date") < pl.max("date").over(name)).alias("is_past")
+
+
+def first_unjudged(finished: pl.DataFrame) -> date:
+    """The first day to look at. It covers a catch-up, even one killed before its alerts."""
+    days: list[date] = finished["as_of"].drop_nulls().unique().sort().to_list()
+    return min(days[-1] - _REVISITED, days[-RUNS_REVISITED:][0])
+
+
 def pelve_bounds(
     rows: pl.DataFrame, level: str, rules: Alerts, warnings: Warnings
 ) -> Iterator[Condition]:
-    """From rows of a level's estimates."""
-    for name, day, eps, pelve, lower in rows.select(
-        LEVELS[level][1], "date", "eps", "pelve", "lower"
-    ).rows():
+    """From rows of a level's estimates, oldest first."""
+    key = LEVELS[level][1]
+    columns = key, "date", "eps", "pelve", "lower", _is_past(key)
+    for name, day, eps, pelve, lower, is_past in rows.select(columns).rows():
         # An infinite PELVE has no bounds, and is above every threshold.
         bound = pelve if pelve == float("inf") else lower
         for threshold in rules.pelve_above if bound is not None else []:
@@ -80,13 +99,16 @@ def pelve_bounds(
                 f"PELVE at eps {eps:g} is {pelve:.2f} on {day}, with a lower bound of {bound:.2f} "
                 f"against the threshold {threshold:g}" + warnings.get((level, name), ""),
                 bound,
+                day,
+                is_past,
             )
 
 
 def e_processes(
     rows: pl.DataFrame, start: date, rules: Alerts, warnings: Warnings
 ) -> Iterator[Condition]:
-    """From rows of the portfolios' `Backtest.forecasts`."""
+    """From rows of the portfolios' `Backtest.forecasts`, oldest first."""
+    rows = rows.with_columns(_is_past("portfolio")) if rows.height else rows
     for row, (claim, forecast), threshold in product(
         rows.to_dicts(), _CLAIMS.items(), rules.e_process
     ):
@@ -101,6 +123,8 @@ def e_processes(
                 f"{row['date']}; sound forecasts reach {threshold:g} with a chance of at most "
                 f"{1 / threshold:.0%}" + warnings.get(("portfolio", row["portfolio"]), ""),
                 value,
+                row["date"],
+                row["is_past"],
             )
 
 
@@ -139,8 +163,8 @@ def _warnings(scan: Scan, levels: list[str], options: EstimationOptions) -> Warn
     return {key: warning_about(own) for key, own in effects.collect().group_by("level", "name")}
 
 
-def _latest_evidence(scan: Scan, config: Config, start: date) -> pl.DataFrame:
-    """Each portfolio's last scored day. Only where forecasts are off are the estimates tested."""
+def _evidence(scan: Scan, config: Config, start: date, since: date) -> pl.DataFrame:
+    """The scored days from `since`, and each portfolio's last. Estimates stand in for forecasts."""
     returns = scan("portfolio_returns").collect()
     if not config.alerts.e_process or returns.filter(pl.col("date") >= start).is_empty():
         return pl.DataFrame()
@@ -150,28 +174,32 @@ def _latest_evidence(scan: Scan, config: Config, start: date) -> pl.DataFrame:
         backtest = pf.backtest(returns, **asdict(config.watched), start=start)
     if backtest is None:
         return pl.DataFrame()
-    return backtest.forecasts.sort("date").group_by("portfolio").last().sort("portfolio")
+    recent = (pl.col("date") >= since) | ~_is_past("portfolio")
+    return backtest.forecasts.filter(recent).sort("portfolio", "date")
 
 
 def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
     finished = runs.filter(pl.col("outcome") != "failed")
     if finished.is_empty():
         return
-    run, first_day, last_day = finished["run"][-1], finished["as_of"][0], finished["as_of"][-1]
+    run, first_day, since = finished["run"][-1], finished["as_of"][0], first_unjudged(finished)
     scan, rules = partial(store.scan, run=run), config.alerts
     levels = [watched.removesuffix("s") for watched in rules.watch]
     warnings = _warnings(scan, ["portfolio", *levels], config.watched)
     if day := Freshness.of(config.schedule, store, run).results_to:
         for level in levels:
-            rows = latest_results(scan, level, day).filter(**config.watched.setting)
-            yield from pelve_bounds(rows.sort(LEVELS[level][1]).collect(), level, rules, warnings)
+            (table, name), setting = LEVELS[level], config.watched.setting
+            latest = latest_results(scan, level, day).filter(**setting)
+            earlier = scan(table).filter(pl.col("date").is_between(since, day), **setting)
+            rows = pl.concat([earlier.join(latest, on=name, how="semi"), latest], how="diagonal")
+            rows = rows.unique([name, "date"]).sort(name, "date")
+            yield from pelve_bounds(rows.collect(), level, rules, warnings)
     start = rules.e_process_start or first_day
-    yield from e_processes(_latest_evidence(scan, config, start), start, rules, warnings)
+    yield from e_processes(_evidence(scan, config, start, since), start, rules, warnings)
     if rules.var_breach and (watched := config.watched_forecast):
-        start = max(first_day, last_day - BREACHES_REPORTED)
         # A sector has no loss of its own. Earlier rows hold the VaRs that were made for these days.
-        recent = pl.col("date") >= start - BREACHES_REPORTED - timedelta(2 * watched["horizon"])
+        recent = pl.col("date") >= since - _REVISITED - timedelta(2 * watched["horizon"])
         rows = scan("forecasts").filter(
             recent, pl.col("level").is_in({*levels} - {"sector"}), **watched
         )
-        yield from breaches(rows.collect(), watched["horizon"], start, warnings)
+        yield from breaches(rows.collect(), watched["horizon"], since, warnings)

@@ -63,6 +63,25 @@ def _event(
     return None
 
 
+def _spells(alerts: pl.DataFrame) -> dict[tuple[Any, ...], list[tuple[date, date]]]:
+    """The days on which each alert was raised and then cleared; `date.max` if it is open."""
+    until = pl.col("date").shift(-1).over(_KEY, order_by="alert").fill_null(date.max)
+    rows = alerts.sort("alert").with_columns(until=until).filter(state="raised")
+    spells: dict[tuple[Any, ...], list[tuple[date, date]]] = {}
+    for *key, since, end in rows.select(*_KEY, "date", "until").rows():
+        spells.setdefault(tuple(key), []).append((since, end))
+    return spells
+
+
+def _is_told(condition: Condition, spells: list[tuple[date, date]]) -> bool:
+    """Whether the alerts so far settle a past day, so that judging it again repeats nothing."""
+    if not (condition.is_past and (day := condition.day) and spells):
+        return False
+    if spells[-1][1] == date.max:
+        return day < spells[-1][0] or any(since <= day < until for since, until in spells[:-1])
+    return any(since <= day < until for since, until in spells)
+
+
 def changes(
     alerts: pl.DataFrame,
     conditions: Iterable[Condition],
@@ -70,11 +89,12 @@ def changes(
     breach_eps: float | None,
     watched: Watched | None,
     run: int,
-    as_of: date | None,
+    day: date,
 ) -> pl.DataFrame:
     """The rows to add. An alert whose rule or subject has left the config ends unannounced.
 
     `breach_eps` is that of the watched forecasts. `watched` is None where it is not known.
+    `day` dates the rows that have no day of their own.
     """
     raised = {tuple(row[name] for name in _KEY): row for row in open_alerts(alerts).to_dicts()}
     rows = [
@@ -88,12 +108,20 @@ def changes(
         tuple(row[:3]): row[3]
         for row in days.filter(state="raised").select("rule", "subject", "date", "value").rows()
     }
+    spells = _spells(alerts)
     for condition in conditions:
         key = condition.rule, str(condition.topic), condition.threshold
-        if condition.day:
+        if condition.day and condition.is_event:
             row = _event(condition, reported.get((*key[:2], condition.day)), raised.get(key))
+        elif _is_told(condition, spells.get(key, [])):
+            row = None
         elif condition.clears if key in raised else condition.raises:
-            row = {"state": "cleared" if key in raised else "raised"}
+            on = condition.day or day
+            row = {"state": "cleared" if key in raised else "raised", "date": on}
+            if key in raised:
+                spells[key][-1] = spells[key][-1][0], on
+            else:
+                spells.setdefault(key, []).append((on, date.max))
         else:
             row = None
         if row:
@@ -101,8 +129,7 @@ def changes(
             raised.pop(key, None)
             if row["state"] == "raised":
                 raised[key] = rows[-1]
-    now = datetime.now(UTC)
-    stamp = {"run": run, "at": now, "date": as_of or now.date(), "delivered_to": []}
+    stamp = {"run": run, "at": datetime.now(UTC), "date": day, "delivered_to": []}
     first = max(alerts["alert"], default=0) + 1
     numbered = [stamp | row | {"alert": n} for n, row in enumerate(rows, first)]
     return pl.DataFrame(numbered, SCHEMAS["alerts"])

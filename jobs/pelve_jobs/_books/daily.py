@@ -9,11 +9,15 @@ import polars as pl
 
 from pelve_frames.engine import coverage_message
 from pelve_jobs._books.deliveries import Deliveries
-from pelve_jobs._books.doubts import lost_rows, missed_splits, price_doubts
+from pelve_jobs._books.doubts import Doubt, Kind, all_clear, in_full
+from pelve_jobs._books.file_prices import price_doubts
+from pelve_jobs._books.gaps import PARTS
 from pelve_jobs._books.queries import book_history, book_positions
 from pelve_jobs._books.quotes import doubtful_quotes, with_quotes
 from pelve_jobs._books.receiving import read_positions
 from pelve_jobs._books.renaming import follow_renames
+from pelve_jobs._books.review import Review
+from pelve_jobs._books.splits import with_missed_splits
 from pelve_jobs._books.stored_holdings import (
     IS_SHARE,
     days_lacking,
@@ -50,8 +54,6 @@ from pelve_storage.engine import SCHEMAS, RunWriter, copy_holdings
 _DATE, _BOOK = pl.col("date"), pl.col("portfolio")
 # ISINs are not fetched, since yfinance would pick one of their listings at will.
 _IS_ISIN = pl.col("ticker").str.contains(r"^[A-Z]{2}[A-Z0-9]{9}\d$")
-# Holdings or results that are more days old than this get a note.
-_OLD_DAYS = 7
 
 
 def _changed_days(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
@@ -73,7 +75,12 @@ class Books:
         self._config, self._writer, self._restate = config, writer, restate
         self._state, self._backlog = state, backlog
         self._problems: dict[str, str] = {}
+        # The last day of a book's stored holdings, if this run has put others in their place.
+        self._replaced: dict[str, date] = {}
+        self._doubts: list[str] = []
         self._notes: list[str] = []
+        # Each book's last day with a known risk.
+        self.measured: dict[str, date] = {}
         self._deliveries: dict[str, Deliveries] = {}
         # The first day on which no book holds a ticker any more, or `date.max`.
         self._sold_on: dict[str, date] = {}
@@ -128,7 +135,8 @@ class Books:
 
     @property
     def problems(self) -> list[str]:
-        return [f"book {name!r}: {problem}" for name, problem in self._problems.items()]
+        failures = (f"book {name!r}: {problem}" for name, problem in self._problems.items())
+        return [*failures, *self._doubts]
 
     @contextmanager
     def _noting_failure(self, book: PortfolioSection, outcome: str) -> Iterator[None]:
@@ -202,39 +210,38 @@ class Books:
                 far, rows = price_doubts(merged, prices, today), merged
         rows = with_quotes(rows.filter(~on_days(withdrawn)), prices, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
-        doubts = unit_doubts(rows, prices.currencies), missed_splits(rows, prices), lost_rows(rows)
-        self._notes += [f"book {book.name!r}: {text}" for text in (*doubts, far) if text]
+        doubts = unit_doubts(rows, prices.currencies), far
+        self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
         return rows
 
-    def _report(self, book: PortfolioSection, text: str, *, is_current: bool) -> None:
-        """Trouble with the latest holdings is the book's problem. That of a past day is a note."""
-        if is_current:
-            self._problems.setdefault(book.name, text)
-        else:
-            self._notes.append(f"book {book.name!r}: {text}")
-
-    def _book_update(
-        self, book: PortfolioSection, holdings: pl.DataFrame
-    ) -> tuple[BookUpdate, str]:
-        """What computes the book from its usable days, and the book's currency."""
+    def _usable_positions(
+        self, book: PortfolioSection, holdings: pl.DataFrame, review: Review
+    ) -> tuple[pl.DataFrame, dict[str, str], str]:
+        """The positions of the book's usable days, their series, and the book's currency."""
         tickers = self._writer["tickers"].scan().filter(pl.col("role") != "unused").collect()
         positions, series = positions_of(book, holdings, tickers)
         base, unusable = book_currency(book, positions)
         unusable |= placeholder_days(holdings)
-        last = max(holdings["date"].unique())
+        last = max(held := holdings["date"].unique())
+        if len(unusable) == len(held):
+            raise UsageError(unusable[last])
         if unusable:
-            named = some_of(map(str, sorted(unusable, reverse=True)), 3)
-            text = f"earlier holdings stand in for those of {named}, as {unusable[max(unusable)]}"
-            self._report(book, text, is_current=last in unusable)
-            if len(unusable) == holdings["date"].n_unique():
-                raise UsageError(unusable[last])
+            review.note_unusable(unusable, held)
             positions, series = positions_of(book, holdings.filter(~on_days(unusable)), tickers)
-        self._notes += [f"book {book.name!r}: {text}" for text in listing_doubts(book, positions)]
+        notes = list(listing_doubts(book, positions))
+        if past := sorted(unusable.keys() - {last}, reverse=True):
+            named = some_of(map(str, past), 3)
+            notes.append(f"earlier holdings stand in for those of {named}, as {unusable[past[0]]}")
         if not has_rates(self._config, book) and (foreign := currencies_of(positions) - {base}):
             kinds = positions.unique(["date", "currency", "quote_currency"]).group_by("date")
             day = max(day for (day,), rows in kinds if currencies_of(rows) - {base})
-            self._report(book, f"on {day}, {lacking_rates(foreign)}", is_current=day == last)
-        return BookUpdate(self._config, book, self._writer, positions, series, base), base
+            text = f"on {day}, {lacking_rates(foreign)}"
+            if day == last:
+                self._problems.setdefault(book.name, text)
+            else:
+                notes.append(text)
+        self._notes += [f"book {book.name!r}: {text}" for text in notes]
+        return positions, series, base
 
     def _replace(self, name: str, rows: pl.DataFrame, since: Mapping[str, date]) -> None:
         """Put `rows` in place of each named book's rows from its day on."""
@@ -247,7 +254,11 @@ class Books:
         """Returns each book's first changed day."""
         since, new, later = {}, [], [SCHEMAS["holdings"].to_frame()]
         for name, rows in holdings.items():
-            days = _changed_days(self._deliveries[name].stored(), rows)
+            stored = self._deliveries[name].stored()
+            days = _changed_days(stored, rows)
+            last = stored.select(_DATE.max()).item()
+            if last and last in days and last in rows["date"] and not self._restate:
+                self._replaced[name] = last
             since[name] = min(days, default=date.max)
             new.append(rows.filter(_DATE.is_in(days.implode())))
             later.append(rows.filter(since[name] <= _DATE))
@@ -256,36 +267,83 @@ class Books:
         self._replace("holdings", pl.concat(later), since)
         return since
 
-    def _remarks(self, book: PortfolioSection, today: date) -> Iterator[str]:
+    def _results(
+        self,
+        book: PortfolioSection,
+        holdings: pl.DataFrame,
+        review: Review,
+        prices: StoredPrices,
+        days: list[date],
+        memo: Mapping[str, Any],
+        changed: date,
+    ) -> tuple[pl.DataFrame, pl.DataFrame, date]:
+        """All of the book's totals, its positions from the first changed day on, and that day."""
+        writer, today, eps = self._writer, days[-1], self._config.watched.eps
+        holdings, review.found = with_missed_splits(holdings, prices, review.kept.confirmed)
+        positions, series, base = self._usable_positions(book, holdings, review)
+        update = BookUpdate(self._config, book, writer, positions, series, base)
+        rates = writer["exchange_rates"].scan().filter(portfolio=book.name, base=base).collect()
+        first = update.first_change(memo, self._backlog.tickers, changed, today)
+        totals, parts = update.results(rates, first, today)
+        old_totals, old_parts = (writer[name].scan().filter(portfolio=book.name) for name in TABLES)
+        totals = pl.concat([old_totals.filter(first > _DATE).collect(), totals])
+        old_parts = old_parts.filter(eps=eps).select(PARTS)
+        watched = pl.concat(
+            [old_parts.filter(first > _DATE).collect(), parts.filter(eps=eps)[PARTS]]
+        )
+        cash = set(positions.filter(asset_class="cash")["ticker"].unique())
+        if day := self._replaced.get(book.name):
+            review.note_replacement(old_parts.filter(date=day).collect(), watched, cash)
+        held = holdings["date"].unique().sort().to_list()
+        totals = review.marked(totals, eps, watched, cash, held, days)
+        self._state["books"][book.name] = update.memo(today)
+        return totals, parts, first
+
+    def _reviews(self, confirmed: Collection[str], day: date) -> dict[str, Review]:
+        """Each book's review, after the user has `confirmed` some as they stood on `day`."""
+        kept = self._state.setdefault("book_doubts", {})
+        reviews = {book.name: Review(book, kept.get(book.name, {})) for book in self._config.books}
+        for name in confirmed:
+            doubts = reviews[name].confirm(day)
+            keep_earliest(self._backlog.books, {name: min((d.since for d in doubts), default=day)})
+            ended = all_clear(dict.fromkeys(doubt.kind for doubt in doubts))
+            text = f"as confirmed, {ended}" if ended else "there is no doubt to confirm"
+            self._notes.append(f"book {name!r}: {text}")
+        return reviews
+
+    def _conclude(self, name: str, review: Review) -> None:
+        """Keep a computed book's doubts, and say them."""
+
         def scan(table: str) -> pl.LazyFrame:
             return self._writer[table].scan()
 
-        latest = book_history(scan, self._config, book.name).tail(1).to_dicts()
-        if not latest:
-            yield f"it has no results, as none of its days has prices; they end on {today}"
-        for total in latest:
-            if (today - total["date"]).days > _OLD_DAYS:
-                yield f"its results end on {total['date']}, with the prices of its positions"
-            if (total["date"] - total["holdings_date"]).days > _OLD_DAYS:
-                yield f"its latest holdings are those of {total['holdings_date']}"
+        doubts = (doubt for doubt in review.kept.open if doubt.kind != Kind.LOW_COVERAGE)
+        self._doubts += [f"book {name!r}: {text}" for text in in_full(name, doubts).values()]
+        history = book_history(scan, self._config, name)
+        self.measured[name] = max(
+            history.drop_nulls("expected_shortfall")["date"], default=date.min
+        )
+        for total in history.tail(1).to_dicts():
             if message := coverage_message(book_positions(scan, total)):
-                yield message[0].lower() + message[1:-1]
+                self._notes.append(f"book {name!r}: {message[0].lower()}{message[1:-1]}")
 
     def update(
         self,
         prices: StoredPrices,
         before: date | None,
         withdrawn: Collection[tuple[str, date]],
+        confirmed: Collection[str],
         notes: list[str],
     ) -> None:
         """Stage the holdings and results, after the assets'. `before` is the last run's day."""
         writer, state, books = self._writer, self._state, self._config.books
         days = writer["calendar"].scan().filter("market_day").collect()["date"].sort().to_list()
         days = days or [max(span.last for span in prices.coverage.values())]
-        today, memos, state["books"] = days[-1], state.get("books"), {}
+        memos, state["books"] = state.get("books"), {}
         if memos is None:
             for name in TABLES:
                 writer[name].clear()
+        reviews = self._reviews(confirmed, before or days[-1])
         holdings = {
             book.name: self._holdings(
                 book,
@@ -301,19 +359,27 @@ class Books:
         self._stage_waiting()
         # A book that has failed or left the config keeps its records, but no results.
         since = dict.fromkeys(memos or (), date.min)
-        results = [[SCHEMAS[name].to_frame() for name in TABLES]]
+        totals, parts = ([SCHEMAS[name].to_frame()] for name in TABLES)
         for book in (book for book in books if holdings[book.name].height):
+            name = book.name
             with self._noting_failure(book, "its risk cannot be computed"):
-                update, base = self._book_update(book, holdings[book.name])
-                rates = writer["exchange_rates"].scan().filter(portfolio=book.name, base=base)
-                memo = (memos or {}).get(book.name, {})
-                first = update.first_change(memo, self._backlog.tickers, changed[book.name], today)
-                results.append(update.results(rates.collect(), first, today))
-                since[book.name], state["books"][book.name] = first, update.memo(today)
-        for name, parts in zip(TABLES, zip(*results, strict=True), strict=True):
-            self._replace(name, pl.concat(parts), since)
-        for book in (book for book in books if book.name in state["books"]):
-            self._notes += [f"book {book.name!r}: {text}" for text in self._remarks(book, today)]
+                memo = (memos or {}).get(name, {})
+                own, rows, since[name] = self._results(
+                    book, holdings[name], reviews[name], prices, days, memo, changed[name]
+                )
+                totals.append(own)
+                parts.append(rows)
+        if since:
+            writer["book_risk"].replace(pl.concat(totals))
+        self._replace("position_risk", pl.concat(parts), since)
+        for name, review in reviews.items():
+            if name in state["books"]:
+                self._conclude(name, review)
+            elif name not in self._problems:  # its only holdings wait, or have been withdrawn
+                review.kept.open = [Doubt(kind=Kind.NO_RESULT, since=days[-1])]
+                self._conclude(name, review)
+            state["book_doubts"][name] = review.kept.model_dump(mode="json")
+        state["book_changes"] = {name: str(changed[name]) for name in reviews}
         state["book_problems"] = self._problems
         notes[:0] = self.problems
         notes += self._notes

@@ -1,105 +1,117 @@
-"""Signs that a book's latest file is out of date, incomplete or wrongly priced."""
+"""Reasons why a book's figures may be too low. A day that has one clears no limit."""
 
-import math
-from collections.abc import Iterable, Mapping
-from datetime import date, timedelta
-from typing import Any
+from collections.abc import Iterable, Sequence
+from datetime import date
+from enum import StrEnum
+from typing import NamedTuple
 
 import polars as pl
+from pydantic import BaseModel
 
-from pelve_frames.engine import major_unit
-from pelve_jobs._books.quotes import source_prices
-from pelve_jobs._books.stored_holdings import IS_SHARE, series_of
-from pelve_jobs._sources.stored import StoredPrices
-from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
-# Past prices that are rescaled by more than this show a split (5:4 is 1.25), not a dividend.
-_LEAST_SPLIT = 1.2
-_FEWEST_LOST, _LOST_SHARE = 3, 0.25
-# A file's price that differs from the source's by more than this share may be a purchase price.
-_OTHER_PRICE = 0.25
-# An older price of the source may have been adjusted, so it is no quote for the holdings.
-RECENT = timedelta(7)
-# Exchanges quote these currencies in hundredths, such as pence, but many files of prices do not.
-IN_HUNDREDTHS = ("GBP", "ZAR", "ILS")
+
+class Kind(StrEnum):
+    """The values are those of `book_risk.doubts`, and the rules of the alerts."""
+
+    STALE = "stale_holdings"
+    CUT = "cut_holdings"
+    SPLIT = "missed_split"
+    UNUSABLE = "unusable_holdings"
+    LOST_COVERAGE = "lost_coverage"
+    LOW_COVERAGE = "covered_share"
+    NO_RESULT = "no_result"
 
 
-def _last_two(holdings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The holdings before the latest, and the latest. Either may have no rows."""
-    rank = pl.col("date").rank("dense", descending=True)
-    return holdings.filter(rank == 2), holdings.filter(rank == 1)
+class _Words(NamedTuple):
+    raised: str
+    cleared: str
+    fix: str = ""
 
 
-def missed_splits(holdings: pl.DataFrame, stored: StoredPrices) -> str | None:
-    """A note on quantities that stayed the same while the source rescaled their prices."""
-    before, now = (rows.drop_nulls("quote") for rows in _last_two(holdings))
-    same = before.join(now, on=["ticker", "quantity"], how="semi")
-    if same.is_empty():
-        return None
-    found = source_prices(same["ticker"].to_list(), stored, min(same["quote_date"]))
-    rows = same.join(found, left_on=["ticker", "quote_date"], right_on=["ticker", "found_on"])
-    rescaled = rows.filter((pl.col("quote") / pl.col("found")).log().abs() > math.log(_LEAST_SPLIT))
-    if rescaled.is_empty():
-        return None
-    return (
-        f"the prices of {some_of(rescaled['ticker'].unique().sort(), 5)} were rescaled as at a "
-        "split, but the quantities are unchanged; until the file has the split, their values "
-        "are wrong"
-    )
+_WORDS = {
+    Kind.STALE: _Words("its holdings are stale", "its holdings are current", "deliver newer ones"),
+    Kind.CUT: _Words("its holdings look cut", "its holdings are whole", "deliver the whole file"),
+    Kind.SPLIT: _Words(
+        "its quantities miss a split", "its quantities fit its prices", "correct the file"
+    ),
+    Kind.UNUSABLE: _Words(
+        "earlier holdings stand in for some that cannot be used", "its holdings can be used"
+    ),
+    Kind.LOST_COVERAGE: _Words(
+        "its risk has lost positions", "no position is newly left out", "give prices or a proxy"
+    ),
+    Kind.LOW_COVERAGE: _Words("too little of it is covered", "enough of it is covered"),
+    Kind.NO_RESULT: _Words(
+        "it has no current result", "it has a result", "check the dates of its holdings and prices"
+    ),
+}
+CONFIRMABLE = (Kind.STALE, Kind.CUT, Kind.SPLIT, Kind.LOST_COVERAGE)
+_SEPARATOR = ", "
 
 
-def lost_rows(holdings: pl.DataFrame) -> str | None:
-    """A note on latest holdings that lack many of the previous positions and add none."""
-    before, now = (set(rows["ticker"]) for rows in _last_two(holdings))
-    if not now < before or len(before - now) < max(_FEWEST_LOST, _LOST_SHARE * len(before)):
-        return None
-    return (
-        f"its latest holdings have only {len(now):,} of the previous {len(before):,} positions; "
-        "if the file was half written, start `pelve run` again"
-    )
+class Doubt(BaseModel, frozen=True):
+    """It holds from `since` to the day before `until`. `cause` is an error's own text."""
+
+    kind: Kind
+    since: date
+    until: date = date.max
+    tickers: tuple[str, ...] = ()
+    # The day of the last holdings, or of the last result.
+    last: date | None = None
+    cause: str = ""
+
+    def is_among(self, others: Iterable["Doubt"]) -> bool:
+        """Whether one of `others` is this doubt, whenever it ends."""
+        return any(other.model_copy(update={"until": self.until}) == self for other in others)
 
 
-def far_prices(
-    rows: Iterable[Mapping[str, Any]], found: Mapping[str, float], units: Mapping[str, str | None]
-) -> tuple[str | None, str | None]:
-    """Two notes on file prices far from the source's: those 100 times off, and the others.
+class BookDoubts(BaseModel):
+    """What the job's state keeps of one book."""
 
-    By ticker, `found` is the source's price and `units` the currency that the source names.
-    """
-    slips, others = set(), set()
-    for row in rows:
-        ticker, stated = row["ticker"], row["currency"]
-        if not (row["price"] and ticker in found):
-            continue
-        named = units.get(ticker)
-        (code, unit), (own_code, own_unit) = major_unit(named or ""), major_unit(stated or "")
-        ratio = abs(row["price"]) / found[ticker] * (own_unit / unit if stated and named else 1)
-        if (code or own_code) in IN_HUNDREDTHS and abs(abs(math.log10(ratio)) - 2) < 0.5:
-            # If the source names no unit, its prices give only returns, so the factor is harmless.
-            slips |= {ticker} if named else set()
-        elif abs(ratio - 1) > _OTHER_PRICE and (code == own_code or not (stated and named)):
-            others.add(ticker)
-    slip = (
-        f"the file's prices of {some_of(sorted(slips), 5)} differ from the source's about a "
-        "hundredfold; in its currency column, write GBp for pence and GBP for pounds"
-    )
-    other = (
-        f"the file's prices value {some_of(sorted(others), 5)}, but are far from the source's; if "
-        "they are the prices paid, head their column 'cost'"
-    )
-    return slip if slips else None, other if others else None
+    open: list[Doubt] = []
+    # What the user has confirmed as right, each on the day `until`.
+    confirmed: list[Doubt] = []
+    # Cuts by a second file for the same day, which the stored holdings no longer show.
+    replaced: list[Doubt] = []
 
 
-def price_doubts(holdings: pl.DataFrame, stored: StoredPrices, today: date) -> str | None:
-    """The note of `far_prices` on the latest holdings. Raises if a price is 100 times off."""
-    rows = _last_two(holdings)[1].filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
-    if rows.is_empty():
-        return None
-    day, tickers = rows["date"][0], rows["ticker"].to_list()
-    found = source_prices(tickers, stored, day - RECENT).filter(pl.col("found_on") <= day)
-    units = {t: stored.currencies.get(s) for t, s in series_of(tickers, stored.coverage).items()}
-    slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
-    if slip:
-        raise UsageError(slip)
-    return other if today - day <= RECENT else None
+def marks(doubts: Sequence[Doubt], days: Iterable[date]) -> pl.Series:
+    """The column `doubts` for these days."""
+    kinds = (sorted({d.kind.value for d in doubts if d.since <= day < d.until}) for day in days)
+    return pl.Series("doubts", [_SEPARATOR.join(own) or None for own in kinds], pl.String)
+
+
+def marked_kinds(mark: str | None) -> list[Kind]:
+    return [Kind(name) for name in mark.split(_SEPARATOR)] if mark else []
+
+
+def in_brief(kinds: Iterable[Kind]) -> str:
+    return ", and ".join(_WORDS[kind].raised for kind in kinds)
+
+
+def all_clear(kinds: Iterable[Kind]) -> str:
+    return ", and ".join(_WORDS[kind].cleared for kind in kinds)
+
+
+def in_full(book: str, doubts: Iterable[Doubt]) -> dict[Kind, str]:
+    """For each kind among the doubts: what was seen, and how to end it."""
+    texts, doubts = {}, sorted(doubts, key=lambda doubt: doubt.since)
+    for kind in dict.fromkeys(doubt.kind for doubt in doubts):
+        own = [doubt for doubt in doubts if doubt.kind == kind]
+        names = some_of(sorted({ticker for doubt in own for ticker in doubt.tickers}), 5)
+        since, last = own[0].since, own[0].last
+        seen = {
+            Kind.STALE: f"the latest are those of {last}",
+            Kind.CUT: f"{names} went on {since}, and no cash or purchase takes their place",
+            Kind.SPLIT: f"the prices of {names} were rescaled on {since}, but not the quantities",
+            Kind.UNUSABLE: f"on {since}, {own[0].cause}",
+            Kind.LOST_COVERAGE: f"it leaves out {names} since {since}",
+            Kind.LOW_COVERAGE: f"since {since}",
+            Kind.NO_RESULT: f"the last is of {last}" if last else "none of its days has prices",
+        }[kind]
+        brief, _, fix = _WORDS[kind]
+        if kind in CONFIRMABLE:
+            fix += f", or if all is right start `pelve run --confirm-holdings {book}`"
+        texts[kind] = "; ".join(filter(None, [f"{brief}: {seen}", fix]))
+    return texts

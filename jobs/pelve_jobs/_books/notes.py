@@ -7,7 +7,7 @@ import polars as pl
 
 import pelve_frames as pf
 from pelve_frames.engine import PriceHistory
-from pelve_jobs._books.doubts import RECENT, far_prices
+from pelve_jobs._books.file_prices import RECENT, far_prices
 from pelve_jobs._books.prices import Prices
 from pelve_jobs._books.summary import CASES
 from pelve_jobs._books.valuation import MarketData, Row, needs_price

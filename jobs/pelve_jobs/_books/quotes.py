@@ -1,5 +1,6 @@
 """The source's quotes, which value the shares that a book gives only as quantities."""
 
+import math
 from collections.abc import Collection
 from datetime import date, timedelta
 
@@ -13,6 +14,8 @@ from pelve_storage.engine import RunWriter, copy_holdings
 
 NEEDS_QUOTE = IS_SHARE & pl.col("value").is_null() & pl.col("price").is_null()
 _DATE = pl.col("date")
+# Past prices that are rescaled by more than this show a split (5:4 is 1.25), not a dividend.
+LEAST_SPLIT = 1.2
 # An older price has had time to be adjusted for a split or a dividend.
 _UNADJUSTED_WITHIN = timedelta(7)
 
@@ -57,7 +60,10 @@ def with_quotes(rows: pl.DataFrame, stored: StoredPrices, today: date) -> pl.Dat
         coalesce=False,
     )
     is_newer = pl.col("found_on") > pl.col("quote_date").fill_null(date.min)
-    takes = open_quote & (today >= _DATE) & (is_newer | (today == _DATE))
+    # A source may rescale for tomorrow's split while today is still its last day.
+    is_rescaled = (pl.col("found") / pl.col("quote")).log().abs() > math.log(LEAST_SPLIT)
+    is_retaken = (today == _DATE) & ~is_rescaled.fill_null(False)
+    takes = open_quote & (today >= _DATE) & (is_newer | is_retaken)
     return joined.with_columns(
         quote=pl.when(takes).then("found").otherwise("quote"),
         quote_date=pl.when(takes).then("found_on").otherwise("quote_date"),

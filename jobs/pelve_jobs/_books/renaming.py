@@ -52,6 +52,9 @@ def follow_renames(config: Config, writer: RunWriter, state: dict[str, Any]) -> 
             old = max(later)[1]
             _inherit(writer, old, name)
             state.get("books", {}).get(name, {}).clear()
+            for key, prefix in (("book_doubts", ""), ("watches", "book ")):
+                if prefix + old in state.get(key, {}):
+                    state[key][prefix + name] = state[key][prefix + old]
             renamed.add(old)
             notes.append(f"book {name!r} goes on from the stored holdings of {old!r}")
     notes += [

@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import major_unit
-from pelve_jobs._books.doubts import IN_HUNDREDTHS
+from pelve_jobs._books.file_prices import IN_HUNDREDTHS
 from pelve_jobs._books.stored_holdings import IS_SHARE, series_of
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._reading.holdings.instruments import could_be_cash

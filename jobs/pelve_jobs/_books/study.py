@@ -10,7 +10,7 @@ from statistics import median
 import polars as pl
 
 import pelve_frames as pf
-from pelve_jobs._books.doubts import RECENT
+from pelve_jobs._books.file_prices import RECENT
 from pelve_jobs._books.notes import case_notes, valuation_notes
 from pelve_jobs._books.prices import (
     FIRST_YAHOO_DAY,

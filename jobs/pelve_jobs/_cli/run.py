@@ -53,6 +53,10 @@ def run(
         list[str] | None,
         Option(metavar="BOOK=DATE", help="Take a misdated day out of a book's stored holdings."),
     ] = None,
+    confirm_holdings: Annotated[
+        list[str] | None,
+        Option(metavar="BOOK", help="End a book's open doubts, as its holdings are right."),
+    ] = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="Use nothing later than this day, to replay it.")
     ] = None,
@@ -62,7 +66,7 @@ def run(
 ) -> None:
     """The first run computes all of history, and later ones only what can have changed. Each then
     checks the alerts and refreshes the report. Exits 3 if it stored results but tickers are
-    missing, the prices look half written, or a book's files cannot be used.
+    missing, the prices look half written, or a book's files are unusable or in doubt.
 
     \b
     pelve run --config pelve-demo/pelve.toml
@@ -75,7 +79,9 @@ def run(
     if new_store and is_store(config.store_path):
         raise UsageError(f"--new-store: {config.store_path} holds a store; move it away first")
     days = [_book_and_day(text, config) for text in withdraw_holdings or []]
-    requests = Requests(restore, restate_holdings, days)
+    for name in set(confirm_holdings or []) - {book.name for book in config.books}:
+        raise UsageError(f"--confirm-holdings: the config has no book {name!r}; give its `name`")
+    requests = Requests(restore, restate_holdings, days, sorted({*(confirm_holdings or [])}))
     record = run_once(config, requests, refetch=refetch, as_of=as_of, new_store=new_store)
     if as_json:
         print_json(record)

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from pelve_frames.engine import coverage_message, sector_rows
+from pelve_jobs._books.doubts import in_brief, marked_kinds
 from pelve_jobs._books.queries import backtest_book, book_history, book_positions, latest_totals
 from pelve_jobs._cli.backtest_printing import print_verdicts
 from pelve_jobs._cli.output import print_table, say
@@ -35,6 +36,8 @@ def print_totals(totals: pl.DataFrame) -> None:
     for total in totals.to_dicts():
         if total["holdings_date"] != total["date"]:
             say(f"{total['portfolio']} has the holdings of {total['holdings_date']}.")
+        if kinds := marked_kinds(total["doubts"]):
+            say(f"{total['portfolio']} is in doubt, as {in_brief(kinds)}.")
         if total["likely_errors"]:
             say(f"The window of {total['portfolio']} holds a likely price error.")
 
@@ -63,6 +66,8 @@ def print_books(config: Config, scan: Scan, day: date | None, *, every_position:
         measures = "value_at_risk", "expected_shortfall", "pelve", "lower", "upper", "loss"
         own = totals.filter(portfolio=total["portfolio"])
         _print(own.select("value", "gross_value", "covered_share", *measures))
+        if kinds := marked_kinds(total["doubts"]):
+            say(f"These figures are in doubt, as {in_brief(kinds)}.")
         if message := coverage_message(positions):
             say(message)
         if total["likely_errors"]:

@@ -188,7 +188,7 @@ def run(
     dict
         What `pelve run --json` prints: `run`, `started_at`, `finished_at`, `outcome`, `message`,
         `as_of`, `failed_tickers` and `restated_tickers`. The outcome is "ok", or "partial" if
-        results were stored but some prices or a book's files could not be used.
+        results were stored but some prices are missing, or a book is in doubt.
 
     Raises
     ------

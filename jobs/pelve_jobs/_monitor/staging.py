@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import PriceHistory
+from pelve_jobs._alerts.watching import Watches
 from pelve_jobs._books.daily import Books
 from pelve_jobs._books.quotes import correct_quotes
 from pelve_jobs._config.model import Config
@@ -42,6 +43,8 @@ class Requests:
     restate_holdings: bool = False
     # Pairs of a book and a day.
     withdrawn_holdings: Collection[tuple[str, date]] = ()
+    # The books whose open doubts are unfounded.
+    confirmed_holdings: Collection[str] = ()
 
 
 def _refuse_past_day(as_of: date | None, writer: RunWriter) -> None:
@@ -206,7 +209,13 @@ class Staging:
         prices = update_results(
             config, writer, sectors, membership, backlog.tickers, state, notes, booked
         )
-        books.update(self._stored, last_day, self._requests.withdrawn_holdings, notes)
+        asked, today = self._requests, last_market_day(writer)
+        books.update(
+            self._stored, last_day, asked.withdrawn_holdings, asked.confirmed_holdings, notes
+        )
+        if today:
+            before = writer.previous["as_of"] if writer.previous else None
+            state |= Watches(config, state, before, today, books.measured).as_state()
         missing = self._missing(sectors)
         record = RunRecord(
             started,
@@ -214,7 +223,7 @@ class Staging:
             "partial" if missing or books.problems else "ok",
             _summary(missing, backlog.restated, notes),
             config.as_recorded,
-            last_market_day(writer),
+            today,
             sorted(missing),
             sorted(backlog.restated),
             json.dumps(state),

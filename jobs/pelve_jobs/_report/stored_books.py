@@ -6,7 +6,7 @@ import polars as pl
 
 from pelve_frames import charts
 from pelve_frames.engine import coverage_message, sector_rows
-from pelve_jobs._alerts.books import book_problems
+from pelve_jobs._alerts.books import book_problems, open_doubts
 from pelve_jobs._books.queries import backtest_book, book_history, book_positions
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._report.page import thinned
@@ -49,9 +49,11 @@ def _book(snapshot: Snapshot, book: PortfolioSection) -> dict[str, Any]:
 
 
 def stored_books(snapshot: Snapshot) -> list[dict[str, Any]]:
-    problems = book_problems(snapshot.store.runs().filter(run=snapshot.run).row(0, named=True))
+    run = snapshot.store.runs().filter(run=snapshot.run).row(0, named=True)
+    problems = book_problems(run)
     return [
         {"name": book.name, "limits": book.limits, "problem": problems.get(book.name)}
+        | {"doubts": list(open_doubts(run, book.name).values())}
         | _book(snapshot, book)
         for book in snapshot.config.books
     ]

@@ -7,7 +7,7 @@ import time_machine
 import market
 from literal_book import es_parts, latest, rates, revalue
 from offline import chart
-from project import Project, pelve, random_prices, scaled
+from project import Project, pelve, random_prices
 
 PRICES = random_prices(["A", "B.L", "C.DE", "D"], 70)
 DAYS = PRICES["date"].unique().sort().to_list()
@@ -48,11 +48,11 @@ def exactly(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
-def run(project, text, prices, index=-1, *flags):
+def run(project, text, prices, index=-1, *flags, status=0):
     project.set_prices(prices.filter(DAYS[index] >= DATE))
     FX.write_csv(project.folder / "fx.csv")
     (project.folder / "book.csv").write_text(text)
-    return project.run(0, *flags)["message"]
+    return project.run(status, *flags)["message"]
 
 
 def units(counts):
@@ -124,19 +124,6 @@ def test_an_undated_file_that_was_not_updated_is_no_trade(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_file_that_misses_a_split_or_is_cut_off_is_named(tmp_path):
-    project, text = Project(tmp_path, config=CONFIG), "ticker,quantity\nA,10\nD,5\n"
-    run(project, text + "X,1\nY,1\nZ,1\n", PRICES, -2)
-    split = scaled(PRICES, TICKER == "A", 1 / 3)
-    message = run(project, text, split)
-    assert "the prices of A were rescaled" in message
-    assert "only 2 of the previous 5 positions" in message
-    message = run(project, text.replace("10", "30") + "X,1\nY,1\nZ,1\n", split, -1, RESTATE)
-    assert "rescaled" not in message
-    assert "half written" not in message
-
-
-@pytest.mark.slow
 def test_a_store_fed_by_yahoo_values_shares_across_a_split(tmp_path, yahoo):
     project = Project(tmp_path, config='[source]\nkind = "yahoo"\npause_seconds = 0\n' + REST)
     for day, factor in ((200, 1), (201, 4), (202, 4)):
@@ -144,7 +131,7 @@ def test_a_store_fed_by_yahoo_values_shares_across_a_split(tmp_path, yahoo):
         yahoo.replies = {"A": chart({when: price / factor for when, price in prices.items()})}
         (tmp_path / "book.csv").write_text(f"ticker,quantity\nA,{10 * factor}\n")
         with time_machine.travel(market.evening(day)):
-            assert "rescaled as at" not in project.run()["message"]
+            assert "miss a split" not in project.run()["message"]
     values = [10 * prices[day] for day in market.DAYS[200:203]]
     assert project.table("prices")["price"][-1] == exactly(values[-1] / 10)
     assert project.table("book_risk")["value"].to_list() == exactly(values)
@@ -158,7 +145,7 @@ def test_a_store_fed_by_yahoo_values_shares_across_a_split(tmp_path, yahoo):
 @pytest.mark.slow
 def test_backtest_scores_a_stores_books(tmp_path):
     project = Project(tmp_path, config=CONFIG)
-    run(project, f"date,ticker,value\n{DAYS[61]},A,1000\n", PRICES)
+    run(project, f"date,ticker,value\n{DAYS[61]},A,1000\n", PRICES, status=3)
     assert f"Book fund, {DAYS[62]} to {DAYS[-1]}" in project("backtest").out
     rows = project("backtest", "--start", DAYS[64], "--json").json["books"]
     [kupiec] = (row for row in rows if row["test"] == "kupiec")

@@ -152,9 +152,13 @@ def test_a_bad_file_stops_nothing_else_and_limits_raise_alerts(backfill, tmp_pat
     bond = smaller.with_columns(ticker=pl.lit("BOND"))
     assert (
         "50.0% of the gross value"
-        in serve(project, 107, pl.concat([smaller, bond])).run()["message"]
+        in serve(project, 107, pl.concat([smaller, bond])).run(3)["message"]
     )
-    assert open_alerts(project).keys() - {"var_breach"} == {"covered_share"}
+    assert open_alerts(project).keys() - {"var_breach"} == {
+        "covered_share",
+        "cut_holdings",
+        "expected_shortfall",
+    }
 
 
 def test_holdings_outlive_damage_and_the_file(backfill, tmp_path):
@@ -275,7 +279,10 @@ def test_a_book_alone_on_yahoo_with_pence_a_sale_and_an_unknown_symbol(tmp_path,
         yahoo.asked.clear()
         (tmp_path / "book.csv").write_text(f"ticker,quantity\nA,10\nX.L,200\n{extra}")
         with time_machine.travel(market.evening(day)):
-            assert project.run()["outcome"] == "ok"
+            # The file has no cash to show that B was sold.
+            assert (
+                project.run(3 * (day == 201), "--confirm-holdings", "fund")["failed_tickers"] == []
+            )
     last = {name: own[market.DAYS[202]] for name, own in prices.items()}
     totals = project.table("book_risk").filter(eps=0.05)
     assert totals["value"][-1] == exactly(10 * last["A"] + 2 * last["X.L"] * last["GBPUSD=X"])

@@ -70,12 +70,13 @@ def values(project):
     return {DAYS.index(day): value for day, value in rows.select("date", "value").rows()}
 
 
-def assert_like_a_backfill(project, index, book):
+def assert_like_a_backfill(project, index, book, but=()):
     fresh = serve(project.twin(project.folder / "fresh"), index, book)
     fresh.run()
     for name in ("prices", "asset_risk", "book_risk", "position_risk"):
         assert project.table(name).height
-        assert_frame_equal(project.table(name), fresh.table(name), rel_tol=1e-9, abs_tol=1e-9)
+        tables = (each.table(name).drop(but, strict=False) for each in (project, fresh))
+        assert_frame_equal(*tables, rel_tol=1e-9, abs_tol=1e-9)
 
 
 def at(index, hour):
@@ -165,7 +166,7 @@ def test_a_day_that_cannot_be_used_is_skipped_and_named(tmp_path, bad, value, cu
     project = start(tmp_path, book.head(1))
     serve(project, 71, book[1]).run(3)
     assert str(DAYS[bad]) in serve(project, 72, book[2]).run()["message"]
-    assert_like_a_backfill(project, 72, book.remove(date=DAYS[bad]))
+    assert_like_a_backfill(project, 72, book.remove(date=DAYS[bad]), but="doubts")
     assert project.table("holdings").height == 3
 
 
