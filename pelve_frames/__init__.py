@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from pelve_frames._books.risk import book_risk
     from pelve_frames._forecasts.forecast import forecast
     from pelve_frames._multiplier.table import multiplier
+    from pelve_frames._panels.absurd import AbsurdPriceWarning
     from pelve_frames._panels.assets import asset_risk
     from pelve_frames._panels.comparison import compare_pelve
     from pelve_frames._panels.diversification import diversification_ratio
@@ -92,6 +93,7 @@ else:
         "book_risk": "_books.risk",
         "forecast": "_forecasts.forecast",
         "multiplier": "_multiplier.table",
+        "AbsurdPriceWarning": "_panels.absurd",
         "asset_risk": "_panels.assets",
         "compare_pelve": "_panels.comparison",
         "diversification_ratio": "_panels.diversification",
@@ -116,6 +118,7 @@ else:
 
 
 __all__ = [
+    "AbsurdPriceWarning",
     "Backtest",
     "BookRisk",
     "CoverageWarning",

@@ -1,7 +1,7 @@
 """Prices and exchange rates as matrices, and the days on which a book is revalued."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Self
@@ -13,6 +13,7 @@ from pelve_frames._books.currencies import major_unit
 from pelve_frames._core.checks import check_columns, to_floats
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import DAY, Booleans, Dates, Floats, Frame
+from pelve_frames._panels.absurd import DOUBT_DAYS, Keep, change_in_doubt, leave_out_absurd
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
 from pelve_frames._panels.panel import to_matrix
 
@@ -131,6 +132,8 @@ class PricesAndRates:
     rates: Quotes
     # False if the prices are rescaled, so that a quantity times a price is no value.
     has_quotes: bool = True
+    # By ticker, the day of a change of units that leaves the level of its last price in doubt.
+    changed_units: Mapping[str, date] = field(default_factory=dict)
 
     def rates_on(self, currencies: Sequence[str], home: str, days: Dates) -> Floats:
         """By currency and day: the price of one unit in the `home` currency."""
@@ -162,14 +165,24 @@ def _in_major_units(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def read_prices(
-    prices: Frame, tickers: Collection[str], until: date, days: int | None, held_since: date
-) -> tuple[Quotes, dict[str, str]]:
-    """Return the prices for `days` scenarios (None for all), and each ticker's currency."""
+    prices: Frame,
+    tickers: Collection[str],
+    until: date,
+    days: int | None,
+    held_since: date,
+    keep: Keep,
+) -> tuple[Quotes, dict[str, str], pl.DataFrame]:
+    """Return the sound prices for `days` scenarios (None for all), their currencies, and flags."""
     lazy = _long_rows("prices", prices, "ticker", "price", until)
     lazy = lazy.filter(pl.col("ticker").is_in(pl.Series(list(tickers), dtype=pl.String).implode()))
     last = lazy.drop_nulls("price").select(pl.max("date")).collect().item()
+    first = date.min
     if last and days is not None:
-        lazy = lazy.filter(pl.col("date") >= first_needed(last, days, held_since))
+        first = first_needed(last, days, held_since)
+        # The year before serves only to recognise a change of units that is later undone.
+        day = pl.col("date")
+        sound = (day >= first - timedelta(DOUBT_DAYS)) & (pl.col("price").cast(pl.Float64) > 0)
+        lazy = lazy.filter((day >= first) | sound)
     rows, currencies = lazy.select("date", "ticker", "price", "^currency$").collect(), {}
     if "currency" in rows.columns:
         code = pl.col("currency")
@@ -181,7 +194,15 @@ def read_prices(
         for ticker in named.filter(pl.col("ticker").is_duplicated())["ticker"].sort():
             raise ValueError(f"`prices` has {ticker} in several currencies; convert it to one")
         currencies = dict(named.rows())
-    return Quotes.of("prices", rows, "price", LONGEST_CLOSURE_DAYS), currencies
+    quotes = Quotes.of("prices", rows, "price", LONGEST_CLOSURE_DAYS)
+    flags = leave_out_absurd(quotes.names, quotes.dates, quotes.values, keep).flags()
+    return quotes.within(first, last or first), currencies, flags
+
+
+def changed_units(quotes: Quotes, flags: pl.DataFrame, until: date) -> dict[str, date]:
+    """Return the tickers whose last sound price follows a change of units, with its day."""
+    lasts = {ticker: quotes.last_date([ticker], until) for ticker in flags["ticker"].unique()}
+    return {t: on for t, day in lasts.items() if day and (on := change_in_doubt(flags, t, day))}
 
 
 def read_rates(fx: Frame | None, until: date) -> Quotes:

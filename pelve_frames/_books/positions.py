@@ -209,6 +209,7 @@ def value_positions(
     proxies = [market.prices.on([p.proxy for p in positions], each)[0][:, 0] for each in days]
     growth = np.where(np.isnan(now / before), proxies[1] / proxies[0], now / before)
     quotes = now if market.has_quotes else np.full(now.size, np.nan)
+    quotes = np.where([p.ticker in market.changed_units for p in positions], np.nan, quotes)
     codes = sorted({code for p in positions for code in (p.currency, *p.amounts)})
     then, today = (
         dict(zip(codes, market.rates_on(codes, home, each)[:, 0].tolist(), strict=True))

@@ -54,6 +54,9 @@ class BookRisk:
         The positions that the risk leaves out, largest first: `ticker`, `value` and `cause`.
     notes
         Sentences on whatever else a reader should know, such as stale prices.
+    absurd
+        The prices that cannot be right and are left out: `date`, `ticker`, the kind as `flag`, and
+        as `value` the factor over the price before.
 
     Examples
     --------
@@ -78,6 +81,7 @@ class BookRisk:
     tail: pl.DataFrame
     uncovered: pl.DataFrame
     notes: tuple[str, ...]
+    absurd: pl.DataFrame
 
     def __repr__(self) -> str:
         row = self.total.row(0, named=True)
@@ -183,10 +187,10 @@ def _scenario_rows(book: Book) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(schema, columns, strict=True)), schema)
 
 
-def tabulate(book: Book, notes: Sequence[str]) -> BookRisk:
+def tabulate(book: Book, notes: Sequence[str], absurd: pl.DataFrame) -> BookRisk:
     types = {"currency": pl.String, "start_date": pl.Date, "end_date": pl.Date}
     total = pl.DataFrame([total_row(book)], schema_overrides=types).fill_nan(None)
     positions, scenarios = position_rows(book), _scenario_rows(book)
     tail = scenarios.filter(pl.col("weight") > 0).sort("loss", "date", descending=[True, False])
     tables = positions, sector_rows(positions), scenarios.select("date", "loss"), tail
-    return BookRisk(total, *tables, _uncovered(positions), tuple(notes))
+    return BookRisk(total, *tables, _uncovered(positions), tuple(notes), absurd)

@@ -6,7 +6,7 @@ import warnings
 import polars as pl
 
 from pelve_frames._books.currencies import check_currency
-from pelve_frames._books.market import PricesAndRates, read_prices, read_rates
+from pelve_frames._books.market import PricesAndRates, changed_units, read_prices, read_rates
 from pelve_frames._books.notes import book_notes
 from pelve_frames._books.positions import home_currency, read_holdings
 from pelve_frames._books.result import BookRisk, CoverageWarning, coverage_message, tabulate
@@ -15,6 +15,7 @@ from pelve_frames._books.stress import stressed_book
 from pelve_frames._core.checks import check_columns, check_flag
 from pelve_frames._core.long_frames import as_dates
 from pelve_frames._core.types import Frame, Model
+from pelve_frames._panels.absurd import Keep, warn_of_absurd
 
 
 def _check_date(value: object) -> datetime.date | None:
@@ -40,6 +41,7 @@ def book_risk(
     currency: str | None = None,
     fx: Frame | None = None,
     stressed: bool = False,
+    keep: Keep = (),
 ) -> BookRisk:
     """Compute the VaR, ES and PELVE of a book in money, and each position's part in them.
 
@@ -73,6 +75,9 @@ def book_risk(
         `date`, `currency` and `rate`, the price of one unit of that currency in the book's.
     stressed
         In place of the last `window_size` days, use the 12 months with the highest ES.
+    keep
+        Tickers, or pairs such as `("DHR", "2016-07-05")`, whose prices count although they cannot
+        be right; "*" is all. By default such prices are left out, and named in a warning.
 
     Returns
     -------
@@ -88,7 +93,8 @@ def book_risk(
 
     The scenarios are the days on which any covered position trades. A market that is closed keeps
     its last price. A position that lacks prices or rates for the window is left out of the risk,
-    named in the result's `uncovered`, and warned of with a `CoverageWarning`.
+    named in the result's `uncovered`, and warned of with a `CoverageWarning`. So is a quantity
+    without a value or `price`, for a year after a change of units, as either scale may be wrong.
 
     Examples
     --------
@@ -131,13 +137,21 @@ def book_risk(
     until = asked or last_price
 
     days = None if stressed else options.used + 1
-    quotes = read_prices(prices, holdings.tickers, until, days, holdings.date or until)
-    market = PricesAndRates(*quotes, read_rates(fx, until))
+    held_since = holdings.date or until
+    quotes, currencies, absurd = read_prices(
+        prices, holdings.tickers, until, days, held_since, keep
+    )
+    doubtful = changed_units(quotes, absurd, until)
+    market = PricesAndRates(quotes, currencies, read_rates(fx, until), changed_units=doubtful)
     home = home_currency(holdings, market, currency, fx is not None)
     book, notes = make_book(holdings, market, home, until, options), list[str]()
     if stressed:
         book, notes = stressed_book(book, market)
-    result = tabulate(book, [*notes, *book_notes(book, asked, holdings.date, last_price > until)])
+    absurd = absurd.filter(pl.col("date") >= min(book.moves.days[0].item(), held_since))
+    warn_of_absurd(absurd, stacklevel=2)
+    result = tabulate(
+        book, [*notes, *book_notes(book, asked, holdings.date, last_price > until)], absurd
+    )
     if message := coverage_message(result.positions):
         warnings.warn(f"{message} Add prices, or name a `proxy`.", CoverageWarning, stacklevel=2)
     return result

@@ -145,17 +145,19 @@ class Book:
                 if complete[row]
                 else recent.cause(row, position, market, options.needed, self.date)
             )
-            causes.append(cause or _why_unvalued(position, value))
+            causes.append(cause or _why_unvalued(position, value, market))
         return replace(self, moves=moves, causes=causes, options=options)
 
 
-def _why_unvalued(position: Position, value: float) -> str | None:
+def _why_unvalued(position: Position, value: float, market: PricesAndRates) -> str | None:
     if not np.isnan(value):
         # A future has a quantity and a value of zero, which must not count as no risk.
         is_hidden = value == 0 and not (position.is_cash or position.is_closed)
         return "a quantity, but a value of zero" if is_hidden else None
     if np.isnan(position.unvalued):
         return "neither a quantity nor a value"
+    if position.unvalued and (day := market.changed_units.get(position.ticker)):
+        return f"its prices change scale on {day}; give its value or price"
     return "no price to value it" if position.unvalued else "no rate to value it"
 
 

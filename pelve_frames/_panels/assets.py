@@ -12,6 +12,7 @@ from pelve_frames._core.types import Booleans, Dependence, Floats, Frame, Intege
 from pelve_frames._estimators.base import Estimator
 from pelve_frames._estimators.intervals import Interval
 from pelve_frames._estimators.tail import Tail
+from pelve_frames._panels.absurd import Keep
 from pelve_frames._panels.panel import Panel
 
 _TICKERS_PER_CALL = 40
@@ -90,6 +91,7 @@ def asset_risk(
     calendars: Mapping[str, str] | None = None,
     confidence: float | None = None,
     dependence: Dependence = "serial",
+    keep: Keep = (),
 ) -> pl.DataFrame:
     """Compute rolling VaR, ES and PELVE of each ticker's log returns, as the daily job does.
 
@@ -111,6 +113,9 @@ def asset_risk(
         The confidence level of PELVE's interval. By default no interval is computed.
     dependence
         "serial" allows for volatility that clusters. "iid" is for independent values only.
+    keep
+        Tickers, or pairs such as `("DHR", "2016-07-05")`, whose prices count although they cannot
+        be right; "*" is all. By default such prices are left out, and named in a warning.
 
     Returns
     -------
@@ -146,7 +151,7 @@ def asset_risk(
     estimator: Estimator = Tail(eps, method)
     if confidence is not None:
         estimator = Interval.with_measures(options, confidence, dependence)
-    panel = Panel.from_frame(prices, calendars)
+    panel = Panel.screened(prices, calendars, keep)
 
     def rows_of(batch: slice) -> pl.DataFrame:
         tickers = panel.tickers[batch]

@@ -10,6 +10,7 @@ from pelve_frames._core.spans import Spans
 from pelve_frames._core.types import Frame, Method
 from pelve_frames._estimators.tail import Tail
 from pelve_frames._expressions.returns import price_returns
+from pelve_frames._panels.absurd import Keep
 from pelve_frames._panels.panel import Panel
 from pelve_frames._panels.weights import TargetWeights, Weights
 
@@ -23,6 +24,7 @@ def diversification_ratio(
     method: Method = "empirical",
     min_samples: int | None = None,
     calendars: Mapping[str, str] | None = None,
+    keep: Keep = (),
 ) -> pl.DataFrame:
     """Compute a portfolio's VaR and ES over the sum of its positions' own. Lower is more diverse.
 
@@ -44,6 +46,9 @@ def diversification_ratio(
         needs a `window_size`.
     calendars
         Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
+    keep
+        Tickers, or pairs such as `("DHR", "2016-07-05")`, whose prices count although they cannot
+        be right; "*" is all. By default such prices are left out, and named in a warning.
 
     Returns
     -------
@@ -82,10 +87,13 @@ def diversification_ratio(
     └────────────┴─────────┴─────────────────────┴──────────────────────────┘
     """
     estimator = Tail(eps, method, fields=("value_at_risk", "expected_shortfall"))
-    panel = Panel.from_frame(prices, calendars)
+    panel = Panel.screened(prices, calendars, keep)
     targets = TargetWeights.of(panel, weights, cash=0.0)
     held = panel.prices[targets.rows]
     days = panel.trading_days(targets.rows) | ~np.isnan(held).any(axis=0)
+    # Drop the day of an absurd price for all, so that every position's next return spans it.
+    for column, rows in panel.left_out.items():
+        days[column] &= set(rows).isdisjoint(targets.rows)
     positions = targets.weights[:, None] * price_returns(held[:, days], "simple")
     portfolio = positions.sum(axis=0)
     positions[:, np.isnan(portfolio)] = np.nan

@@ -22,7 +22,10 @@ def exclude_days(panel: Panel, days: Iterable[tuple[str, date]]) -> list[tuple[s
     unknown = []
     for ticker, day in days:
         row, column = panel.row_of.get(ticker), panel.column_of(day)
-        if row is not None and column in panel.series(ticker)[0] and panel.dates[column] == day:
+        trades = row is not None and (
+            column in panel.series(ticker)[0] or row in panel.left_out.get(column, ())
+        )
+        if row is not None and trades and panel.dates[column] == day:
             exclude_price(panel.prices[row], column)
             panel.calendars.due[row, column] = True
         elif row is None or 0 < column < panel.dates.size:

@@ -1,7 +1,7 @@
 """Prices as a matrix of tickers by dates."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from pelve_frames._core.checks import to_floats
 from pelve_frames._core.long_frames import LongFrame, number_names
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers
 from pelve_frames._expressions.returns import price_returns
+from pelve_frames._panels.absurd import Keep, Screened, leave_out_absurd, warn_of_absurd
 from pelve_frames._panels.calendar import (
     Calendars,
     after_holes,
@@ -61,6 +62,8 @@ class Panel:
     tickers: list[str]
     prices: Floats
     calendars: Calendars
+    # For each column that has any, the rows whose price was absurd and is left out.
+    left_out: dict[int, list[int]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -99,6 +102,21 @@ class Panel:
             priced_days = rows.drop_nulls("price")["date"].unique().to_list()
             blanks = blanks.filter(plain | ~pl.col("date").is_in(priced_days))
         return cls.of(tickers, _distinct(rows["date"]), [rows], blanks, calendars)
+
+    @classmethod
+    def screened(cls, prices: Frame, calendars: Mapping[str, str] | None, keep: Keep) -> "Panel":
+        """A public function's prices, less the absurd ones, which a warning names."""
+        panel = cls.from_frame(prices, calendars)
+        warn_of_absurd(panel.leave_out_absurd(keep).flags(), stacklevel=3)
+        return panel
+
+    def leave_out_absurd(self, keep: Keep) -> Screened:
+        """Make each absurd price's day a holiday of its ticker, which the next return spans."""
+        found = leave_out_absurd(self.tickers, self.dates, self.prices, keep)
+        for row, column, *_ in found.left_out:
+            self.calendars.due[row, column] = False
+            self.left_out.setdefault(column, []).append(row)
+        return found
 
     @property
     def dates(self) -> Dates:

@@ -8,6 +8,7 @@ import polars as pl
 
 from pelve_frames._core.checks import check_choice, check_flag
 from pelve_frames._core.types import Booleans, Dates, Floats, Frame, Integers, Rebalance, ReturnKind
+from pelve_frames._panels.absurd import Keep
 from pelve_frames._panels.calendar import after_holes
 from pelve_frames._panels.membership import member_matrix
 from pelve_frames._panels.panel import Panel
@@ -114,6 +115,9 @@ def follow_portfolio(
         today = panel.prices[rows, column]
         priced = ~np.isnan(today)
         latest = np.where(priced, today, marks)
+        if column in panel.left_out:
+            # The last price stands in for an absurd one, so that a pair keeps both days' returns.
+            priced |= np.isin(rows, panel.left_out[column]) & (last_priced >= 0)
         gain = float((units * (latest - marks)).sum())
         moving = (units != 0) & priced & (last_priced == day - 1)
         if capital > 0 and all(moving[side].any() for side in sides):
@@ -135,6 +139,7 @@ def portfolio_returns(
     cash: float = 0.0,
     kind: ReturnKind = "log",
     calendars: Mapping[str, str] | None = None,
+    keep: Keep = (),
 ) -> pl.DataFrame:
     """Compute the daily returns of a portfolio whose weights drift between rebalancings.
 
@@ -160,6 +165,9 @@ def portfolio_returns(
         Trading calendars by ticker, such as `{"BTC": "24/7", "*": "XLON"}`; by default inferred.
         The portfolio has a return on the days when a quarter of its holdings trade, or over half at
         a weekend.
+    keep
+        Tickers, or pairs such as `("DHR", "2016-07-05")`, whose prices count although they cannot
+        be right; "*" is all. By default such prices are left out, and named in a warning.
 
     Returns
     -------
@@ -193,7 +201,7 @@ def portfolio_returns(
     """
     check_choice("kind", kind, ReturnKind)
     portfolio = Portfolio(weights, rebalance, replace, cash, not isinstance(weights, Mapping))
-    path = follow_portfolio(Panel.from_frame(prices, calendars), portfolio, membership)
+    path = follow_portfolio(Panel.screened(prices, calendars, keep), portfolio, membership)
     if path.ruined_on.size:
         raise ValueError(
             f"the portfolio loses all of its capital on {path.ruined_on[0]}; check that "

@@ -11,6 +11,7 @@ import polars as pl
 from pelve_frames._core.options import EstimationOptions
 from pelve_frames._core.types import Dependence, Floats, Frame, Method
 from pelve_frames._estimators.intervals import ALLOWANCES, INFLUENCE, Interval
+from pelve_frames._panels.absurd import Keep
 from pelve_frames._panels.assets import estimate_tickers, to_rows
 from pelve_frames._panels.error_effects import AssetEffects
 from pelve_frames._panels.member_losses import MemberLosses
@@ -128,6 +129,7 @@ def sector_pelve_interval(
     membership: Frame | None = None,
     calendars: Mapping[str, str] | None = None,
     dependence: Dependence = "serial",
+    keep: Keep = (),
 ) -> pl.DataFrame:
     """Compute each sector's rolling mean PELVE with an interval, as the daily job does.
 
@@ -154,6 +156,9 @@ def sector_pelve_interval(
     dependence
         "serial" allows for volatility that clusters. "iid" is for independent values only. It
         applies only to the members' own variances, which size an allowance for bias.
+    keep
+        Tickers, or pairs such as `("DHR", "2016-07-05")`, whose prices count although they cannot
+        be right; "*" is all. By default such prices are left out, and named in a warning.
 
     Returns
     -------
@@ -193,6 +198,6 @@ def sector_pelve_interval(
     """
     options = EstimationOptions(window_size, min_samples, eps, method)
     interval = Interval.with_measures(options, confidence, dependence)
-    panel = Panel.from_frame(prices, calendars)
+    panel = Panel.screened(prices, calendars, keep)
     listed = {t: sector for t, sector in checked_sectors(sectors).rows() if t in panel.row_of}
     return UniverseRisk(panel, listed, membership, options, interval).run()[0]

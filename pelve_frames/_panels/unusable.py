@@ -1,4 +1,4 @@
-"""Take the prices that cannot be right out of rows of date, ticker and price."""
+"""Take zero, negative, conflicting and future prices out of rows of date, ticker and price."""
 
 from datetime import UTC, datetime, timedelta
 

@@ -15,6 +15,14 @@ from pelve_frames._core.types import Dependence, Method, Model, Rebalance
 from pelve_frames._estimators.intervals import check_confidence
 from pelve_frames._forecasts.options import check_horizon
 from pelve_frames._forecasts.universe import StoredForecasts
+from pelve_frames._panels.absurd import (
+    ABSURD_KINDS,
+    SPIKE,
+    Keep,
+    absurd_note,
+    change_in_doubt,
+    without_absurd,
+)
 from pelve_frames._panels.calendar import LONGEST_CLOSURE_DAYS
 from pelve_frames._panels.exchanges import check_calendar
 from pelve_frames._panels.unusable import POSSIBLE, UNUSABLE_FLAGS, in_the_future, split_unusable
@@ -22,19 +30,22 @@ from pelve_frames._panels.weights import checked_weights
 from pelve_frames.engine.backtests import BacktestRequest, Study
 from pelve_frames.engine.calibration import calibrated_levels
 from pelve_frames.engine.history import PriceHistory
-from pelve_frames.engine.series import Subject
+from pelve_frames.engine.series import Subject, Values
 from pelve_frames.engine.symbols import Symbol
 from pelve_frames.engine.universe import Universe
 
 __all__ = [
+    "ABSURD_KINDS",
     "LONGEST_CLOSURE_DAYS",
     "LONGEST_HOLIDAY",
     "POSSIBLE",
+    "SPIKE",
     "UNUSABLE_FLAGS",
     "BacktestRequest",
     "DailyBook",
     "Dependence",
     "EstimationOptions",
+    "Keep",
     "Method",
     "Model",
     "PriceHistory",
@@ -44,8 +55,11 @@ __all__ = [
     "Subject",
     "Symbol",
     "Universe",
+    "Values",
+    "absurd_note",
     "backtest_stored",
     "calibrated_levels",
+    "change_in_doubt",
     "check_calendar",
     "check_confidence",
     "check_currency",
@@ -59,4 +73,5 @@ __all__ = [
     "major_unit",
     "sector_rows",
     "split_unusable",
+    "without_absurd",
 ]

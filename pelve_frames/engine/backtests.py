@@ -57,6 +57,7 @@ class BacktestRequest:
     model: Model | None = None
     horizon: int = 1
     capital_method: Method = "corrected"
+    keep: tuple[str, ...] = ()  # as typed after --keep
 
     @property
     def has_model(self) -> bool:

@@ -1,6 +1,7 @@
 """Series of returns or losses, and their estimates."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Literal, Self
 
 import polars as pl
@@ -19,13 +20,21 @@ from pelve_frames._panels.sectors import WHOLE_UNIVERSE
 _FIELDS = (*INTERVAL, "value_at_risk", "expected_shortfall")
 
 
+class Values(StrEnum):
+    """What a subject's series hold. Each prints as its name in prose."""
+
+    LOG_RETURNS = "log returns"
+    RETURNS = "returns"
+    LOSSES = "losses"
+
+
 @dataclass(frozen=True)
 class Subject:
     """Series of one kind. `frame` has `date`, `ticker`, and `return` or `loss`."""
 
     level: Literal["asset", "portfolio"]
     frame: pl.DataFrame
-    values: str
+    values: Values
     sectors: pl.DataFrame | None = None
     membership: pl.DataFrame | None = None
 

@@ -15,6 +15,7 @@ from pelve_frames.engine import (
     EstimationOptions,
     Study,
     Subject,
+    Values,
     check_eps,
     least_samples,
 )
@@ -90,10 +91,10 @@ def stored_subjects(config: Config) -> list[Subject]:
         _log.warning("The store still holds %s; `pelve run` applies the exclusion", some_of(held))
     returns = universe.panel.returns_table(sorted(universe.sectors))
     sectors = scan("tickers").filter(role="member").select("ticker", "sector").collect()
-    subjects = [Subject("asset", returns, "log returns", sectors, universe.membership)]
+    subjects = [Subject("asset", returns, Values.LOG_RETURNS, sectors, universe.membership)]
     portfolios = scan("portfolio_returns").rename({"portfolio": "ticker"})
     for own in portfolios.sort("ticker", "date").collect().partition_by("ticker"):
-        subjects.append(Subject("portfolio", own, "log returns"))
+        subjects.append(Subject("portfolio", own, Values.LOG_RETURNS))
     return [subject for subject in subjects if subject.frame.height]
 
 
@@ -110,6 +111,8 @@ def studies_of(
     _check_request(request, given)
     if not file and (request.forecasts or reading != ReadOptions()):
         raise UsageError("--forecasts and the options for reading a file need a FILE; name one")
+    if request.keep and (request.forecasts or not file):
+        raise UsageError("--keep needs a FILE of prices; for a store, set `keep` under [universe]")
     # Without a config, the defaults are those of `pf.backtest` and of `pf.capital_impact`.
     estimate = config.estimate if config else Estimate(methods=["empirical"])
     capital_method = given["method"] or (estimate if config else Estimate()).methods[0]
@@ -123,7 +126,7 @@ def studies_of(
 
     subjects = stored_subjects(config) if config else []
     if file and not request.forecasts:
-        subjects = [series_in(file, reading)]
+        subjects = [series_in(file, reading, request.keep)]
     levels, forecasts = {}, {}
     if file and request.forecasts:
         forecasts = forecasts_in(file, reading, tails, alone=len(asked) == 1)

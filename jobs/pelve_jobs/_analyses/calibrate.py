@@ -11,6 +11,7 @@ import polars as pl
 from pelve_frames.engine import (
     Method,
     Subject,
+    Values,
     calibrated_levels,
     check_eps,
     check_probability,
@@ -70,10 +71,10 @@ def _pairs(flag: str, texts: list[str], example: str) -> dict[float, float]:
     return dict(sorted(pairs.items()))
 
 
-def _losses_in(file: Path, reading: ReadOptions) -> Subject:
-    subject = subject_of(read_and_tell(file, reading))
+def _losses_in(file: Path, reading: ReadOptions, keep: list[str]) -> Subject:
+    subject = subject_of(read_and_tell(file, reading), keep)
     loss = pl.col("loss") if subject.losses else -pl.col("return")
-    return Subject("asset", subject.frame.select("ticker", loss=loss), "losses")
+    return Subject("asset", subject.frame.select("ticker", loss=loss), Values.LOSSES)
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class CalibrationRequest:
     at: list[float]
     sample: int | None
     seed: int | None
+    keep: list[str]
 
     def __post_init__(self) -> None:
         if bool(self.file) == bool(self.targets):
@@ -95,11 +97,11 @@ class CalibrationRequest:
         if self.file and self.value_at_risk:
             raise UsageError("a FILE's own VaRs set the scale; remove --value-at-risk")
         if self.targets and (
-            self.eps or self.method or self.tickers or self.reading != ReadOptions()
+            self.eps or self.method or self.tickers or self.keep or self.reading != ReadOptions()
         ):
             raise UsageError(
-                "--eps, --method, --ticker and the options for reading need a FILE; with --target, "
-                "choose the levels to report with --at"
+                "--eps, --method, --ticker, --keep and the options for reading need a FILE; with "
+                "--target, choose the levels to report with --at"
             )
         if self.sample is None and self.seed is not None:
             raise UsageError("--seed applies only to --sample; add that, or remove it")
@@ -120,7 +122,7 @@ class CalibrationRequest:
 
     def _fits_to_file(self, file: Path) -> list[Fit]:
         """A fit for each series. One that cannot be calibrated is left out with a warning."""
-        subjects = chosen([_losses_in(file, self.reading)], self.tickers)
+        subjects = chosen([_losses_in(file, self.reading, self.keep)], self.tickers)
         rows = pl.concat(subject.frame for subject in subjects)
         series = rows.group_by("ticker").agg(pl.col("loss").drop_nulls().drop_nans()).sort("ticker")
         fits, failures = [], []

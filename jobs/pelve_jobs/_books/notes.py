@@ -11,6 +11,7 @@ from pelve_jobs._books.file_prices import RECENT, far_prices
 from pelve_jobs._books.prices import Prices
 from pelve_jobs._books.summary import CASES
 from pelve_jobs._books.valuation import MarketData, Row, needs_price
+from pelve_jobs._pipeline.absurd import command_note
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
@@ -29,7 +30,7 @@ def _likely_errors(risk: pf.BookRisk, market: MarketData) -> Iterator[str]:
     )
     if rows.is_empty():
         return
-    flags = PriceHistory.from_frame(rows, {"*": "own"}).flags
+    flags = PriceHistory.from_frame(rows, {"*": "own"}, market.keep).flags
     errors = flags.drop_nulls("likely_error").filter(pl.col("date") >= first)
     errors = errors.sort(pl.col("value").log1p().abs(), descending=True)
     worst = errors.unique("ticker", keep="first", maintain_order=True)
@@ -43,7 +44,8 @@ def case_notes(cases: Mapping[str, pf.BookRisk], market: MarketData) -> Iterator
     """Each note once, under the first case that it applies to."""
     seen = set()
     for case, risk in cases.items():
-        for note in (*risk.notes, *_likely_errors(risk, market)):
+        notes = command_note(risk.absurd), *risk.notes, *_likely_errors(risk, market)
+        for note in filter(None, notes):
             if note not in seen:
                 seen.add(note)
                 yield note if case == "current" else f"{CASES[case]}: {note}"

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import Subject
+from pelve_frames.engine import Subject, Values
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.latest import Scan
 from pelve_jobs._support.errors import JobError
@@ -76,4 +76,4 @@ def backtest_subject(history: pl.DataFrame, start: date) -> Subject | None:
     if not backtest_book(history, start):
         return None
     days = forecast_days(history).with_columns(ticker=history["portfolio"])
-    return Subject("portfolio", days.filter(start <= _DATE), "losses")
+    return Subject("portfolio", days.filter(start <= _DATE), Values.LOSSES)

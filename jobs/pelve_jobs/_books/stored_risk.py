@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from pelve_frames.engine import DailyBook
+from pelve_jobs._books.stored_prices import AbsurdPrices
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.update import fingerprint
@@ -45,13 +46,14 @@ class BookUpdate:
         self._excluded = sorted({*named, *by_rule})
         self._errors = sorted(set(errors) - set(self._excluded))
         self._series = set(series.values())
+        self._absurd = AbsurdPrices(writer)
         firsts = positions.sort("date").unique("ticker", keep="first").sort("ticker")
         facts = firsts.select("date", "ticker", "proxy", "quote_currency", "sector").rows()
         self._listings: list[tuple[Any, ...]] = [
             (*row, series.get(row[1]), series.get(row[2])) for row in facts
         ]
         settings = estimate.window_size, estimate.eps, book.model, currency, config.source.start
-        self._settings = settings, self._excluded, self._errors
+        self._settings = settings, self._excluded, self._errors, self._absurd.of(self._series)
 
     def _owned(self, rows: pl.LazyFrame) -> pl.DataFrame:
         """Rows of the book's series, under the tickers that the book has for them."""
@@ -80,7 +82,8 @@ class BookUpdate:
         since = max(since, first_day)
         if since <= until:
             first = max(start, self._daily.first_price_needed(since))
-            prices = self._owned(self._writer["prices"].scan(first).filter(until >= _DATE))
+            stored = self._writer["prices"].scan(first).filter(until >= _DATE)
+            prices = self._owned(self._absurd.sound_prices(stored))
             days = self._daily.results(prices, rates, since, until, self._excluded, self._errors)
             keys = {
                 "portfolio": pl.lit(self._book.name),

@@ -10,6 +10,7 @@ from statistics import median
 import polars as pl
 
 import pelve_frames as pf
+from pelve_frames.engine import Keep
 from pelve_jobs._books.file_prices import RECENT
 from pelve_jobs._books.notes import case_notes, valuation_notes
 from pelve_jobs._books.prices import (
@@ -54,6 +55,7 @@ class BookRequest:
     proxies: Mapping[str, str]
     trades: Sequence[Trade]
     stressed: bool
+    keep: Keep
 
 
 def _rows_of_the_day(holdings: Holdings, request: BookRequest, notes: list[str]) -> list[Row]:
@@ -126,6 +128,7 @@ def _risk(
     flags = {name: f"--{name}" for name in ("currency", "date", "model", "stressed")}
     with as_usage_errors(fx="--rates", prices="--prices", **flags), warnings.catch_warnings():
         warnings.simplefilter("ignore", pf.CoverageWarning)  # every output states the coverage
+        warnings.simplefilter("ignore", pf.AbsurdPriceWarning)  # the notes name them
         risk = pf.book_risk(
             as_frame(rows),
             market.prices,
@@ -137,6 +140,7 @@ def _risk(
             currency=market.currency,
             fx=market.fx,
             stressed=stressed,
+            keep=market.keep,
         )
     causes = {row["ticker"]: row["cause"] for row in rows if "cause" in row}
     cause = pl.col("ticker").replace_strict(causes, default=pl.col("cause")).alias("cause")
@@ -197,7 +201,7 @@ def study(holdings: Holdings, request: BookRequest) -> BookStudy:
     both = [*rows, *lots]
     prices, rates = _open_sources(request, both)
     currency = request.currency or holdings.currency
-    market = prepare(both, prices, rates, currency, request.proxies, notes)
+    market = prepare(both, prices, rates, currency, request.proxies, request.keep, notes)
     for row in both:
         named = (request.sectors.get(row[key]) for key in ("ticker", "series"))
         row["sector"] = next(

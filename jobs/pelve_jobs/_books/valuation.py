@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from pelve_frames.engine import Keep
 from pelve_jobs._books.prices import Matcher, Prices, major
 from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, could_be_cash
 from pelve_jobs._reading.holdings.listings import by_suffix
@@ -42,6 +43,7 @@ class MarketData:
     prices: pl.DataFrame
     fx: pl.DataFrame | None
     currency: str | None
+    keep: Keep
 
 
 def _settle_cash(row: Row, notes: list[str]) -> None:
@@ -192,6 +194,7 @@ def prepare(
     rates: RateSource | None,
     currency: str | None,
     proxies: Mapping[str, str],
+    keep: Keep,
     notes: list[str],
 ) -> MarketData:
     """Complete the `rows` in place, and add to `notes` what was assumed."""
@@ -235,7 +238,13 @@ def prepare(
         # One dummy price gives `book_risk` a date, so that it can say what is not covered.
         any_price = prices.rows.select(pl.max("date"), price=1.0, ticker=pl.lit("")).drop_nulls()
         usable = pl.concat([usable, any_price.collect()], how="diagonal")
-    market = MarketData(usable, fx, currency)
+    # `keep` may name a series, which `usable` has under its position's ticker.
+    renamed = [
+        owner if isinstance(item, str) else (owner, item[1])
+        for item in keep
+        for owner in owners.filter(ticker=item if isinstance(item, str) else item[0])["owner"]
+    ]
+    market = MarketData(usable, fx, currency, [*keep, *renamed])
     last = max(usable["date"].unique(), default=date.max)
     for row in unlisted:
         _in_own_currency(row, market, min(row["date"] or last, last))

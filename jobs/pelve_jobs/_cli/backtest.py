@@ -20,7 +20,7 @@ from pelve_jobs._analyses.backtest import (
     table_of,
 )
 from pelve_jobs._cli.backtest_printing import print_capital, print_in_full, print_level, print_study
-from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
+from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, KeepOption, with_read_flags
 from pelve_jobs._cli.output import (
     TABLE_SUFFIXES,
     check_output,
@@ -151,6 +151,7 @@ def backtest(
         Model | None, Option(help="Test this forecast model in place of the rolling window.")
     ] = None,
     horizon: Annotated[int, Option(help="Test forecasts of the loss over this many days.")] = 1,
+    keep: KeepOption = None,
 ) -> None:
     """It forecasts each day of a file, or of the store, from earlier days. With --forecasts it
     scores the file's own forecasts instead. The options from --kind on say how to read the file.
@@ -182,6 +183,7 @@ def backtest(
         forecasts,
         model,
         horizon,
+        keep=tuple(keep or ()),
     )
     given = {"window_size": window_size, "min_samples": min_samples, "method": method}
     with as_usage_errors(frame=str(file or "the store")):

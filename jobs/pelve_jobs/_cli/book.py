@@ -15,11 +15,12 @@ from pelve_jobs._books.study import YAHOO, BookRequest, study
 from pelve_jobs._books.summary import TABLES, BookSetting, BookStudy
 from pelve_jobs._books.trades import parse_trade
 from pelve_jobs._cli.book_printing import print_study, wrapped
-from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, with_read_flags
+from pelve_jobs._cli.options import DEFAULT_CONFIG, JsonOption, KeepOption, with_read_flags
 from pelve_jobs._cli.output import check_output, print_json
 from pelve_jobs._config.loading import load_config
 from pelve_jobs._config.model import Config
 from pelve_jobs._reading import ReadOptions, read_holdings, read_universe
+from pelve_jobs._sources.series import parse_keep
 from pelve_jobs._support.errors import UsageError
 
 _NOT_MEASURED = 3
@@ -119,6 +120,7 @@ def book(
         Path | None, Option("--output", "-o", help="Also write an .html page or an .xlsx workbook.")
     ] = None,
     as_json: JsonOption = False,
+    keep: KeepOption = None,
 ) -> None:
     """It replays past days on the positions, and shows each one's part of the risk. --column
     chooses among the columns of the prices, and the options after it say how to read the holdings.
@@ -151,6 +153,10 @@ def book(
         proxies=_proxies(proxy or []),
         trades=[parse_trade(text) for text in trade or ()],
         stressed=stressed,
+        keep=[
+            *parse_keep(keep or ()),
+            *(source.universe.kept if isinstance(source, Config) else ()),
+        ],
     )
     holdings = read_holdings(file, reading)
     print("\n".join(wrapped(note, "  ") for note in holdings.notes), file=sys.stderr)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from pelve_frames.engine import Method
 from pelve_jobs._analyses.calibrate import CalibrationRequest, Fit
-from pelve_jobs._cli.options import JsonOption, OutputOption, with_read_flags
+from pelve_jobs._cli.options import JsonOption, KeepOption, OutputOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._support.errors import UsageError
@@ -83,6 +83,7 @@ def calibrate(
     seed: Annotated[int | None, Option(help="Makes --sample repeatable.")] = None,
     output: OutputOption = None,
     as_json: JsonOption = False,
+    keep: KeepOption = None,
 ) -> None:
     """Give the values with --target, or a file to estimate them from. It prints the distribution's
     VaR, ES and PELVE, or draws losses from it. The options from --kind on say how to read the file.
@@ -102,6 +103,7 @@ def calibrate(
         at or [],
         sample,
         seed,
+        keep or [],
     )
     if output:
         check_output(output, sparing=[request.file])

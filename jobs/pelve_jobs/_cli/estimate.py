@@ -18,7 +18,7 @@ from pelve_frames.engine import (
     check_eps,
 )
 from pelve_jobs._analyses.estimate import last_forecasts, overall
-from pelve_jobs._cli.options import JsonOption, with_read_flags
+from pelve_jobs._cli.options import JsonOption, KeepOption, with_read_flags
 from pelve_jobs._cli.output import check_output, export, print_json, print_table, say
 from pelve_jobs._config.sections import usual_min_samples
 from pelve_jobs._pipeline.forecasts import period_ahead
@@ -106,6 +106,7 @@ def estimate(
     horizon: Annotated[
         int | None, Option(help="The days to forecast. Default: 1. Implies --model adaptive.")
     ] = None,
+    keep: KeepOption = None,
 ) -> None:
     """It needs no config or store. Each series gets an estimate from all its values, with a
     confidence interval for PELVE. The options from --kind on say how to read the file.
@@ -128,7 +129,7 @@ def estimate(
             check_output(target, *suffixes, sparing=[path])
 
     file = read_series(path, reading)
-    subject = subject_of(file)  # before choosing, since the other series show a missed day
+    subject = subject_of(file, keep or ())  # before choosing, as other series show a missed day
     with as_usage_errors():
         ahead = last_forecasts(subject, eps, model, horizon, tickers) if model else None
     if tickers:

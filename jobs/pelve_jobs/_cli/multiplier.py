@@ -8,11 +8,13 @@ from typing import Annotated, Any
 import polars as pl
 from typer import Argument, Option
 
+from pelve_frames.engine import Values
 from pelve_jobs._analyses.backtest import stored_subjects
 from pelve_jobs._analyses.multiplier import of_file, of_store
 from pelve_jobs._cli.options import (
     DEFAULT_CONFIG,
     JsonOption,
+    KeepOption,
     OutputOption,
     reading_store,
     with_read_flags,
@@ -114,6 +116,7 @@ def multiplier(
     output: OutputOption = None,
     plot: Annotated[Path | None, Option(help="Draw the chart in this .html file.")] = None,
     as_json: JsonOption = False,
+    keep: KeepOption = None,
 ) -> None:
     """It gives the multiplier that the data support with its range, the ES level that keeps
     capital, and whether a multiplier fitted on earlier days would have held on later ones.
@@ -126,6 +129,8 @@ def multiplier(
         raise UsageError("give either a FILE or the store of a --config, not both")
     if not file and reading != ReadOptions():
         raise UsageError("the options for reading a file need a FILE; name one")
+    if keep and not file:
+        raise UsageError("--keep needs a FILE of prices; for a store, set `keep` under [universe]")
 
     def check_outputs(inputs: list[Path]) -> None:
         for target, suffixes in ((output, ()), (plot, (".html",))):
@@ -136,18 +141,18 @@ def multiplier(
     with as_usage_errors(frame=str(file or "the store"), against="--against", split="--split"):
         if file:
             check_outputs([file])
-            subject = series_in(file, reading)
+            subject = series_in(file, reading, keep or ())
             dated, values = subject.frame["date"].dtype == pl.Date, subject.values
             how["split"] = _parsed_split(split, dated=dated)
             table = of_file(subject, how, tickers or [])
         else:
-            dated, values, how["split"] = True, "log returns", _parsed_split(split, dated=True)
+            dated, values, how["split"] = True, Values.LOG_RETURNS, _parsed_split(split, dated=True)
             with reading_store(config or DEFAULT_CONFIG) as loaded:
                 check_outputs(loaded.inputs)
                 table = of_store(stored_subjects(loaded), how, tickers or [])
 
     # Claims have no volatility to filter by.
-    shown = table if dated or values != "losses" else table.filter(basis="raw")
+    shown = table if dated or values is not Values.LOSSES else table.filter(basis="raw")
     title = (
         f"Does ES at {100 * (1 - against * eps):.10g}% match VaR at {100 * (1 - eps):.10g}%, as a "
         f"multiplier of {against:g} says? From {f'{horizon}-day ' * (horizon > 1)}{values}."

@@ -22,6 +22,14 @@ JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 OutputOption = Annotated[
     Path | None, Option("--output", "-o", help="Export to a .csv, .parquet or .json file.")
 ]
+KeepOption = Annotated[
+    list[str] | None,
+    Option(
+        metavar="TICKER[=DATE]",
+        help="Count a price that cannot be right, which is otherwise left out. Without dates, give "
+        "its row; '*' counts all. May be repeated.",
+    ),
+]
 LogOption = Annotated[Literal["plain", "json"], Option(help="The format of the log on stderr.")]
 
 # The reader's flags, by their names in `ReadOptions`.

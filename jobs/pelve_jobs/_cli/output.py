@@ -16,7 +16,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from pelve_frames.engine import PriceHistory, Universe
+from pelve_frames.engine import ABSURD_KINDS, PriceHistory, Universe
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import printable
 from pelve_storage.engine import replacing
@@ -101,6 +101,24 @@ def print_errors(errors: pl.DataFrame, most: int | None = 10) -> None:
     if shown.height < errors.height:
         say("`pelve show --table errors` lists them all.")
     say("They count in the results until `exclude = [...]` under [universe] lists them.")
+
+
+def print_absurd(absurd: pl.DataFrame, most: int = 10) -> None:
+    """Print what `listed_absurd` gives."""
+    if absurd.is_empty():
+        return
+    say(f"\nPrices that cannot be right, and are left out: {absurd.height:,}")
+    shown = absurd[:most].select(
+        "ticker",
+        "date",
+        pl.col("value").alias("factor"),
+        pl.col("flag").replace_strict(ABSURD_KINDS).alias("looks like"),
+        pl.col("keep").alias("to count it"),
+    )
+    print_table(shown, {"factor": ".3g"})
+    if shown.height < absurd.height:
+        say("`pelve show --table flags` lists them all.")
+    say("If one is real, `keep = [...]` under [universe] counts it again.")
 
 
 def plain_json(value: Any) -> Any:

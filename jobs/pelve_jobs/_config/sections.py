@@ -81,6 +81,15 @@ class Exclusion(Section):
         return {"ticker": value} if isinstance(value, str) else value
 
 
+class Kept(Exclusion):
+    """A whole ticker, or one day of it."""
+
+    ticker: Text
+    """The ticker whose prices count as they are; `"*"` is all."""
+    date: Day | None = None
+    """Count only the spike or move of this day."""
+
+
 class UniverseSection(Section):
     """Which tickers are monitored, and their sectors.
 
@@ -95,8 +104,11 @@ class UniverseSection(Section):
     """Whole tickers or single days to leave out, as in `["TT", { ticker = "DHR", date = 2016-07-05
     }]`."""
     exclude_likely_errors: bool = False
-    """Exclude the day of every likely price error: spikes, changes of units, unadjusted splits and
-    jumps after stale prices."""
+    """Also exclude the day of every price that is only a likely error: small spikes, falls of over
+    95%, unadjusted splits and jumps after stale prices."""
+    keep: Annotated[list[Kept], BeforeValidator(as_list)] = []
+    """Whole tickers or single days whose prices count although they cannot be right, written as in
+    `exclude`."""
     calendars: dict[str, Annotated[str, AfterValidator(check_calendar)]] = {}
     """Trading calendars by ticker or pattern, as in `{ BTC = "24/7", "*" = "XLON" }`. Each is a
     code of exchange_calendars, `"24/7"`, `"24/5"`, or `"own"` for the ticker's own dates. Other
@@ -119,6 +131,10 @@ class UniverseSection(Section):
     @property
     def excluded_tickers(self) -> set[str]:
         return {item.ticker for item in self.exclude if item.date is None}
+
+    @property
+    def kept(self) -> list[str | tuple[str, datetime.date]]:
+        return [(item.ticker, item.date) if item.date else item.ticker for item in self.keep]
 
     @property
     def excluded_days(self) -> list[tuple[str, datetime.date]]:
@@ -207,7 +223,7 @@ Money = Annotated[float, Field(gt=0)]
 
 
 class Limits(Section):
-    """A book's limits, checked on its latest day at the `eps` that alerts watch.
+    """A book's limits, checked on each new day at the `eps` that alerts watch.
 
     Amounts are in the book's currency.
     """
@@ -220,7 +236,7 @@ class Limits(Section):
     """Alert when one position's part of ES is above this amount."""
     covered_share: float = Field(default=0.95, ge=0, le=1)
     """Alert when a smaller share of the gross value is covered, or the share or the risk is
-    unknown. 0 turns it off."""
+    unknown. Such a day clears no other limit. 0 turns it off."""
 
 
 _WEIGHT_KEYS = {"weights", "rebalance", "replace", "cash"}

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from pelve_frames.engine import PriceHistory, StoredForecasts, Universe
+from pelve_frames.engine import Keep, PriceHistory, StoredForecasts, Universe
 from pelve_jobs._config.model import Config
 from pelve_jobs._pipeline.latest import Scan
 from pelve_storage import Store
@@ -20,6 +20,7 @@ def load_history(
     prices: pl.LazyFrame,
     since: date,
     forecasts: StoredForecasts | None = None,
+    keep: Keep = (),
 ) -> PriceHistory:
     """From the tables `tickers`, `data_flags` and `prices`, for results from `since` on."""
     tickers = tickers.filter(pl.col("role") != "unused").sort("ticker")
@@ -37,16 +38,19 @@ def load_history(
         window_size,
         forecasts,
         universe.excluded_days,
+        [*universe.kept, *keep],
     )
     for ticker, day in history.exclude(likely_errors=universe.exclude_likely_errors):
         _log.warning("universe.exclude names %s on %s, which has no price", ticker, day)
     return history
 
 
-def stored_history(config: Config, store: Store, run: int, since: date = date.min) -> PriceHistory:
+def stored_history(
+    config: Config, store: Store, run: int, since: date = date.min, keep: Keep = ()
+) -> PriceHistory:
     """The history behind a finished run's results."""
     tickers, flags = (store.scan(name, run=run).collect() for name in ("tickers", "data_flags"))
-    return load_history(config, tickers, flags, store.scan("prices", run=run), since)
+    return load_history(config, tickers, flags, store.scan("prices", run=run), since, keep=keep)
 
 
 def stored_universe(scan: Scan, history: PriceHistory) -> Universe:

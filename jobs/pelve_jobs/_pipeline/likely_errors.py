@@ -8,7 +8,7 @@ import polars as pl
 from pelve_frames.engine import PriceHistory
 
 
-def _exclusion(ticker: str, day: object) -> str:
+def config_entry(ticker: str, day: object) -> str:
     return f"{{ ticker = {json.dumps(ticker, ensure_ascii=False)}, date = {day} }}"
 
 
@@ -21,7 +21,7 @@ def ranked_errors(effects: pl.DataFrame) -> pl.DataFrame:
     rows = rows.group_by("ticker", "error_date", maintain_order=True).agg(
         pl.first("likely_error", "move", "es_effect", "level", "name"), results=pl.len()
     )
-    entries = [_exclusion(*error) for error in rows.select("ticker", "error_date").rows()]
+    entries = [config_entry(*error) for error in rows.select("ticker", "error_date").rows()]
     return rows.with_columns(exclude=pl.Series(entries, dtype=pl.String))
 
 

@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 from pydantic_core import to_json
 
-from pelve_frames.engine import UNUSABLE_FLAGS, PriceHistory, Universe
+from pelve_frames.engine import ABSURD_KINDS, UNUSABLE_FLAGS, PriceHistory, Universe
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
+from pelve_jobs._pipeline.absurd import absurd_among, config_note
 from pelve_jobs._pipeline.forecasts import update_forecasts
 from pelve_jobs._pipeline.history import load_history
 from pelve_jobs._pipeline.results import add_portfolios, error_effects, estimate_assets
@@ -25,7 +26,7 @@ from pelve_storage.engine import RunWriter
 _log = logging.getLogger(__name__)
 
 # Raise this when a release corrects a result, so that stores recompute theirs.
-_RESULTS_REVISION = 3
+_RESULTS_REVISION = 4
 
 
 def fingerprint(*values: object) -> str:
@@ -47,6 +48,8 @@ def _store_flags(writer: RunWriter, flags: pl.DataFrame) -> None:
         counts = new.group_by("ticker").len().sort("len", "ticker", descending=[True, False])
         most = some_of((f"{ticker} ({count:,})" for ticker, count in counts.rows()), 5)
         _log.warning("New data flags: %s; see `pelve show --table flags`", most, extra=DETAIL)
+    if note := config_note(absurd_among(new)):
+        _log.warning("%s", note)
     if errors := new["likely_error"].count():
         _log.warning("Likely errors among them: %d; `pelve status` ranks them by harm", errors)
     writer["data_flags"].replace(flags)
@@ -57,8 +60,9 @@ def _knock_on_changes(
 ) -> list[tuple[str, date]]:
     """Tickers whose results change although their prices of those days have not."""
     # A jump turns out to be a spike only when it is undone.
-    errors = [flags.drop_nulls("likely_error") for flags in (before, after)]
-    rejudged = pl.concat(errors).unique(["ticker", "date", "likely_error"], keep="none")
+    judged = pl.col("likely_error").is_not_null() | pl.col("flag").is_in(list(ABSURD_KINDS))
+    errors = [flags.filter(judged) for flags in (before, after)]
+    rejudged = pl.concat(errors).unique(["ticker", "date", "flag", "likely_error"], keep="none")
     # Other tickers' rows can turn a holiday into a missed day, or back.
     undecided = history.panel.calendars.last_undecided >= np.datetime64(since)
     return [
@@ -105,7 +109,12 @@ def update_results(
     changed = dict(outdated) | changed_roles(before, tickers)
     portfolios = _priced_portfolios(config, set(tickers.drop_nulls("last_date")["ticker"]), notes)
     spells = None if membership is None else membership.sort(pl.all()).rows()
-    screening = universe.excluded_days, universe.exclude_likely_errors, universe.calendars
+    screening = (
+        universe.excluded_days,
+        universe.exclude_likely_errors,
+        universe.calendars,
+        universe.kept,
+    )
     fingerprints = {
         "assets": fingerprint(estimate, config.source.start, screening),
         "groups": fingerprint(sorted(sectors.items()), spells, portfolios, config.forecasts),
@@ -128,10 +137,15 @@ def update_results(
         _store_flags(writer, flags)
         return None
 
+    def load(first: date) -> PriceHistory:
+        return load_history(
+            config, tickers, flags, writer["prices"].scan(), first, config.forecasts
+        )
+
     screened_from = since - min(PriceHistory.RESCREENED, since - date.min)
-    history = load_history(
-        config, tickers, flags, writer["prices"].scan(), screened_from, config.forecasts
-    )
+    history = load(screened_from)
+    if (reopened := history.reopened_from(changed, flags)) < screened_from:
+        screened_from, history = reopened, load(reopened)
     if not history.panel.dates.size:
         raise UsageError("the source has no prices from source.start on; set an earlier date")
     rescreened = pl.col("date") >= screened_from

@@ -11,6 +11,7 @@ from typing import Any
 
 from pelve_jobs._analyses.backtest import Levels
 from pelve_jobs._config.model import Config
+from pelve_jobs._pipeline.absurd import absurd_among, config_note
 from pelve_jobs._reading import ReadOptions
 from pelve_jobs._reading.options import spell_as_flag
 from pelve_jobs._report.pack import Facts
@@ -48,12 +49,15 @@ def store_facts(config: Config, run: int) -> Facts:
         if rows.height:
             content = rows.sort(rows.columns).write_csv().encode()
             facts.append((f"SHA-256 of {name}", hashlib.sha256(content).hexdigest()))
-    flags = store.scan("data_flags", run=run).drop_nulls("likely_error").collect()
+    flags = store.scan("data_flags", run=run).collect()
+    if note := config_note(absurd_among(flags)):
+        facts.append(Note(text=note, is_warning=True))
+    flags = flags.drop_nulls("likely_error")
     if flags.height and not config.universe.exclude_likely_errors:
         text = f"Likely price errors in the store: {flags.height:,}. Those that the config does"
         text += " not exclude are tested as real; see `pelve status`."
         facts.append(Note(text=text, is_warning=True))
-    keys = {"exclude", "exclude_likely_errors", "calendars"}
+    keys = {"keep", "exclude", "exclude_likely_errors", "calendars"}
     changed = config.universe.model_dump(mode="json", include=keys, exclude_defaults=True)
     facts += [(f"universe.{key}", str(value)) for key, value in changed.items()]
     return [*facts, ("source.start", str(config.source.start))] if config.source.start else facts

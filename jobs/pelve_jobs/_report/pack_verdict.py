@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Study
+from pelve_frames.engine import LONGEST_CLOSURE_DAYS, Study, Values
 from pelve_jobs._report.pack import RESULT, Group, Pack, Section, forecaster_of
 from pelve_jobs._report.pack_basel import basel_alarm, basel_in_words
 from pelve_jobs._support.text import confidence, some_of
@@ -173,7 +173,7 @@ def scope(pack: Pack) -> Section:
         "holiday, unless more than ten come in a row. So is any day without a row. "
         '"Longest step" is the most calendar days from one row to the next.',
     ]
-    if pack.first.subject.values == "log returns":
+    if pack.first.subject.values is Values.LOG_RETURNS:
         notes.append("A loss is a log return with its sign turned, so 0.03 is about 3%.")
     notes += [
         f"The forecasts of the book {group.first.names[0]} are those that the daily job stored "

@@ -6,9 +6,10 @@ from typing import Any
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import LONGEST_CLOSURE_DAYS, PriceHistory
+from pelve_frames.engine import ABSURD_KINDS, LONGEST_CLOSURE_DAYS, PriceHistory
 from pelve_jobs._alerts.freshness import Freshness, absent_tickers, flags_by_ticker
 from pelve_jobs._alerts.state import open_alerts
+from pelve_jobs._pipeline.absurd import listed_absurd
 from pelve_jobs._pipeline.history import stored_universe
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._report import settings
@@ -62,7 +63,11 @@ def today(snapshot: Snapshot) -> dict[str, Any]:
     rank = {name: n for n, name in enumerate(forecasts[0]["assets"])} if forecasts else {}
     runs = store.runs()
     errors = ranked_errors(snapshot.results("error_effects").collect())
+    absurd = listed_absurd(flags)
     return {
+        "absurd_count": absurd.height,
+        "absurd": absurd.head(_FLAGS_LISTED).to_dicts(),
+        "absurd_kinds": ABSURD_KINDS,
         "day": day,
         "first_day": snapshot.days[0],
         "day_before": snapshot.days[-2] if len(snapshot.days) > 1 else None,

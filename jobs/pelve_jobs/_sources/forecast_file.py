@@ -3,11 +3,12 @@
 import logging
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
-from pelve_frames.engine import Subject
+from pelve_frames.engine import Subject, Values
 from pelve_jobs._reading import Forecast, ForecastFile, ReadOptions, names, read_forecasts
 from pelve_jobs._reading.account import quoted, quoted_list
 from pelve_jobs._reading.forecasts.headers import OF_ONE_TAIL
@@ -26,7 +27,7 @@ _MOST_ES_OVER_VAR = 10
 _OPPOSED = -0.5
 
 
-def series_in(path: Path, options: ReadOptions) -> Subject:
+def series_in(path: Path, options: ReadOptions, keep: Sequence[str]) -> Subject:
     series = read_and_tell(path, options)
     for header in () if options.columns else series.account.ignored_columns:
         if re.fullmatch(r"(var|valueatrisk)(forecast|\d*)", names.key(header)):
@@ -34,7 +35,7 @@ def series_in(path: Path, options: ReadOptions) -> Subject:
                 f"{path} has a column {header!r}; to score it add --forecasts and --eps, or to "
                 "ignore it name the values with --column"
             )
-    return subject_of(series)
+    return subject_of(series, keep)
 
 
 def tails_in(path: Path, options: ReadOptions) -> list[float]:
@@ -73,7 +74,7 @@ def _subject(file: ForecastFile, chosen: list[Forecast], name: str) -> Subject:
     rows = rows.with_columns(pl.col("ticker").cast(pl.String))
     if "date" not in keys:
         rows = rows.with_columns(ROW_NUMBER)
-    return Subject("asset", rows, "losses" if "loss" in file.outcomes else "returns")
+    return Subject("asset", rows, Values.LOSSES if "loss" in file.outcomes else Values.RETURNS)
 
 
 def _read(path: Path, options: ReadOptions) -> ForecastFile:

@@ -1,14 +1,25 @@
 """Returns or losses, from a file that has been read or from the store's prices."""
 
 import logging
+import re
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import POSSIBLE, PriceHistory, Subject, split_unusable
+from pelve_frames.engine import (
+    POSSIBLE,
+    Keep,
+    PriceHistory,
+    Subject,
+    Values,
+    split_unusable,
+    without_absurd,
+)
+from pelve_jobs._pipeline.absurd import command_note
 from pelve_jobs._reading import SNAPSHOT, ReadOptions, SeriesFile, is_snapshot, read_series
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tell
@@ -30,8 +41,36 @@ def check_tickers(wanted: Sequence[str], known: Sequence[str]) -> None:
         raise UsageError(f"--ticker: there is no {some_of(unknown)}; choose from {some_of(known)}")
 
 
+def parse_keep(texts: Sequence[str]) -> list[str | tuple[str, date | int]]:
+    """From the values of --keep. Yahoo's symbols may end in =F or =X."""
+
+    def parse(text: str) -> str | tuple[str, date | int]:
+        if not (found := re.fullmatch(r"(.+)=(\d.*)", text)):
+            return text
+        try:
+            return found[1], int(found[2]) if found[2].isdigit() else date.fromisoformat(found[2])
+        except ValueError:
+            raise UsageError(
+                f"--keep: cannot read {text!r}; write it like DHR=2016-07-05"
+            ) from None
+
+    return [*map(parse, texts)]
+
+
+def _warn_of_absurd(flags: pl.DataFrame) -> None:
+    if note := command_note(flags):
+        _log.warning("%s", note)
+
+
+def _sound_rows(rows: pl.DataFrame, keep: Keep) -> pl.DataFrame:
+    sound, flags = without_absurd(rows, keep)
+    _warn_of_absurd(flags)
+    return sound
+
+
 def _warn_of_suspects(history: PriceHistory) -> None:
     """Log one warning for each kind of flag, since one false jump can double PELVE."""
+    _warn_of_absurd(history.absurd)
     flags = history.flags
     for flag, warning in _SUSPECTS.items():
         counts = (
@@ -53,12 +92,12 @@ def _warn_of_suspects(history: PriceHistory) -> None:
         _log.warning("Likely errors among them: %s", some_of(named, 5))
 
 
-def _history_of(prices: pl.DataFrame) -> PriceHistory:
+def _history_of(prices: pl.DataFrame, keep: Keep) -> PriceHistory:
     """Build the panel. A single series keeps its own dates: oil or a bond has other holidays."""
-    presumed = PriceHistory.from_frame(prices)
+    presumed = PriceHistory.from_frame(prices, None, keep)
     if len(presumed.panel.tickers) != 1:
         return presumed
-    own = PriceHistory.from_frame(prices, {"*": "own"})
+    own = PriceHistory.from_frame(prices, {"*": "own"}, keep)
     [name] = own.panel.tickers
     due, priced = (panel.dates[panel.series(name)[0]] for panel in (presumed.panel, own.panel))
     if (lacking := np.setdiff1d(due, priced)).size:
@@ -69,12 +108,12 @@ def _history_of(prices: pl.DataFrame) -> PriceHistory:
     return own
 
 
-def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
+def _returns_of_prices(rows: pl.DataFrame, keep: Keep) -> pl.DataFrame:
     if "date" not in rows.columns:
         if impossible := rows.filter(~POSSIBLE).height:
             _log.warning("Zero, negative or infinite prices, taken as missing: %d", impossible)
-        returns = pf.returns(pl.when(POSSIBLE).then("price")).over("ticker")
-        return rows.select(ROW_NUMBER, "ticker", returns.alias("return"))
+        rows = _sound_rows(rows.select(ROW_NUMBER, "ticker", pl.when(POSSIBLE).then("price")), keep)
+        return rows.select("date", "ticker", pf.returns("price").over("ticker").alias("return"))
     prices, flags = split_unusable(rows, flag_blanks=False)
     for (flag,), own in flags.sort("flag", "date").group_by("flag", maintain_order=True):
         day, ticker = own.select("date", "ticker").row(0)
@@ -84,35 +123,38 @@ def _returns_of_prices(rows: pl.DataFrame) -> pl.DataFrame:
     shortest = prices.select(step.over("ticker").min()).item() or 0
     if shortest > _HALF_YEAR:
         # A trading calendar would take each step of a yearly series for a hole.
-        returns = pl.when(step < 1.5 * shortest).then(pf.returns("price")).over("ticker")
+        prices = _sound_rows(prices.with_columns(step=step.over("ticker")), keep)
+        returns = pl.when(pl.col("step") < 1.5 * shortest).then(pf.returns("price").over("ticker"))
         return prices.select("date", returns.alias("return"), "ticker")
     # A null price keeps its day in the calendar, so that no return spans it.
     gaps = flags.select("date", "ticker").unique().join(prices, on=["date", "ticker"], how="anti")
-    history = _history_of(pl.concat([prices, gaps], how="diagonal"))
+    history = _history_of(pl.concat([prices, gaps], how="diagonal"), keep)
     _warn_of_suspects(history)
     return history.panel.returns_table(history.panel.tickers)
 
 
-def subject_of(series: SeriesFile) -> Subject:
+def subject_of(series: SeriesFile, keep: Sequence[str] = ()) -> Subject:
     """Prices become log returns. Rows without dates are numbered in `date`."""
     rows = series.frame.with_columns(pl.col("ticker").cast(pl.String)).collect()
     if is_snapshot(rows.group_by("ticker").len()["len"]):
         raise UsageError(f"{series.account.source}: {SNAPSHOT}")
     if series.kind == "prices":
-        returns = _returns_of_prices(rows.rename({"value": "price"}))
+        returns = _returns_of_prices(rows.rename({"value": "price"}), parse_keep(keep))
         if not returns["return"].count():
             raise UsageError(
                 f"{series.account.source}: no series has usable prices on two days in a row, so "
                 "there is no return; give a longer history, with one positive price a day"
             )
-        return Subject("asset", returns, "log returns")
+        return Subject("asset", returns, Values.LOG_RETURNS)
+    if keep:
+        raise UsageError(f"--keep is for prices, and {series.account.source} has none; remove it")
     if series.dated and rows.select("date", "ticker").is_duplicated().any():
         _log.warning("Dates repeat, so each loss counts as a day of its own, in order of date")
         rows = rows.sort("date", maintain_order=True).drop("date")
     if "date" not in rows.columns:
         rows = rows.with_columns(ROW_NUMBER)
     rows = rows.rename({"value": "loss" if series.kind == "losses" else "return"})
-    return Subject("asset", rows, series.kind.replace("-", " "))
+    return Subject("asset", rows, Values(series.kind.replace("-", " ")))
 
 
 def chosen(subjects: list[Subject], tickers: Sequence[str]) -> list[Subject]:

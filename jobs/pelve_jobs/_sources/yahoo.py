@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pelve_frames.engine import POSSIBLE
+from pelve_frames.engine import ABSURD_KINDS, POSSIBLE
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.downloads import Downloads
 from pelve_jobs._sources.exchange import Exchange
@@ -41,7 +41,8 @@ def _ratios(stored: pl.DataFrame, rows: pl.DataFrame) -> list[float]:
 def _suspects(flags: pl.DataFrame, today: date) -> set[str]:
     """Tickers whose jump may be a split that Yahoo has yet to apply to the past."""
     recent_jump = (pl.col("flag") == "jump") & (pl.col("date") > today - _SPLITS_APPLIED_WITHIN)
-    return set(flags.filter(pl.col("likely_error").is_not_null() | recent_jump)["ticker"])
+    is_wrong = pl.col("likely_error").is_not_null() | pl.col("flag").is_in(list(ABSURD_KINDS))
+    return set(flags.filter(is_wrong | recent_jump)["ticker"])
 
 
 class Source(PriceSource):

@@ -26,8 +26,8 @@ def errors(project):
 
 def test_errors_are_told_from_crashes(tmp_path):
     planted = {
-        "spike": (4160, 1 / 4160),
-        "units": (0.01,),
+        "spike": (2.5, 1 / 2.5),
+        "units": (0.002,),
         "split": (0.25,),
         "after_stale": (1.6,),
         # October 1987 for the S&P 500 and for a stock hit twice as hard, and Apple in 2000.
@@ -89,7 +89,7 @@ def test_an_error_is_marked_ranked_and_cured_by_the_printed_line(tmp_path):
 
 
 def test_exclusion_by_rule_equals_exclusion_by_name_and_a_backfill(tmp_path):
-    prices = moved(30, 1 / 30)
+    prices = moved(2.5, 1 / 2.5)
     project = Project(tmp_path / "daily")
     project.edit('"sectors.csv"', '"sectors.csv"\nexclude_likely_errors = true')
     for last in (119, 120, 121, 149):
