@@ -43,7 +43,7 @@ from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.backlog import Backlog, keep_earliest
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
-from pelve_jobs._sources.protocol import NO_DATA, SourceContext
+from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.failure import describe, log_failure
@@ -173,11 +173,15 @@ class Books:
         return {ticker for ticker in self.wanted if ticker in prices.coverage or not from_file}
 
     def without_unlisted(
-        self, missing: Mapping[str, str], prices: StoredPrices, others: Collection[str]
+        self,
+        missing: Mapping[str, str],
+        unknown: Collection[str],
+        prices: StoredPrices,
+        others: Collection[str],
     ) -> dict[str, str]:
         """`missing` without positions that the source does not know, as a retry cannot help."""
         unlisted = self.wanted - prices.coverage.keys() - set(others)
-        return {t: why for t, why in missing.items() if not (t in unlisted and why in NO_DATA)}
+        return {t: why for t, why in missing.items() if not (t in unlisted and t in unknown)}
 
     def _holdings(
         self,

@@ -11,7 +11,7 @@ from pelve_jobs._books.file_prices import RECENT, far_prices
 from pelve_jobs._books.prices import Prices
 from pelve_jobs._books.summary import CASES
 from pelve_jobs._books.valuation import MarketData, Row, needs_price
-from pelve_jobs._pipeline.absurd import command_note
+from pelve_jobs._sources.series import command_note
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 

@@ -186,7 +186,7 @@ class Staging:
         """The tickers whose latest price is lacking or in doubt, with the reason."""
         stored, others = self._stored, {*members, *self._config.holdings}
         missing = {t: why for t, why in self._delivery.missing.items() if t not in self._former}
-        missing = self._books.without_unlisted(missing, stored, others)
+        missing = self._books.without_unlisted(missing, self._delivery.unknown, stored, others)
         due = ({*others, *self._books.wanted} - set(self._former)) & set(stored.coverage)
         day, overdue = _overdue(self._config.schedule, self._writer, stored.current(due))
         if len(overdue) > self._delivery.tolerated:

@@ -1,6 +1,5 @@
 """Name the prices that are left out as absurd, with what counts them again."""
 
-import shlex
 from collections.abc import Iterable
 from datetime import date
 
@@ -36,10 +35,3 @@ def config_note(absurd: pl.DataFrame) -> str | None:
         return f"under [universe]: keep = [{', '.join(config_entry(*day) for day in days)}]"
 
     return absurd_note(absurd, line)
-
-
-def command_note(absurd: pl.DataFrame) -> str | None:
-    def options(days: Iterable[tuple[str, date]]) -> str:
-        return " ".join(f"--keep {shlex.quote(f'{ticker}={day}')}" for ticker, day in days)
-
-    return absurd_note(absurd, options)

@@ -9,7 +9,6 @@ from pelve_frames.engine import POSSIBLE, in_the_future
 from pelve_jobs._config.sources import DatabaseSection
 from pelve_jobs._sources.merging import NOISE, OVERLAP
 from pelve_jobs._sources.protocol import (
-    NOT_IN_DATABASE,
     Batch,
     Delivery,
     Order,
@@ -122,7 +121,8 @@ class Source(PriceSource):
 
         # A delisted ticker is older than the recent days, which is no shortfall.
         shortfall = Shortfall(stored, stored.current(used), self._lasts)
-        missing = dict.fromkeys(sorted(wanted - stored.coverage.keys()), NOT_IN_DATABASE)
+        unknown = sorted(wanted - stored.coverage.keys())
+        missing = dict.fromkeys(unknown, "no usable price in the database")
         return Delivery(
             missing | dict.fromkeys(shortfall.many, "the database may be half loaded"),
             shortfall.notes("database"),
@@ -130,4 +130,5 @@ class Source(PriceSource):
             checksums=dict.fromkeys(stored.coverage.keys() & due, self._complete),
             currencies=self._currencies,
             tickers=listed if self._lasts else None,
+            unknown=unknown,
         )

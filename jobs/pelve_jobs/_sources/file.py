@@ -23,7 +23,6 @@ from pelve_jobs._reading.holdings.words import HEADERS
 from pelve_jobs._reading.names import key
 from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import (
-    NOT_IN_FILE,
     Batch,
     Delivery,
     Order,
@@ -167,7 +166,8 @@ class Source(PriceSource):
         unusable = sorted(set(wanted) - set(survey.filter("usable")["ticker"]))
         lasts = dict(survey.drop_nulls("last").select("ticker", "last").rows())
         shortfall = Shortfall(stored, used, lasts)
-        missing = dict.fromkeys(unusable, NOT_IN_FILE) | dict.fromkeys(shortfall.many, _UNFINISHED)
+        missing = dict.fromkeys(unusable, "no usable price in the file")
+        missing |= dict.fromkeys(shortfall.many, _UNFINISHED)
         notes, current = shortfall.notes("file"), shortfall.current
         if cut:
             newest = survey["last"].max()
@@ -183,4 +183,5 @@ class Source(PriceSource):
             checksums=dict(survey.select("ticker", "checksum").rows()),
             currencies=named,
             tickers=in_file if survey["usable"].any() and not cut else None,
+            unknown=unusable,
         )

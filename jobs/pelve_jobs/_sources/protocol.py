@@ -21,13 +21,6 @@ from pelve_jobs._support.stopping import Stop
 # What to fetch: recent days of all tickers, of those that lack the last day, or all history.
 # A repair whose source fails asks for "nothing", and works from the stored prices.
 FetchScope = Literal["overlap", "behind", "everything", "nothing"]
-# The reasons for a missing ticker that mean the source does not know it.
-NOT_IN_FILE, NOT_IN_DATABASE, NOT_ON_YAHOO, NO_SYMBOL = NO_DATA = (
-    "no usable price in the file",
-    "no usable price in the database",
-    "Yahoo has no data",
-    "not a Yahoo symbol",
-)
 
 
 @dataclass(frozen=True)
@@ -80,6 +73,8 @@ class Delivery:
     currencies: Mapping[str, str | None] = field(default_factory=dict)
     # Every ticker that the source has, if it has looked at them all.
     tickers: Collection[str] | None = None
+    # Those of `missing` that the source does not know, so that a retry cannot help.
+    unknown: Collection[str] = ()
 
 
 Reading = Generator[Batch, None, Delivery]

@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -16,10 +17,10 @@ from pelve_frames.engine import (
     PriceHistory,
     Subject,
     Values,
+    absurd_note,
     split_unusable,
     without_absurd,
 )
-from pelve_jobs._pipeline.absurd import command_note
 from pelve_jobs._reading import SNAPSHOT, ReadOptions, SeriesFile, is_snapshot, read_series
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.progress import tell
@@ -55,6 +56,13 @@ def parse_keep(texts: Sequence[str]) -> list[str | tuple[str, date | int]]:
             ) from None
 
     return [*map(parse, texts)]
+
+
+def command_note(absurd: pl.DataFrame) -> str | None:
+    def options(days: Iterable[tuple[str, date]]) -> str:
+        return " ".join(f"--keep {shlex.quote(f'{ticker}={day}')}" for ticker, day in days)
+
+    return absurd_note(absurd, options)
 
 
 def _warn_of_absurd(flags: pl.DataFrame) -> None:

@@ -16,6 +16,7 @@ from pelve_jobs._sources.stored import StoredPrices
 from pelve_jobs._sources.yahoo_client import (
     FetchError,
     NoDataError,
+    NoSymbolError,
     RateLimitedError,
     UnreachableError,
     YahooClient,
@@ -167,4 +168,5 @@ class Source(PriceSource):
             checksums=self._checksums,
             listings=self._client.listings,
             currencies=self._client.currencies,
+            unknown=[t for t in missing if isinstance(errors.get(t), NoDataError | NoSymbolError)],
         )

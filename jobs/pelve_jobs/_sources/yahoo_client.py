@@ -20,7 +20,6 @@ from pelve_frames.engine import Symbol
 from pelve_jobs._config.sources import YahooSection
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
-from pelve_jobs._sources.protocol import NO_SYMBOL, NOT_ON_YAHOO
 from pelve_jobs._sources.stored import Listing
 from pelve_jobs._support.secrets import without_secrets
 from pelve_jobs._support.stopping import Stop
@@ -34,6 +33,7 @@ _RATE_LIMIT_TRIES = 4
 _OTHER_TRIES = 2
 # If Yahoo answers for this symbol, another symbol's failure is no outage.
 _CONTROL_SYMBOL = "^GSPC"
+_NOT_ON_YAHOO = "Yahoo has no data"
 # A closing auction and Yahoo's delayed quotes can move a bar for this long after the close.
 _SETTLING = timedelta(minutes=20)
 _AROUND_THE_CLOCK = ("CURRENCY", "CRYPTOCURRENCY", "FUTURE")
@@ -45,6 +45,10 @@ class FetchError(Exception):
 
 class NoDataError(FetchError):
     """A delisting, a wrong symbol and some outages all look like this."""
+
+
+class NoSymbolError(FetchError):
+    """The ticker cannot be written as a symbol of Yahoo's."""
 
 
 class RateLimitedError(FetchError):
@@ -62,7 +66,7 @@ class BadSymbolError(UnreachableError):
 def yahoo_symbol(ticker: str) -> str:
     symbol = _SHARE_CLASS.sub(r"\1-\2", ticker.upper())
     if not _SYMBOL.fullmatch(symbol):
-        raise FetchError(NO_SYMBOL)
+        raise NoSymbolError("not a Yahoo symbol")
     return symbol
 
 
@@ -97,7 +101,7 @@ def _security(symbol: str) -> Any:
     except ValueError as error:
         # A plain ValueError is an unknown ISIN. Its subclass JSONDecodeError is a broken reply.
         if type(error) is ValueError:
-            raise NoDataError(NOT_ON_YAHOO) from error
+            raise NoDataError(_NOT_ON_YAHOO) from error
         raise
 
 
@@ -167,13 +171,13 @@ class YahooClient:
         except YFRateLimitError as error:
             raise RateLimitedError("rate limited") from error
         except YFTickerMissingError as error:
-            raise NoDataError(NOT_ON_YAHOO) from error
+            raise NoDataError(_NOT_ON_YAHOO) from error
         except Exception as error:  # a broken reply surfaces as any type at all
             _log.info("%s: %s", symbol, without_secrets(repr(error))[:200])
             _open_cache(self._cache)  # so does a cache that was damaged during the run
             raise UnreachableError(f"no valid reply, {type(error).__name__}") from error
         if bars.empty:
-            raise NoDataError(NOT_ON_YAHOO)
+            raise NoDataError(_NOT_ON_YAHOO)
         return bars, metadata
 
     def _ask(self, ticker: str, start: date) -> pl.DataFrame:
@@ -193,7 +197,7 @@ class YahooClient:
         priced = pl.col("date").filter(pl.col("price").is_not_nan())
         rows = rows.filter(pl.col("date").is_between(priced.min(), priced.max()))
         if rows.is_empty():
-            raise NoDataError(NOT_ON_YAHOO)
+            raise NoDataError(_NOT_ON_YAHOO)
         self.currencies[ticker] = metadata.get("currency")
         late = still_open or kind in ("MUTUALFUND", "MONEYMARKET")
         is_coin, is_currency = kind == "CRYPTOCURRENCY", kind == "CURRENCY"
