@@ -183,7 +183,7 @@ def test_an_alert_raised_without_urls_is_sent_by_the_next_run_with_them(monitor,
 def test_an_alert_names_the_likely_error_behind_it(monitor):
     _, run = monitor
     run(CALM[:300])
-    [message] = run(np.append(CALM[:300], np.log(0.01)))
+    [message] = run(np.append(CALM[:300], np.log(0.005)))
     assert f'exclude = [{{ ticker = "A", date = {DAYS[300]} }}]' in message
 
 

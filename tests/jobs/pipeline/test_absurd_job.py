@@ -93,7 +93,7 @@ LONG = random_prices("A", 700).drop("ticker").rename({"price": "A"})
 COMMANDS = {
     "estimate": lambda out: out["series"][0]["expected_shortfall"],
     "multiplier": lambda out: out[0]["capital_ratio"],
-    "backtest": lambda out: out["capital"],
+    "backtest": lambda out: out["capital"][0]["last_ratio"],
     "calibrate": lambda out: out["levels"][0]["sample_expected_shortfall"],
 }
 
@@ -105,8 +105,7 @@ def test_a_command_reads_a_file_as_if_it_lacked_the_spike(tmp_path, command, dat
         rows.select(pl.all() if dated else "A").write_csv(tmp_path / "p.csv")
         outcome = pelve(command, tmp_path / "p.csv", "--kind", "prices", "--json", *options)
         assert outcome.status == 0, outcome.err
-        figure = COMMANDS[command](outcome.json)
-        return figure[0]["capital_ratio"] if command == "backtest" else figure, outcome.err
+        return COMMANDS[command](outcome.json), outcome.err
 
     hit = pl.int_range(pl.len()) == 610
     spiked = LONG.with_columns(A=pl.col("A") * pl.when(hit).then(4).otherwise(1))

@@ -199,7 +199,7 @@ def test_each_breach_is_sent_once_with_its_size(stored, tmp_path, web, monkeypat
 
 
 def test_a_young_store_shows_its_forecasts_and_marks_their_errors(tmp_path):
-    prices = scaled(until(400), cell("A", day(WHOLE, 100)), 100)
+    prices = scaled(until(400), cell("A", day(WHOLE, 100)), 2.5)
     project = Project(tmp_path, prices, SETTINGS.replace("= 60", "= 500"), SECTORS)
     assert project.run(3)["failed_tickers"] == ["F"]
     assert project.table("asset_risk").is_empty()

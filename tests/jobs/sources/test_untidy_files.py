@@ -67,7 +67,7 @@ def test_another_spelling_of_the_path_is_the_same_source(clean):
 
 
 def test_one_ruined_portfolio_stops_nothing_else(clean):
-    clean.set_prices(scaled(PRICES, cell("C", day(PRICES, 195)), 100))
+    clean.set_prices(scaled(PRICES, cell("C", day(PRICES, 195), 999), 15))
     assert f"'pair' loses all of its capital on {day(PRICES, 195)}" in clean.run()["message"]
     assert clean.table("portfolio_risk").filter(date=LAST)["portfolio"].unique().to_list() == [
         "equal"
