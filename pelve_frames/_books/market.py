@@ -179,11 +179,14 @@ def read_prices(
     first = date.min
     if last and days is not None:
         first = first_needed(last, days, held_since)
-        # The year before serves only to recognise a change of units that is later undone.
-        day = pl.col("date")
-        sound = (day >= first - timedelta(DOUBT_DAYS)) & (pl.col("price").cast(pl.Float64) > 0)
-        lazy = lazy.filter((day >= first) | sound)
+        # The year before serves only to recognise a change of units, so its faults are skipped.
+        lazy = lazy.filter(pl.col("date") >= first - timedelta(DOUBT_DAYS))
     rows, currencies = lazy.select("date", "ticker", "price", "^currency$").collect(), {}
+    earlier = rows.filter(pl.col("date") < first).unique(["date", "ticker"], keep="none")
+    values = to_floats(earlier["price"])
+    rows = pl.concat(
+        [earlier.filter((values > 0) & (values < np.inf)), rows.filter(pl.col("date") >= first)]
+    )
     if "currency" in rows.columns:
         code = pl.col("currency")
         if rows["currency"].has_nulls():

@@ -157,7 +157,7 @@ def _why_unvalued(position: Position, value: float, market: PricesAndRates) -> s
     if np.isnan(position.unvalued):
         return "neither a quantity nor a value"
     if position.unvalued and (day := market.changed_units.get(position.ticker)):
-        return f"its prices change scale on {day}; give its value or price"
+        return f"needs a value: prices change scale on {day}"
     return "no price to value it" if position.unvalued else "no rate to value it"
 
 

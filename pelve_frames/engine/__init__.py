@@ -17,6 +17,7 @@ from pelve_frames._forecasts.options import check_horizon
 from pelve_frames._forecasts.universe import StoredForecasts
 from pelve_frames._panels.absurd import (
     ABSURD_KINDS,
+    DOUBT_DAYS,
     SPIKE,
     Keep,
     absurd_note,
@@ -36,6 +37,7 @@ from pelve_frames.engine.universe import Universe
 
 __all__ = [
     "ABSURD_KINDS",
+    "DOUBT_DAYS",
     "LONGEST_CLOSURE_DAYS",
     "LONGEST_HOLIDAY",
     "POSSIBLE",

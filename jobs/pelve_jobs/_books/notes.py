@@ -6,7 +6,7 @@ from datetime import timedelta
 import polars as pl
 
 import pelve_frames as pf
-from pelve_frames.engine import PriceHistory
+from pelve_frames.engine import DOUBT_DAYS, PriceHistory
 from pelve_jobs._books.file_prices import RECENT, far_prices
 from pelve_jobs._books.prices import Prices
 from pelve_jobs._books.summary import CASES
@@ -15,8 +15,8 @@ from pelve_jobs._sources.series import command_note
 from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
-# The screening compares a jump with the moves before it.
-_SCREENING_LEAD = timedelta(180)
+# The screening compares a jump with the moves before it, and with a change of units that it undoes.
+_SCREENING_LEAD = timedelta(DOUBT_DAYS)
 
 
 def _likely_errors(risk: pf.BookRisk, market: MarketData) -> Iterator[str]:

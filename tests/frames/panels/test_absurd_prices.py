@@ -128,3 +128,15 @@ def test_a_quantity_is_never_valued_at_a_price_that_may_be_100_times_off():
             risk = book(times(factor), "quantity")
         assert risk.positions["value"][0] is None
         assert risk.absurd.select("date", "ticker", "flag").rows() == [(DAY, "A", "absurd_move")]
+
+
+def test_a_book_knows_a_return_to_units_that_changed_before_its_window():
+    days = weekdays(300)
+    clean = walks("AB", days)
+    high = IS_A & pl.col("date").is_between(days[50], days[290])
+    prices = clean.with_columns(pl.col("price") * pl.when(high).then(50).otherwise(1))
+    positions = pl.DataFrame({"ticker": ["A"], "value": [100.0]})
+    # A repeated row that far back is no error, since no scenario uses it.
+    prices = pl.concat([prices, prices.filter(date=days[100])])
+    with pytest.warns(pf.AbsurdPriceWarning, match="a return to the earlier units"):
+        assert pf.book_risk(positions, prices, window_size=20).scenarios["loss"].max() < 10
