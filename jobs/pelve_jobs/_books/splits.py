@@ -67,13 +67,13 @@ def _missed(rows: list[dict[str, Any]], confirmed: Collection[date]) -> Iterator
         if not row["follows"]:
             lag, since, trades = 0.0, None, []
             continue
-        is_step = abs(step) > (_LEAST if row["quoted"] else _LEAST_IN_FILE)
+        is_step = abs(step) > _LEAST
         trades = [(on, size) for on, size in trades if day - on <= _EARLY]
         is_early = any(abs(size - step) < _LEAST / 4 for _, size in trades)
         if is_step and not is_early and day not in confirmed:
             lag += step
             # If the file's price has not moved, it is the source's that is late or wrong.
-            if row["quoted"] or abs(row["fall"]) > _LEAST:
+            if row["quoted"] or (abs(row["fall"]) > _LEAST and abs(lag) > _LEAST_IN_FILE):
                 since = since or day
         elif lag and not (is_step or row["quoted"]):
             lag += step

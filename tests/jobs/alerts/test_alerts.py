@@ -86,6 +86,17 @@ def test_a_crash_fires_once(monitor):
     assert "es_e_process" in project("show", "--table", "alerts").out
 
 
+@pytest.mark.slow
+def test_a_catch_up_raises_what_daily_runs_would(monitor):
+    project, run = monitor
+    run(CALM[:300])
+    run(crash(60))
+    bounds = project.table("portfolio_risk").filter(pl.col("date") >= DAYS[300])
+    first = bounds.filter((pl.col("lower") > 2.718) | pl.col("pelve").is_infinite())["date"][0]
+    alerts = project.table("alerts").filter(rule="pelve", subject="portfolio book")
+    assert alerts["date"][0] == first < DAYS[359]
+
+
 def test_a_first_backfill_sends_no_history_but_shows_what_is_open(monitor):
     project, run = monitor
     assert run(crash(20)) == run(crash(20)) == []

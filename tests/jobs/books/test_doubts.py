@@ -208,6 +208,19 @@ def test_a_file_with_the_new_price_and_the_old_quantity_is_in_doubt(tmp_path):
 
 
 @slow
+def test_a_file_whose_prices_are_a_day_old_misses_no_split_in_a_crash(tmp_path):
+    """The fall is just too small for a split, and the next day's rise adds to it."""
+    path = dict(zip(DAYS[66:71], [100.0, 100.0, 72.0, 76.0, 76.0], strict=True))
+    own = DATE.replace_strict(path, default=pl.col("price") * 100 / PRICE(DAYS[66]))
+    prices = PRICES.with_columns(price=pl.when(TICKER == "A").then(own).otherwise("price"))
+    book = held({i: {"A": 10} for i in range(67, 71)}, "quantity")
+    book = book.with_columns(price=pl.Series(list(path.values())[:-1]))
+    project = serve(Project(tmp_path, config=CONFIG), 70, book, prices)
+    project.run()
+    assert marks(project) == {}
+
+
+@slow
 @pytest.mark.parametrize(
     ("file", "status", "kind"),
     [
