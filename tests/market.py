@@ -231,7 +231,10 @@ def replay(folder, length, kills):
     for name in ("book_risk", "position_risk"):  # in dollars, and differences of thousands
         assert_frame_equal(project.table(name), backfill.table(name), rel_tol=1e-9, abs_tol=1e-9)
     marks = " ".join(project.table("book_risk")["doubts"].drop_nulls())
-    assert all(kind in marks for kind in ("stale_holdings", "cut_holdings", "unusable_holdings"))
+    assert all(
+        kind in marks
+        for kind in ("stale_holdings", "cut_holdings", "unusable_holdings", "absurd_price")
+    )
     limit = project.table("alerts").filter(rule="expected_shortfall").remove(delivery="none")
     assert set(limit["state"]) == {"raised"}
     assert project.folder.name == "moved"

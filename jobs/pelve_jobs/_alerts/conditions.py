@@ -14,6 +14,7 @@ from pelve_frames.engine import EstimationOptions
 from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import Alerts
+from pelve_jobs._pipeline.absurd import short_sectors
 from pelve_jobs._pipeline.forecasts import backtest_portfolios
 from pelve_jobs._pipeline.latest import LEVELS, Scan, latest_results
 from pelve_jobs._pipeline.likely_errors import warning_about
@@ -178,6 +179,15 @@ def _evidence(scan: Scan, config: Config, start: date, since: date) -> pl.DataFr
     return backtest.forecasts.filter(recent).sort("portfolio", "date")
 
 
+def _without_short_days(rows: pl.DataFrame, scan: Scan) -> pl.DataFrame:
+    """Sectors' rows, with no PELVE on the days when a member's absurd price is left out."""
+    short = {(day, name) for day in rows["date"].unique() for name in short_sectors(scan, day)}
+    is_whole = pl.Series(
+        [key not in short for key in rows["date", "sector"].rows()], dtype=pl.Boolean
+    )
+    return rows.with_columns(pl.when(is_whole).then(pl.col("pelve", "lower")))
+
+
 def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iterator[Condition]:
     finished = runs.filter(pl.col("outcome") != "failed")
     if finished.is_empty():
@@ -192,8 +202,10 @@ def current_conditions(config: Config, store: Store, runs: pl.DataFrame) -> Iter
             latest = latest_results(scan, level, day).filter(**setting)
             earlier = scan(table).filter(pl.col("date").is_between(since, day), **setting)
             rows = pl.concat([earlier.join(latest, on=name, how="semi"), latest], how="diagonal")
-            rows = rows.unique([name, "date"]).sort(name, "date")
-            yield from pelve_bounds(rows.collect(), level, rules, warnings)
+            found = rows.unique([name, "date"]).sort(name, "date").collect()
+            if level == "sector":
+                found = _without_short_days(found, scan)
+            yield from pelve_bounds(found, level, rules, warnings)
     start = rules.e_process_start or first_day
     yield from e_processes(_evidence(scan, config, start, since), start, rules, warnings)
     if rules.var_breach and (watched := config.watched_forecast):

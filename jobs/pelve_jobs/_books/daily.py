@@ -11,7 +11,7 @@ from pelve_frames.engine import coverage_message
 from pelve_jobs._books.deliveries import Deliveries
 from pelve_jobs._books.doubts import Doubt, Kind, all_clear, in_full
 from pelve_jobs._books.file_prices import price_doubts
-from pelve_jobs._books.gaps import PARTS
+from pelve_jobs._books.gaps import PARTS, suspect_falls
 from pelve_jobs._books.queries import book_history, book_positions
 from pelve_jobs._books.quotes import doubtful_quotes, with_quotes
 from pelve_jobs._books.receiving import read_positions
@@ -36,6 +36,7 @@ from pelve_jobs._books.stored_positions import (
     proxies_of,
     unit_doubts,
 )
+from pelve_jobs._books.stored_prices import AbsurdPrices
 from pelve_jobs._books.stored_rates import has_rates, lacking_rates, stage_rates
 from pelve_jobs._books.stored_risk import TABLES, BookUpdate
 from pelve_jobs._config.model import Config
@@ -284,7 +285,9 @@ class Books:
         """All of the book's totals, its positions from the first changed day on, and that day."""
         writer, today, eps = self._writer, days[-1], self._config.watched.eps
         holdings, review.found = with_missed_splits(holdings, prices, review.kept.confirmed)
-        positions, series, base = self._usable_positions(book, holdings, review)
+        absurd = AbsurdPrices(writer)
+        sound = absurd.sound_quotes(holdings)
+        positions, series, base = self._usable_positions(book, sound, review)
         update = BookUpdate(self._config, book, writer, positions, series, base)
         rates = writer["exchange_rates"].scan().filter(portfolio=book.name, base=base).collect()
         first = update.first_change(memo, self._backlog.tickers, changed, today)
@@ -296,6 +299,10 @@ class Books:
             [old_parts.filter(first > _DATE).collect(), parts.filter(eps=eps)[PARTS]]
         )
         cash = set(positions.filter(asset_class="cash")["ticker"].unique())
+        owners = {name: ticker for ticker, name in series.items()}
+        flags = ((day, owners[name]) for day, name, _ in absurd.of(owners))
+        review.note_absurd(flags, watched, absurd.doubt(holdings))
+        review.found += suspect_falls(watched, update.errors)
         if day := self._replaced.get(book.name):
             review.note_replacement(old_parts.filter(date=day).collect(), watched, cash)
         held = holdings["date"].unique().sort().to_list()

@@ -18,6 +18,8 @@ class Kind(StrEnum):
     CUT = "cut_holdings"
     SPLIT = "missed_split"
     UNUSABLE = "unusable_holdings"
+    ABSURD = "absurd_price"
+    SUSPECT = "suspect_price"
     LOST_COVERAGE = "lost_coverage"
     LOW_COVERAGE = "covered_share"
     NO_RESULT = "no_result"
@@ -38,6 +40,12 @@ _WORDS = {
     Kind.UNUSABLE: _Words(
         "earlier holdings stand in for some that cannot be used", "its holdings can be used"
     ),
+    Kind.ABSURD: _Words("a price that cannot be right is left out", "its prices are sound"),
+    Kind.SUSPECT: _Words(
+        "a likely price error lowers its value",
+        "no suspect price lowers its value",
+        "correct the price or the quantity",
+    ),
     Kind.LOST_COVERAGE: _Words(
         "its risk has lost positions", "no position is newly left out", "give prices or a proxy"
     ),
@@ -46,7 +54,7 @@ _WORDS = {
         "it has no current result", "it has a result", "check the dates of its holdings and prices"
     ),
 }
-CONFIRMABLE = (Kind.STALE, Kind.CUT, Kind.SPLIT, Kind.LOST_COVERAGE)
+CONFIRMABLE = (Kind.STALE, Kind.CUT, Kind.SPLIT, Kind.SUSPECT, Kind.LOST_COVERAGE)
 _SEPARATOR = ", "
 
 
@@ -100,12 +108,14 @@ def in_full(book: str, doubts: Iterable[Doubt]) -> dict[Kind, str]:
     for kind in dict.fromkeys(doubt.kind for doubt in doubts):
         own = [doubt for doubt in doubts if doubt.kind == kind]
         names = some_of(sorted({ticker for doubt in own for ticker in doubt.tickers}), 5)
-        since, last = own[0].since, own[0].last
+        since, last, cause = own[0].since, own[0].last, max(doubt.cause for doubt in own)
         seen = {
             Kind.STALE: f"the latest are those of {last}",
             Kind.CUT: f"{names} went on {since}, and no cash or purchase takes their place",
             Kind.SPLIT: f"the prices of {names} were rescaled on {since}, but not the quantities",
-            Kind.UNUSABLE: f"on {since}, {own[0].cause}",
+            Kind.UNUSABLE: f"on {since}, {cause}",
+            Kind.ABSURD: cause or f"that of {names} on {since}",
+            Kind.SUSPECT: f"the fall of {names} on {since}",
             Kind.LOST_COVERAGE: f"it leaves out {names} since {since}",
             Kind.LOW_COVERAGE: f"since {since}",
             Kind.NO_RESULT: f"the last is of {last}" if last else "none of its days has prices",

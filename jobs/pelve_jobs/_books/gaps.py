@@ -20,6 +20,8 @@ _DATE, _VALUE = pl.col("date"), pl.col("value")
 _MATERIAL = 0.02
 # A number that is cut short loses at least one digit.
 _REMNANT = 0.11
+# A position that keeps this share of its value has not fallen with its price.
+_SUSPECT_FALL = 0.8
 # A sale may bring this much less than the last close.
 _SLIPPAGE = 0.1
 # Holdings are stale after this many market days, or after 1.5 of their usual gaps.
@@ -81,6 +83,21 @@ def lost_coverage(parts: pl.DataFrame) -> Iterator[Doubt]:
     )
     for ticker, since, until in spells.select("ticker", "date", "next").rows():
         yield Doubt(kind=Kind.LOST_COVERAGE, since=since, until=until, tickers=(ticker,))
+
+
+def suspect_falls(parts: pl.DataFrame, errors: Collection[tuple[str, date]]) -> Iterator[Doubt]:
+    """Values that fall with a likely price error, until they are halfway back or not held."""
+    own = pl.col("ticker").is_in(pl.Series([t for t, _ in errors], dtype=pl.String).implode())
+    rows = _by_ticker(parts).filter(own).with_columns(_VALUE.abs())
+    for ticker, day in errors:
+        held = rows.filter(ticker=ticker).drop_nulls("value")
+        was, now = held.filter(next=day)["value"], held.filter(date=day)["value"]
+        if len(was) and len(now) and now[0] < _SUSPECT_FALL * was[0]:
+            later = held.filter(day <= _DATE)
+            back = later.filter(math.sqrt(was[0] * now[0]) < _VALUE)["date"]
+            sold = later.filter(pl.col("next").ne_missing(_DATE.shift(-1)))["next"].drop_nulls()
+            until = min([*back, *sold], default=date.max)
+            yield Doubt(kind=Kind.SUSPECT, since=day, until=until, tickers=(ticker,))
 
 
 def _flows(parts: pl.DataFrame, cash: Collection[str]) -> pl.DataFrame:

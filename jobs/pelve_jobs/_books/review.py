@@ -42,6 +42,20 @@ class Review:
             if day in causes
         ]
 
+    def note_absurd(
+        self, flags: Iterable[tuple[date, str]], parts: pl.DataFrame, cause: str | None
+    ) -> None:
+        """`flags` are the prices that are left out. `cause` says why the latest of them matters."""
+        rows = pl.DataFrame(list(flags), {"date": pl.Date, "ticker": pl.String}, orient="row")
+        held = rows.join(parts, on=["date", "ticker"], how="semi").rows()
+        self.found += [
+            Doubt(kind=Kind.ABSURD, since=day, until=day + timedelta(1), tickers=(ticker,))
+            for day, ticker in held
+        ]
+        if cause:
+            since = max(rows["date"], default=date.min)
+            self.found.append(Doubt(kind=Kind.ABSURD, since=since, cause=cause.rstrip(".")))
+
     def note_replacement(self, old: pl.DataFrame, parts: pl.DataFrame, cash: set[str]) -> None:
         """`old` are the stored parts of a day whose holdings a new file has replaced."""
         if old.height and (new := parts.filter(date=old["date"][0])).height:

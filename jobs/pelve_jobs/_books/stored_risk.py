@@ -44,7 +44,7 @@ class BookUpdate:
         named = [(t, day) for t in series for s, day in universe.excluded_days if s == series[t]]
         by_rule = errors if universe.exclude_likely_errors else []
         self._excluded = sorted({*named, *by_rule})
-        self._errors = sorted(set(errors) - set(self._excluded))
+        self.errors = sorted(set(errors) - set(self._excluded))
         self._series = set(series.values())
         self._absurd = AbsurdPrices(writer)
         firsts = positions.sort("date").unique("ticker", keep="first").sort("ticker")
@@ -53,7 +53,7 @@ class BookUpdate:
             (*row, series.get(row[1]), series.get(row[2])) for row in facts
         ]
         settings = estimate.window_size, estimate.eps, book.model, currency, config.source.start
-        self._settings = settings, self._excluded, self._errors, self._absurd.of(self._series)
+        self._settings = settings, self._excluded, self.errors, self._absurd.of(self._series)
 
     def _owned(self, rows: pl.LazyFrame) -> pl.DataFrame:
         """Rows of the book's series, under the tickers that the book has for them."""
@@ -84,7 +84,7 @@ class BookUpdate:
             first = max(start, self._daily.first_price_needed(since))
             stored = self._writer["prices"].scan(first).filter(until >= _DATE)
             prices = self._owned(self._absurd.sound_prices(stored))
-            days = self._daily.results(prices, rates, since, until, self._excluded, self._errors)
+            days = self._daily.results(prices, rates, since, until, self._excluded, self.errors)
             keys = {
                 "portfolio": pl.lit(self._book.name),
                 "window_size": pl.lit(self._config.estimate.window_size),

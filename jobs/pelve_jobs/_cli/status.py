@@ -7,7 +7,7 @@ from typer import Exit
 
 from pelve_jobs._alerts.freshness import Freshness
 from pelve_jobs._cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, reading_store
-from pelve_jobs._cli.output import print_errors, print_json, print_table, say
+from pelve_jobs._cli.output import print_absurd, print_errors, print_json, print_table, say
 from pelve_jobs._cli.show_books import print_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.status import store_status
@@ -49,6 +49,8 @@ def _print(freshness: Freshness, facts: dict[str, Any], waiting: str | None) -> 
     if short := facts["unestimated_tickers"]:
         say(f"\nToo few returns in their window for an estimate: {some_of(short)}")
         say("If one has other holidays than it was taken to have, set universe.calendars.")
+    if len(absurd := facts["absurd_prices"]):
+        print_absurd(absurd)
     if len(errors := facts["likely_errors"]):
         print_errors(errors)
     if len(flags := facts["flags"]):

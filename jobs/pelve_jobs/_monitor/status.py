@@ -17,6 +17,7 @@ from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import Heartbeat, Plan
+from pelve_jobs._pipeline.absurd import listed_absurd
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._sources.exchange import Exchange
 from pelve_storage import Store
@@ -43,6 +44,7 @@ def store_status(config: Config) -> tuple[Freshness, dict[str, Any], str | None]
         "books": [],
         "missing_tickers": [],
         "unestimated_tickers": [],
+        "absurd_prices": [],
         "likely_errors": [],
         "flags": [],
         "recent_flags": [],
@@ -59,7 +61,10 @@ def store_status(config: Config) -> tuple[Freshness, dict[str, Any], str | None]
         )
         facts["books"] = latest_totals(config, partial(store.scan, run=run))
         facts["missing_tickers"] = absent_tickers(store, run, as_of)
-        facts["unestimated_tickers"] = unestimated_tickers(store, run, as_of)
+        absurd = facts["absurd_prices"] = listed_absurd(flags.collect())
+        left_out = set(absurd.filter(date=as_of)["ticker"])
+        unestimated = unestimated_tickers(store, run, as_of)
+        facts["unestimated_tickers"] = [ticker for ticker in unestimated if ticker not in left_out]
         facts["flags"], facts["recent_flags"] = flags_by_ticker(flags), recent.collect()
     freshness = Freshness.of(config.schedule, store, run)
     return freshness, facts, waiting_note(alerts, config.alerts.urls_variable)

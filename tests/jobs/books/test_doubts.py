@@ -245,6 +245,33 @@ def test_a_position_whose_prices_end_clears_no_limit(tmp_path):
 
 
 @slow
+@pytest.mark.parametrize(("factor", "kind"), [(1e3, "absurd_price"), (1e-3, "suspect_price")])
+def test_an_absurd_price_values_nothing_and_clears_no_limit(tmp_path, factor, kind):
+    """A fall may be real, so it is absurd only once it is undone."""
+    book = held({i: {"A": 50_000} for i in (70, 71, 72)}, "quantity")
+    book = pl.concat([book, book.with_columns(ticker=pl.lit("B"), quantity=pl.lit(1, pl.Int64))])
+    project = start(tmp_path, book.filter(date=DAYS[70]))
+    wrong = scaled(PRICES, (TICKER == "A") & (DAYS[71] == DATE), factor)
+    serve(project, 71, book.filter(date=DAYS[71]), wrong).run(3)
+    assert marks(project) == {71: kind}
+    serve(project, 72, book, wrong).run()
+    values = project.table("position_risk").filter(ticker="A")["value"].to_list()
+    assert values == pytest.approx([50_000 * PRICE(DAYS[i]) for i in (70, 70, 72)])
+    assert (marks(project), sent(project, LIMIT)) == ({71: "absurd_price"}, [("raised", 70)])
+    assert sent(project, "absurd_price") == [("raised", 71), ("cleared", 72)]
+    assert project("status", "--json").json["absurd_prices"][0]["ticker"] == "A"
+
+
+@slow
+def test_a_split_that_both_prices_and_quantities_miss_is_in_doubt(tmp_path):
+    project = start(tmp_path, held({70: {"A": 20_000}}, "quantity"))
+    raw = scaled(PRICES, (TICKER == "A") & (DAYS[71] <= DATE), 1 / 4)
+    for index, count in {71: 20_000, 72: 20_000, 73: 80_000}.items():
+        serve(project, index, held({index: {"A": count}}, "quantity"), raw).run(3 * (index < 73))
+    assert sent(project, "suspect_price") == [("raised", 71), ("cleared", 73)]
+
+
+@slow
 def test_a_book_without_a_result_raises_an_alert(tmp_path):
     project = serve(Project(tmp_path, config=CONFIG), 70, held({72: BIG}))
     project.run(3)
