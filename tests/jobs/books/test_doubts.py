@@ -142,11 +142,14 @@ def test_a_cut_is_told_from_trading_by_where_the_money_went(days, spells):
 
 
 @slow
-def test_a_real_collapse_is_no_doubt(tmp_path):
+@pytest.mark.parametrize(("kept", "status"), [(0.65, 0), (0.08, 3)])
+def test_a_real_fall_counts_and_needs_confirming_only_if_it_looks_wrong(tmp_path, kept, status):
     project = start(tmp_path, held({70: {"A": 1000}}, "quantity"))
-    fallen = scaled(PRICES, (TICKER == "A") & (DAYS[71] <= DATE), 0.08)
-    serve(project, 71, held({71: {"A": 1000}}, "quantity"), fallen).run()
-    assert project.table("book_risk")["value"][-1] == pytest.approx(80 * PRICE(DAYS[71]))
+    fallen = scaled(PRICES, (TICKER == "A") & (DAYS[71] <= DATE), kept)
+    serve(project, 71, held({71: {"A": 1000}}, "quantity"), fallen).run(status)
+    assert project.table("book_risk")["value"][-1] == pytest.approx(1000 * kept * PRICE(DAYS[71]))
+    project.run(0, *CONFIRM)
+    assert marks(project) == {}
 
 
 @pytest.mark.parametrize(
