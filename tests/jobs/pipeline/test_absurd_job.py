@@ -117,3 +117,20 @@ def test_a_command_reads_a_file_as_if_it_lacked_the_spike(tmp_path, command, dat
     assert (kept.status, "--keep: cannot read" in kept.err) == (2, True)
     if command != "calibrate":  # no model has the tail of that spike
         assert answer(spiked, "--keep", option)[0] > 1.2 * clean
+
+
+def test_an_absurd_latest_price_clears_no_alert_of_its_sector(tmp_path):
+    """The sector's mean of its one remaining member would clear the alert."""
+    rules = "[alerts]\npelve_above = [1.95]\npelve_margin = 0.0\n"
+    project = Project(tmp_path, PRICES.filter(day(PRICES, 148) >= DATE), CONFIG + rules)
+
+    def states():
+        project.run()
+        return project.table("alerts").filter(rule="pelve", subject="sector Oil")["state"]
+
+    assert states().to_list() == ["raised"]
+    last = day(PRICES, 149)
+    project.set_prices(scaled(PRICES, cell("C", last) | cell("D", last), 100))
+    assert states().to_list() == ["raised"]
+    oil = project.table("sector_risk").filter(sector="Oil", method="empirical").row(-1, named=True)
+    assert (oil["members"], oil["lower"] < 1.95) == (1, True)
