@@ -18,9 +18,9 @@ from pelve_frames._estimators.tail import Tail
 _LEAST_TAIL = 5
 # The next two were set by simulation. With k losses in the tail, the influence overstates the
 # variance by a share of about this number over k.
-_EXCESS_VARIANCE = {"empirical": 2.0, "smoothed": 5.0, "corrected": 3.0}
+_EXCESS_VARIANCE = {"empirical": 2.0, "smoothed": 5.0, "corrected": 2.0}
 # The small-sample bias of an estimate, in units of its variance.
-_BIAS = {"empirical": 1.0, "smoothed": 1.5, "corrected": 0.5}
+_BIAS = {"empirical": 1.0, "smoothed": 1.5, "corrected": 1.5}
 # Below this share of the two sides' own variances, that of their difference is only rounding.
 _ROUNDING = 1e-10
 

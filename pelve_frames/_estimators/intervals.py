@@ -20,6 +20,8 @@ INFLUENCE = ("q", "v", "slope", "jump", "mean")
 ALLOWANCES = ("bursts", "heavy_tail")
 # The shares of `bursts` by which the bounds of a 95% interval rise.
 _LOWER_RISE, _UPPER_RISE = 0.05, 0.3
+# The lower bound goes at most this share of the way to the estimate, or a precise mean would miss.
+_MOST_LOWER_RISE = 0.2
 # The influence misses part of how one crash moves every member; set by simulation.
 _MEAN_VARIANCE = 1.2
 # The small-sample bias that members share, in units of a member's variance; set by simulation.
@@ -133,7 +135,9 @@ class Interval:
     ) -> None:
         scale = _z(self.confidence) / _z(0.95)
         rise = np.multiply(bursts, _LOWER_RISE * scale, out=np.empty_like(pelve))
-        np.minimum(np.add(lower, rise, out=lower), pelve, out=lower)
+        room = np.subtract(pelve, lower)
+        room *= _MOST_LOWER_RISE
+        lower += np.minimum(rise, room, out=room)
         rise *= _UPPER_RISE / _LOWER_RISE
         upper += np.maximum(rise, heavy, out=rise)
         np.minimum(upper, 1 / self.eps, out=upper)

@@ -85,7 +85,7 @@ def literal_bounds(window, found, eps, confidence):
     shape = index * (1 + z / math.sqrt(n // 20))
     pareto = min((1 - shape) ** (-1 / shape), 1 / eps) if 0 < shape < 1 else 1 / eps
     heavy = np.clip((index - 0.45) / 0.1, 0, 1) * max(pareto - upper, 0)
-    return min(lower + 0.05 * bursts, found["pelve"]), min(
+    return lower + min(0.05 * bursts, 0.2 * (found["pelve"] - lower)), min(
         upper + max(0.3 * bursts, heavy), 1 / eps
     )
 

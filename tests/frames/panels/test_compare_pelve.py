@@ -52,7 +52,7 @@ def literal_test(first, second, eps, method):
     lags = int(2 * math.sqrt(n))
     variance = gaps @ gaps
     variance += 2 * sum((1 - lag / lags) * (gaps[lag:] @ gaps[:-lag]) for lag in range(1, lags))
-    excess, bias = {"empirical": (2, 1), "smoothed": (5, 1.5), "corrected": (3, 0.5)}[method]
+    excess, bias = {"empirical": (2, 1), "smoothed": (5, 1.5), "corrected": (2, 1.5)}[method]
     variance /= (1 - lags / n) * (1 + excess / (n * eps))
     bias *= np.average(unit_variances, weights=sizes) * (1 / sizes[0] - 1 / sizes[1])
     return means[0] - means[1], math.sqrt(variance + bias**2)
