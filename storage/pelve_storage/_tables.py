@@ -51,7 +51,12 @@ _TABLES: dict[str, Columns] = {
     "forecast_states": {**_SERIES, "variable": pl.String, "value": pl.Float64},
     "portfolio_returns": {"date": pl.Date, "portfolio": pl.String, "return": pl.Float64},
     "holdings": _HOLDINGS,
-    "received_holdings": {**_HOLDINGS, "delivery": pl.Int64, "dated": pl.Boolean},
+    "received_holdings": {
+        **_HOLDINGS,
+        "delivery": pl.Int64,
+        "arrival_date": pl.Date,
+        "status": pl.String,
+    },
     "exchange_rates": {**_BOOK, "base": pl.String, "currency": pl.String, "rate": pl.Float64},
     "book_risk": {
         **_BOOK,

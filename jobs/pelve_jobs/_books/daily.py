@@ -1,7 +1,7 @@
 """The books' part of a run: holdings, rates and results. One book's trouble stops nothing else."""
 
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 
@@ -15,15 +15,12 @@ from pelve_jobs._books.gaps import PARTS, suspect_falls
 from pelve_jobs._books.queries import book_history, book_positions
 from pelve_jobs._books.quotes import doubtful_quotes, with_quotes
 from pelve_jobs._books.receiving import read_positions
-from pelve_jobs._books.renaming import follow_renames
+from pelve_jobs._books.renaming import Origins
 from pelve_jobs._books.review import Review
 from pelve_jobs._books.splits import with_missed_splits
 from pelve_jobs._books.stored_holdings import (
     IS_SHARE,
-    days_lacking,
-    merged_holdings,
     on_days,
-    past_is_kept,
     refuse_unclear_cash,
     spellings,
 )
@@ -37,12 +34,11 @@ from pelve_jobs._books.stored_positions import (
     unit_doubts,
 )
 from pelve_jobs._books.stored_prices import AbsurdPrices
-from pelve_jobs._books.stored_rates import has_rates, lacking_rates, stage_rates
+from pelve_jobs._books.stored_rates import has_rates, keep_former_rates, lacking_rates, stage_rates
 from pelve_jobs._books.stored_risk import TABLES, BookUpdate
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._pipeline.backlog import Backlog, keep_earliest
-from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import SourceContext
 from pelve_jobs._sources.stored import StoredPrices
@@ -90,26 +86,53 @@ class Books:
 
     def receive(self, *, whole: bool) -> None:
         """Stage what is new in the books' files. `whole` asks a database for all of history."""
-        config, writer = self._config, self._writer
-        self._backlog.notes += follow_renames(config, writer, self._state)
+        config = self._config
+        origins = Origins(config, self._writer, self._state)
+        self._backlog.notes += origins.follow()
+        self._deliveries = {book.name: self._deliveries_of(book.name) for book in config.books}
         for book in config.books:
-            own = self._deliveries[book.name] = Deliveries(book.name, writer, restate=self._restate)
-            last = min(
-                own.stored().select(_DATE.max()).item() or date.min,
-                config.schedule.as_of or date.max,
-            )
-            since = None if whole or self._restate or last == date.min else last - OVERLAP
             with self._noting_failure(
                 book, "its holdings cannot be read, so the stored ones stand"
             ):
-                file = read_positions(config, book, since, self._notes)
-                if not config.source.lists_tickers:
-                    refuse_unclear_cash(file)
-                own.receive(file, Exchange(config.schedule))
-            self._note_tickers(book, own.known())
+                # Restating answers the question only once a run has asked it.
+                answered = self._restate and book.name in self._state.get("book_problems", {})
+                if (other := origins.clashes.get(book.name)) and not answered:
+                    self._refuse_clash(book, other)
+                self._read(book, self._deliveries[book.name], whole=whole)
+                origins.record(book.name)
+            self._note_tickers(book, self._deliveries[book.name].known())
         self._stage_waiting()
         self.wanted = self._sold_on.keys() - config.universe.excluded_tickers
         self.held = {ticker for ticker in self.wanted if self._sold_on[ticker] == date.max}
+
+    def _deliveries_of(self, name: str) -> Deliveries:
+        schedule = self._config.schedule
+        return Deliveries(name, self._writer, self._state, schedule, restate=self._restate)
+
+    def _read(self, book: PortfolioSection, own: Deliveries, *, whole: bool) -> None:
+        config = self._config
+        last = min(
+            own.stored().select(_DATE.max()).item() or date.min, config.schedule.as_of or date.max
+        )
+        since = None if whole or self._restate or last == date.min else last - OVERLAP
+        file, problem = read_positions(config, book, since, self._notes)
+        if not config.source.lists_tickers:
+            refuse_unclear_cash(file)
+        own.receive(file)
+        if problem:
+            self._problems[book.name] = f"some of its rows are skipped: {problem}"
+
+    def _refuse_clash(self, book: PortfolioSection, other: str) -> None:
+        """Raise, after keeping the delivery for the `other` book if that has left the config."""
+        if other not in self._deliveries:
+            own = self._deliveries[other] = self._deliveries_of(other)
+            with suppress(UsageError):  # the clash is the error to report
+                self._read(book.model_copy(update={"name": other}), own, whole=False)
+        raise UsageError(
+            f"it has records of its own, but now reads the file or query of {other!r}; correct "
+            f"portfolio.name or its positions. To go on from the records of {other!r}, take a "
+            "name not used before; to go on from its own, start `pelve run --restate-holdings`"
+        )
 
     def _stage_waiting(self) -> None:
         table = self._writer["received_holdings"]
@@ -121,12 +144,15 @@ class Books:
         """Stage the rates that the stored and waiting holdings need; none without a `context`."""
         config, tickers = self._config, self._writer["tickers"].scan().collect()
         tickers = tickers.filter(pl.col("ticker").is_in(self.wanted))
-        for book in (book for book in config.books if book.currency and has_rates(config, book)):
+        trusted |= self._restate
+        for book in (book for book in config.books if has_rates(config, book)):
             with self._noting_failure(
                 book, "its exchange rates cannot be had, so the stored ones stand"
             ):
                 rows = self._deliveries[book.name].known()
-                if context and rows.height:
+                if context:
+                    keep_former_rates(config, book, self._writer)
+                if context and book.currency and rows.height:
                     foreign = currencies_of(positions_of(book, rows, tickers)[0]) - {book.currency}
                     if foreign:
                         day = stage_rates(
@@ -193,29 +219,14 @@ class Books:
         withdrawn: Collection[date],
     ) -> pl.DataFrame:
         """The holdings after the deliveries that are due. `days` are the market's."""
-        own, today, far = self._deliveries[book.name], days[-1], None
-        stored = own.stored()
-        if own.file is not None and own.file["date"].count():
-            as_of = self._config.schedule.as_of or date.max
-            lacking = {day for day in days_lacking(stored, own.file, today) if day <= as_of}
-            if self._restate:
-                withdrawn = {*withdrawn, *lacking}
-            else:
-                self._notes += filter(None, [past_is_kept(book.name, lacking)])
-        held = set(stored["date"])
-        for found, text in ((True, "no longer has"), (False, "has no holdings to withdraw on")):
-            if named := some_of(str(day) for day in sorted(withdrawn) if (day in held) == found):
-                self._notes.append(f"book {book.name!r} {text} {named}")
-        rows = stored
-        for file, latest, restate in own.due(days, before, self._notes):
-            with self._noting_failure(
-                book, "its holdings cannot be used, so the stored ones stand"
-            ):
-                merged = merged_holdings(rows, file, latest, self._notes, restate=restate)
-                far, rows = price_doubts(merged, prices, today), merged
-        rows = with_quotes(rows.filter(~on_days(withdrawn)), prices, today)
+        own, today = self._deliveries[book.name], days[-1]
+        stored, rows = own.stored(), own.merged(prices, days, before, withdrawn, self._notes)
+        if own.problem:
+            self._problems.setdefault(book.name, own.problem)
+        slip, far = price_doubts(rows, prices, today)
+        rows = with_quotes(rows, prices, today)
         self._notes += filter(None, [doubtful_quotes(stored, rows, today)])
-        doubts = unit_doubts(rows, prices.currencies), far
+        doubts = unit_doubts(rows, prices.currencies), slip, far
         self._notes += [f"book {book.name!r}: {text}" for text in doubts if text]
         return rows
 

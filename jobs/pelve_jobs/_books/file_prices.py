@@ -11,7 +11,6 @@ from pelve_frames.engine import major_unit
 from pelve_jobs._books.quotes import source_prices
 from pelve_jobs._books.stored_holdings import IS_SHARE, series_of
 from pelve_jobs._sources.stored import StoredPrices
-from pelve_jobs._support.errors import UsageError
 from pelve_jobs._support.text import some_of
 
 # A file's price that differs from the source's by more than this share may be a purchase price.
@@ -53,16 +52,16 @@ def far_prices(
     return slip if slips else None, other if others else None
 
 
-def price_doubts(holdings: pl.DataFrame, stored: StoredPrices, today: date) -> str | None:
-    """The note of `far_prices` on the latest holdings. Raises if a price is 100 times off."""
+def price_doubts(
+    holdings: pl.DataFrame, stored: StoredPrices, today: date
+) -> tuple[str | None, str | None]:
+    """The notes of `far_prices` on the latest holdings."""
     latest = holdings.filter(pl.col("date") == pl.max("date"))
     rows = latest.filter(IS_SHARE, pl.col("value").is_null()).drop_nulls("price")
     if rows.is_empty():
-        return None
+        return None, None
     day, tickers = rows["date"][0], rows["ticker"].to_list()
     found = source_prices(tickers, stored, day - RECENT).filter(pl.col("found_on") <= day)
     units = {t: stored.currencies.get(s) for t, s in series_of(tickers, stored.coverage).items()}
     slip, other = far_prices(rows.to_dicts(), dict(found.select("ticker", "found").rows()), units)
-    if slip:
-        raise UsageError(slip)
-    return other if today - day <= RECENT else None
+    return slip, other if today - day <= RECENT else None

@@ -13,6 +13,7 @@ from pelve_jobs._config.sections import PortfolioSection
 from pelve_jobs._reading import Holdings, ReadOptions, read_holdings
 from pelve_jobs._sources.sql import opened
 from pelve_jobs._support.errors import UsageError
+from pelve_jobs._support.text import some_of
 from pelve_storage.engine import SCHEMAS
 
 _log = logging.getLogger(__name__)
@@ -41,8 +42,11 @@ def _queried(
 
 def read_positions(
     config: Config, book: PortfolioSection, since: date | None, notes: list[str]
-) -> pl.DataFrame:
-    """Undated holdings have null dates. A database is asked only for the days from `since`."""
+) -> tuple[pl.DataFrame, str | None]:
+    """The rows, with null dates if they are undated, and why any were skipped.
+
+    A database is asked only for the days from `since`.
+    """
     keys = {field.name for field in fields(ReadOptions)}
     options = ReadOptions(**book.model_dump(include=keys), spell="portfolio.{}".format)
     if book.positions:
@@ -60,9 +64,11 @@ def read_positions(
         raise UsageError(f"{origin} has no holdings up to {as_of}")
     if not rows["quantity"].count() and not rows["value"].count():
         raise UsageError(f"{origin} has only weights; add quantities or values")
-    last = max(rows["date"].drop_nulls().unique(), default=date.min)
-    if last > datetime.now(UTC).date() + _FURTHEST_AHEAD:
-        raise UsageError(f"{origin} has holdings of {last}, in the future; check its dates")
+    is_ahead, problem = pl.col("date") > datetime.now(UTC).date() + _FURTHEST_AHEAD, None
+    if ahead := some_of(map(str, rows.filter(is_ahead)["date"].unique().sort()), 3):
+        problem = f"{origin} has holdings of {ahead}, in the future; check its dates"
+        if (rows := rows.remove(is_ahead)).is_empty():
+            raise UsageError(problem)
     # A value without a currency is in that of the file's other values.
     of_values = pl.when(pl.col("value").is_not_null()).then(pl.lit(file.currency, pl.String))
     rows = rows.with_columns(
@@ -71,4 +77,5 @@ def read_positions(
         quote=None,
         quote_date=None,
     )
-    return rows.select(pl.col(name).cast(dtype) for name, dtype in SCHEMAS["holdings"].items())
+    columns = (pl.col(name).cast(dtype) for name, dtype in SCHEMAS["holdings"].items())
+    return rows.select(columns), problem

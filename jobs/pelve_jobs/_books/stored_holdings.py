@@ -8,7 +8,6 @@ import polars as pl
 
 from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, could_be_cash
 from pelve_jobs._support.errors import UsageError
-from pelve_jobs._support.text import some_of
 from pelve_storage.engine import SCHEMAS
 
 IS_SHARE = ~pl.col("asset_class").is_in(["cash", *UNLIKE_SHARES]).fill_null(False)
@@ -86,30 +85,16 @@ def days_lacking(stored: pl.DataFrame, file: pl.DataFrame, today: date) -> set[d
     return lacking
 
 
-def past_is_kept(name: str, days: Collection[date]) -> str | None:
-    if not days:
-        return None
-    return (
-        f"book {name!r} keeps its stored past, although the file differs on "
-        f"{some_of(map(str, sorted(days)), 3)}; `pelve run --restate-holdings` takes the file's"
-    )
-
-
-def merged_holdings(
-    stored: pl.DataFrame, file: pl.DataFrame, today: date, notes: list[str], *, restate: bool
-) -> pl.DataFrame:
-    """One book's holdings after a dated file. `today` is the last day with prices.
+def days_to_take(stored: pl.DataFrame, file: pl.DataFrame, today: date, *, late: bool) -> set[date]:
+    """The days on which a dated file may change one book's holdings.
 
     Stored days before `today` are the past, where a file only corrects prices, currencies and
-    labels. Only `restate` changes a past day's positions, or adds a day among them.
+    labels, and with `late` adds a day that has no holdings.
     """
-    name, held = file["portfolio"][0], set(stored["date"])
-    past = date.min if restate else max((day for day in held if day < today), default=date.min)
+    held = set(stored["date"])
+    past = max((day for day in held if day < today), default=date.min)
     known = stored.filter(on_days(set(file["date"])))
     sizes = (rows.with_columns(value=_UNCOUNTED_VALUE) for rows in (known, file))
-    kept = {day for day in differing_days(next(sizes), next(sizes), _SIZES) if day <= past}
-    taken = differing_days(known, file) - kept
-    if replaced := some_of(map(str, sorted(taken & held)), 3):
-        notes.append(f"book {name!r} has new holdings for {replaced}")
-    notes += filter(None, [past_is_kept(name, kept)])
-    return with_days(stored, file.filter(on_days(taken)))
+    resized = differing_days(next(sizes), next(sizes), _SIZES)
+    kept = {day for day in resized if day <= past and (day in held or not late)}
+    return differing_days(known, file) - kept

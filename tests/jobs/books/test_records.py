@@ -244,3 +244,120 @@ def test_a_store_that_is_gone_raises_an_alert_and_starts_anew_only_if_asked(
     assert ["moved or deleted" in body for body in web.posted].count(True) == 1
     assert not list(project.store.path.iterdir())
     assert project.run(0, "--new-store")["run"] == 1
+
+
+def test_a_morning_correction_shifts_no_later_day_and_a_replay_replaces_none(tmp_path):
+    with at(71, 12):
+        project = start(tmp_path, undated(900))
+    with at(71, 13):
+        serve(project, 70, undated(1000)).run()
+    with at(72, 12):
+        serve(project, 71, undated(2000)).run(0, "--as-of", DAYS[70], "--restate-holdings")
+        assert values(project) == {70: 1000}
+        project.run()
+    assert values(project) == {70: 1000, 71: 2000}
+
+
+def test_a_late_day_is_added_and_a_differing_one_is_kept_for_restating(tmp_path):
+    project = start(tmp_path, held({69: 1, 71: 3}), index=72)
+    assert "late holdings" in serve(project, 72, held({69: 9, 70: 2})).run()["message"]
+    assert values(project) == {69: 1, 70: 2, 71: 3}
+    serve(project, 72, held({72: 4})).run(0, "--restate-holdings")
+    assert values(project) == {69: 9, 70: 2, 71: 3, 72: 4}
+
+
+@slow
+@pytest.mark.parametrize(
+    ("book", "flags"),
+    [({69: 1, 70: 2}, []), ({70: 2}, ["--withdraw-holdings", f"fund={DAYS[69]}"])],
+)
+def test_restating_leaves_out_a_refused_day_that_was_taken_back(tmp_path, book, flags):
+    project = start(tmp_path, held({69: 1, 70: 2}))
+    serve(project, 70, held({69: 9})).run()
+    serve(project, 70, held(book)).run(0, *flags)
+    serve(project, 70, held({70: 2})).run(0, "--restate-holdings")
+    assert values(project) == {69: 1, 70: 2}
+    assert project.table("received_holdings")["value", "status"].rows() == [(9, "superseded")]
+
+
+@pytest.mark.parametrize("wrong", ["source", pytest.param("file", marks=slow)])
+def test_a_day_that_is_refused_for_its_unit_is_taken_once_the_source_agrees(tmp_path, wrong):
+    def book(index, factor=1):
+        price = factor * PRICE["A"](DAYS[index]) / 100
+        return held({index: None}, "GBP").drop("value").with_columns(quantity=10, price=price)
+
+    pence = PRICES.with_columns(currency=pl.lit("GBp"))
+    project = start(tmp_path, book(70), prices=pence)
+    if wrong == "source":
+        serve(project, 71, book(71), scaled(pence, cell("A", DAYS[71]), 0.01)).run(3)
+    else:
+        serve(project, 71, book(71, 100), pence).run(3, "--restate-holdings")
+    assert list(values(project)) == [70]
+    serve(project, 72, book(72), pence).run()
+    assert list(values(project)) == ([70, 71, 72] if wrong == "source" else [70, 72])
+    assert project.table("received_holdings").height == (wrong == "file")
+
+
+def test_a_row_in_the_future_blocks_no_other_day(tmp_path):
+    slip = held({71: 9}).with_columns(pl.col("date").dt.offset_by("10y"))
+    project = serve(Project(tmp_path, config=CONFIG), 71, pl.concat([held({70: 1, 71: 2}), slip]))
+    with at(71, 22):
+        assert str(slip["date"][0]) in project.run(3)["message"]
+    assert values(project) == {70: 1, 71: 2}
+
+
+@pytest.mark.parametrize(("typo", "status"), [("USD", 0), pytest.param("GBP", 3, marks=slow)])
+def test_a_mistyped_currency_loses_no_rate_of_a_one_day_file(tmp_path, typo, status):
+    project = start(tmp_path, held({70: 1000}), IN_EUROS)
+    serve(project, 71, held({71: 1000}), days=1).edit('"EUR"', f'"{typo}"')
+    project.run(status)
+    stored = project.table("exchange_rates").filter(base="EUR")["rate"].to_list()
+    assert stored == FX.filter(pl.col("date") <= DAYS[71])["rate"].to_list()
+
+
+@slow
+def test_the_step_that_corrects_a_currency_leaves_prices_alone(tmp_path):
+    project = start(tmp_path, held({70: 1000}), IN_EUROS.replace("EUR", "GBP"))
+    serve(project, 71, held({71: 1000}), days=5).edit("GBP", "EUR")
+    assert "--restate-holdings" in project.run(3)["message"]
+    project("run", "--restate-holdings")
+    assert project.table("exchange_rates").filter(base="EUR").height == 5
+    assert project.table("prices").height == 2 * 72
+
+
+def day_of_books(project, index, files, status=0, *flags):
+    """Run with each named book reading its file. The file `1` has a value of 1, and `2` of 2."""
+    books = (f'[[portfolio]]\nname = "{n}"\npositions = "{f}.csv"\n' for n, f in files.items())
+    project.config.write_text(CONFIG.partition("[[")[0] + "".join(books))
+    for file in (1, 2):
+        held({index: file}).write_csv(project.folder / f"{file}.csv")
+    serve(project, index).run(status, *flags)
+
+
+BOTH = {"a": 1, "b": 2}
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        ([({"a": 2}, 3), (BOTH, 0)], {"a": [1, 1], "b": [2, 2, 2]}),
+        ([({"b": 1, "c": 2}, 0)], {"b": [1, 1], "c": [2, 2]}),
+        *(
+            pytest.param(*case, marks=slow)
+            for case in (
+                ([({"b": 2}, 0), ({"a": 2}, 3), (BOTH, 0)], {"a": [1, 1], "b": [2] * 4}),
+                ([({"a": 2, "b": 1}, 0), (BOTH, 0)], {"a": [1] * 3, "b": [2] * 3}),
+                ([({"x": 9, "b": 2}, 3), ({"x": 1, "b": 2}, 0)], {"x": [1, 1]}),
+                ([({"a": 2, "b": 2}, 3), (BOTH, 0)], {"a": [1, 1], "b": [2] * 3}),
+                ([({"a": 2}, 3), ({"a": 2}, 0, "--restate-holdings")], {"a": [1, 2]}),
+            )
+        ),
+    ],
+    ids=["another's name", "a chain", "an absence", "a swap", "no file", "another's file", "meant"],
+)
+def test_no_change_of_names_gives_a_book_anothers_past(tmp_path, steps, expected):
+    project = Project(tmp_path, config=CONFIG)
+    for index, step in enumerate([(BOTH, 0), *steps], 70):
+        day_of_books(project, index, *step)
+    rows = project.table("holdings")
+    assert {name: rows.filter(portfolio=name)["value"].to_list() for name in expected} == expected
