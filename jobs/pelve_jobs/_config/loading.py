@@ -80,5 +80,5 @@ def load_config(path: Path) -> Config:
         problems = "".join(f"\n  {_worded(detail)}" for detail in error.errors())
         raise UsageError(without_secrets(f"{path} needs a change:{problems}")) from None
     remember_urls(settings, only=True)
-    config._folder = path.resolve().parent
+    config._file = path.resolve()
     return config

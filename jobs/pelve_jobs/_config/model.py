@@ -35,7 +35,7 @@ class Config(Section):
     alerts: Alerts = Alerts()
     report: Report = Report()
 
-    _folder: Path = PrivateAttr()
+    _file: Path = PrivateAttr()
 
     @model_validator(mode="after")
     def _portfolios_fit(self) -> Self:
@@ -121,16 +121,18 @@ class Config(Section):
         named = (portfolio.named_tickers for portfolio in self.portfolio)
         return set(filter(None, [self.report.reference_ticker])).union(*named)
 
+    @property
+    def file(self) -> Path:
+        return self._file
+
     def locate(self, path: str) -> Path:
         """Paths are relative to the config file."""
-        return self._folder / Path(path).expanduser()
+        return self._file.parent / Path(path).expanduser()
 
     def shortest(self, path: str) -> str:
         """One spelling for a path, which stays when the config's folder moves with its files."""
-        full = Path(os.path.normpath(self.locate(path)))
-        return (
-            full.relative_to(self._folder) if full.is_relative_to(self._folder) else full
-        ).as_posix()
+        full, folder = Path(os.path.normpath(self.locate(path))), self._file.parent
+        return (full.relative_to(folder) if full.is_relative_to(folder) else full).as_posix()
 
     @property
     def inputs(self) -> list[Path]:

@@ -17,6 +17,7 @@ from pelve_jobs._alerts.state import open_alerts
 from pelve_jobs._books.queries import latest_totals
 from pelve_jobs._config.model import Config
 from pelve_jobs._monitor.heartbeat import Heartbeat, Plan
+from pelve_jobs._monitor.whereabouts import remember_store
 from pelve_jobs._pipeline.absurd import listed_absurd
 from pelve_jobs._pipeline.likely_errors import ranked_errors
 from pelve_jobs._sources.exchange import Exchange
@@ -32,6 +33,8 @@ def store_status(config: Config) -> tuple[Freshness, dict[str, Any], str | None]
     refuse_damage(config.store_path, thorough=False)
     store = Store(config.store_path)
     runs, alerts = store.runs(), store.scan("alerts").collect()
+    if runs.height:
+        remember_store(config)
     exchange, plan = Exchange(config.schedule), Heartbeat(store.path).plan()
     at, step = plan or Plan(exchange.next_run(datetime.now(UTC)), "close")
     facts: dict[str, Any] = {

@@ -361,3 +361,16 @@ def test_no_change_of_names_gives_a_book_anothers_past(tmp_path, steps, expected
         day_of_books(project, index, *step)
     rows = project.table("holdings")
     assert {name: rows.filter(portfolio=name)["value"].to_list() for name in expected} == expected
+
+
+def test_a_mistyped_store_path_starts_no_store_and_a_moved_store_goes_on(tmp_path):
+    project = start(tmp_path, held({70: 1000}))
+    for marker in tmp_path.glob(".pelve-store-*"):  # a store of format 3 has none
+        marker.unlink()
+    project("status")
+    project.edit("[source]", '[store]\npath = "other"\n[source]')
+    outcome = project("run")
+    assert (outcome.status, "--new-store" in outcome.err) == (1, True)
+    assert not (tmp_path / "other").exists()
+    project.store.path.rename(tmp_path / "other")
+    assert project.run()["run"] == 2
