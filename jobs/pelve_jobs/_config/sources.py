@@ -1,6 +1,7 @@
 """`[source]`: a class for each kind. The module `_sources/<kind>.py` gets the prices."""
 
 import hashlib
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
@@ -17,6 +18,8 @@ from pelve_jobs._config.reading import (
 )
 from pelve_jobs._config.sections import Section
 from pelve_jobs._config.values import Day, Location, Text, as_list, variable_name
+
+FIRST_YAHOO_DAY = date(1999, 1, 4)
 
 
 class SourceSection(Section):

@@ -23,8 +23,8 @@ from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.intake import Intake
 from pelve_jobs._sources.protocol import Delivery, FetchScope, Order, SourceContext, open_source
 from pelve_jobs._sources.restoring import restored
-from pelve_jobs._sources.universe import load_universe
-from pelve_jobs._support.errors import UsageError
+from pelve_jobs._sources.universe import Members, load_universe
+from pelve_jobs._support.errors import JobError, UsageError
 from pelve_jobs._support.stopping import Stop
 from pelve_jobs._support.text import some_of
 from pelve_storage import StoreError
@@ -104,9 +104,9 @@ class Staging:
         self._commit()
         context = None if scope == "nothing" else self._context
         try:
-            self._take_universe(scope)
+            failure = self._try_universe(scope)
             self._commit()
-            intake = self._take_prices(scope)
+            intake = self._take_prices("overlap" if failure and refetch else scope)
         except StoreError:
             raise
         except Exception:  # the rates come from elsewhere, so keep them
@@ -118,10 +118,25 @@ class Staging:
         keep_earliest(self._backlog.restated, intake.restated)
         if corrected := [rows for rows in intake.corrected if rows.height]:
             correct_quotes(self._writer, pl.concat(corrected), intake.stored.coverage)
+        self._state["price_questions"] = intake.questions.cast({"date": pl.String}).rows()
         self._commit()
         self._books.stage_rates(context, trusted=refetch)
         self._commit()
-        self._stored, self._unclear = intake.stored, intake.unclear
+        if failure:
+            raise failure
+        self._stored, self._questions = intake.stored, intake.questions
+
+    def _try_universe(self, scope: FetchScope) -> JobError | None:
+        """Returns its error, if the stored tickers' prices should be kept before that is raised."""
+        try:
+            self._take_universe(scope)
+        except JobError as error:
+            if self._requests.restore or not self._config.source.lists_tickers:
+                raise
+            self._universe = Members({}, None, None)
+            self._former: dict[str, date] = {}
+            return error
+        return None
 
     def _take_universe(self, scope: FetchScope) -> None:
         config, books, trusted = self._config, self._books, scope == "everything"
@@ -140,7 +155,8 @@ class Staging:
         before, memo = state.get("source", source), state.get("memo", {})
         restore, until = self._requests.restore, config.schedule.as_of or date.max
         is_new = bool(restore) or before != source
-        intake = Intake(self._writer, section.start or date.min, until, new_source=is_new)
+        start, questions = section.start or date.min, state.get("price_questions", [])
+        intake = Intake(self._writer, start, until, questions, new_source=is_new)
         if restore:
             intake.forget_checksums()
             self._delivery = intake.read(restored(restore, intake.stored, memo), replace=True)
@@ -193,10 +209,12 @@ class Staging:
             missing = dict.fromkeys(overdue, f"no price for {day}") | missing
         elif overdue:
             self._notes.append(f"no price for {day}: {some_of(overdue)}")
+        asked = self._questions.filter(pl.col("ticker").is_in(due)).group_by("ticker")
         return missing | {
-            ticker: f"is the new price for {day} a split or a correction? The stored one stays; "
-            "give prices from a week before it, which settle that"
-            for ticker, day in self._unclear.items()
+            ticker: f"is the new price for {day} a split or a correction? The stored one stays, as "
+            "for a split or a dividend; to settle it, run once on prices from a week before that "
+            "day to the latest"
+            for ticker, day in asked.agg(pl.min("date")).rows()
         }
 
     def stage_results(self, started: datetime) -> tuple[RunRecord, PriceHistory | None]:

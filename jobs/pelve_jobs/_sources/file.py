@@ -112,7 +112,9 @@ class Source(PriceSource):
         columns = tuple(section.columns)
         self._options = ReadOptions("prices", columns=columns, spell=_config_key, **keys)
 
-    def _read(self, *, expects_line_break: bool) -> tuple[pl.LazyFrame, Account]:
+    def _read(
+        self, start: date | None, *, expects_line_break: bool
+    ) -> tuple[pl.LazyFrame, Account]:
         options = replace(self._options, keep_missing=True, expects_line_break=expects_line_break)
         file = read_series(self._path, options)
         if not file.dated:
@@ -128,21 +130,21 @@ class Source(PriceSource):
         if file.yields:
             _log.warning("Read as prices, although %s", about_yields(file.yields))
         rows = file.frame.select("date", "ticker", price="value")
-        return rows.filter(
-            pl.col("date").is_between(self._start or date.min, self._end)
-        ), file.account
+        return rows.filter(pl.col("date").is_between(start or date.min, self._end)), file.account
 
     def read(self, order: Order, stored: StoredPrices) -> Reading:
         used = order.used(stored)
         had_line_break = bool(order.memo.get("line_break")) and not order.new_source
         try:
-            rows, account = self._read(expects_line_break=had_line_break)
+            rows, account = self._read(
+                stored.first_day(self._start), expects_line_break=had_line_break
+            )
         except UnfinishedFileError as error:
             if not used or order.new_source:
                 raise
             return Delivery(dict.fromkeys(sorted(used), _UNFINISHED), [str(error)], order.memo)
         survey = _survey(rows, stored)
-        in_file = set(survey["ticker"])
+        in_file, surveyed = set(survey["ticker"]), survey
         survey = survey.filter(~pl.col("ticker").is_in(order.excluded))
         if survey["negative"].sum() > max(5, survey["prices"].sum() / 4):
             raise UsageError(
@@ -153,11 +155,13 @@ class Source(PriceSource):
         if unlisted := set(survey["ticker"]) - set(wanted):
             _log.info("Not in the universe, so skipped: %s", some_of(sorted(unlisted)))
             survey = survey.filter(~pl.col("ticker").is_in(unlisted))
+        # The file may hold a day only once, so stored tickers go on whatever the config selects.
+        kept = surveyed.filter(pl.col("ticker").is_in({*survey["ticker"], *stored.coverage}))
 
         cut = account.has_cut_line
         whole = order.scope == "everything" and not cut
         checksums = {} if whole else stored.checksums
-        for batch in tracked(list(_batches(survey, stored, checksums)), "Reading prices"):
+        for batch in tracked(list(_batches(kept, stored, checksums)), "Reading prices"):
             chosen = rows.filter(
                 pl.col("ticker").is_in(list(batch)), pl.col("date") >= date_of_ticker(batch)
             )
@@ -180,7 +184,7 @@ class Source(PriceSource):
             notes,
             {"line_break": cut or account.ends_in_line_break},
             shortfall.tolerated,
-            checksums=dict(survey.select("ticker", "checksum").rows()),
+            checksums=dict(kept.select("ticker", "checksum").rows()),
             currencies=named,
             tickers=in_file if survey["usable"].any() and not cut else None,
             unknown=unusable,

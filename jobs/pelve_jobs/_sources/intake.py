@@ -1,14 +1,15 @@
 """Stage a source's prices, and keep account of what they change."""
 
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
+from typing import Any
 
 import polars as pl
 
 from pelve_frames.engine import in_the_future, split_unusable
-from pelve_jobs._sources.linking import links
-from pelve_jobs._sources.merging import corrections, merge, paired, verdicts
+from pelve_jobs._sources.linking import QUESTIONS, answers_question, links
+from pelve_jobs._sources.merging import NOISE, corrections, merge, paired, verdicts
 from pelve_jobs._sources.protocol import Batch, Delivery, Reading
 from pelve_jobs._sources.stored import Coverage, Listing, StoredPrices, TickerFacts
 from pelve_jobs._support.errors import UsageError
@@ -26,11 +27,19 @@ class Intake:
 
     `changed` maps a ticker to the first date on which its results or flags may differ, and
     `restated` to the first date of its stored history that the source has altered. `corrected` has
-    the rows of `merging.corrections`, and `unclear` the days that may be a split or a correction.
-    Stored days before `start` or after `until` stay as they are.
+    the rows of `merging.corrections`, and `questions` the open ones of `linking.QUESTIONS`.
+    No stored day before `start` or after `until` is withdrawn for lying outside the source's.
     """
 
-    def __init__(self, writer: RunWriter, start: date, until: date, *, new_source: bool) -> None:
+    def __init__(
+        self,
+        writer: RunWriter,
+        start: date,
+        until: date,
+        questions: Sequence[Any],
+        *,
+        new_source: bool,
+    ) -> None:
         self._writer, self._until, self._new_source = writer, until, new_source
         self._start, self._prices = start, writer["prices"]
         self._facts = TickerFacts(writer["tickers"].scan().collect())
@@ -40,7 +49,8 @@ class Intake:
         self.changed: dict[str, date] = {}
         self.restated: dict[str, date] = {}
         self.corrected: list[pl.DataFrame] = []
-        self.unclear: dict[str, date] = {}
+        rows = [(ticker, date.fromisoformat(day), factor) for ticker, day, factor in questions]
+        self.questions = pl.DataFrame(rows, QUESTIONS, orient="row")
         # Why stored prices of a ticker go, so that they are set aside first.
         self._lost: dict[str, str] = {}
         self._replaced_from: dict[str, date] = {}
@@ -87,15 +97,18 @@ class Intake:
             rows.filter(~in_the_future()).group_by("ticker").agg(start=_DATE.min(), end=_DATE.max())
         )
         if whole:
-            spans = spans.with_columns(start=self._start, end=self._until)
+            spans = spans.with_columns(
+                pl.col("start").clip(upper_bound=self._start), end=self._until
+            )
         fresh, flags = split_unusable(rows, flag_blanks=not mirror)
+        scales = self._facts.scales
         known = pl.DataFrame(
             [
-                (t, self._coverage[t].first, self._coverage[t].last)
+                (t, self._coverage[t].first, self._coverage[t].last, scales.get(t, 1.0))
                 for t in spans["ticker"]
                 if t in self._coverage
             ],
-            {"ticker": pl.String, "first": pl.Date, "last": pl.Date},
+            {"ticker": pl.String, "first": pl.Date, "last": pl.Date, "source_scale": pl.Float64},
             orient="row",
         ).join(spans, on="ticker")
         is_known = pl.col("ticker").is_in(known["ticker"].to_list())
@@ -107,13 +120,27 @@ class Intake:
                 older=pl.col("first") < pl.col("start"), newer=pl.col("last") > pl.col("end")
             )
             stored = self.stored.prices(dict(known.select("ticker", "start").rows()))
-            pairs = paired(stored, fresh.filter(is_known), known)
-            scales, unclear = links(pairs, self.stored)
-            others = self._update(merge(pairs, scales, mirror=mirror))
+            pairs = paired(stored, fresh.filter(is_known), known, self.questions)
+            linked, raised = links(pairs, self.stored)
+            self._update_questions(pairs, raised)
+            others = self._update(merge(pairs, linked, mirror=mirror))
             self._drop(others, _ANOTHER_SERIES)
-            self.unclear |= {t: day for t, day in unclear.items() if t not in others}
         self._add(fresh.filter(~is_known | pl.col("ticker").is_in(others)))
         self._replace_flags(spans, flags)
+
+    def _update_questions(self, pairs: pl.DataFrame, raised: pl.DataFrame) -> None:
+        # Stored days after the source's last would stay on the scale that was in question.
+        is_answered = answers_question().over("ticker") | ~pl.col("older")
+        settled = pairs.filter(is_answered & ~pl.col("newer"))
+        # A price that the source has changed back leaves a factor of 1.
+        self.questions = (
+            pl.concat([self.questions, raised])
+            .join(settled, on=["ticker", "date"], how="anti")
+            .group_by("ticker", "date")
+            .agg(pl.col("factor").product())
+            .filter(pl.col("factor").log().abs() > NOISE)
+            .sort("ticker", "date")
+        )
 
     def _drop(self, tickers: Collection[str], reason: str) -> None:
         """Remove all stored prices of these tickers, which may then be taken as new ones."""
@@ -122,7 +149,8 @@ class Intake:
             self._replaced_from[ticker] = self.changed[ticker] = date.min
             self._lost[ticker] = reason
             self._facts.checksums.pop(ticker, None)
-        self._unusable = self._unusable.filter(~pl.col("ticker").is_in(list(tickers)))
+        stays = ~pl.col("ticker").is_in(list(tickers))
+        self._unusable, self.questions = self._unusable.filter(stays), self.questions.filter(stays)
 
     def _note_change(self, ticker: str, since: date) -> None:
         self.changed[ticker] = min(since, self.changed.get(ticker, since))

@@ -21,21 +21,32 @@ ROUNDING = 0.005
 _ROUNDING_SHARE = 0.1
 _FEWEST_RETURNS, _TELLING_RETURNS = 4, 10
 _OTHER_LEVEL = 0.02
+# A stored price is relinked if the source's own has moved by under this share of its change.
+_RELINKED_SHARE = 1 / 3
 
 _OLD, _NEW, _SCALE = pl.col("old"), pl.col("new"), pl.col("scale")
 
 
-def paired(stored: pl.DataFrame, fresh: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
+def paired(
+    stored: pl.DataFrame, fresh: pl.DataFrame, spans: pl.DataFrame, questions: pl.DataFrame
+) -> pl.DataFrame:
     """Rows of ticker and date, in order, with the `old` and the `new` price, or nulls.
 
-    `spans` gives each ticker's `start` and `end` in the source, and whether the store holds
-    `older` or `newer` days.
+    `spans` gives each ticker's `start` and `end` in the source, its `source_scale`, and whether the
+    store holds `older` or `newer` days. `asked` marks the days of the open `questions`, and
+    `quoted` is the old price as the source gave it.
     """
+    # The scale has moved by the factor of each question since.
+    unsettled = pl.col("factor").fill_null(1.0).cum_prod(reverse=True).over("ticker")
     return (
         stored.rename({"price": "old"})
         .join(fresh.rename({"price": "new"}), on=["ticker", "date"], how="full", coalesce=True)
         .join(spans, on="ticker")
+        .join(questions, on=["ticker", "date"], how="left")
         .sort("ticker", "date")
+        .with_columns(
+            asked=pl.col("factor").is_not_null(), quoted=_OLD * pl.col("source_scale") * unsettled
+        )
     )
 
 
@@ -55,7 +66,7 @@ def merge(pairs: pl.DataFrame, scales: pl.DataFrame, *, mirror: bool) -> pl.Data
         .then(_OLD)
         .otherwise(pl.coalesce(linked, _OLD))
     )
-    return rows.select("date", "ticker", "old", "new", "older", price=price)
+    return rows.select("date", "ticker", "old", "new", "quoted", "older", price=price)
 
 
 def corrections(merged: pl.DataFrame) -> pl.DataFrame:
@@ -68,8 +79,13 @@ def corrections(merged: pl.DataFrame) -> pl.DataFrame:
     rescaling = pl.when("older").then(0.0).otherwise(rescaling)
     # The days after an ex-date were not rescaled.
     own = pl.when((change - rescaling).abs() < change.abs()).then(change - rescaling)
+    own = own.otherwise(change)
+    # A split that the source adjusts late relinks the days after it, whose own prices stay.
+    in_source = (_NEW / pl.col("quoted")).log()
+    is_relinked = in_source.abs() < _RELINKED_SHARE * own.abs()
     rows = merged.drop_nulls("old").with_columns(
-        own=own.otherwise(change), least=pl.when(rescaling != 0).then(ROUNDING).otherwise(0)
+        own=pl.when(is_relinked).then(in_source).otherwise(own),
+        least=pl.when(is_relinked).then(NOISE).when(rescaling != 0).then(ROUNDING).otherwise(0),
     )
     rows = rows.filter(pl.col("price").is_null() | (pl.col("own").abs() > pl.col("least")))
     return rows.select("ticker", "date", factor=pl.col("own").exp())

@@ -23,5 +23,5 @@ class Shortfall:
 
     def notes(self, source: str) -> list[str]:
         names = some_of(self._lacking)
-        note = f"prices that the {source} lacks are kept for {names}; --refetch drops them"
+        note = f"prices that the {source} lacks are kept for {names}"
         return [note] if names else []

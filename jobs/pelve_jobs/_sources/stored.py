@@ -78,6 +78,10 @@ class StoredPrices:
         newest = max(lasts.values(), default=date.min)
         return {ticker for ticker, last in lasts.items() if newest - last <= PRESUMED_DELISTED}
 
+    def first_day(self, start: date | None) -> date | None:
+        """The day to read a source from. A later `start` must not stop stored series."""
+        return start and min([start, *(days.first for days in self.coverage.values())])
+
     def prices(self, since: Mapping[str, date]) -> pl.DataFrame:
         """The prices of these tickers, each from its date, without those still being taken."""
         rows = self._writer["prices"].scan_earlier(min(since.values(), default=date.max))

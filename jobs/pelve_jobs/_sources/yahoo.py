@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from pelve_frames.engine import ABSURD_KINDS, POSSIBLE
-from pelve_jobs._config.sources import YahooSection
+from pelve_jobs._config.sources import FIRST_YAHOO_DAY, YahooSection
 from pelve_jobs._sources.downloads import Downloads
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import NOISE, OVERLAP, PRESUMED_DELISTED
@@ -27,7 +27,6 @@ from pelve_jobs._support.text import some_of
 
 _log = logging.getLogger(__name__)
 
-_DEFAULT_START = date(1999, 1, 4)
 _SPLITS_APPLIED_WITHIN = timedelta(90)
 _ROWS_PER_BATCH = 2_000_000
 # After this many such failures in a row, the remaining tickers wait for the next run.
@@ -51,7 +50,7 @@ class Source(PriceSource):
         exchange, cache = Exchange(context.schedule), context.store / "yfinance"
         self._client = YahooClient(section, exchange, cache, context.stop)
         self._downloads = Downloads(context.store)
-        self._start = section.start or _DEFAULT_START
+        self._start = section.start or FIRST_YAHOO_DAY
         # Stored as a ticker's checksum, to record that its whole history has been fetched.
         self._complete = f"from {self._start}"
         self._checksums: dict[str, str] = {}

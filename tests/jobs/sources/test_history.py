@@ -142,6 +142,25 @@ def test_no_change_of_config_deletes_a_record(tmp_path, web):
         assert_frame_equal(after, before, rel_tol=1e-9)
 
 
+def test_a_slip_in_the_config_loses_no_price_of_a_file_of_one_day(project):
+    later = PRICES.with_columns(pl.col("date") + timedelta(140))
+    slips = [
+        ("[universe]", '[universe]\nexclude = ["B"]', 0),
+        ("sectors.csv", "sector.csv", 2),
+        ("[source]", "[source]\nstart = 2201-01-04", 2),
+    ]
+    for index, (old, new, status) in enumerate(slips):
+        project.set_prices(later.filter(date=day(later, index)))
+        project.edit(old, new)
+        assert project("run").status == status
+        project.edit(new, old)
+    project.set_prices(later.filter(date=day(later, 3)))
+    project.run()
+    whole = pl.concat([PRICES, later.filter(pl.col("date") <= day(later, 3))])
+    assert_frame_equal(project.table("prices"), whole.sort("date", "ticker"))
+    assert project.table("asset_risk").filter(ticker="B")["date"].max() == day(later, 3)
+
+
 def test_a_replay_takes_no_later_day_from_yahoo(tmp_path, yahoo):
     project = Project(tmp_path, config=YAHOO_CONFIG)
     yahoo.replies = {ticker: chart(history(ticker, TODAY + 9)) for ticker in "ABCDE"}

@@ -32,7 +32,7 @@ def test_a_correction_in_a_short_overlap_is_no_split(tmp_path, clean, overlap):
 
 def test_a_last_price_is_withdrawn_by_a_blank_or_by_refetch(clean):
     clean.set_prices(PRICES.filter(~cell("A", LAST)))
-    assert "--refetch drops them" in clean.run()["message"]
+    assert "that the file lacks are kept" in clean.run()["message"]
     assert clean.table("prices").height == PRICES.height
     assert f"No price for {LAST}: A" in clean("run", "--refetch").out
     assert clean.table("prices").height == PRICES.height - 1
