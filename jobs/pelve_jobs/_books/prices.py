@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from pelve_jobs._sources.yahoo_client import YahooClient
 
 _SCHEMA = pl.Schema({"date": pl.Date(), "ticker": pl.String(), "price": pl.Float64()})
-FIRST_YAHOO_DAY = date(1999, 1, 4)
 # After this many failures in a row, Yahoo is taken to be out of reach.
 _MOST_FAILURES = 3
 

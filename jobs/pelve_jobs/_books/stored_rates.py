@@ -6,11 +6,10 @@ from datetime import date
 
 import polars as pl
 
-from pelve_jobs._books.prices import FIRST_YAHOO_DAY
 from pelve_jobs._books.rates import file_rates, yahoo_rates
 from pelve_jobs._config.model import Config
 from pelve_jobs._config.sections import PortfolioSection
-from pelve_jobs._config.sources import YahooSection
+from pelve_jobs._config.sources import FIRST_YAHOO_DAY, YahooSection
 from pelve_jobs._sources.exchange import Exchange
 from pelve_jobs._sources.merging import OVERLAP
 from pelve_jobs._sources.protocol import SourceContext

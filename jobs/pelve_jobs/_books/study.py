@@ -14,7 +14,6 @@ from pelve_frames.engine import Keep
 from pelve_jobs._books.file_prices import RECENT
 from pelve_jobs._books.notes import case_notes, valuation_notes
 from pelve_jobs._books.prices import (
-    FIRST_YAHOO_DAY,
     Prices,
     file_prices,
     open_yahoo,
@@ -27,6 +26,7 @@ from pelve_jobs._books.summary import BookSetting, BookStudy
 from pelve_jobs._books.trades import Trade, traded_lots
 from pelve_jobs._books.valuation import MarketData, RateSource, Row, as_frame, needs_price, prepare
 from pelve_jobs._config.model import Config
+from pelve_jobs._config.sources import FIRST_YAHOO_DAY
 from pelve_jobs._reading import Holdings, ReadOptions
 from pelve_jobs._reading.holdings.instruments import UNLIKE_SHARES, could_be_cash
 from pelve_jobs._support.errors import UsageError, as_usage_errors

@@ -1,4 +1,4 @@
-"""Prices from a database: recent days, and whole histories where those show a change."""
+"""Prices from a database: recent days, and whole histories where those or the totals changed."""
 
 from collections.abc import Collection
 from datetime import date
@@ -36,6 +36,8 @@ def _require_text(tickers: pl.Series) -> None:
 def _typed(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows of date, ticker and price, and the currency if the query has it."""
     rows = rows.rename(str.lower).drop_nulls("ticker")
+    if rows["price"].dtype == pl.String:
+        rows = rows.with_columns(pl.col("price").replace("", None))
     _require_text(rows["ticker"])
     kind, day = rows["date"].dtype, _DATE.cast(pl.Date)
     if kind == pl.String:  # SQLite has no dates
@@ -72,8 +74,6 @@ def _unchanged(recent: pl.DataFrame, stored: StoredPrices, since: date) -> set[s
 class Source(PriceSource):
     def __init__(self, section: DatabaseSection, context: SourceContext) -> None:
         self._section, self._as_of, self._stop = section, context.schedule.as_of, context.stop
-        # Stored as a ticker's checksum, to record that its whole history has been fetched.
-        self._complete = f"{section.identity} from {section.start}"
         self._lasts: dict[str, date] = {}
         self._currencies: dict[str, str | None] = {}
 
@@ -88,6 +88,11 @@ class Source(PriceSource):
         self._currencies.update(named.unique("ticker", keep="last").rows())
         return rows.select(_COLUMNS)
 
+    def _checksums(self, query: Query, tickers: Collection[str], before: date) -> dict[str, str]:
+        """While its checksum stays, a ticker's history before that day needs no second look."""
+        totals, section = query.totals(before), self._section
+        return {t: f"{section.identity} from {section.start}: {totals.get(t)}" for t in tickers}
+
     def read(self, order: Order, stored: StoredPrices) -> Reading:
         section = self._section
         with opened(section.url_variable, section.query, "source.query") as query:
@@ -100,7 +105,10 @@ class Source(PriceSource):
 
     def _read(self, query: Query, order: Order, stored: StoredPrices) -> Reading:
         used, start, whole = order.used(stored), self._section.start, order.scope == "everything"
-        complete = {t for t in used if stored.checksums.get(t) == self._complete and not whole}
+        complete = set[str]()
+        if not whole and (summed := order.memo.get("summed_before")):
+            checksums = self._checksums(query, used, date.fromisoformat(summed))
+            complete = {t for t in used if stored.checksums.get(t) == checksums[t]}
         listed, recent, unchanged = None, None, set()
         if complete:
             oldest = min(stored.coverage[ticker].last for ticker in stored.current(complete))
@@ -123,11 +131,15 @@ class Source(PriceSource):
         shortfall = Shortfall(stored, stored.current(used), self._lasts)
         unknown = sorted(wanted - stored.coverage.keys())
         missing = dict.fromkeys(unknown, "no usable price in the database")
+        # The next run's recent days begin before this one, so that each day is compared.
+        lasts = (days.last for days in stored.coverage.values())
+        before = max(lasts, default=date.today()) - OVERLAP / 2
         return Delivery(
             missing | dict.fromkeys(shortfall.many, "the database may be half loaded"),
             shortfall.notes("database"),
+            memo={"summed_before": before.isoformat()},
             tolerated=shortfall.tolerated,
-            checksums=dict.fromkeys(stored.coverage.keys() & due, self._complete),
+            checksums=self._checksums(query, stored.coverage.keys() & wanted, before),
             currencies=self._currencies,
             tickers=listed if self._lasts else None,
             unknown=unknown,

@@ -78,8 +78,8 @@ def corrections(merged: pl.DataFrame) -> pl.DataFrame:
     rescaling = change.drop_nulls().head(ANCHOR_DAYS).quantile(0.5, "lower").over("ticker")
     rescaling = pl.when("older").then(0.0).otherwise(rescaling)
     # The days after an ex-date were not rescaled.
-    own = pl.when((change - rescaling).abs() < change.abs()).then(change - rescaling)
-    own = own.otherwise(change)
+    was_rescaled = (change - rescaling).abs() < change.abs()
+    own = pl.when(was_rescaled).then(change - rescaling).otherwise(change)
     # A split that the source adjusts late relinks the days after it, whose own prices stay.
     in_source = (_NEW / pl.col("quoted")).log()
     is_relinked = in_source.abs() < _RELINKED_SHARE * own.abs()

@@ -14,6 +14,9 @@ from pelve_jobs._support.errors import JobError, UsageError
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+# A semicolon, or a string, a quoted name or a comment, in which one ends nothing.
+_SEMICOLON = re.compile(r"""('[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/)|;""", re.DOTALL)
+
 
 def _cause(error: Exception, connection: "Connection") -> str:
     """The first line of the driver's message, without the words of the URL."""
@@ -34,19 +37,37 @@ class Query:
 
         self._connection, self._key = connection, key
         # SQLAlchemy would take :name for a parameter. The line break ends a closing comment.
-        text = re.sub(r";\s*(--[^\n']*\s*)*$", "", text).replace(":", r"\:") + "\n"
+        text = _SEMICOLON.sub(r"\1", text).replace(":", r"\:") + "\n"
         self._rows = sa.text(text).columns().subquery("given")
         names = self._read(sa.select(sa.text("*")).select_from(self._rows).where(sa.false()))
         self.columns = {name.lower(): name for name in names.columns}
+        self._kinds: dict[str, pl.DataType] = {}
 
     def _column(self, name: str, kind: Any = None) -> Any:
         import sqlalchemy as sa
 
         return sa.column(self.columns[name], kind)
 
+    def _kind(self, name: str) -> pl.DataType:
+        """A column's type, from its least value, since a query without rows shows none."""
+        import sqlalchemy as sa
+
+        if name not in self._kinds:
+            least = sa.select(sa.func.min(self._column(name)).label("least"))
+            self._kinds[name] = self._read(least.select_from(self._rows)).dtypes[0]
+        return self._kinds[name]
+
+    def _is_before(self, day: date) -> Any:
+        import sqlalchemy as sa
+
+        if self._kind("date") == pl.String:  # PostgreSQL does not compare text with a date
+            return self._column("date") < day.isoformat()
+        return self._column("date", sa.Date) < day
+
     def _read(self, statement: Any) -> pl.DataFrame:
         try:
-            return pl.read_database(statement, self._connection, infer_schema_length=None)
+            rows = pl.read_database(statement, self._connection, infer_schema_length=None)
+            return rows.with_columns(pl.col(pl.String).str.strip_chars())  # char(n) is padded
         except Exception as error:
             cause = _cause(error, self._connection)
         # Raised out here, so that no traceback carries the driver's error.
@@ -58,6 +79,18 @@ class Query:
         statement = sa.select(self._column("ticker")).distinct().select_from(self._rows)
         return self._read(statement).to_series().drop_nulls()
 
+    def totals(self, before: date) -> dict[str, str]:
+        """Each ticker's count and sum of prices before a day, which any correction changes."""
+        import sqlalchemy as sa
+
+        ticker, price = self._column("ticker"), self._column("price")
+        # Prices that are text cannot be added up everywhere, so they are only counted.
+        total = (sa.func.sum if self._kind("price").is_numeric() else sa.func.count)(price)
+        statement = sa.select(ticker, sa.func.count(price).label("n"), total.label("total"))
+        statement = statement.select_from(self._rows).where(self._is_before(before))
+        rows = self._read(statement.group_by(ticker)).rows()
+        return {name: f"{count} {float(total or 0):.10g}" for name, count, total in rows}
+
     def rows(
         self, first: date | None, last: date | None, tickers: Collection[str] | None = None
     ) -> pl.DataFrame:
@@ -66,9 +99,9 @@ class Query:
 
         statement = sa.select(sa.text("*")).select_from(self._rows)
         if first and "date" in self.columns:
-            statement = statement.where(self._column("date", sa.Date) >= first)
+            statement = statement.where(~self._is_before(first))
         if last and "date" in self.columns:  # the column may hold times of day
-            statement = statement.where(self._column("date", sa.Date) < last + timedelta(1))
+            statement = statement.where(self._is_before(last + timedelta(1)))
         if tickers is not None:
             statement = statement.where(self._column("ticker").in_(sorted(tickers)))
         return self._read(statement)

@@ -129,6 +129,44 @@ def test_a_daily_run_fetches_recent_days_and_the_history_of_what_changed(project
     assert_like_files(project, final)
 
 
+def test_a_change_to_old_days_alone_is_fetched(project, load, fetched):
+    late = (pl.col("ticker") == "B") & (day(PRICES, 30) > DATE)
+    load(78, scaled(PRICES.filter(~late), cell("A", day(PRICES, 20)), 1.001))
+    project.run()
+    fetched.clear()
+    load(79)
+    project.run()
+    assert old_tickers(fetched) == {"A", "B"}
+    assert_like_files(project, PRICES)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("day as date", "cast(day as text) as date"),
+        ("symbol as ticker", "cast(symbol as char(30)) as ticker"),
+        (
+            "close as price",
+            "case when day = '2021-04-23' then '' else cast(close as text) end as price",
+        ),
+        (';"""', '; -- the firm\'s closes\n/* all; of them */"""'),
+    ],
+    ids=["text dates", "padded tickers", "text prices with blanks", "closing comments"],
+)
+def test_queries_as_firms_write_them(project, load, old, new):
+    project.config.write_text(project.config.read_text().replace(old, new))
+    for index in (77, 78, 79):
+        load(index)
+        project("run")
+    has_blanks = "case when" in new
+    assert_frame_equal(
+        project.table("prices"),
+        PRICES.filter(day(PRICES, 79) > DATE) if has_blanks else PRICES,
+        check_row_order=False,
+    )
+    assert project.table("holdings").height == BOOK.height
+
+
 def test_an_outage_is_an_alert_that_keeps_the_holdings_and_hides_the_url(
     project, load, monkeypatch
 ):
