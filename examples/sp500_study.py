@@ -96,7 +96,7 @@ def in_windows(members: pl.DataFrame, portfolio: pl.DataFrame) -> pl.DataFrame:
     for end in range(portfolio.height, WINDOW - 1, -WINDOW):
         window = portfolio[end - WINDOW : end]
         same_days = members.filter(pl.col("date").is_between(window["date"][0], window["date"][-1]))
-        tests.append(pf.compare_pelve(same_days, window, min_samples=WINDOW))
+        tests.append(pf.compare_pelve(same_days, window, method="empirical", min_samples=WINDOW))
     # The windows share no days, so their errors are close to independent.
     statistic = pl.sum("difference") / pl.col("std_error").pow(2).sum().sqrt()
     return pl.concat(tests).select(pl.mean("difference"), statistic=statistic, windows=pl.len())
@@ -104,7 +104,9 @@ def in_windows(members: pl.DataFrame, portfolio: pl.DataFrame) -> pl.DataFrame:
 
 def print_comparison(members: pl.DataFrame, portfolio: pl.DataFrame) -> None:
     """The members' mean PELVE less the portfolio's, in windows and as one sample."""
-    whole = pf.compare_pelve(members, portfolio, min_samples=WINDOW).row(0, named=True)
+    whole = pf.compare_pelve(members, portfolio, method="empirical", min_samples=WINDOW).row(
+        0, named=True
+    )
     if whole["p_value"] is None:
         print(f"  {whole['verdict']}")
         return

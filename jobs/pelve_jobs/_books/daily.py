@@ -340,7 +340,9 @@ class Books:
             return self._writer[table].scan()
 
         doubts = (doubt for doubt in review.kept.open if doubt.kind != Kind.LOW_COVERAGE)
-        self._doubts += [f"book {name!r}: {text}" for text in in_full(name, doubts).values()]
+        for kind, text in in_full(name, doubts).items():
+            # Holdings that seldom change would otherwise fail every run, and each would be retried.
+            (self._notes if kind == Kind.STALE else self._doubts).append(f"book {name!r}: {text}")
         history = book_history(scan, self._config, name)
         self.measured[name] = max(
             history.drop_nulls("expected_shortfall")["date"], default=date.min

@@ -145,7 +145,7 @@ def test_a_store_fed_by_yahoo_values_shares_across_a_split(tmp_path, yahoo):
 @pytest.mark.slow
 def test_backtest_scores_a_stores_books(tmp_path):
     project = Project(tmp_path, config=CONFIG)
-    run(project, f"date,ticker,value\n{DAYS[61]},A,1000\n", PRICES, status=3)
+    run(project, f"date,ticker,value\n{DAYS[61]},A,1000\n", PRICES)
     assert f"Book fund, {DAYS[62]} to {DAYS[-1]}" in project("backtest").out
     rows = project("backtest", "--start", DAYS[64], "--json").json["books"]
     [kupiec] = (row for row in rows if row["test"] == "kupiec")

@@ -164,7 +164,7 @@ def test_holdings_go_stale_by_their_own_rhythm(delivered, first_stale):
 @slow
 def test_stale_holdings_are_marked_and_their_late_days_are_judged(tmp_path):
     project = start(tmp_path, held({70: SMALL}))
-    serve(project, 100).run(3)
+    serve(project, 100).run()
     assert marks(project) == dict.fromkeys(range(76, 101), "stale_holdings")
     assert sent(project, "stale_holdings") == [("raised", 76)]
     late = {i: SMALL | {"B" if i == 73 else "Cash": 1e6} for i in range(71, 101)}

@@ -192,6 +192,7 @@ start = 1999-01-04
 window_size = 500
 min_samples = 500
 eps = [0.05]
+methods = ["empirical"]
 [[portfolio]]
 name = "with"
 [[portfolio]]

@@ -53,7 +53,7 @@ def test_a_spike_is_left_out_stored_named_and_counted_by_the_printed_line(tmp_pa
     book_options = "--window-size", 60, "--date", day(PRICES, 149), "--json"
     assert check().sum() == pytest.approx(pf.portfolio_returns(PRICES)["return"].sum())
     project.edit('"sectors.csv"', f'"sectors.csv"\n{line}\nexclude_likely_errors = true')
-    assert f"{day(PRICES, 110)}" in project.run(3)["message"]  # the holdings are stale
+    assert f"{day(PRICES, 110)}" in project.run()["message"]  # the holdings are stale
     assert check(keep=["A"]).max() > 2
     assert not absurd(project)
 
