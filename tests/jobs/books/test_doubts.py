@@ -170,9 +170,9 @@ def test_stale_holdings_are_marked_and_their_late_days_are_judged(tmp_path):
     late = {i: SMALL | {"B" if i == 73 else "Cash": 1e6} for i in range(71, 101)}
     serve(project, 100, held(late | {71: SMALL})).run()
     assert sent(project, LIMIT) == [("raised", 73), ("cleared", 74)]
-    serve(project, 105).run()
-    project.run(0, *CONFIRM)
-    serve(project, 109).run()
+    assert "holdings are stale" in serve(project, 105).run()["message"]
+    assert "holdings are stale" not in str(project.run(0, *CONFIRM)["message"])
+    assert "holdings are stale" in serve(project, 109).run()["message"]
 
 
 @pytest.mark.parametrize(
